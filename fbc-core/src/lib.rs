@@ -1,0 +1,1 @@
+//! Priors, log densities and bounded optimisation for FBC

@@ -1,0 +1,1 @@
+//! Kernels, Gaussian-process regression and space-filling designs for FBC

@@ -1,0 +1,1 @@
+//! Samplers, a chain runner and convergence diagnostics for FBC

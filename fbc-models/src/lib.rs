@@ -1,0 +1,1 @@
+//! The Kennedy-O'Hagan and on-site surrogate calibration models of FBC
