@@ -1,1 +1,45 @@
-//! Priors, log densities and bounded optimisation for FBC
+//! The base layer of FBC: priors, log densities, supports, statistics and bounded optimisation.
+//!
+//! ```
+//! use fbc_core::Prior;
+//! use fbc_core::prior::{Gaussian, Truncated};
+//!
+//! let half_normal = Truncated::new(Gaussian::new(0.0, 1.0)?, 0.0, f64::INFINITY)?;
+//! assert!((half_normal.log_density(0.0).exp() - 0.797_884_56).abs() < 1e-8);
+//! # Ok::<(), fbc_core::Error>(())
+//! ```
+
+mod density;
+mod difference;
+mod error;
+mod format;
+pub mod optimize;
+pub mod prior;
+mod random;
+pub mod stats;
+mod support;
+mod team;
+#[cfg(feature = "testing")]
+pub mod testing;
+mod unconstrained;
+
+pub use density::{Cursor, GradientFn, LogDensity};
+pub use error::{Error, Result};
+pub use prior::Prior;
+pub use random::{Generator, stream};
+pub use support::Support;
+pub use team::Team;
+pub use {rand, rand_distr};
+
+/// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::difference::Stencil;
+    pub use crate::format::{align, significant};
+    pub use crate::random::{Purpose, gaussian, stream_for};
+    pub use crate::team::{Alone, conclude, exchange};
+    pub use crate::unconstrained::Unconstrained;
+
+    /// `log 2π`.
+    pub const LN_2PI: f64 = 1.837_877_066_409_345_5;
+}

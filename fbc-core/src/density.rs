@@ -1,0 +1,176 @@
+//! The interface between models and samplers.
+
+use rand::{Rng, RngExt};
+
+use crate::Support;
+use crate::difference::Stencil;
+
+/// A function that returns the log density at a point and writes its gradient into a slice.
+pub type GradientFn<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a>;
+
+/// A log density on a box, known up to a constant. Any sampler runs on any `LogDensity`.
+///
+/// # Contract
+///
+/// - The value is −∞ outside the support and where a computation fails. Samplers reject such a
+///   point. They reject NaN and +∞ too, and the runner reports those as faults.
+/// - It is the density of the coordinates as given. Samplers add the Jacobian of their own maps.
+/// - It depends on the point alone. Whatever a chain wants to remember lives in its [`Cursor`].
+/// - Every slice that stands for a point or a gradient has [`dim`](Self::dim) elements.
+///
+/// ```
+/// use fbc_core::LogDensity;
+///
+/// struct Banana;
+///
+/// impl LogDensity for Banana {
+///     fn dim(&self) -> usize {
+///         2
+///     }
+///     fn log_density(&self, x: &[f64]) -> f64 {
+///         -0.5 * (x[0].powi(2) + (x[1] - x[0].powi(2)).powi(2))
+///     }
+/// }
+///
+/// let mut gradient = [0.0; 2];
+/// Banana.value_and_gradient(&[1.0, 0.0], &mut gradient);
+/// assert!((gradient[0] + 3.0).abs() < 1e-6);
+/// ```
+pub trait LogDensity: Send + Sync {
+    /// The number of coordinates.
+    fn dim(&self) -> usize;
+
+    /// The log density at `point`.
+    fn log_density(&self, point: &[f64]) -> f64;
+
+    /// The name of a coordinate. The default is `x1`, `x2`, …
+    fn name(&self, index: usize) -> String {
+        format!("x{}", index + 1)
+    }
+
+    /// The interval that a coordinate lives on. The default is the real line.
+    fn support(&self, _index: usize) -> Support {
+        Support::REAL
+    }
+
+    /// The rough spread of a coordinate that lives on the whole line. It sets first step sizes.
+    fn scale(&self, _index: usize) -> f64 {
+        1.0
+    }
+
+    /// Writes a plausible random point, from which the runner searches for a chain's start.
+    fn draw_start(&self, rng: &mut dyn Rng, point: &mut [f64]) {
+        for (index, x) in point.iter_mut().enumerate() {
+            let support = self.support(index);
+            let scale = if support.is_real() { self.scale(index) } else { 1.0 };
+            *x = support.constrain(scale * rng.random_range(-2.0..2.0));
+        }
+    }
+
+    /// The log density, with its gradient written into `gradient`. The default takes finite
+    /// differences. The gradient is unspecified where the value is not finite.
+    fn value_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        let dim = point.len();
+        let stencil = |i: usize| Stencil::new(point[i], self.support(i), self.scale(i));
+        let mut points = point.repeat(2 * dim + 1);
+        for i in 0..dim {
+            let Stencil { below, above } = stencil(i);
+            points[2 * i * dim + i] = below;
+            points[(2 * i + 1) * dim + i] = above;
+        }
+        let mut values = vec![0.0; 2 * dim + 1];
+        self.log_densities(&points, &mut values);
+        for (i, slope) in gradient.iter_mut().enumerate() {
+            *slope = stencil(i).slope(values[2 * i], values[2 * i + 1]);
+        }
+        values[2 * dim]
+    }
+
+    /// [`value_and_gradient`](Self::value_and_gradient) for one chain or optimiser. Override it to
+    /// keep scratch space between calls.
+    fn gradient_fn(&self) -> GradientFn<'_> {
+        Box::new(|point, gradient| self.value_and_gradient(point, gradient))
+    }
+
+    /// The log density at many points, which lie one after another in `points`. Override it where
+    /// a batch is cheaper than its points.
+    fn log_densities(&self, points: &[f64], values: &mut [f64]) {
+        let dim = self.dim();
+        for (i, value) in values.iter_mut().enumerate() {
+            *value = self.log_density(&points[i * dim..][..dim]);
+        }
+    }
+
+    /// One chain's view of the density, standing at `point`. The default recomputes everything at
+    /// each proposal.
+    fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {
+        let value = self.log_density(point);
+        Box::new(Recomputing {
+            density: self,
+            current: point.to_vec(),
+            proposed: point.to_vec(),
+            value,
+            proposed_value: value,
+        })
+    }
+
+    /// A much cheaper density that is close to this one near `point`, on the same supports, and
+    /// finite wherever this one is. A sampler may screen proposals with it.
+    fn approximation(&self, _point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
+        None
+    }
+}
+
+/// One chain's position on a [`LogDensity`], with whatever it caches there.
+///
+/// Each [`propose`](Self::propose) is followed by one [`accept`](Self::accept) or
+/// [`reject`](Self::reject). After any sequence of them, values equal a fresh evaluation.
+pub trait Cursor {
+    /// The log density at the current position.
+    fn value(&self) -> f64;
+
+    /// The log density at the current position with these `(index, value)` changes.
+    fn propose(&mut self, changes: &[(usize, f64)]) -> f64;
+
+    /// Moves to the last proposal.
+    fn accept(&mut self);
+
+    /// Drops the last proposal.
+    fn reject(&mut self);
+
+    /// The part of [`value`](Self::value), or of the pending proposal's, that tempering should
+    /// flatten, such as a likelihood. With `None`, the default, it flattens the whole density.
+    fn tempered_part(&self) -> Option<f64> {
+        None
+    }
+}
+
+struct Recomputing<'a, D: ?Sized> {
+    density: &'a D,
+    current: Vec<f64>,
+    proposed: Vec<f64>,
+    value: f64,
+    proposed_value: f64,
+}
+
+impl<D: LogDensity + ?Sized> Cursor for Recomputing<'_, D> {
+    fn value(&self) -> f64 {
+        self.value
+    }
+
+    fn propose(&mut self, changes: &[(usize, f64)]) -> f64 {
+        self.proposed.copy_from_slice(&self.current);
+        for &(index, value) in changes {
+            self.proposed[index] = value;
+        }
+        self.proposed_value = self.density.log_density(&self.proposed);
+        self.proposed_value
+    }
+
+    fn accept(&mut self) {
+        self.current.copy_from_slice(&self.proposed);
+        self.value = self.proposed_value;
+    }
+
+    fn reject(&mut self) {}
+}

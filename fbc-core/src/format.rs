@@ -1,0 +1,44 @@
+//! Numbers and tables for people to read.
+
+/// `value` to `digits` significant digits, with an exponent when it is very small or large.
+pub fn significant(value: f64, digits: usize) -> String {
+    if value.is_nan() {
+        return "NA".into();
+    }
+    if value == 0.0 || value.is_infinite() {
+        return value.to_string();
+    }
+    let exponent = value.abs().log10().floor() as i32;
+    if (-3..6).contains(&exponent) {
+        format!("{value:.*}", (digits as i32 - 1 - exponent).max(0) as usize)
+    } else {
+        format!("{value:.*e}", digits.saturating_sub(1))
+    }
+}
+
+/// Lays out rows as a text table: the first `left` columns flush left, the others flush right.
+pub fn align(rows: &[Vec<String>], left: usize) -> String {
+    let width = |j: usize| {
+        rows.iter().filter_map(|row| row.get(j)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let line = |row: &Vec<String>| {
+        let cell = |(j, text): (usize, &String)| match j < left {
+            true => format!("{text:<0$}", width(j)),
+            false => format!("{text:>0$}", width(j)),
+        };
+        row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::significant;
+
+    #[test]
+    fn small_and_large_numbers_keep_their_digits() {
+        let shown =
+            [9.81234, -0.00123456, 1.23456e-9, 12345.6, 6.02214e23].map(|x| significant(x, 4));
+        assert_eq!(shown, ["9.812", "-0.001235", "1.235e-9", "12346", "6.022e23"]);
+    }
+}
