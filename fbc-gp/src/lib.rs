@@ -1,1 +1,41 @@
-//! Kernels, Gaussian-process regression and space-filling designs for FBC
+//! The Gaussian-process layer of FBC: kernels, regression and space-filling designs.
+//!
+//! Sets of points are matrices with one point in each row.
+//!
+//! ```
+//! use fbc_gp::nalgebra::DMatrix;
+//! use fbc_gp::{Matern52, MaximumLikelihood, maximin_latin_hypercube};
+//!
+//! let x = maximin_latin_hypercube(&[(0.0, 6.0)], 30, &mut fbc_gp::stream(1, 0))?;
+//! let y: Vec<f64> = x.iter().map(|x| x.sin()).collect();
+//! let posterior = MaximumLikelihood::new(Matern52).fit(&x, &y)?;
+//! let at_one = posterior.predict(&DMatrix::from_element(1, 1, 1.0))?;
+//! assert!((at_one.mean()[0] - 1.0_f64.sin()).abs() < 1e-3);
+//! # Ok::<(), fbc_gp::Error>(())
+//! ```
+
+mod design;
+mod kernel;
+mod linalg;
+mod regression;
+mod simd;
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use design::{latin_hypercube, maximin_latin_hypercube};
+pub use fbc_core::{Error, LogDensity, Prior, Result, Support, prior, rand, stream};
+pub use kernel::{
+    Correlations, Hyperparameter, Kernel, Pairs, correlation_matrix, cross_correlation_matrix,
+};
+pub use kernel::{Matern32, Matern52, PowerExponential, SquaredExponential, kernel_from_name};
+pub use nalgebra;
+pub use regression::{Gp, GpDensity, GpPosterior, Marginals, MaximumLikelihood, Mean};
+pub use regression::{LinearPosterior, LinearRegression};
+
+/// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::linalg::{Dense, PackedInverse, Side, reference_cholesky, semidefinite_root};
+    pub use crate::regression::search_bounds;
+    pub use crate::simd::dot;
+}

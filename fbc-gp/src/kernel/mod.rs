@@ -1,0 +1,173 @@
+//! Correlation functions.
+
+mod euclidean;
+mod hyperparameter;
+mod matern;
+mod pairs;
+mod pointwise;
+mod power_exponential;
+mod squared_exponential;
+
+use std::sync::Arc;
+
+use fbc_core::{Error, Result, ensure};
+pub use hyperparameter::Hyperparameter;
+pub use matern::{Matern32, Matern52};
+use nalgebra::DMatrix;
+pub use pairs::Pairs;
+pub use power_exponential::PowerExponential;
+pub use squared_exponential::SquaredExponential;
+
+use crate::linalg::Dense;
+
+/// A correlation function: symmetric, positive semi-definite, and 1 for equal points. Variances
+/// and nuggets belong to the model that uses it.
+///
+/// ```
+/// use fbc_gp::{Hyperparameter, Kernel};
+///
+/// struct Cauchy;
+///
+/// impl Kernel for Cauchy {
+///     fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+///         (0..inputs).map(Hyperparameter::theta).collect()
+///     }
+///     fn correlation(&self, theta: &[f64], a: &[f64], b: &[f64]) -> f64 {
+///         1.0 / (1.0 + (0..a.len()).map(|k| theta[k] * (a[k] - b[k]).powi(2)).sum::<f64>())
+///     }
+/// }
+///
+/// assert_eq!(Cauchy.correlation(&[1.0], &[0.0], &[1.0]), 0.5);
+/// ```
+pub trait Kernel: Send + Sync {
+    /// Its hyperparameters for points with this many coordinates, in the order that the other
+    /// methods take them.
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter>;
+
+    /// The correlation of two points.
+    fn correlation(&self, hyperparameters: &[f64], a: &[f64], b: &[f64]) -> f64;
+
+    /// Prepares to correlate the same pairs many times. The default calls
+    /// [`correlation`](Self::correlation) for each pair, and takes finite differences.
+    fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
+        Box::new(pointwise::Pointwise::new(self, pairs))
+    }
+
+    /// The name that a saved fit records. The default is the type's.
+    fn name(&self) -> &str {
+        std::any::type_name::<Self>()
+    }
+}
+
+/// A kernel bound to fixed [`Pairs`]. It may cache anything, such as the powers that a change of
+/// one hyperparameter leaves alone, as long as results depend on the arguments only.
+///
+/// `arguments` holds the hyperparameters, then the pairs' shared coordinates.
+pub trait Correlations: Send {
+    /// Writes the correlation of each pair.
+    fn fill(&mut self, arguments: &[f64], values: &mut [f64]);
+
+    /// Adds the gradient of `Σ weights_i · values_i` in the arguments to `gradient`. `values` is
+    /// what [`fill`](Self::fill) writes for these arguments. `weights` may be overwritten.
+    fn add_gradient(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+    );
+}
+
+impl<K: Kernel + ?Sized> Kernel for Arc<K> {
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+        (**self).hyperparameters(inputs)
+    }
+
+    fn correlation(&self, hyperparameters: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        (**self).correlation(hyperparameters, a, b)
+    }
+
+    fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
+        (**self).correlations(pairs)
+    }
+
+    fn name(&self) -> &str {
+        (**self).name()
+    }
+}
+
+/// The built-in kernel called `power-exponential`, `squared-exponential`, `matern32` or `matern52`.
+pub fn kernel_from_name(name: &str) -> Result<Arc<dyn Kernel>> {
+    let all: [Arc<dyn Kernel>; 4] = [
+        Arc::new(PowerExponential),
+        Arc::new(SquaredExponential),
+        Arc::new(Matern32),
+        Arc::new(Matern52),
+    ];
+    all.iter().find(|kernel| kernel.name() == name).cloned().ok_or_else(|| {
+        let names: Vec<&str> = all.iter().map(Kernel::name).collect();
+        Error::Input(format!("there is no kernel `{name}`; choose from {}", names.join(", ")))
+    })
+}
+
+/// The correlations among the rows of `points`.
+pub fn correlation_matrix(
+    kernel: &dyn Kernel,
+    hyperparameters: &[f64],
+    points: &DMatrix<f64>,
+) -> Result<DMatrix<f64>> {
+    check_arguments(kernel, hyperparameters, points)?;
+    let mut matrix = Dense::zeros(points.nrows(), points.nrows());
+    matrix.set_symmetric(
+        &Pairs::within(points, points.ncols()).correlate(kernel, hyperparameters),
+        1.0,
+    );
+    Ok(matrix.to_symmetric())
+}
+
+/// The correlation of each row of `a` (down) with each row of `b` (across).
+pub fn cross_correlation_matrix(
+    kernel: &dyn Kernel,
+    hyperparameters: &[f64],
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+) -> Result<DMatrix<f64>> {
+    ensure!(
+        a.ncols() == b.ncols(),
+        "points with {} and {} inputs cannot be compared",
+        a.ncols(),
+        b.ncols()
+    );
+    check_arguments(kernel, hyperparameters, a)?;
+    check_arguments(kernel, hyperparameters, b)?;
+    Ok(DMatrix::from_vec(
+        a.nrows(),
+        b.nrows(),
+        Pairs::between(a, b).correlate(kernel, hyperparameters),
+    ))
+}
+
+pub(crate) fn check_arguments(
+    kernel: &dyn Kernel,
+    values: &[f64],
+    points: &DMatrix<f64>,
+) -> Result<()> {
+    let (expected, inputs) = (kernel.hyperparameters(points.ncols()), points.ncols());
+    ensure!(
+        values.len() == expected.len(),
+        "{} takes {} hyperparameters for {inputs} inputs, not {}",
+        kernel.name(),
+        expected.len(),
+        values.len()
+    );
+    for (hyperparameter, &value) in expected.iter().zip(values) {
+        ensure!(
+            hyperparameter.domain().contains(value),
+            "{} must lie in {}, not at {value}",
+            hyperparameter.name(""),
+            hyperparameter.domain()
+        );
+    }
+    ensure!(points.iter().all(|x| x.is_finite()), "the inputs must be finite numbers");
+    Ok(())
+}

@@ -1,0 +1,110 @@
+//! The pairs of points whose correlations make up a matrix.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+use super::Kernel;
+
+/// Pairs of points, listed column by column of their correlation matrix.
+///
+/// A set of points may leave out its last coordinates. Those are *shared*: they are equal for the
+/// whole set and given at each evaluation. That is how field sites, which all have the same unknown
+/// calibration inputs, move at little cost.
+#[derive(Clone, Copy, Debug)]
+pub struct Pairs<'a> {
+    left: &'a DMatrix<f64>,
+    right: &'a DMatrix<f64>,
+    inputs: usize,
+    within: bool,
+}
+
+impl<'a> Pairs<'a> {
+    /// Each pair of distinct rows: the part of the matrix below its diagonal. The points have
+    /// `inputs` coordinates, of which those past the last column are shared.
+    ///
+    /// # Panics
+    ///
+    /// If `points` has more than `inputs` columns.
+    pub fn within(points: &'a DMatrix<f64>, inputs: usize) -> Self {
+        assert!(points.ncols() <= inputs, "the points have more than {inputs} coordinates");
+        Self { left: points, right: points, inputs, within: true }
+    }
+
+    /// Each row of `left` with each row of `right`. Columns that `right` lacks are shared.
+    ///
+    /// # Panics
+    ///
+    /// If `right` has more columns than `left`.
+    pub fn between(left: &'a DMatrix<f64>, right: &'a DMatrix<f64>) -> Self {
+        assert!(
+            right.ncols() <= left.ncols(),
+            "the right points have more coordinates than the left"
+        );
+        Self { left, right, inputs: left.ncols(), within: false }
+    }
+
+    /// The points down the matrix.
+    pub fn left(&self) -> &'a DMatrix<f64> {
+        self.left
+    }
+
+    /// The points across the matrix.
+    pub fn right(&self) -> &'a DMatrix<f64> {
+        self.right
+    }
+
+    /// The number of coordinates of a point, shared ones included.
+    pub fn inputs(&self) -> usize {
+        self.inputs
+    }
+
+    /// The number of shared coordinates.
+    pub fn shared(&self) -> usize {
+        self.inputs - self.right.ncols()
+    }
+
+    /// The number of pairs.
+    pub fn count(&self) -> usize {
+        let rows = self.left.nrows();
+        if self.within { rows * rows.saturating_sub(1) / 2 } else { rows * self.right.nrows() }
+    }
+
+    /// The rows of [`left`](Self::left) and [`right`](Self::right) of each pair, in order.
+    pub fn indices(&self) -> impl Iterator<Item = (usize, usize)> + use<'a> {
+        self.columns().flat_map(|(j, rows, _)| rows.map(move |i| (i, j)))
+    }
+
+    /// The correlation of each pair, for a single use.
+    #[doc(hidden)]
+    pub fn correlate(self, kernel: &dyn Kernel, arguments: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.count()];
+        kernel.correlations(self).fill(arguments, &mut values);
+        values
+    }
+
+    /// For each column: its index, its rows, and its place in the list of pairs.
+    #[inline(always)]
+    pub(super) fn columns(
+        &self,
+    ) -> impl Iterator<Item = (usize, Range<usize>, Range<usize>)> + use<'a> {
+        let (within, height, mut end) = (self.within, self.left.nrows(), 0);
+        (0..self.right.nrows()).map(move |j| {
+            let rows = if within { j + 1..height } else { 0..height };
+            end += rows.len();
+            (j, rows.clone(), end - rows.len()..end)
+        })
+    }
+
+    /// Coordinate `k` of the left points.
+    #[inline(always)]
+    pub(super) fn left_coordinate(&self, k: usize) -> &'a [f64] {
+        &self.left.as_slice()[k * self.left.nrows()..][..self.left.nrows()]
+    }
+
+    /// Coordinate `k` of right point `j`.
+    #[inline(always)]
+    pub(super) fn right_coordinate(&self, j: usize, k: usize, shared: &[f64]) -> f64 {
+        k.checked_sub(self.right.ncols()).map_or_else(|| self.right[(j, k)], |index| shared[index])
+    }
+}

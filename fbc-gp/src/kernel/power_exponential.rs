@@ -1,0 +1,239 @@
+use fbc_core::Support;
+use fbc_core::prior::BetaShift;
+use rayon::prelude::*;
+
+use super::{Correlations, Hyperparameter, Kernel, Pairs};
+use crate::simd::vectorised;
+
+/// `R(a, b) = exp(−Σ θ_k |a_k − b_k|^α_k)`. The hyperparameters are every `θ`, then every `α`.
+///
+/// ```
+/// use fbc_gp::{Kernel, PowerExponential};
+///
+/// let r = PowerExponential.correlation(&[1., 2., 3., 2., 1., 2.], &[1., 3., 5.], &[2., 2., 6.]);
+/// assert!((r - 0.00248).abs() < 1e-5);
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PowerExponential;
+
+impl Kernel for PowerExponential {
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+        let domain = Support::new(0.0, 2.0).expect("valid constants").open_below();
+        let alpha = Hyperparameter::new(
+            "alpha",
+            domain,
+            BetaShift::new(5.0, 2.0).expect("valid constants"),
+        );
+        (0..inputs)
+            .map(Hyperparameter::theta)
+            .chain((0..inputs).map(|k| alpha.clone().for_input(k)))
+            .collect()
+    }
+
+    fn correlation(&self, hyperparameters: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        let (theta, alpha) = hyperparameters.split_at(a.len());
+        (-(0..a.len()).map(|k| theta[k] * (a[k] - b[k]).abs().powf(alpha[k])).sum::<f64>()).exp()
+    }
+
+    fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
+        let (left, right) = (pairs.left(), pairs.right());
+        let own = |k| {
+            Powers::new(
+                pairs.indices().map(|(i, j)| log_distance(left[(i, k)], right[(j, k)])).collect(),
+            )
+        };
+        Box::new(CachedPowers {
+            pairs,
+            own: (0..right.ncols()).map(own).collect(),
+            shared: (right.ncols()..left.ncols())
+                .map(|_| (f64::NAN, Powers::new(vec![0.0; left.nrows()])))
+                .collect(),
+            by_row: vec![0.0; left.nrows()],
+        })
+    }
+
+    fn name(&self) -> &str {
+        "power-exponential"
+    }
+}
+
+/// Finite at distance 0, so that the power there, times its logarithm, is 0 and not NaN.
+fn log_distance(a: f64, b: f64) -> f64 {
+    (a - b).abs().ln().max(-1e300)
+}
+
+/// Calls `work(offset, block)` on blocks that fit the cache, in parallel if there are many.
+fn for_blocks(values: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
+    const BLOCK: usize = 2048;
+    let work = |(index, block): (usize, &mut [f64])| work(index * BLOCK, block);
+    match values.len() > 32 * BLOCK {
+        true => values.par_chunks_mut(BLOCK).enumerate().with_min_len(8).for_each(work),
+        false => values.chunks_mut(BLOCK).enumerate().for_each(work),
+    }
+}
+
+/// `|a − b|^α` along one input, for the two latest `α`, so that a rejected proposal costs nothing.
+struct Powers {
+    logs: Vec<f64>,
+    /// `(α, powers)`, the latest first.
+    recent: [(f64, Vec<f64>); 2],
+}
+
+impl Powers {
+    fn new(logs: Vec<f64>) -> Self {
+        Self { recent: [(); 2].map(|()| (f64::NAN, vec![0.0; logs.len()])), logs }
+    }
+
+    fn raise_to(&mut self, alpha: f64) {
+        if self.recent[0].0 != alpha {
+            self.recent.swap(0, 1);
+        }
+        let (held, powers) = &mut self.recent[0];
+        if std::mem::replace(held, alpha) != alpha {
+            for_blocks(powers, |offset, powers| {
+                vectorised(
+                    #[inline(always)]
+                    |lanes| {
+                        for (power, log) in powers.iter_mut().zip(&self.logs[offset..]) {
+                            *power = lanes.exp(alpha * log);
+                        }
+                    },
+                );
+            });
+        }
+    }
+
+    fn values(&self) -> &[f64] {
+        &self.recent[0].1
+    }
+
+    /// `Σ weight · power` and `Σ weight · power · log`: the slopes in `θ` and, over `θ`, in `α`.
+    fn moments(&self, weights: &[f64]) -> (f64, f64) {
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                let (mut plain, mut logged, mut terms) = (0.0, 0.0, [0.0; 512]);
+                for ((weights, powers), logs) in
+                    weights.chunks(512).zip(self.values().chunks(512)).zip(self.logs.chunks(512))
+                {
+                    for ((term, weight), power) in terms.iter_mut().zip(weights).zip(powers) {
+                        *term = weight * power;
+                    }
+                    plain += lanes.sum(logs, &terms, |_, term| term);
+                    logged += lanes.sum(logs, &terms, |log, term| log * term);
+                }
+                (plain, logged)
+            },
+        )
+    }
+}
+
+struct CachedPowers<'a> {
+    pairs: Pairs<'a>,
+    /// One power per pair.
+    own: Vec<Powers>,
+    /// For each shared coordinate: its value, and one power per left point.
+    shared: Vec<(f64, Powers)>,
+    by_row: Vec<f64>,
+}
+
+impl CachedPowers<'_> {
+    fn update(&mut self, arguments: &[f64]) {
+        let (inputs, own) = (self.pairs.inputs(), self.own.len());
+        let (alpha, shared) = arguments[inputs..].split_at(inputs);
+        self.own.iter_mut().zip(alpha).for_each(|(powers, &alpha)| powers.raise_to(alpha));
+        for (k, ((held, powers), &b)) in (own..).zip(self.shared.iter_mut().zip(shared)) {
+            if std::mem::replace(held, b) != b {
+                powers
+                    .logs
+                    .iter_mut()
+                    .zip(self.pairs.left_coordinate(k))
+                    .for_each(|(log, &a)| *log = log_distance(a, b));
+                powers.recent.iter_mut().for_each(|(alpha, _)| *alpha = f64::NAN);
+            }
+            powers.raise_to(alpha[k]);
+        }
+    }
+}
+
+/// `out = exp(−Σ θ_k power_k)`.
+fn decay<'p>(
+    out: &mut [f64],
+    theta: &[f64],
+    powers: impl Iterator<Item = &'p Powers> + Clone + Sync,
+) {
+    for_blocks(out, |offset, out| {
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                out.fill(0.0);
+                for (&theta, powers) in theta.iter().zip(powers.clone()) {
+                    for (sum, &power) in out.iter_mut().zip(&powers.values()[offset..]) {
+                        *sum = lanes.mul_add(-theta, power, *sum);
+                    }
+                }
+                for value in out {
+                    *value = lanes.exp(*value);
+                }
+            },
+        );
+    });
+}
+
+impl Correlations for CachedPowers<'_> {
+    fn fill(&mut self, arguments: &[f64], values: &mut [f64]) {
+        self.update(arguments);
+        decay(values, arguments, self.own.iter());
+        if !self.shared.is_empty() {
+            decay(
+                &mut self.by_row,
+                &arguments[self.own.len()..],
+                self.shared.iter().map(|(_, powers)| powers),
+            );
+            for (_, _, place) in self.pairs.columns() {
+                values[place]
+                    .iter_mut()
+                    .zip(&self.by_row)
+                    .for_each(|(value, factor)| *value *= factor);
+            }
+        }
+    }
+
+    fn add_gradient(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+    ) {
+        self.update(arguments);
+        let (inputs, own) = (self.pairs.inputs(), self.own.len());
+        vectorised(
+            #[inline(always)]
+            |_| weights.iter_mut().zip(values).for_each(|(weight, value)| *weight *= -value),
+        );
+        if !self.shared.is_empty() {
+            self.by_row.fill(0.0);
+            for (_, _, place) in self.pairs.columns() {
+                self.by_row
+                    .iter_mut()
+                    .zip(&weights[place])
+                    .for_each(|(sum, weight)| *sum += weight);
+            }
+        }
+        let own_terms = self.own.iter().map(|powers| powers.moments(weights));
+        let shared_terms = self.shared.iter().map(|(_, powers)| powers.moments(&self.by_row));
+        for (k, (plain, logged)) in own_terms.chain(shared_terms).enumerate() {
+            gradient[k] += plain;
+            gradient[inputs + k] += arguments[k] * logged;
+        }
+        for (k, (b, powers)) in (own..).zip(&self.shared) {
+            // At a design point |a − b|^α has a kink, where 0 lies between the one-sided slopes.
+            let terms = self.by_row.iter().zip(powers.values()).zip(self.pairs.left_coordinate(k));
+            let sum: f64 = terms
+                .map(|((weight, power), a)| if a == b { 0.0 } else { weight * power / (b - a) })
+                .sum();
+            gradient[2 * inputs + k - own] += arguments[k] * arguments[inputs + k] * sum;
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Dense linear algebra. No other module names faer, whose generic code is slow to compile.
+//!
+//! Large operations are cut into tiles of fixed size, which rayon shares out. The cuts do not
+//! depend on the number of threads, so neither do the results.
+
+mod dense;
+mod factor;
+mod packed;
+mod root;
+
+pub use dense::{Dense, Side};
+pub use factor::reference_cholesky;
+pub use packed::PackedInverse;
+pub use root::semidefinite_root;
+
+use faer::linalg::matmul::triangular::BlockStructure;
+use faer::{Accum, MatMut, MatRef, Par};
+
+/// Matrices up to this order are too small to share between threads.
+const SMALL: usize = 320;
+/// The width of a tile.
+const TILE: usize = 128;
+
+/// Calls `work(first column, block)` on each block of `width` columns, in parallel.
+fn for_column_blocks(
+    matrix: MatMut<'_, f64>,
+    width: usize,
+    work: &(dyn Fn(usize, MatMut<'_, f64>) + Sync),
+) {
+    fn split(
+        matrix: MatMut<'_, f64>,
+        first: usize,
+        width: usize,
+        work: &(dyn Fn(usize, MatMut<'_, f64>) + Sync),
+    ) {
+        let blocks = matrix.ncols().div_ceil(width);
+        if blocks <= 1 {
+            return work(first, matrix);
+        }
+        let middle = blocks / 2 * width;
+        let (left, right) = matrix.split_at_col_mut(middle);
+        rayon::join(
+            || split(left, first, width, work),
+            || split(right, first + middle, width, work),
+        );
+    }
+    split(matrix, 0, width, work);
+}
+
+/// `out = scale · a b`, or `out += scale · a b`.
+fn product(out: MatMut<'_, f64>, mode: Accum, a: MatRef<'_, f64>, b: MatRef<'_, f64>, scale: f64) {
+    faer::linalg::matmul::matmul(out, mode, a, b, scale, Par::Seq);
+}
+
+/// [`product`] for the entries on and below the diagonal of `out`, which may be tall.
+fn lower_product(
+    out: MatMut<'_, f64>,
+    mode: Accum,
+    a: MatRef<'_, f64>,
+    b: MatRef<'_, f64>,
+    scale: f64,
+) {
+    use BlockStructure::{Rectangular, TriangularLower};
+    let width = out.ncols();
+    let ((square, below), (a_top, a_below)) = (out.split_at_row_mut(width), a.split_at_row(width));
+    faer::linalg::matmul::triangular::matmul(
+        square,
+        TriangularLower,
+        mode,
+        a_top,
+        Rectangular,
+        b,
+        Rectangular,
+        scale,
+        Par::Seq,
+    );
+    if below.nrows() > 0 {
+        product(below, mode, a_below, b, scale);
+    }
+}
+
+/// [`lower_product`] for a square `out` of any size.
+fn tiled_lower_product(
+    out: MatMut<'_, f64>,
+    mode: Accum,
+    a: MatRef<'_, f64>,
+    b: MatRef<'_, f64>,
+    scale: f64,
+) {
+    let width = if out.ncols() <= SMALL { SMALL } else { TILE };
+    for_column_blocks(out, width, &|first, block| {
+        let columns = block.ncols();
+        lower_product(
+            block.get_mut(first.., ..),
+            mode,
+            a.get(first.., ..),
+            b.subcols(first, columns),
+            scale,
+        );
+    });
+}

@@ -1,0 +1,192 @@
+//! Hyperparameters by maximum likelihood.
+
+use std::sync::Arc;
+
+use fbc_core::internal::{Purpose, stream_for};
+use fbc_core::optimize::{Lbfgsb, Minimum};
+use fbc_core::rand::RngExt;
+use fbc_core::rand::seq::SliceRandom;
+use fbc_core::{Result, ensure, stats};
+use nalgebra::DMatrix;
+
+use super::profile::{Profile, Space};
+use super::{Gp, GpPosterior, check_data, newton, singular};
+use crate::kernel::Kernel;
+
+/// Above this many points, the starts run on a subsample.
+const LARGE: usize = 400;
+/// The size of that subsample, with few inputs.
+const SUBSAMPLE: usize = 160;
+
+/// How a fit chooses the constant mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Mean {
+    /// This value; `Known(0.0)` is the zero-mean process.
+    Known(f64),
+    /// The average response.
+    #[default]
+    Sample,
+    /// The value that maximises the likelihood.
+    Estimated,
+}
+
+/// Fits a [`Gp`] by maximising the marginal likelihood, with the variance profiled out.
+///
+/// Each start runs bounded L-BFGS-B with the kernel's gradients. Above 400 points the starts use a
+/// subsample, and Newton steps on all the data finish from the best of them. A hyperparameter stays
+/// within the support of its default prior, which plays no other part.
+#[derive(Clone)]
+pub struct MaximumLikelihood {
+    kernel: Arc<dyn Kernel>,
+    mean: Mean,
+    nugget: (f64, f64),
+    starts: usize,
+    seed: u64,
+}
+
+impl MaximumLikelihood {
+    /// A fit with this kernel and the defaults below.
+    pub fn new(kernel: impl Kernel + 'static) -> Self {
+        Self {
+            kernel: Arc::new(kernel),
+            mean: Mean::Sample,
+            nugget: (1e-8, 1e4),
+            starts: 3,
+            seed: 1,
+        }
+    }
+
+    /// How to choose the mean. The default is [`Mean::Sample`].
+    #[must_use]
+    pub fn mean(self, mean: Mean) -> Self {
+        Self { mean, ..self }
+    }
+
+    /// Bounds on the nugget, `noise / variance`; by default 1e-8 and 1e4. For noise-free data, set
+    /// both to a small value such as 1e-10.
+    #[must_use]
+    pub fn nugget(self, lower: f64, upper: f64) -> Self {
+        Self { nugget: (lower, upper), ..self }
+    }
+
+    /// The number of starts. The default is 3.
+    #[must_use]
+    pub fn starts(self, starts: usize) -> Self {
+        Self { starts, ..self }
+    }
+
+    /// The seed of the starts and the subsample. The default is 1.
+    #[must_use]
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The posterior under the best hyperparameters found, for responses `y` at the rows of `x`.
+    pub fn fit(&self, x: &DMatrix<f64>, y: &[f64]) -> Result<GpPosterior> {
+        check_data(x, y)?;
+        let (lower, upper) = self.nugget;
+        ensure!(
+            lower > 0.0 && lower <= upper && upper.is_finite(),
+            "the nugget's bounds must be positive and in order, not {lower} and {upper}"
+        );
+        ensure!(self.starts > 0, "a fit needs at least one start");
+        let space = Space::new(&self.kernel, x, self.nugget);
+        // The search sees unit responses, so that its tolerances do not depend on their units.
+        let (centre, rule) = match self.mean {
+            Mean::Known(mean) => (mean, Mean::Known(0.0)),
+            Mean::Sample => (stats::mean(y), Mean::Known(0.0)),
+            Mean::Estimated => (stats::mean(y), Mean::Estimated),
+        };
+        ensure!(centre.is_finite(), "the mean must be finite, not {centre}");
+        let spread = y.iter().fold(0.0, |largest: f64, y| largest.max((y - centre).abs()));
+        let unit = if spread > 0.0 { spread } else { 1.0 };
+        let scaled: Vec<f64> = y.iter().map(|y| (y - centre) / unit).collect();
+
+        let mut profile = Profile::new(&self.kernel, &space, x, &scaled, rule);
+        let mut z = match (spread > 0.0, y.len() > LARGE) {
+            (false, _) => space.centre.clone(),
+            (true, false) => self.search(&mut profile, 1e-11)?,
+            (true, true) => self.search_subsamples(&space, x, &scaled, rule)?,
+        };
+        let large = spread > 0.0 && y.len() > LARGE;
+        if !(large && newton::refine(&mut profile, &mut z)) {
+            if large {
+                z = descend(&mut profile, &z, 1e-9)
+                    .map(|minimum| minimum.point)
+                    .or_else(|_| self.search(&mut profile, 1e-9))?;
+            }
+            profile.value(&z).is_finite().then_some(()).ok_or_else(singular)?;
+        }
+        let ((hyperparameters, nugget), variance) =
+            (space.decode(&z), profile.variance * unit * unit);
+        ensure!(
+            variance > 0.0 && variance.is_finite(),
+            "the responses are too large or too small to square; rescale them"
+        );
+        let prior =
+            Gp::new(self.kernel.clone(), &hyperparameters).with_mean(centre + unit * profile.mean);
+        Ok(GpPosterior::new(
+            prior.with_variance(variance).with_noise(nugget * variance),
+            x,
+            y,
+            profile.evidence.factor,
+        ))
+    }
+
+    /// The best end of all the starts. They go from smooth to rough functions, then at random.
+    fn search(&self, profile: &mut Profile<'_>, tolerance: f64) -> Result<Vec<f64>> {
+        let space = profile.space;
+        let mut rng = stream_for(self.seed, Purpose::Search, 0);
+        let ends = (0..self.starts).filter_map(|index| {
+            let shift = |centre: &f64| {
+                centre
+                    + [0.5, 3.0].get(index).copied().unwrap_or_else(|| rng.random_range(-2.5..5.0))
+            };
+            descend(profile, &space.centre.iter().map(shift).collect::<Vec<_>>(), tolerance).ok()
+        });
+        Ok(ends.min_by(|a, b| a.value.total_cmp(&b.value)).ok_or_else(singular)?.point)
+    }
+
+    /// Searches on a small subsample, then follows the optimum through larger ones.
+    fn search_subsamples(
+        &self,
+        space: &Space,
+        x: &DMatrix<f64>,
+        y: &[f64],
+        rule: Mean,
+    ) -> Result<Vec<f64>> {
+        let mut order: Vec<usize> = (0..y.len()).collect();
+        order.shuffle(&mut stream_for(self.seed, Purpose::Search, 1));
+        let subsample = |size: usize| {
+            (x.select_rows(&order[..size]), order[..size].iter().map(|&i| y[i]).collect::<Vec<_>>())
+        };
+        let mut size = SUBSAMPLE.max(20 * x.ncols()).min(y.len());
+        let (few_x, few_y) = subsample(size);
+        let mut z =
+            self.search(&mut Profile::new(&self.kernel, space, &few_x, &few_y, rule), 1e-5)?;
+        while 4 * size <= y.len() {
+            size = size * 5 / 2;
+            let (more_x, more_y) = subsample(size);
+            newton::refine(&mut Profile::new(&self.kernel, space, &more_x, &more_y, rule), &mut z);
+        }
+        Ok(z)
+    }
+}
+
+fn descend(profile: &mut Profile<'_>, start: &[f64], tolerance: f64) -> Result<Minimum> {
+    // Per point, because the first step of L-BFGS-B is as long as the gradient.
+    let per_point = 1.0 / profile.evidence.weights.len() as f64;
+    Lbfgsb::default().tolerance(tolerance).evaluations(300).minimize(
+        start,
+        &profile.space.bounds,
+        |z, gradient| {
+            let value = profile.value(z);
+            if value.is_finite() {
+                profile.gradient(z, gradient);
+                gradient.iter_mut().for_each(|slope| *slope *= per_point);
+            }
+            value * per_point
+        },
+    )
+}

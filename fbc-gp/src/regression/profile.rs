@@ -1,0 +1,160 @@
+//! The likelihood with mean and variance profiled out, in the coordinates that optimisers use.
+
+use fbc_core::{Support, stats};
+use nalgebra::{DMatrix, DVector};
+
+use super::Mean;
+use super::evidence::Evidence;
+use crate::kernel::Kernel;
+use crate::simd::{dot, vectorised};
+
+/// The bounds within which to optimise a hyperparameter around a typical value, on the
+/// unconstrained scale: for a positive one, from 1e-7 to 2e4 times that value.
+pub fn search_bounds(support: Support, typical: f64) -> (f64, f64) {
+    let centre = Some(support.unconstrain(typical)).filter(|z| z.is_finite()).unwrap_or(0.0);
+    match (support.lower().is_finite(), support.upper().is_finite()) {
+        (true, true) => (-16.0, 16.0),
+        (false, false) => (f64::NEG_INFINITY, f64::INFINITY),
+        _ => (centre - 16.0, centre + 10.0),
+    }
+}
+
+/// The coordinates of a search: each hyperparameter on its unconstrained scale, then `log nugget`.
+pub(super) struct Space {
+    supports: Vec<Support>,
+    pub(super) centre: Vec<f64>,
+    pub(super) bounds: Vec<(f64, f64)>,
+}
+
+impl Space {
+    pub(super) fn new(kernel: &dyn Kernel, x: &DMatrix<f64>, nugget: (f64, f64)) -> Self {
+        let mut space = Self { supports: Vec::new(), centre: Vec::new(), bounds: Vec::new() };
+        for hyperparameter in kernel.hyperparameters(x.ncols()) {
+            let (prior, domain) = (hyperparameter.prior(), hyperparameter.domain());
+            let support = domain.intersect(prior.support()).unwrap_or(domain);
+            let mut typical = prior.start();
+            // Default priors suit inputs on [0, 1], and θ multiplies a squared distance.
+            if let Some(k) = hyperparameter.input().filter(|_| hyperparameter.class() == "theta") {
+                let (least, greatest) = stats::range(x.column(k).as_slice());
+                typical /= if greatest > least { (greatest - least).powi(2) } else { 1.0 };
+            }
+            let (lower, upper) = if support.point().is_some() {
+                (0.0, 0.0)
+            } else {
+                search_bounds(support, typical)
+            };
+            space.supports.push(support);
+            space.centre.push(
+                Some(support.unconstrain(typical))
+                    .filter(|z| z.is_finite())
+                    .unwrap_or(0.0)
+                    .clamp(lower, upper),
+            );
+            space.bounds.push((lower, upper));
+        }
+        space.centre.push(1e-3_f64.clamp(nugget.0, nugget.1).ln());
+        space.bounds.push((nugget.0.ln(), nugget.1.ln()));
+        space
+    }
+
+    /// The hyperparameters and the nugget.
+    pub(super) fn decode(&self, z: &[f64]) -> (Vec<f64>, f64) {
+        (
+            self.supports.iter().zip(z).map(|(support, &z)| support.constrain(z)).collect(),
+            z[self.supports.len()].exp(),
+        )
+    }
+}
+
+/// Minus the profile log-likelihood. Derivatives refer to the latest point given to `value`.
+pub(super) struct Profile<'a> {
+    pub(super) evidence: Evidence<'a>,
+    pub(super) space: &'a Space,
+    y: &'a [f64],
+    rule: Mean,
+    pub(super) mean: f64,
+    pub(super) variance: f64,
+}
+
+impl<'a> Profile<'a> {
+    pub(super) fn new(
+        kernel: &'a dyn Kernel,
+        space: &'a Space,
+        x: &'a DMatrix<f64>,
+        y: &'a [f64],
+        rule: Mean,
+    ) -> Self {
+        Self { evidence: Evidence::new(kernel, x), space, y, rule, mean: 0.0, variance: 1.0 }
+    }
+
+    pub(super) fn value(&mut self, z: &[f64]) -> f64 {
+        let (hyperparameters, nugget) = self.space.decode(z);
+        if !self.evidence.factorise(&hyperparameters, nugget) {
+            return f64::INFINITY;
+        }
+        self.mean = match self.rule {
+            Mean::Known(mean) => mean,
+            Mean::Sample => stats::mean(self.y),
+            Mean::Estimated => self.evidence.best_mean(self.y),
+        };
+        self.evidence.solve(self.y, self.mean);
+        // The floor keeps the likelihood of a constant response finite.
+        self.variance = (self.evidence.misfit / self.y.len() as f64).max(1e-280);
+        -self.evidence.log_likelihood(self.variance)
+    }
+
+    pub(super) fn gradient(&mut self, z: &[f64], gradient: &mut [f64]) {
+        let (hyperparameters, nugget) = self.space.decode(z);
+        let last = hyperparameters.len();
+        gradient[last] = -nugget
+            * self.evidence.gradient(&hyperparameters, self.variance, &mut gradient[..last]);
+        for ((slope, support), &z) in gradient.iter_mut().zip(&self.space.supports).zip(z) {
+            *slope *= -support.log_jacobian(z).0.exp();
+        }
+    }
+
+    /// The average of the observed and the expected information, `u_iᵀ K⁻¹ u_j / (2 variance)` with
+    /// `u_i = (∂K/∂z_i) w`, less the part that the variance absorbs. It costs no factorisation.
+    pub(super) fn information(&mut self, z: &[f64]) -> DMatrix<f64> {
+        const STEP: f64 = 1e-5;
+        let evidence = &mut self.evidence;
+        let weights = DVector::from_column_slice(&evidence.weights);
+        let mut directions = Vec::new();
+        for index in 0..z.len() - 1 {
+            let mut moved = z.to_vec();
+            moved[index] += STEP;
+            evidence.correlations.fill(&self.space.decode(&moved).0, &mut evidence.per_pair);
+            directions.push(
+                change_times(&mut evidence.per_pair, &evidence.values, &evidence.weights) / STEP,
+            );
+        }
+        directions.push(&weights * z[z.len() - 1].exp());
+        let along: Vec<f64> = directions.iter().map(|u| u.dot(&weights)).collect();
+        directions.iter_mut().for_each(|u| evidence.factor.forward(u.as_mut_slice()));
+        DMatrix::from_fn(z.len(), z.len(), |i, j| {
+            (directions[i].dot(&directions[j]) - along[i] * along[j] / evidence.misfit)
+                / (2.0 * self.variance)
+        })
+    }
+}
+
+/// `(new − old) v`, for symmetric matrices given by their pairs. Overwrites `new`.
+fn change_times(mut new: &mut [f64], mut old: &[f64], v: &[f64]) -> DVector<f64> {
+    let mut out = vec![0.0; v.len()];
+    for j in 0..v.len() {
+        let (column, rest) = std::mem::take(&mut new).split_at_mut(v.len() - j - 1);
+        vectorised(
+            #[inline(always)]
+            |_| {
+                let at_j = v[j];
+                for ((change, old), out) in column.iter_mut().zip(old).zip(&mut out[j + 1..]) {
+                    *change -= old;
+                    *out += *change * at_j;
+                }
+            },
+        );
+        out[j] += dot(column, &v[j + 1..]);
+        (new, old) = (rest, &old[column.len()..]);
+    }
+    DVector::from_vec(out)
+}

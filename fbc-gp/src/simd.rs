@@ -1,0 +1,166 @@
+//! Loops compiled for each vector instruction set, with the best one chosen at run time.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Arithmetic for one instruction set. Its methods inline into the loops that use them.
+#[derive(Clone, Copy)]
+pub(crate) struct Lanes {
+    /// Without the instruction, a fused multiply-add would be a slow library call.
+    fused: bool,
+}
+
+/// Runs `body`, which must be marked `#[inline(always)]`, with the widest vectors available.
+#[inline(always)]
+pub(crate) fn vectorised<T>(body: impl FnOnce(Lanes) -> T) -> T {
+    struct Body<F>(F);
+
+    impl<T, F: FnOnce(Lanes) -> T> WithSimd for Body<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> T {
+            (self.0)(Lanes { fused: size_of::<S::f64s>() > size_of::<f64>() })
+        }
+    }
+
+    Arch::new().dispatch(Body(body))
+}
+
+impl Lanes {
+    #[inline(always)]
+    pub(crate) fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+        if self.fused { a.mul_add(b, c) } else { a * b + c }
+    }
+
+    /// `exp(x)` within 2 ulp and without branches: `2ⁿ · exp(r)` with `|r| ≤ log(2) / 2`.
+    #[inline(always)]
+    pub(crate) fn exp(self, x: f64) -> f64 {
+        // Adding this rounds to an integer, and leaves it with the exponent's bias in the low bits.
+        const ROUND: f64 = 6_755_399_441_055_744.0 + 1023.0;
+        const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+        const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+        const FACTORIALS: [f64; 13] = [
+            479_001_600.0,
+            39_916_800.0,
+            3_628_800.0,
+            362_880.0,
+            40_320.0,
+            5040.0,
+            720.0,
+            120.0,
+            24.0,
+            6.0,
+            2.0,
+            1.0,
+            1.0,
+        ];
+
+        let x = x.clamp(-746.0, 710.0);
+        let n = self.mul_add(x, std::f64::consts::LOG2_E, ROUND) - ROUND;
+        let r = self.mul_add(n, -LN_2_LOW, self.mul_add(n, -LN_2_HIGH, x));
+        let mut series = 1.0 / 6_227_020_800.0;
+        for factorial in FACTORIALS {
+            series = self.mul_add(series, r, 1.0 / factorial);
+        }
+        // Two halves of 2ⁿ, because the whole overflows or underflows before the result does.
+        let half = self.mul_add(n, 0.5, ROUND);
+        let rest = (n - (half - ROUND)) + ROUND;
+        series * f64::from_bits(half.to_bits() << 52) * f64::from_bits(rest.to_bits() << 52)
+    }
+
+    /// `Σ term(a_i, b_i)`, in independent partial sums.
+    #[inline(always)]
+    pub(crate) fn sum(self, a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+        let ((a_blocks, a_rest), (b_blocks, b_rest)) =
+            (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+        let mut sums = [0.0; 8];
+        for (a, b) in a_blocks.iter().zip(b_blocks) {
+            for lane in 0..8 {
+                sums[lane] += term(a[lane], b[lane]);
+            }
+        }
+        let mut total = sums.iter().sum::<f64>();
+        for (&a, &b) in a_rest.iter().zip(b_rest) {
+            total += term(a, b);
+        }
+        total
+    }
+}
+
+/// The inner product of two slices.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    vectorised(
+        #[inline(always)]
+        |lanes| lanes.sum(a, b, |a, b| a * b),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// Checks the dispatched loop, and the unfused one that older processors get.
+    fn assert_within_two_ulp(inputs: &[f64]) {
+        let mut dispatched = inputs.to_vec();
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                for x in &mut dispatched {
+                    *x = lanes.exp(*x);
+                }
+            },
+        );
+        for (&x, vector) in inputs.iter().zip(dispatched) {
+            for ours in [vector, Lanes { fused: false }.exp(x)] {
+                let exact = x.exp();
+                let allowed = if x.is_finite() { 2 } else { 0 };
+                assert!(
+                    if x.is_nan() {
+                        ours.is_nan()
+                    } else {
+                        ours.to_bits().abs_diff(exact.to_bits()) <= allowed
+                    },
+                    "exp({x}) = {ours}, not {exact}"
+                );
+            }
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(2000) })]
+
+        #[test]
+        fn exp_is_within_two_ulp(inputs in prop::collection::vec(prop_oneof![-750.0..715.0, -2.0..2.0, -746.0..-700.0, prop::num::f64::ANY], 0..200)) {
+            assert_within_two_ulp(&inputs);
+        }
+    }
+
+    #[test]
+    fn exp_handles_the_edges() {
+        let edges = [
+            0.0,
+            -0.0,
+            f64::INFINITY,
+            f64::NEG_INFINITY,
+            f64::NAN,
+            709.782_712_893_384,
+            709.79,
+            -708.4,
+            -745.13,
+            -745.14,
+            f64::MIN,
+            f64::MAX,
+            1e-310,
+        ];
+        assert_within_two_ulp(&edges.repeat(8));
+        assert_eq!(
+            vectorised(
+                #[inline(always)]
+                |lanes| [lanes.exp(0.0), lanes.exp(-800.0)]
+            ),
+            [1.0, 0.0]
+        );
+    }
+}

@@ -1,0 +1,113 @@
+use fbc_gp::nalgebra::DMatrix;
+use fbc_gp::testing::check_kernel;
+use fbc_gp::{Correlations, Hyperparameter, Kernel, Pairs, PowerExponential, SquaredExponential};
+use fbc_gp::{
+    correlation_matrix, cross_correlation_matrix, kernel_from_name, latin_hypercube, stream,
+};
+
+pub const BUILT_IN: [&str; 4] =
+    ["power-exponential", "squared-exponential", "matern32", "matern52"];
+
+#[test]
+fn built_in_kernels_conform() {
+    for name in BUILT_IN {
+        check_kernel(&kernel_from_name(name).unwrap()).unwrap();
+    }
+}
+
+#[test]
+fn published_correlations() {
+    let (a, b) = (
+        DMatrix::from_row_slice(1, 3, &[1.0, 3.0, 5.0]),
+        DMatrix::from_row_slice(2, 3, &[2.0, 2.0, 6.0, 2.0, 2.0, 4.0]),
+    );
+    let r = cross_correlation_matrix(&PowerExponential, &[1.0, 2.0, 3.0, 2.0, 1.0, 2.0], &a, &b)
+        .unwrap();
+    assert!(r.shape() == (1, 2) && r.iter().all(|r| (r - 0.00248).abs() < 5e-6));
+    assert!(
+        correlation_matrix(&PowerExponential, &[1.0, 2.0, 3.0, 2.0, 1.0, 2.5], &b)
+            .unwrap_err()
+            .to_string()
+            .contains("alpha3")
+    );
+    assert!(correlation_matrix(&PowerExponential, &[1.0], &b).is_err());
+}
+
+#[test]
+fn a_matrix_large_enough_for_threads_matches_the_pointwise_form() {
+    let (x, hyperparameters) =
+        (latin_hypercube(&[(0.0, 1.0); 2], 400, &mut stream(1, 0)).unwrap(), [2.0, 0.5, 1.3, 1.9]);
+    let plain = DMatrix::from_fn(400, 400, |i, j| {
+        PowerExponential.correlation(
+            &hyperparameters,
+            &[x[(i, 0)], x[(i, 1)]],
+            &[x[(j, 0)], x[(j, 1)]],
+        )
+    });
+    assert!(
+        (correlation_matrix(&PowerExponential, &hyperparameters, &x).unwrap() - plain).amax()
+            < 1e-14
+    );
+}
+
+/// A kernel that has only its required methods.
+struct Plain(fn(f64, &[f64], &[f64]) -> f64);
+
+impl Kernel for Plain {
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+        SquaredExponential.hyperparameters(inputs)
+    }
+    fn correlation(&self, theta: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        self.0(SquaredExponential.correlation(theta, a, b), a, b)
+    }
+}
+
+/// A correct kernel whose fast path scales its values and its gradient.
+struct Hasty(f64, f64);
+
+struct Scaled<'a>(Box<dyn Correlations + 'a>, &'a Hasty);
+
+impl Kernel for Hasty {
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+        SquaredExponential.hyperparameters(inputs)
+    }
+    fn correlation(&self, theta: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        SquaredExponential.correlation(theta, a, b)
+    }
+    fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
+        Box::new(Scaled(SquaredExponential.correlations(pairs), self))
+    }
+}
+
+impl Correlations for Scaled<'_> {
+    fn fill(&mut self, arguments: &[f64], values: &mut [f64]) {
+        self.0.fill(arguments, values);
+        values.iter_mut().for_each(|value| *value *= self.1.0);
+    }
+    fn add_gradient(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+    ) {
+        weights.iter_mut().for_each(|weight| *weight *= self.1.1);
+        self.0.add_gradient(arguments, values, weights, gradient);
+    }
+}
+
+#[test]
+fn each_check_fails_on_a_wrong_kernel() {
+    check_kernel(&Plain(|r, a, b| r * (a[0] * a[0] - b[0] * b[0]).cos())).unwrap();
+    check_kernel(&Hasty(1.0, 1.0)).unwrap();
+    let wrong: [(&dyn Kernel, &str); 5] = [
+        (&Plain(|r, a, b| r * (1.0 + 0.01 * (a[0] - b[0]))), "symmetric"),
+        (&Plain(|r, _, _| 0.99 * r), "diagonal"),
+        (&Plain(|r, _, _| (-r.ln().powi(2)).exp()), "semi-definite"),
+        (&Hasty(1.0 + 1e-8, 1.0), "fast path"),
+        (&Hasty(1.0, 1.01), "gradient"),
+    ];
+    for (kernel, fault) in wrong {
+        assert!(check_kernel(kernel).unwrap_err().to_string().contains(fault), "{fault}");
+    }
+}
