@@ -5,10 +5,13 @@
 mod density;
 mod prior;
 pub mod strategies;
+mod team;
 
 pub use density::check_density;
 pub use prior::check_prior;
 pub use proptest;
+#[doc(hidden)]
+pub use team::on_team;
 
 /// A broken part of a trait's contract.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -1,0 +1,224 @@
+//! The draws of a run, and the state from which it can go on.
+
+use fbc_core::{Result, ensure};
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use crate::Lengths;
+
+/// A row of draws starts with the log density and the count of divergences since the last row.
+pub const ROW_PREFIX: usize = 2;
+
+/// The result of a [`Runner`](crate::Runner), whether finished or stopped early.
+///
+/// Draws are given chain after chain. While chains differ in length, each is cut to the shortest.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Run(pub(crate) RunState);
+
+/// A run as plain data. Its serialised form is part of the fit folder's format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RunState {
+    pub(crate) sampler: String,
+    pub(crate) seed: u64,
+    pub(crate) warmup: usize,
+    pub(crate) iterations: usize,
+    pub(crate) thin: usize,
+    /// While `iterations` is below this, a run that has not converged is lengthened.
+    pub(crate) longest: usize,
+    pub(crate) target_ess: f64,
+    pub(crate) parameters: Vec<String>,
+    pub(crate) chains: Vec<Record>,
+}
+
+/// One chain.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Record {
+    /// Iterations done, warm-up included.
+    pub(crate) done: usize,
+    /// How many words the chain has taken from its random stream.
+    pub(crate) stream_position: u64,
+    /// How often the chain had to warm up anew.
+    pub(crate) restarts: usize,
+    pub(crate) faults: usize,
+    pub(crate) divergences: usize,
+    /// Divergences since the last kept draw.
+    pub(crate) unreported: usize,
+    /// For each coordinate, the iterations after warm-up that moved it.
+    pub(crate) moves: Vec<usize>,
+    /// On the unconstrained scale.
+    pub(crate) position: Vec<f64>,
+    pub(crate) step_sizes: Option<Vec<f64>>,
+    /// As bits, because it may hold NaN.
+    pub(crate) sampler_state: Option<Vec<u64>>,
+    pub(crate) rows: Vec<f64>,
+}
+
+impl Run {
+    /// The names of the parameters.
+    pub fn names(&self) -> &[String] {
+        &self.0.parameters
+    }
+
+    /// The name of the sampler.
+    pub fn sampler(&self) -> &str {
+        &self.0.sampler
+    }
+
+    /// The seed.
+    pub fn seed(&self) -> u64 {
+        self.0.seed
+    }
+
+    /// The lengths that each chain has, or is to reach.
+    pub fn lengths(&self) -> Lengths {
+        Lengths::new(self.0.warmup, self.0.iterations, self.0.thin)
+    }
+
+    /// The number of chains.
+    pub fn chains(&self) -> usize {
+        self.0.chains.len()
+    }
+
+    /// The number of kept draws in each chain.
+    pub fn draws_per_chain(&self) -> usize {
+        self.0.chains.iter().map(|chain| chain.rows.len() / self.width()).min().unwrap_or(0)
+    }
+
+    /// Iterations done and iterations planned, over all chains and with warm-up.
+    pub fn progress(&self) -> (usize, usize) {
+        let done = self.0.chains.iter().map(|chain| chain.done).sum();
+        (done, self.chains() * (self.0.warmup + self.0.iterations))
+    }
+
+    /// Whether every chain has reached its length.
+    pub fn is_finished(&self) -> bool {
+        let (done, planned) = self.progress();
+        done >= planned
+    }
+
+    /// The draws, one in each row.
+    pub fn draws(&self) -> DMatrix<f64> {
+        let values = self.rows().flat_map(|row| &row[ROW_PREFIX..]).copied();
+        DMatrix::from_row_iterator(
+            self.chains() * self.draws_per_chain(),
+            self.names().len(),
+            values,
+        )
+    }
+
+    /// The draws of the parameter with this name.
+    pub fn draws_of(&self, name: &str) -> Option<Vec<f64>> {
+        Some(self.column(ROW_PREFIX + self.names().iter().position(|own| own == name)?))
+    }
+
+    /// The log density of each draw, without any Jacobian.
+    pub fn log_densities(&self) -> Vec<f64> {
+        self.column(0)
+    }
+
+    /// A chain's tuned step sizes on the unconstrained scale, if its sampler has any.
+    pub fn step_sizes(&self, chain: usize) -> Option<&[f64]> {
+        self.0.chains.get(chain)?.step_sizes.as_deref()
+    }
+
+    /// The divergent iterations after warm-up.
+    pub fn divergences(&self) -> usize {
+        self.0.chains.iter().map(|chain| chain.divergences).sum()
+    }
+
+    /// Whether some chain was resumed without its sampler's state, and so warmed up again. The draws
+    /// are valid, but differ from those of an unbroken run.
+    pub fn was_restarted(&self) -> bool {
+        self.0.chains.iter().any(|chain| chain.restarts > 0)
+    }
+
+    fn width(&self) -> usize {
+        ROW_PREFIX + self.names().len()
+    }
+
+    pub(crate) fn column(&self, index: usize) -> Vec<f64> {
+        self.rows().map(|row| row[index]).collect()
+    }
+
+    /// Each draw, after its [`ROW_PREFIX`].
+    #[doc(hidden)]
+    pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        let (width, count) = (self.width(), self.draws_per_chain());
+        self.0.chains.iter().flat_map(move |chain| chain.rows.chunks(width).take(count))
+    }
+
+    /// Everything that [`rows`](Self::rows) leaves out.
+    #[doc(hidden)]
+    pub fn state(&self) -> RunState {
+        let mut state = self.0.clone();
+        let shared = self.draws_per_chain() * self.width();
+        state.chains.iter_mut().for_each(|chain| chain.rows = chain.rows.split_off(shared));
+        state
+    }
+
+    /// Puts [`state`](Self::state) and [`rows`](Self::rows) together again.
+    #[doc(hidden)]
+    pub fn from_parts(state: RunState, rows: &[f64]) -> Result<Self> {
+        let mut run = Self(state);
+        let (dim, width, lengths) = (run.names().len(), run.width(), run.lengths());
+        lengths.check(run.chains(), dim)?;
+        let each = rows.len() / run.chains();
+        for (index, chain) in run.0.chains.iter_mut().enumerate() {
+            chain.rows.splice(0..0, rows[index * each..][..each].iter().copied());
+            ensure!(
+                chain.done <= lengths.warmup + lengths.iterations
+                    && chain.rows.len()
+                        == chain.done.saturating_sub(lengths.warmup) / lengths.thin * width
+                    && chain.position.len() == dim
+                    && chain.moves.len() == dim,
+                "the draws of chain {} do not match its saved state",
+                index + 1
+            );
+        }
+        Ok(run)
+    }
+}
+
+impl Record {
+    /// The record as a message for a team.
+    pub(crate) fn encode(&self, message: &mut Vec<f64>) {
+        let counts = [self.done, self.restarts, self.faults, self.divergences, self.unreported];
+        message.extend(counts.iter().chain(&self.moves).map(|&count| count as f64));
+        message.push(self.stream_position as f64);
+        message.extend(&self.position);
+        let state = self
+            .sampler_state
+            .as_ref()
+            .map(|bits| bits.iter().copied().map(f64::from_bits).collect());
+        for list in [self.step_sizes.as_ref(), state.as_ref(), Some(&self.rows)] {
+            message.push(list.map_or(-1.0, |list| list.len() as f64));
+            message.extend(list.into_iter().flatten());
+        }
+    }
+
+    /// Reads one record off the front of a message.
+    pub(crate) fn decode(message: &mut impl Iterator<Item = f64>, dim: usize) -> Self {
+        let mut count = || message.next().unwrap_or(0.0) as usize;
+        let [done, restarts, faults, divergences, unreported] = [(); 5].map(|()| count());
+        let moves = (0..dim).map(|_| count()).collect();
+        let stream_position = count() as u64;
+        let position = message.take(dim).collect();
+        let [step_sizes, state, rows] = [(); 3].map(|()| {
+            let length = message.next().filter(|&length| length >= 0.0)?;
+            Some(message.take(length as usize).collect::<Vec<f64>>())
+        });
+        Self {
+            done,
+            stream_position,
+            restarts,
+            faults,
+            divergences,
+            unreported,
+            moves,
+            position,
+            step_sizes,
+            sampler_state: state.map(|state| state.into_iter().map(f64::to_bits).collect()),
+            rows: rows.unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! The loop that every sampler runs in.
+
+mod crew;
+mod real;
+mod start;
+mod worker;
+
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
+
+use crew::Crew;
+use fbc_core::internal::{Alone, conclude, exchange};
+use fbc_core::{Error, LogDensity, Result, Team, ensure};
+use start::Starts;
+pub use start::spread_out;
+
+use crate::run::{Record, RunState};
+use crate::warning::{LARGEST_RHAT, LEAST_ESS};
+use crate::{Lengths, Run, Sampler, Settings};
+
+type Monitor<'a> = Box<dyn FnMut(&Run) -> Result<()> + 'a>;
+
+/// Runs a sampler's chains on a density, in parallel on as many threads as rayon has.
+///
+/// Chains start apart, near the modes that quick optimisations find. Each has its own random
+/// stream, so the draws do not depend on the number of threads. See the [crate] for an example.
+pub struct Runner<'a> {
+    density: &'a dyn LogDensity,
+    sampler: &'a dyn Sampler,
+    initial: Vec<(usize, f64)>,
+    centres: Vec<Vec<f64>>,
+    target_ess: f64,
+    monitor: Monitor<'a>,
+    team: &'a dyn Team,
+}
+
+impl<'a> Runner<'a> {
+    /// A runner without starting values, monitor or team.
+    pub fn new(density: &'a dyn LogDensity, sampler: &'a dyn Sampler) -> Self {
+        Self {
+            density,
+            sampler,
+            initial: Vec::new(),
+            centres: Vec::new(),
+            target_ess: LEAST_ESS,
+            monitor: Box::new(|_| Ok(())),
+            team: &Alone,
+        }
+    }
+
+    /// Starts one coordinate of every chain at this value.
+    #[must_use]
+    pub fn initial(mut self, index: usize, value: f64) -> Self {
+        self.initial.push((index, value));
+        self
+    }
+
+    /// Starts the chains near these points, in turn, and so skips the search for modes.
+    #[must_use]
+    pub fn start_near(self, points: Vec<Vec<f64>>) -> Self {
+        Self { centres: points, ..self }
+    }
+
+    /// The bulk ESS that a run without a set length goes on for. The default is 400.
+    #[must_use]
+    pub fn target_ess(self, target_ess: f64) -> Self {
+        Self { target_ess, ..self }
+    }
+
+    /// Calls `monitor` several times a second with the run so far, which can be resumed. If it
+    /// returns [`Error::Interrupted`] the runner returns that run; any other error is passed on.
+    #[must_use]
+    pub fn monitor(self, monitor: impl FnMut(&Run) -> Result<()> + 'a) -> Self {
+        Self { monitor: Box::new(monitor), ..self }
+    }
+
+    /// Divides the chains among a team. Every member gets the whole run.
+    #[must_use]
+    pub fn team(self, team: &'a dyn Team) -> Self {
+        Self { team, ..self }
+    }
+
+    /// Runs new chains.
+    pub fn run(self, settings: &Settings) -> Result<Run> {
+        let (dim, chains) = (self.density.dim(), settings.chains);
+        ensure!(dim > 0, "every parameter is fixed, so there is nothing to sample");
+        ensure!(self.target_ess.is_finite(), "the target ESS must be finite");
+        let Lengths { warmup, iterations, thin } =
+            settings.resolve(self.sampler.lengths(dim), dim)?;
+        let faults = AtomicUsize::new(0);
+        let starts = Starts::new(self.density, &faults, &self.initial, settings.seed)?;
+        let positions = match self.centres.is_empty() {
+            true => starts.search(settings.starts.unwrap_or(8.max(2 * chains)), chains),
+            false => starts.near(&self.centres, chains),
+        };
+        let record = |position| Record { position, moves: vec![0; dim], ..Record::default() };
+        let run = Run(RunState {
+            sampler: self.sampler.name().to_owned(),
+            seed: settings.seed,
+            warmup,
+            iterations,
+            thin,
+            longest: if settings.iterations.is_some() { iterations } else { 8 * iterations },
+            target_ess: self.target_ess,
+            parameters: self.names(),
+            chains: conclude(self.team, positions)?.into_iter().map(record).collect(),
+        });
+        self.drive(run)
+    }
+
+    /// Continues a run, to a new total of `iterations` after warm-up if that is given. With a
+    /// sampler that saves its state, the draws equal those of an unbroken run.
+    pub fn resume(self, mut run: Run, iterations: Option<usize>) -> Result<Run> {
+        ensure!(run.names() == self.names(), "the run belongs to a density with other parameters");
+        ensure!(
+            run.sampler() == self.sampler.name(),
+            "the run was made with the sampler `{}`, not `{}`",
+            run.sampler(),
+            self.sampler.name()
+        );
+        if let Some(iterations) = iterations {
+            let done =
+                run.0.chains.iter().map(|chain| chain.done.saturating_sub(run.0.warmup)).max();
+            let done = done.unwrap_or(0);
+            ensure!(
+                iterations >= done,
+                "the run already has {done} iterations, and {iterations} would be its new total"
+            );
+            Lengths { iterations, ..run.lengths() }.check(run.chains(), run.names().len())?;
+            (run.0.iterations, run.0.longest) = (iterations, iterations);
+        }
+        self.drive(run)
+    }
+
+    fn names(&self) -> Vec<String> {
+        (0..self.density.dim()).map(|index| self.density.name(index)).collect()
+    }
+
+    fn drive(mut self, mut run: Run) -> Result<Run> {
+        let (team, chains) = (self.team, run.chains());
+        let own = |rank: usize| (rank..chains).step_by(team.size());
+        let period = Duration::from_millis(if team.size() > 1 { 1000 } else { 100 });
+        std::thread::scope(|scope| {
+            let mut crew = conclude(
+                team,
+                Crew::hire(scope, self.density, self.sampler, &run, own(team.rank())),
+            )?;
+            loop {
+                match conclude(team, (self.monitor)(&run)) {
+                    Err(Error::Interrupted) => return Ok(run),
+                    other => other?,
+                }
+                if run.is_finished() {
+                    return Ok(run);
+                }
+                conclude(team, crew.work(&mut run, period))?;
+                if team.size() > 1 {
+                    let mut message = Vec::new();
+                    own(team.rank()).for_each(|index| run.0.chains[index].encode(&mut message));
+                    for (rank, message) in exchange(team, Ok(message))?.into_iter().enumerate() {
+                        let (mut message, dim) = (message.into_iter(), run.names().len());
+                        own(rank).for_each(|index| {
+                            run.0.chains[index] = Record::decode(&mut message, dim)
+                        });
+                    }
+                }
+                if run.is_finished() {
+                    lengthen(&mut run);
+                }
+            }
+        })
+    }
+}
+
+/// Plans half as many iterations again, if that may bring convergence.
+fn lengthen(run: &mut Run) {
+    if run.0.iterations >= run.0.longest {
+        return;
+    }
+    let parameters = run.summary().parameters;
+    let short = parameters.iter().any(|parameter| {
+        parameter.rhat > LARGEST_RHAT
+            || parameter.ess_bulk < run.0.target_ess
+            || parameter.ess_tail < LEAST_ESS
+    });
+    // Chains this far apart sit in different modes, and more of the same will not join them.
+    let hopeless = parameters.iter().any(|parameter| parameter.rhat > 1.5);
+    if short && !hopeless {
+        run.0.iterations =
+            (run.0.iterations * 3 / 2).next_multiple_of(run.0.thin).min(run.0.longest);
+    }
+}

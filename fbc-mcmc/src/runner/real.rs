@@ -1,0 +1,152 @@
+//! A density as samplers see it: on all of real space, and never NaN.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use fbc_core::internal::Unconstrained;
+use fbc_core::{Cursor, GradientFn, LogDensity};
+
+enum Inner<'a> {
+    Borrowed(&'a dyn LogDensity),
+    Owned(Box<dyn LogDensity + 'a>),
+}
+
+pub(super) struct OnRealSpace<'a> {
+    inner: Inner<'a>,
+    pub(super) map: Unconstrained,
+    /// How often the density was NaN or +∞.
+    faults: &'a AtomicUsize,
+}
+
+impl<'a> OnRealSpace<'a> {
+    pub(super) fn new(density: &'a dyn LogDensity, faults: &'a AtomicUsize) -> Self {
+        Self { inner: Inner::Borrowed(density), map: Unconstrained::new(density), faults }
+    }
+
+    fn inner(&self) -> &dyn LogDensity {
+        match &self.inner {
+            Inner::Borrowed(density) => *density,
+            Inner::Owned(density) => &**density,
+        }
+    }
+
+    fn vetted(&self, value: f64) -> f64 {
+        if value < f64::INFINITY {
+            return value;
+        }
+        self.faults.fetch_add(1, Ordering::Relaxed);
+        f64::NEG_INFINITY
+    }
+
+    fn constrained(&self, z: &[f64]) -> Option<Vec<f64>> {
+        let mut x = vec![0.0; z.len()];
+        self.map.constrain_all(z, &mut x).then_some(x)
+    }
+}
+
+impl LogDensity for OnRealSpace<'_> {
+    fn dim(&self) -> usize {
+        self.map.dim()
+    }
+
+    fn name(&self, index: usize) -> String {
+        self.inner().name(index)
+    }
+
+    fn log_density(&self, z: &[f64]) -> f64 {
+        self.constrained(z).map_or(f64::NEG_INFINITY, |x| {
+            self.vetted(self.inner().log_density(&x)) + self.map.total_log_jacobian(z)
+        })
+    }
+
+    fn value_and_gradient(&self, z: &[f64], gradient: &mut [f64]) -> f64 {
+        self.gradient_fn()(z, gradient)
+    }
+
+    fn gradient_fn(&self) -> GradientFn<'_> {
+        let (mut of_x, mut x) = (self.inner().gradient_fn(), vec![0.0; self.dim()]);
+        Box::new(move |z, gradient| {
+            self.vetted(self.map.value_and_gradient(&mut of_x, z, &mut x, gradient))
+        })
+    }
+
+    fn log_densities(&self, points: &[f64], values: &mut [f64]) {
+        let dim = self.dim();
+        let (inside, xs): (Vec<usize>, Vec<Vec<f64>>) = (points.chunks(dim).enumerate())
+            .filter_map(|(i, z)| Some((i, self.constrained(z)?)))
+            .unzip();
+        let mut found = vec![0.0; inside.len()];
+        self.inner().log_densities(&xs.concat(), &mut found);
+        values.fill(f64::NEG_INFINITY);
+        for (i, value) in inside.into_iter().zip(found) {
+            values[i] = self.vetted(value) + self.map.total_log_jacobian(&points[i * dim..][..dim]);
+        }
+    }
+
+    fn cursor(&self, z: &[f64]) -> Box<dyn Cursor + '_> {
+        let mut x = vec![f64::NAN; z.len()];
+        self.map.constrain_all(z, &mut x);
+        let jacobians: Vec<f64> =
+            z.iter().enumerate().map(|(i, &z)| self.map.log_jacobian(i, z)).collect();
+        Box::new(RealCursor {
+            density: self,
+            inner: self.inner().cursor(&x),
+            proposed_jacobians: jacobians.clone(),
+            jacobians,
+            changes: Vec::with_capacity(z.len()),
+            pending: false,
+        })
+    }
+
+    fn approximation(&self, z: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
+        let inner = Inner::Owned(self.inner().approximation(&self.constrained(z)?)?);
+        Some(Box::new(OnRealSpace { inner, map: self.map.clone(), faults: self.faults }))
+    }
+}
+
+struct RealCursor<'a> {
+    density: &'a OnRealSpace<'a>,
+    inner: Box<dyn Cursor + 'a>,
+    /// Summed afresh each time, so that the value does not depend on the path.
+    jacobians: Vec<f64>,
+    proposed_jacobians: Vec<f64>,
+    changes: Vec<(usize, f64)>,
+    /// Whether the proposal reached `inner`.
+    pending: bool,
+}
+
+impl Cursor for RealCursor<'_> {
+    fn value(&self) -> f64 {
+        self.inner.value() + self.jacobians.iter().sum::<f64>()
+    }
+
+    fn propose(&mut self, changes: &[(usize, f64)]) -> f64 {
+        let map = &self.density.map;
+        self.changes.clear();
+        self.proposed_jacobians.copy_from_slice(&self.jacobians);
+        for &(i, z) in changes {
+            let Some(x) = map.constrain(i, z) else { return f64::NEG_INFINITY };
+            self.changes.push((i, x));
+            self.proposed_jacobians[i] = map.log_jacobian(i, z);
+        }
+        self.pending = true;
+        self.density.vetted(self.inner.propose(&self.changes))
+            + self.proposed_jacobians.iter().sum::<f64>()
+    }
+
+    fn accept(&mut self) {
+        if std::mem::take(&mut self.pending) {
+            self.inner.accept();
+            self.jacobians.copy_from_slice(&self.proposed_jacobians);
+        }
+    }
+
+    fn reject(&mut self) {
+        if std::mem::take(&mut self.pending) {
+            self.inner.reject();
+        }
+    }
+
+    fn tempered_part(&self) -> Option<f64> {
+        self.inner.tempered_part()
+    }
+}

@@ -1,0 +1,113 @@
+//! The thread that owns one chain, and advances it when asked.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use fbc_core::internal::{Purpose, stream_for};
+use fbc_core::{Error, LogDensity, Result};
+
+use super::real::OnRealSpace;
+use crate::run::Record;
+use crate::{Lengths, Sampler};
+
+/// How long a chain runs before it reports and gives way to another.
+const SLICE: Duration = Duration::from_millis(50);
+
+/// A chain's index, and its record with only the rows that are new.
+pub(super) type Report = (usize, Result<Record>);
+
+pub(super) struct Worker<'a> {
+    pub(super) density: &'a dyn LogDensity,
+    pub(super) sampler: &'a dyn Sampler,
+    pub(super) lengths: Lengths,
+    pub(super) seed: u64,
+    pub(super) index: usize,
+    pub(super) reports: Sender<Report>,
+}
+
+impl Worker<'_> {
+    /// Runs one slice for each order, which gives the iteration to stop at.
+    pub(super) fn serve(&self, record: Record, orders: &Receiver<usize>) {
+        if let Err(error) = self.advance(record, orders) {
+            let _ = self.reports.send((self.index, Err(error)));
+        }
+    }
+
+    fn advance(&self, mut record: Record, orders: &Receiver<usize>) -> Result<()> {
+        let Ok(first) = orders.recv() else { return Ok(()) };
+        let Lengths { warmup, thin, .. } = self.lengths;
+        let faults = AtomicUsize::new(0);
+        let density = OnRealSpace::new(self.density, &faults);
+        let mut rng = stream_for(self.seed, Purpose::Chain, self.index);
+        rng.set_word_pos(record.stream_position.into());
+
+        // The chain's own count of steps, which falls behind the record's after a restart.
+        let mut iteration = record.done;
+        let mut chain = match &record.sampler_state {
+            Some(bits) => {
+                let mut chain =
+                    self.sampler.start(&density, &record.position, warmup, &mut rng.clone())?;
+                chain.restore(&bits.iter().copied().map(f64::from_bits).collect::<Vec<_>>())?;
+                chain
+            }
+            None => {
+                record.restarts += usize::from(record.done > 0);
+                iteration = 0;
+                self.sampler.start(&density, &record.position, warmup, &mut rng)?
+            }
+        };
+        faults.store(record.faults, Ordering::Relaxed);
+        let (mut previous, mut x) = (record.position.clone(), record.position.clone());
+
+        for last in std::iter::once(first).chain(orders) {
+            let started = Instant::now();
+            while record.done < last && started.elapsed() < SLICE {
+                previous.copy_from_slice(&record.position);
+                let step = chain.step(&mut record.position, iteration, &mut rng)?;
+                iteration += 1;
+                if iteration <= warmup {
+                    record.done = record.done.max(iteration);
+                    continue;
+                }
+                record.done += 1;
+                record.divergences += usize::from(step.divergent);
+                record.unreported += usize::from(step.divergent);
+                for ((moves, old), new) in
+                    record.moves.iter_mut().zip(&previous).zip(&record.position)
+                {
+                    *moves += usize::from(old != new);
+                }
+                if (record.done - warmup).is_multiple_of(thin) {
+                    let value = step.log_density - density.map.total_log_jacobian(&record.position);
+                    if !(density.map.constrain_all(&record.position, &mut x) && value.is_finite()) {
+                        return Err(Error::Numerical(format!(
+                            "the sampler `{}` moved to a point without density",
+                            self.sampler.name()
+                        )));
+                    }
+                    record.rows.extend([value, std::mem::take(&mut record.unreported) as f64]);
+                    record.rows.extend(&x);
+                }
+            }
+            record.stream_position = rng.get_word_pos() as u64;
+            record.faults = faults.load(Ordering::Relaxed);
+            record.step_sizes =
+                chain.step_sizes().filter(|sizes| sizes.iter().all(|size| size.is_finite()));
+            record.sampler_state = (chain.save().filter(|_| iteration == record.done))
+                .map(|state| state.into_iter().map(f64::to_bits).collect());
+            let rows = std::mem::take(&mut record.rows);
+            let _ = self.reports.send((self.index, Ok(Record { rows, ..record.clone() })));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Worker<'_> {
+    /// Wakes the coordinator, which would otherwise wait for ever for a chain that panicked.
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let _ = self.reports.send((self.index, Err(Error::System("a chain panicked".into()))));
+        }
+    }
+}

@@ -1,0 +1,162 @@
+use fbc_core::prior::from_name;
+use fbc_core::{Prior, stream};
+use fbc_mcmc::rand::{Rng, RngExt};
+use fbc_mcmc::testing::check_sampler;
+use fbc_mcmc::*;
+
+use crate::{Formula, gaussian, two_modes};
+
+#[test]
+fn every_built_in_sampler_conforms() {
+    let nuts = cfg!(feature = "nuts").then_some("nuts");
+    for name in ["mwg", "adaptive", "tempered", "screened"].into_iter().chain(nuts) {
+        assert_eq!(check_sampler(&*sampler_from_name(name).unwrap()), Ok(()), "{name}");
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Flaw {
+    None,
+    Lopsided,
+    StaleValue,
+    Forgetful,
+    Frozen,
+}
+
+struct Flawed<'a>(&'a dyn LogDensity, Flaw, f64);
+
+impl Sampler for Flaw {
+    fn start<'a>(
+        &'a self,
+        density: &'a dyn LogDensity,
+        _: &[f64],
+        _: usize,
+        _: &mut dyn Rng,
+    ) -> Result<Box<dyn Chain + 'a>> {
+        Ok(Box::new(Flawed(density, *self, 1.0)))
+    }
+}
+
+impl Chain for Flawed<'_> {
+    fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step> {
+        let Self(density, flaw, width) = self;
+        *width += if iteration < 50 { 0.01 } else { 0.0 };
+        let shift = if *flaw == Flaw::Lopsided { 0.1 } else { 0.0 };
+        let next: Vec<f64> =
+            point.iter().map(|x| x + shift + *width * rng.random_range(-1.0..1.0)).collect();
+        let old = density.log_density(point);
+        if *flaw != Flaw::Frozen && rng.random::<f64>().ln() < density.log_density(&next) - old {
+            point.copy_from_slice(&next);
+        }
+        Ok(Step::new(if *flaw == Flaw::StaleValue { old } else { density.log_density(point) }))
+    }
+
+    fn save(&self) -> Option<Vec<f64>> {
+        (self.1 == Flaw::Forgetful).then(Vec::new)
+    }
+}
+
+#[test]
+fn the_check_finds_each_flaw() {
+    assert_eq!(check_sampler(&Flaw::None), Ok(()));
+    for (flaw, words) in [
+        (Flaw::Lopsided, "quantile"),
+        (Flaw::StaleValue, "wrong log density"),
+        (Flaw::Forgetful, "restored"),
+        (Flaw::Frozen, "coordinate 0"),
+    ] {
+        let violation = check_sampler(&flaw).unwrap_err().to_string();
+        assert!(violation.contains(words), "{violation}");
+    }
+}
+
+#[test]
+fn a_chain_that_never_moves_is_reported() {
+    let run = Runner::new(&Formula(2, gaussian), &Flaw::Frozen)
+        .run(&Settings::default().iterations(50))
+        .unwrap();
+    assert_eq!(run.summary().warnings[0].code(), "stuck");
+}
+
+struct OnlyPrior(std::sync::Arc<dyn Prior>);
+
+impl LogDensity for OnlyPrior {
+    fn dim(&self) -> usize {
+        1
+    }
+
+    fn log_density(&self, x: &[f64]) -> f64 {
+        self.0.log_density(x[0])
+    }
+
+    fn support(&self, _: usize) -> Support {
+        self.0.support()
+    }
+}
+
+#[test]
+fn with_a_flat_likelihood_the_draws_follow_each_prior() {
+    for (family, names) in fbc_core::prior::FAMILIES.iter().filter(|(family, _)| *family != "fixed")
+    {
+        let mut prior = from_name(family, &[1.5, 2.5][..names.len()]).unwrap();
+        if *family == "jeffreys" {
+            prior = std::sync::Arc::new(fbc_core::prior::Truncated::new(prior, 0.1, 30.0).unwrap());
+        }
+        let mut rng = stream(2, 0);
+        let direct: Vec<f64> = (0..20_000).map(|_| prior.draw(&mut rng).unwrap()).collect();
+        let run = Runner::new(&OnlyPrior(prior), &MetropolisWithinGibbs::default())
+            .run(&Settings::default())
+            .unwrap();
+        let draws = run.draws_of("x1").unwrap();
+        let levels = [0.1, 0.5, 0.9];
+        for (level, quantile) in levels.into_iter().zip(fbc_core::stats::quantiles(&direct, levels))
+        {
+            let below = draws.iter().filter(|&&x| x < quantile).count() as f64 / draws.len() as f64;
+            assert!((below - level).abs() < 0.03, "{family}: {below} below the {level} quantile");
+        }
+    }
+}
+
+#[test]
+fn single_updates_tune_to_44_percent_on_any_scale() {
+    let density = Formula(3, |x: &[f64]| gaussian(&[x[0] * 1e4, x[1], x[2] / 100.0]));
+    let run =
+        Runner::new(&density, &MetropolisWithinGibbs::default()).run(&Settings::default()).unwrap();
+    for parameter in run.summary().parameters {
+        assert!((parameter.acceptance - 0.44).abs() < 0.03, "{parameter:?}");
+    }
+    assert!((run.step_sizes(0).unwrap()[0] / 2.4e-4 - 1.0).abs() < 0.25);
+}
+
+#[test]
+fn the_joint_walk_follows_a_narrow_ridge() {
+    let ridge = Formula(2, |x: &[f64]| gaussian(&[x[0], (x[1] - x[0]) * 100.0]));
+    let summary = Runner::new(&ridge, &AdaptiveMetropolis::default())
+        .run(&Settings::default())
+        .unwrap()
+        .summary();
+    assert_eq!(summary.warnings, []);
+    assert!((summary.parameters[0].sd - 1.0).abs() < 0.1);
+}
+
+#[test]
+fn tempering_finds_the_weights_of_two_modes_that_rhat_exposes() {
+    let density = Formula(1, two_modes);
+    let stuck =
+        Runner::new(&density, &MetropolisWithinGibbs::default()).run(&Settings::default()).unwrap();
+    assert!(
+        stuck.summary().warnings.iter().any(|warning| warning.to_string().contains("`tempered`"))
+    );
+    let run = Runner::new(&density, &Tempered::default()).run(&Settings::default()).unwrap();
+    assert!((run.summary().parameters[0].mean - 0.5).abs() < 0.06);
+}
+
+#[cfg(feature = "nuts")]
+#[test]
+fn divergences_are_counted() {
+    let cliff = Formula(1, |x: &[f64]| if x[0] < 0.5 { gaussian(x) } else { f64::NEG_INFINITY });
+    let run =
+        Runner::new(&cliff, &Nuts::default()).run(&Settings::default().iterations(200)).unwrap();
+    assert!(run.divergences() > 0);
+    assert!(run.summary().warnings.iter().any(|warning| warning.code() == "divergences"));
+}
