@@ -1,1 +1,48 @@
-//! The Kennedy-O'Hagan and on-site surrogate calibration models of FBC
+//! The calibration models of FBC, with their predictions and checks.
+//!
+//! ```
+//! use fbc_models::nalgebra::DMatrix;
+//! use fbc_models::{Data, KohModel, simulate};
+//!
+//! // The simulator is y = u x, and the true u is 2.
+//! let design = fbc_gp::maximin_latin_hypercube(&[(0.0, 1.0), (1.0, 3.0)], 15, &mut fbc_gp::stream(1, 0))?;
+//! let sim = simulate(&|x: &[f64], u: &[f64]| Some(u[0] * x[0]), &design, 1)?;
+//! let field = DMatrix::from_row_slice(3, 2, &[0.41, 0.2, 0.98, 0.5, 1.61, 0.8]);
+//! let model = KohModel::builder(Data::new(sim, field)?.with_noise_sd(&[0.02])?)
+//!     .discrepancy(fbc_models::Discrepancy::None)
+//!     .modular(true)
+//!     .build()?;
+//! let fit = model.calibrate(&fbc_mcmc::Screened::default(), &fbc_mcmc::Settings::default())?;
+//! assert!((fit.summary().parameters[0].mean - 2.0).abs() < 0.05);
+//! # Ok::<(), fbc_core::Error>(())
+//! ```
+
+mod data;
+mod fit;
+mod least_squares;
+mod model;
+mod monitor;
+mod posterior;
+mod scaling;
+mod simulator;
+mod surrogate;
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use data::Data;
+pub use fit::{
+    Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
+};
+pub use least_squares::{LeastSquares, LeastSquaresStart};
+pub use model::{Builder, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
+pub use monitor::{Monitor, Stage};
+pub use nalgebra;
+pub use scaling::{Scale, Scaling};
+pub use simulator::{Simulator, on_site_design, simulate};
+pub use surrogate::{Site, SiteFit};
+
+/// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::model::{Options, nearest};
+}

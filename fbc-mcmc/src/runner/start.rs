@@ -120,7 +120,8 @@ impl<'a> Starts<'a> {
     }
 
     fn scatter(&self, centres: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>> {
-        let scattered = centres.into_par_iter().enumerate().map(|(chain, centre)| {
+        // Not in parallel: a density that a team shares takes one request at a time.
+        let scattered = centres.into_iter().enumerate().map(|(chain, centre)| {
             self.jitter(centre, &mut stream_for(self.seed, Purpose::ChainStart, chain))
         });
         scattered.collect::<Option<_>>().ok_or_else(|| self.nowhere())

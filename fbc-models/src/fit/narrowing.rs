@@ -1,0 +1,123 @@
+//! What the data said about each calibration input.
+
+use std::fmt;
+
+use fbc_core::internal::significant;
+use fbc_core::stats::quantiles;
+use fbc_mcmc::Warning;
+
+use super::Fit;
+use crate::Parameter;
+
+/// Below this narrowing, the data have said little.
+const LITTLE: f64 = 0.2;
+/// The share of the range at each end that counts as its edge.
+const EDGE: f64 = 0.05;
+/// The share of draws at one edge that earns a warning.
+const PILE: f64 = 0.25;
+
+/// How far the data narrowed one calibration input. It prints as a sentence.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Narrowing {
+    /// The input's name.
+    pub input: String,
+    /// The prior's central 80% interval, unless it is improper.
+    pub prior: Option<(f64, f64)>,
+    /// The posterior's.
+    pub posterior: (f64, f64),
+}
+
+impl Narrowing {
+    /// One minus the ratio of the intervals' widths: 0 if the data said nothing, and near 1 if they
+    /// pinned the input down.
+    pub fn fraction(&self) -> Option<f64> {
+        self.prior
+            .map(|(lower, upper)| 1.0 - (self.posterior.1 - self.posterior.0) / (upper - lower))
+    }
+}
+
+impl fmt::Display for Narrowing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let span = |(lower, upper): (f64, f64)| {
+            let digits =
+                (((upper / (upper - lower)).abs().log10().ceil() + 2.0).max(3.0) as usize).min(12);
+            format!("{} to {}", significant(lower, digits), significant(upper, digits))
+        };
+        write!(f, "{}: the 80% interval is {}", self.input, span(self.posterior))?;
+        let (Some(prior), Some(fraction)) = (self.prior, self.fraction()) else {
+            return write!(f, "; the prior is improper.");
+        };
+        let percent = if fraction > 0.995 {
+            "over 99".to_owned()
+        } else {
+            format!("{:.0}", 100.0 * fraction.abs())
+        };
+        write!(
+            f,
+            ", {percent}% {} than the prior's {}.",
+            if fraction < 0.0 { "wider" } else { "narrower" },
+            span(prior)
+        )
+    }
+}
+
+impl Fit {
+    /// For each calibration input that was sampled, its posterior against its prior.
+    pub fn narrowing(&self) -> Vec<Narrowing> {
+        let narrowing = |(parameter, draws): (&Parameter, Vec<f64>)| Narrowing {
+            input: parameter.input().unwrap_or_default().to_owned(),
+            prior: parameter.prior_quantiles([0.1, 0.9]).map(Into::into),
+            posterior: quantiles(&draws, [0.1, 0.9]).into(),
+        };
+        self.calibration_draws().map(narrowing).collect()
+    }
+
+    fn calibration_draws(&self) -> impl Iterator<Item = (&Parameter, Vec<f64>)> {
+        let inputs = self.model.free_parameters().filter(|parameter| parameter.is_calibration());
+        inputs.filter_map(|parameter| {
+            Some((
+                parameter,
+                self.run()?.draws_of(parameter.name()).filter(|draws| draws.len() > 1)?,
+            ))
+        })
+    }
+
+    pub(super) fn calibration_warnings(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let optimum = self.optimum().filter(|_| self.run().is_none()).unwrap_or_default();
+        let at_optimum = self
+            .model
+            .free_parameters()
+            .zip(optimum)
+            .filter(|(parameter, _)| parameter.is_calibration());
+        for (parameter, values) in
+            self.calibration_draws().chain(at_optimum.map(|(parameter, x)| (parameter, vec![x])))
+        {
+            for (end, side, way) in [(0.0, "lower", -1.0), (1.0, "upper", 1.0)] {
+                let near = values
+                    .iter()
+                    .filter(|&&x| way * (parameter.scale.apply(x) - end) > -EDGE)
+                    .count();
+                if near as f64 > PILE * values.len() as f64 {
+                    warnings.push(Warning::new("edge", format!(
+                        "`{}` piles up at or past the {side} edge of its simulated range, {}. The true value may lie outside: run the simulator over a wider range.",
+                        parameter.input().unwrap_or_default(),
+                        significant(parameter.scale.invert(end), 4)
+                    )));
+                }
+            }
+        }
+        for narrowing in self
+            .narrowing()
+            .iter()
+            .filter(|narrowing| narrowing.fraction().is_some_and(|fraction| fraction < LITTLE))
+        {
+            warnings.push(Warning::new("uninformed", format!(
+                "The data barely narrowed `{}`, so its posterior mostly repeats its prior. The simulator may be insensitive to it, or the discrepancy may absorb its effect: check its sensitivity, or tighten the prior on `sigma2B`.",
+                narrowing.input
+            )));
+        }
+        warnings
+    }
+}

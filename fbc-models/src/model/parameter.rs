@@ -1,0 +1,227 @@
+//! A model's parameters and their priors.
+
+use std::fmt;
+use std::sync::Arc;
+
+use fbc_core::prior::{Fixed, Truncated};
+use fbc_core::rand::{Rng, RngExt};
+use fbc_core::{Error, Prior, Result, Support};
+
+use crate::Scale;
+
+/// One parameter of a model, free or fixed. Values are as draws report them: a calibration input in
+/// its column's units, and every other parameter on the model's scale.
+#[derive(Clone)]
+pub struct Parameter {
+    name: String,
+    class: String,
+    input: Option<String>,
+    prior: Arc<dyn Prior>,
+    in_column_units: bool,
+    /// On the model's scale.
+    pub(super) domain: Support,
+    support: Support,
+    /// From reported values to the model's.
+    pub(crate) scale: Scale,
+    /// In the vector of all values.
+    pub(crate) slot: usize,
+    pub(crate) initial: Option<f64>,
+    /// Whether the modular optimum ignores its prior.
+    pub(crate) flat_in_optimum: bool,
+}
+
+impl Parameter {
+    /// Its support is known once it has been given a prior.
+    pub(super) fn new(
+        name: &str,
+        class: &str,
+        slot: usize,
+        domain: Support,
+        prior: Arc<dyn Prior>,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            class: class.into(),
+            input: None,
+            prior,
+            in_column_units: false,
+            domain,
+            support: domain,
+            scale: Scale::IDENTITY,
+            slot,
+            initial: None,
+            flat_in_optimum: false,
+        }
+    }
+
+    pub(super) fn of_input(self, input: Option<&String>) -> Self {
+        Self { input: input.cloned(), ..self }
+    }
+
+    pub(super) fn set_prior(&mut self, prior: Arc<dyn Prior>, in_column_units: bool) -> Result<()> {
+        let common = self.domain.intersect(prior.support()).ok_or_else(|| {
+            Error::Input(format!(
+                "{} must lie in {}, but its prior lies in {}",
+                self.name,
+                self.domain,
+                prior.support()
+            ))
+        })?;
+        self.support = match in_column_units || self.scale == Scale::IDENTITY {
+            true => common,
+            false => {
+                Support::new(self.scale.invert(common.lower()), self.scale.invert(common.upper()))?
+            }
+        };
+        (self.prior, self.in_column_units) = (prior, in_column_units);
+        Ok(())
+    }
+
+    pub(super) fn fix(&mut self, value: f64) -> Result<()> {
+        self.set_prior(Arc::new(Fixed::new(value)?), self.is_calibration())
+    }
+
+    /// Its name, such as `thetaS2`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its class, such as `thetaS`.
+    pub fn class(&self) -> &str {
+        &self.class
+    }
+
+    /// The column that it belongs to.
+    pub fn input(&self) -> Option<&str> {
+        self.input.as_deref()
+    }
+
+    /// Whether it is a calibration input, of class `kappa`.
+    pub fn is_calibration(&self) -> bool {
+        self.class == "kappa"
+    }
+
+    /// Its prior, on the model's scale unless [`prior_in_column_units`](Self::prior_in_column_units).
+    pub fn prior(&self) -> &Arc<dyn Prior> {
+        &self.prior
+    }
+
+    /// Whether its prior was given in the units of its calibration column.
+    pub fn prior_in_column_units(&self) -> bool {
+        self.in_column_units
+    }
+
+    /// The values that it can take.
+    pub fn support(&self) -> Support {
+        self.support
+    }
+
+    /// Its value, if it is fixed.
+    pub fn fixed(&self) -> Option<f64> {
+        self.support.point()
+    }
+
+    /// The prior density of a reported value.
+    pub fn prior_density(&self, value: f64) -> f64 {
+        self.log_prior(value).exp() / self.scale.width
+    }
+
+    /// The prior's quantiles within the support, or `None` if it is improper there.
+    pub fn prior_quantiles<const N: usize>(&self, probabilities: [f64; N]) -> Option<[f64; N]> {
+        let prior =
+            Truncated::new(self.prior.clone(), self.domain.lower(), self.domain.upper()).ok()?;
+        let quantiles = probabilities.map(|probability| prior.quantile(probability));
+        quantiles
+            .iter()
+            .all(Option::is_some)
+            .then(|| quantiles.map(|x| self.prior_scale().invert(x.unwrap_or_default())))
+    }
+
+    /// From reported values to the prior's.
+    pub(super) fn prior_scale(&self) -> Scale {
+        if self.in_column_units { Scale::IDENTITY } else { self.scale }
+    }
+
+    /// The log density of the value on the model's scale.
+    pub(crate) fn log_prior(&self, x: f64) -> f64 {
+        match (self.support.contains(x), self.in_column_units) {
+            (false, _) => f64::NEG_INFINITY,
+            (true, true) => self.prior.log_density(x) + self.scale.width.ln(),
+            (true, false) => self.prior.log_density(self.scale.apply(x)),
+        }
+    }
+
+    pub(crate) fn prior_slope(&self, x: f64) -> f64 {
+        let scale = self.prior_scale();
+        self.prior.derivative(scale.apply(x)) / scale.width
+    }
+
+    pub(crate) fn store(&self, x: f64, values: &mut [f64]) {
+        values[self.slot] = self.scale.apply(x);
+    }
+
+    /// The prior's typical value, or failing that one inside the support.
+    pub(crate) fn typical(&self) -> f64 {
+        self.inside(self.prior_scale().invert(self.prior.start()))
+    }
+
+    fn inside(&self, x: f64) -> f64 {
+        if self.support.unconstrain(x).is_finite() { x } else { self.support.constrain(0.0) }
+    }
+
+    /// A calibration input starts anywhere in its prior, so that every mode has a chance. The others
+    /// stay near the middle of theirs, whose tails may be very heavy.
+    pub(crate) fn draw_start(&self, rng: &mut dyn Rng) -> f64 {
+        if self.is_calibration() {
+            let draw = self.prior.draw(rng).map(|x| self.prior_scale().invert(x));
+            return self.inside(draw.unwrap_or_else(|| self.scale.invert(rng.random())));
+        }
+        let spread = if self.support == Support::REAL { 0.3 } else { 1.5 };
+        self.support.constrain(
+            self.support.unconstrain(self.typical()) + spread * rng.random_range(-1.0..1.0),
+        )
+    }
+}
+
+impl fmt::Debug for Parameter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} in {}", self.name, self.support)
+    }
+}
+
+/// All of a model's parameters, and the map from the free ones to the vector of all values.
+pub(crate) struct Parameters {
+    pub(crate) all: Vec<Parameter>,
+    free: Vec<usize>,
+    /// The vector of all values, right for those that are fixed or absent.
+    pub(crate) fixed: Vec<f64>,
+}
+
+impl Parameters {
+    pub(super) fn new(all: Vec<Parameter>, mut fixed: Vec<f64>) -> Self {
+        for parameter in &all {
+            if let Some(value) = parameter.fixed() {
+                parameter.store(value, &mut fixed);
+            }
+        }
+        Self {
+            free: (0..all.len()).filter(|&index| all[index].fixed().is_none()).collect(),
+            all,
+            fixed,
+        }
+    }
+
+    pub(crate) fn dim(&self) -> usize {
+        self.free.len()
+    }
+
+    pub(crate) fn free(&self, index: usize) -> &Parameter {
+        &self.all[self.free[index]]
+    }
+
+    pub(crate) fn values(&self, point: &[f64]) -> Vec<f64> {
+        let mut values = self.fixed.clone();
+        point.iter().enumerate().for_each(|(index, &x)| self.free(index).store(x, &mut values));
+        values
+    }
+}

@@ -1,0 +1,255 @@
+//! The small Gaussian process at one field site.
+
+use std::sync::{Arc, OnceLock};
+
+use fbc_core::{Error, Result, ensure, stats};
+use fbc_gp::internal::{Dense, PackedInverse, dot};
+use fbc_gp::{Kernel, MaximumLikelihood, Mean, Pairs};
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::SiteSettings;
+use super::mean_only::Term;
+use crate::data::describe;
+use crate::{Data, Scale, Scaling};
+
+/// The fitted values of one site's surrogate, `mean + GP(0, variance · (R + nugget · I))`, on the
+/// model's scale.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SiteFit {
+    /// A hash of the runs and settings that it was fitted to.
+    fingerprint: String,
+    /// The constant mean.
+    pub mean: f64,
+    /// The process variance.
+    pub variance: f64,
+    /// The nugget, as a share of the variance.
+    pub nugget: f64,
+    /// The kernel's hyperparameters.
+    pub hyperparameters: Vec<f64>,
+    /// The root mean square error of leaving out one run at a time, in the response's units.
+    pub loo_rmse: f64,
+}
+
+impl SiteFit {
+    pub(super) fn encode(&self) -> Vec<f64> {
+        [&[self.mean, self.variance, self.nugget, self.loo_rmse], &self.hyperparameters[..]]
+            .concat()
+    }
+
+    pub(super) fn decode(&mut self, numbers: &[f64]) {
+        [self.mean, self.variance, self.nugget, self.loo_rmse] = [0, 1, 2, 3].map(|i| numbers[i]);
+        self.hyperparameters = numbers[4..].to_vec();
+    }
+}
+
+/// One site of an [`OssKohModel`](crate::OssKohModel): its runs and its surrogate.
+pub struct Site {
+    inputs: Vec<f64>,
+    failed: usize,
+    /// The converged runs, scaled.
+    pub(super) u: DMatrix<f64>,
+    y: Vec<f64>,
+    response: Scale,
+    calibration: Vec<Scale>,
+    kernel: Arc<dyn Kernel>,
+    /// A point whose coordinates are all shared.
+    anywhere: DMatrix<f64>,
+    pub(super) fit: SiteFit,
+    /// `K⁻¹ (y − mean)` and `L⁻¹`, made on first use. `None` if `K` is singular.
+    pub(super) weights: OnceLock<Option<Vec<f64>>>,
+    inverse: OnceLock<Option<PackedInverse>>,
+}
+
+impl Site {
+    /// A site with these `rows` of a simulator's table, not yet fitted. `label` names it in an error.
+    pub(crate) fn new(
+        label: &str,
+        inputs: &[f64],
+        (sim, rows): (&DMatrix<f64>, &[usize]),
+        (data, scaling): (&Data, &Scaling),
+        settings: &SiteSettings,
+    ) -> Result<Self> {
+        let (p, q) = (inputs.len(), data.calibration().len());
+        let kept: Vec<usize> =
+            rows.iter().copied().filter(|&row| !sim[(row, 0)].is_nan()).collect();
+        ensure!(
+            kept.len() >= q + 2,
+            "{label} ({}) has {} converged runs of {}, and an on-site surrogate needs at least {}; add runs there, or leave the site out",
+            describe(data.experimental(), inputs.iter().copied()),
+            kept.len(),
+            rows.len(),
+            q + 2
+        );
+        let calibration = scaling.inputs[p..].to_vec();
+        // The scales are rounded, so that their last bits do not void a saved fit.
+        let scales = calibration
+            .iter()
+            .chain([&scaling.response])
+            .flat_map(|scale| [scale.offset / scale.width, scale.width.ln()]);
+        let runs = kept.iter().flat_map(|&row| {
+            std::iter::once(0).chain(1 + p..sim.ncols()).map(move |j| sim[(row, j)])
+        });
+        let words = (runs.chain(scales.map(|value| (value * 1e6).round() + 0.0)).map(f64::to_bits))
+            .chain(
+                settings.kernel.name().bytes().chain([u8::from(settings.zero_mean)]).map(u64::from),
+            );
+        let hash =
+            words.flat_map(u64::to_le_bytes).fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| {
+                (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+            });
+        Ok(Self {
+            inputs: inputs.to_vec(),
+            failed: rows.len() - kept.len(),
+            u: DMatrix::from_fn(kept.len(), q, |i, k| {
+                calibration[k].apply(sim[(kept[i], 1 + p + k)])
+            }),
+            y: kept.iter().map(|&row| scaling.response.apply(sim[(row, 0)])).collect(),
+            response: scaling.response,
+            calibration,
+            kernel: settings.kernel.clone(),
+            anywhere: DMatrix::zeros(1, 0),
+            fit: SiteFit { fingerprint: format!("{hash:016x}"), ..SiteFit::default() },
+            weights: OnceLock::new(),
+            inverse: OnceLock::new(),
+        })
+    }
+
+    /// Its experimental inputs.
+    pub fn inputs(&self) -> &[f64] {
+        &self.inputs
+    }
+
+    /// The number of converged runs.
+    pub fn converged_runs(&self) -> usize {
+        self.y.len()
+    }
+
+    /// The number of failed runs.
+    pub fn failed_runs(&self) -> usize {
+        self.failed
+    }
+
+    /// The converged runs in the user's units: the response, then the calibration inputs.
+    pub fn runs(&self) -> DMatrix<f64> {
+        DMatrix::from_fn(self.y.len(), 1 + self.u.ncols(), |i, j| match j {
+            0 => self.response.invert(self.y[i]),
+            _ => self.calibration[j - 1].invert(self.u[(i, j - 1)]),
+        })
+    }
+
+    /// Its fitted values.
+    pub fn fit(&self) -> &SiteFit {
+        &self.fit
+    }
+
+    /// The surrogate's mean and sd, nugget included, at each row of calibration inputs. All are in
+    /// the user's units.
+    pub fn predict(&self, at: &DMatrix<f64>) -> Result<Vec<(f64, f64)>> {
+        ensure!(
+            at.ncols() == self.u.ncols() && at.iter().all(|u| u.is_finite()),
+            "a site's surrogate takes {} finite calibration inputs",
+            self.u.ncols()
+        );
+        let moments = self.moments(&at.map_with_location(|_, k, u| self.calibration[k].apply(u)));
+        let unscale = |(mean, variance): (f64, f64)| {
+            (self.response.invert(mean), variance.sqrt() * self.response.width)
+        };
+        Ok(moments.into_iter().map(unscale).collect())
+    }
+
+    /// Takes the one among `fits` that was made for these runs, and returns whether there was one.
+    pub(super) fn adopt(&mut self, fits: &[SiteFit]) -> bool {
+        let expected = self.kernel.hyperparameters(self.u.ncols()).len();
+        let found = fits.iter().find(|fit| {
+            fit.fingerprint == self.fit.fingerprint && fit.hyperparameters.len() == expected
+        });
+        found.map(|fit| self.fit = fit.clone()).is_some()
+    }
+
+    /// Maximises the likelihood. The caller stores the result; the factor is kept here.
+    pub(super) fn optimise(&self, zero_mean: bool) -> Result<SiteFit> {
+        let mean = if zero_mean { Mean::Known(0.0) } else { Mean::Sample };
+        let gp = MaximumLikelihood::new(self.kernel.clone())
+            .mean(mean)
+            .fit(&self.u, &self.y)?
+            .prior()
+            .clone();
+        let mut fit = SiteFit {
+            mean: gp.mean(),
+            variance: gp.variance(),
+            nugget: (gp.noise() / gp.variance()).max(1e-8),
+            hyperparameters: gp.hyperparameters().to_vec(),
+            ..self.fit.clone()
+        };
+        let (inverse, weights) = self
+            .factorise(&fit)
+            .ok_or_else(|| Error::Numerical("its covariance is singular".into()))?;
+        let squares: Vec<f64> = weights
+            .iter()
+            .zip(inverse.diagonal())
+            .map(|(weight, precision)| (weight / precision).powi(2))
+            .collect();
+        fit.loo_rmse = stats::mean(&squares).sqrt() * self.response.width;
+        let _ = (self.weights.set(Some(weights)), self.inverse.set(Some(inverse)));
+        Ok(fit)
+    }
+
+    fn factorise(&self, fit: &SiteFit) -> Option<(PackedInverse, Vec<f64>)> {
+        let mut factor = Dense::zeros(self.y.len(), self.y.len());
+        let pairs =
+            Pairs::within(&self.u, self.u.ncols()).correlate(&self.kernel, &fit.hyperparameters);
+        factor.set_symmetric(&pairs, 1.0 + fit.nugget);
+        factor.factorise().then(|| {
+            let mut weights: Vec<f64> = self.y.iter().map(|y| y - fit.mean).collect();
+            factor.solve(&mut weights);
+            (PackedInverse::new(&factor), weights)
+        })
+    }
+
+    /// Not `get_or_init`: a rayon thread that waits inside it could take up a task that needs this
+    /// site, and block itself.
+    pub(super) fn prepare(&self) {
+        if self.inverse.get().is_none() {
+            let (inverse, weights) = self.factorise(&self.fit).unzip();
+            let _ = (self.weights.set(weights), self.inverse.set(inverse));
+        }
+    }
+
+    pub(super) fn mean_term(&self) -> Option<Term<'_>> {
+        if self.weights.get().is_none() {
+            self.prepare();
+        }
+        let pairs = Pairs::between(&self.u, &self.anywhere);
+        Some(Term::new(
+            &self.kernel,
+            pairs,
+            &self.fit.hyperparameters,
+            self.fit.mean,
+            self.weights.get()?.as_ref()?,
+        ))
+    }
+
+    /// `mean + rᵀ K⁻¹ (y − mean)` and `variance · (1 + nugget − rᵀ K⁻¹ r)` at scaled points.
+    pub(crate) fn moments(&self, at: &DMatrix<f64>) -> Vec<(f64, f64)> {
+        self.prepare();
+        let (Some(Some(weights)), Some(Some(inverse))) = (self.weights.get(), self.inverse.get())
+        else {
+            return vec![(f64::NAN, f64::NAN); at.nrows()];
+        };
+        let SiteFit { mean, variance, nugget, hyperparameters, .. } = &self.fit;
+        let mut correlations = self.kernel.correlations(Pairs::between(&self.u, &self.anywhere));
+        let mut r = Dense::zeros(self.y.len(), at.nrows());
+        for (j, point) in at.row_iter().enumerate() {
+            let arguments: Vec<f64> = hyperparameters.iter().chain(&point).copied().collect();
+            correlations.fill(&arguments, r.column_mut(j));
+        }
+        let whitened = inverse.whiten(&r);
+        let unexplained =
+            |j: usize| nugget + (1.0 - dot(whitened.column(j), whitened.column(j))).max(0.0);
+        (0..at.nrows())
+            .map(|j| (mean + dot(r.column(j), weights), variance * unexplained(j)))
+            .collect()
+    }
+}
