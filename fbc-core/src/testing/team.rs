@@ -1,17 +1,16 @@
 //! A team made of threads, for testing without MPI.
 
-use std::sync::{Barrier, Mutex, PoisonError};
+use std::sync::{Arc, Barrier, Mutex, PoisonError};
 
 use crate::Team;
 
-struct Member<'a> {
+struct Member {
     rank: usize,
-    board: &'a Mutex<Vec<Vec<f64>>>,
-    barrier: &'a Barrier,
     size: usize,
+    shared: Arc<(Mutex<Vec<Vec<f64>>>, Barrier)>,
 }
 
-impl Team for Member<'_> {
+impl Team for Member {
     fn rank(&self) -> usize {
         self.rank
     }
@@ -21,21 +20,24 @@ impl Team for Member<'_> {
     }
 
     fn all_gather(&self, message: &[f64]) -> Vec<Vec<f64>> {
-        let board = || self.board.lock().unwrap_or_else(PoisonError::into_inner);
+        let (board, barrier) = &*self.shared;
+        let board = || board.lock().unwrap_or_else(PoisonError::into_inner);
         board()[self.rank] = message.to_vec();
-        self.barrier.wait();
+        barrier.wait();
         let messages = board().clone();
-        self.barrier.wait();
+        barrier.wait();
         messages
     }
 }
 
 /// Runs `work` once for each member of a team of `size` threads, and returns the results by rank.
-pub fn on_team<T: Send>(size: usize, work: impl Fn(&dyn Team) -> T + Sync) -> Vec<T> {
-    let (board, barrier, work) = (&Mutex::new(vec![Vec::new(); size]), &Barrier::new(size), &work);
+pub fn on_team<T: Send>(size: usize, work: impl Fn(Arc<dyn Team>) -> T + Sync) -> Vec<T> {
+    let (shared, work) =
+        (Arc::new((Mutex::new(vec![Vec::new(); size]), Barrier::new(size))), &work);
     std::thread::scope(|scope| {
-        let spawn = |rank| scope.spawn(move || work(&Member { rank, board, barrier, size }));
-        let members: Vec<_> = (0..size).map(spawn).collect();
+        let member = |rank| Arc::new(Member { rank, size, shared: shared.clone() });
+        let members: Vec<_> =
+            (0..size).map(member).map(|member| scope.spawn(move || work(member))).collect();
         let results = members.into_iter().map(|member| member.join());
         results
             .map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))

@@ -32,7 +32,7 @@ fn stopping_threads_and_teams_leave_the_draws_alone() {
             run = on_threads(3, || stopping(run.progress().0).resume(saved, None).unwrap());
         }
         assert!(run == whole, "{name}");
-        for shared in on_team(2, |team| Runner::new(&fast, &*sampler).team(team).run(&settings)) {
+        for shared in on_team(2, |team| Runner::new(&fast, &*sampler).team(&*team).run(&settings)) {
             assert!(shared.unwrap() == whole, "{name}");
         }
     }

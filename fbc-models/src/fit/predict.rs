@@ -52,6 +52,11 @@ impl Fit {
                 "The known noise differs between observations, so a new one gets their mean variance. The target `reality` leaves noise out.",
             ));
         }
+        let mut scale = core.scaling.response;
+        // A discrepancy is a difference of responses, in which their mean cancels.
+        if target == Target::Discrepancy {
+            scale.offset = 0.0;
+        }
         let block = (MOST_PARTS / points.len()).clamp(1, 1000);
         for first in (0..at.nrows()).step_by(block) {
             let count = block.min(at.nrows() - first);
@@ -68,7 +73,7 @@ impl Fit {
             let parts =
                 self.conditioned(&points, |evaluator, values| block.moments(evaluator, values))?;
             let mixture = |k: usize| Mixture::new(parts.iter().map(|draw| draw[k]));
-            prediction.extend(count, mixture, options.level, core.scaling.response);
+            prediction.extend(count, mixture, options.level, scale);
         }
         Ok(prediction)
     }

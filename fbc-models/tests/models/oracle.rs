@@ -1,0 +1,196 @@
+//! Every model as one dense Gaussian over runs, observations and targets, with no shortcut.
+
+use fbc_gp::Kernel;
+use fbc_models::nalgebra::{DMatrix, DVector};
+use fbc_models::{Model, Site, Target};
+
+#[derive(Clone, PartialEq)]
+pub struct Row {
+    /// Scaled, calibration inputs included.
+    point: Vec<f64>,
+    /// In the user's units.
+    raw: Vec<f64>,
+    is_run: bool,
+    simulator: bool,
+    bias: bool,
+    noise: f64,
+    y: f64,
+}
+
+pub struct Oracle<'a> {
+    model: &'a Model,
+    values: Vec<(String, f64)>,
+    pub new_sites: &'a [Site],
+    pub runs: Vec<Row>,
+    pub observations: Vec<Row>,
+}
+
+impl<'a> Oracle<'a> {
+    pub fn new(model: &'a Model, point: &[f64]) -> Self {
+        let mut free = point.iter().copied();
+        let values = model
+            .parameters()
+            .iter()
+            .map(|own| (own.class().to_owned(), own.fixed().or_else(|| free.next()).unwrap()));
+        let mut oracle = Self {
+            model,
+            values: values.collect(),
+            new_sites: &[],
+            runs: Vec::new(),
+            observations: Vec::new(),
+        };
+        let data = model.data();
+        oracle.add_runs(data.sim());
+        for (index, row) in data.field().row_iter().enumerate().filter(|(_, row)| !row[0].is_nan())
+        {
+            let mut observation =
+                oracle.target(&row.iter().skip(1).copied().collect::<Vec<_>>(), Target::Field);
+            observation.y = model.scaling().response.apply(row[0]);
+            if let Some(sd) = data.noise_sd() {
+                observation.noise = (sd[index] / model.scaling().response.width).powi(2);
+            }
+            oracle.observations.push(observation);
+        }
+        oracle
+    }
+
+    pub fn add_runs(&mut self, sim: &DMatrix<f64>) {
+        for row in sim.row_iter().filter(|row| !row[0].is_nan()) {
+            let run =
+                self.target(&row.iter().skip(1).copied().collect::<Vec<_>>(), Target::Simulator);
+            self.runs.push(Row {
+                is_run: true,
+                y: self.model.scaling().response.apply(row[0]),
+                ..run
+            });
+        }
+    }
+
+    fn all(&self, classes: &[&str]) -> Vec<f64> {
+        self.values
+            .iter()
+            .filter(|(class, _)| classes.contains(&class.as_str()))
+            .map(|(_, value)| *value)
+            .collect()
+    }
+
+    fn one(&self, class: &str) -> f64 {
+        self.all(&[class]).iter().sum()
+    }
+
+    pub fn target(&self, inputs: &[f64], target: Target) -> Row {
+        let scaling = self.model.scaling();
+        let raw: Vec<f64> =
+            inputs.iter().copied().chain(self.all(&["kappa"])).take(scaling.inputs.len()).collect();
+        let known = self.model.data().noise_sd().map(|sd| {
+            sd.iter().map(|sd| (sd / scaling.response.width).powi(2)).sum::<f64>() / sd.len() as f64
+        });
+        Row {
+            point: raw.iter().zip(&scaling.inputs).map(|(&x, scale)| scale.apply(x)).collect(),
+            raw,
+            is_run: false,
+            simulator: target != Target::Discrepancy,
+            bias: target != Target::Simulator,
+            noise: if target == Target::Field { known.unwrap_or(self.one("sigma2E")) } else { 0.0 },
+            y: f64::NAN,
+        }
+    }
+
+    fn site(&self, row: &Row) -> Option<&Site> {
+        self.model
+            .sites()
+            .iter()
+            .chain(self.new_sites)
+            .find(|site| row.raw.starts_with(site.inputs()))
+    }
+
+    fn mean(&self, row: &Row) -> f64 {
+        let (x, u) = row.raw.split_at(self.model.data().experimental().len());
+        let of_simulator = match &self.model.options().simulator {
+            Some(simulator) => self.model.scaling().response.apply(simulator.run(x, u).unwrap()),
+            None => self.site(row).map_or(self.one("muS"), |site| site.fit().mean),
+        };
+        f64::from(row.simulator) * of_simulator + f64::from(row.bias) * self.one("muB")
+    }
+
+    fn covariance(&self, a: &Row, b: &Row, same: bool) -> f64 {
+        let (p, options) = (self.model.data().experimental().len(), self.model.options());
+        let kernel = options.surrogate_kernel.as_ref().unwrap();
+        let of_simulator = match self.site(a) {
+            _ if !(a.simulator && b.simulator) || options.simulator.is_some() => 0.0,
+            Some(_) if a.raw[..p] != b.raw[..p] => 0.0,
+            Some(site) => {
+                let (fit, shared) = (site.fit(), same || !(a.is_run || b.is_run));
+                fit.variance
+                    * (kernel.correlation(&fit.hyperparameters, &a.point[p..], &b.point[p..])
+                        + f64::from(shared) * fit.nugget)
+            }
+            None => {
+                let nugget = f64::from(same && a.is_run) * (self.one("nugget") + 1e-10);
+                self.one("sigma2S")
+                    * (kernel.correlation(&self.all(&["thetaS", "alphaS"]), &a.point, &b.point)
+                        + nugget)
+            }
+        };
+        let of_bias = match a.bias && b.bias && self.one("sigma2B") > 0.0 {
+            true => options.discrepancy_kernel.as_ref().unwrap().correlation(
+                &self.all(&["thetaB", "alphaB"]),
+                &a.point[..p],
+                &b.point[..p],
+            ),
+            false => 0.0,
+        };
+        of_simulator + self.one("sigma2B") * of_bias + f64::from(same) * a.noise
+    }
+
+    fn system(&self, rows: &[Row]) -> (DMatrix<f64>, DVector<f64>) {
+        (
+            DMatrix::from_fn(rows.len(), rows.len(), |i, j| {
+                self.covariance(&rows[i], &rows[j], i == j)
+            }),
+            DVector::from_fn(rows.len(), |i, _| rows[i].y - self.mean(&rows[i])),
+        )
+    }
+
+    fn log_density(&self, rows: &[Row]) -> f64 {
+        let (covariance, residuals) = self.system(rows);
+        let factor = covariance.cholesky().unwrap();
+        -0.5 * (rows.len() as f64 * std::f64::consts::TAU.ln()
+            + factor.ln_determinant()
+            + residuals.dot(&factor.solve(&residuals)))
+    }
+
+    pub fn log_likelihood(&self) -> f64 {
+        let given = if self.model.sites().is_empty() { 0.0 } else { self.log_density(&self.runs) };
+        self.log_density(&[&self.runs[..], &self.observations].concat()) - given
+    }
+
+    /// The mean and sd of `target` in the user's units, given the runs and some observations.
+    fn condition(&self, target: &Row, observations: &[Row]) -> (f64, f64) {
+        let rows = [&self.runs, observations].concat();
+        let (covariance, residuals) = self.system(&rows);
+        let cross = DVector::from_fn(rows.len(), |i, _| self.covariance(target, &rows[i], false));
+        let weights = covariance.cholesky().unwrap().solve(&cross);
+        let (scale, mean) =
+            (self.model.scaling().response, self.mean(target) + weights.dot(&residuals));
+        let variance = self.covariance(target, target, true) - weights.dot(&cross);
+        (
+            if target.simulator { scale.invert(mean) } else { mean * scale.width },
+            variance.max(0.0).sqrt() * scale.width,
+        )
+    }
+
+    pub fn predict(&self, inputs: &[f64], target: Target) -> (f64, f64) {
+        self.condition(&self.target(inputs, target), &self.observations)
+    }
+
+    pub fn leave_site_out(&self, observation: &Row) -> (f64, f64) {
+        let others: Vec<Row> = self
+            .observations
+            .iter()
+            .filter(|other| other.point != observation.point)
+            .cloned()
+            .collect();
+        self.condition(observation, &others)
+    }
+}
