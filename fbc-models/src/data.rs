@@ -5,6 +5,8 @@ use std::sync::Arc;
 use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
+use crate::posterior::distinct_rows;
+
 /// The two tables of a calibration, in the user's units. Cloning is cheap.
 ///
 /// The field table has the response, then `p` experimental inputs. The simulator's has the same
@@ -148,6 +150,12 @@ impl Data {
     /// The known noise sd of each row of the field table.
     pub fn noise_sd(&self) -> Option<&[f64]> {
         self.noise_sd.as_deref()
+    }
+
+    /// The number of distinct experimental inputs among the observations.
+    pub fn sites(&self) -> usize {
+        let rows: Vec<usize> = present(&self.field).collect();
+        distinct_rows(&self.field.columns(1, self.field.ncols() - 1).select_rows(&rows)).0.len()
     }
 
     /// The number of runs without a response.

@@ -11,7 +11,7 @@ use super::priors::{Parts, customise, defaults};
 use super::{Core, Discrepancy, Model, Options, Parameter, Parameters, modular};
 use crate::posterior::{Density, Field, Layout, Scalar, distinct_rows};
 use crate::surrogate::{Global, OnSite, SiteSettings, Surrogate};
-use crate::{Data, Scaling, Stage};
+use crate::{Data, Scale, Scaling, Stage};
 
 impl Model {
     /// What every builder ends in.
@@ -28,7 +28,14 @@ impl Model {
             "the site tolerance must be at least 0 and below 1, not {}",
             options.site_tolerance
         );
-        let scaling = Scaling::new(&data)?;
+        let mut scaling = Scaling::new(&data)?;
+        if let Some((offset, width)) = options.response_scale {
+            ensure!(
+                offset.is_finite() && width > 0.0 && width.is_finite(),
+                "the response's scale needs a finite offset and a positive width, not {offset} and {width}"
+            );
+            scaling.response = Scale { offset, width };
+        }
         let field = Field::new(&data, &scaling)?;
         let usual: Arc<dyn Kernel> =
             if options.on_site { Arc::new(SquaredExponential) } else { Arc::new(PowerExponential) };

@@ -33,8 +33,11 @@ pub struct Options {
     pub discrepancy_kernel: Option<Arc<dyn Kernel>>,
     pub priors: Vec<(String, Arc<dyn Prior>)>,
     pub calibration_priors: Vec<(String, Arc<dyn Prior>)>,
+    /// By element. They stand in for the preset, so that a saved fit keeps the priors that it had.
+    pub saved_defaults: Vec<(String, Arc<dyn Prior>)>,
     pub initial: Vec<(String, f64)>,
     pub calibration_initial: Vec<(String, f64)>,
+    pub response_scale: Option<(f64, f64)>,
     pub modular: bool,
     pub simulator: Option<Arc<dyn Simulator>>,
     pub zero_mean: bool,
@@ -55,8 +58,10 @@ impl Default for Options {
             discrepancy_kernel: None,
             priors: Vec::new(),
             calibration_priors: Vec::new(),
+            saved_defaults: Vec::new(),
             initial: Vec::new(),
             calibration_initial: Vec::new(),
+            response_scale: None,
             modular: false,
             simulator: None,
             zero_mean: false,
@@ -133,6 +138,12 @@ impl<M> Builder<M> {
     /// Starts every chain with this value of a calibration input, in its column's units.
     pub fn calibration_initial(self, column: &str, value: f64) -> Self {
         self.with(|options| options.calibration_initial.push((column.into(), value)))
+    }
+
+    /// Standardises the response as `(y − offset) / width`, instead of by the runs' mean and sd. The
+    /// priors then mean the same whatever the data.
+    pub fn response_scale(self, offset: f64, width: f64) -> Self {
+        self.with(|options| options.response_scale = Some((offset, width)))
     }
 
     /// Reports the progress of building, optimising and sampling to `monitor`.

@@ -192,6 +192,7 @@ pub(super) fn customise(
         );
         let chosen = by_column.or(own).or(last(&options.priors, &class));
         parameter.flat_in_optimum &= chosen.is_none();
+        let chosen = chosen.or(last(&options.saved_defaults, &name));
         parameter.set_prior(chosen.unwrap_or(parameter.prior()).clone(), by_column.is_some())?;
 
         let scaled = last(&options.initial, &name).or(last(&options.initial, &class));

@@ -1,0 +1,91 @@
+//! Whole runs of the command, with their time and peak memory.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use fbc::{Error, Problem, Result};
+
+use crate::{cholesky, seconds};
+
+/// Runs `fbc` in `dir`. Returns its seconds, its peak MiB where Linux tells it, and its stage times.
+fn fbc(dir: &Path, args: &str) -> (f64, f64, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_fbc"));
+    command.args(args.split(' ')).current_dir(dir).stdout(Stdio::null()).stderr(Stdio::piped());
+    let (time, (peak, output)) = seconds(|| {
+        let (mut child, mut peak) = (command.spawn().expect("the command"), f64::NAN);
+        while child.try_wait().expect("the command").is_none() {
+            let status =
+                std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+            let kib = status
+                .split("VmHWM:")
+                .nth(1)
+                .and_then(|rest| rest.split_whitespace().next()?.parse::<f64>().ok());
+            peak = kib.map_or(peak, |kib| kib / 1024.0);
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        (peak, child.wait_with_output().expect("the command"))
+    });
+    let notes = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{notes}");
+    (
+        time,
+        peak,
+        notes.lines().filter(|line| line.contains("done in")).collect::<Vec<_>>().join("; "),
+    )
+}
+
+/// Generates an example and calibrates it. Returns the seconds and the fit.
+fn calibrate(example: &str, flags: &str) -> Result<(f64, fbc::Fit)> {
+    let dir = tempfile::tempdir().expect("a folder");
+    fbc(dir.path(), &format!("example {example} ."));
+    let (time, peak, stages) =
+        fbc(dir.path(), &format!("calibrate --sim sim.csv --field field.csv --out fit {flags}"));
+    let fit = fbc::load(dir.path().join("fit"))?;
+    let ess = fit
+        .summary()
+        .parameters
+        .iter()
+        .map(|parameter| parameter.ess_bulk)
+        .fold(f64::INFINITY, f64::min);
+    println!("{example} {flags}: {time:.1} s, {peak:.0} MiB, least bulk ESS {ess:.0} ({stages})");
+    Ok((time, fit))
+}
+
+pub fn runs() -> Result<()> {
+    let sizes = [100, 200, 500, 1000].map(|runs| (runs, 1));
+    for (runs, threads) in sizes.into_iter().chain([(1000, rayon::current_num_threads())]) {
+        let flags =
+            format!("--chains 1 --starts 1 --warmup 150 --iterations 150 --threads {threads}");
+        calibrate(&format!("ball --sites 21 --runs {runs}"), &flags)?;
+    }
+    Ok(())
+}
+
+pub fn modular() -> Result<()> {
+    calibrate("ball --sites 30 --runs 2000", "--modular").map(|_| ())
+}
+
+pub fn on_site(sites: &[&str]) -> Result<()> {
+    for sites in if sites.is_empty() { &["292"] } else { sites } {
+        let before = cholesky(1000, 100);
+        let (time, fit) =
+            calibrate(&format!("large --sites {sites}"), "--model oss --starts 500 --threads 2")?;
+        let (unit, summary) = (before.midpoint(cholesky(1000, 100)), fit.summary());
+        let errors = summary.parameters.iter().zip(Problem::named("large")?.truth().to_vec());
+        let errors: Vec<f64> =
+            errors.map(|(parameter, truth)| (parameter.mean - truth) / parameter.sd).collect();
+        let rmse = fit.validate_with(&fbc::PredictOptions::default().draws(200))?.rmse;
+        println!(
+            "  {:.0} factorisations of {:.1} ms (target at 292 sites: 20,000); errors in posterior sd {errors:.1?}; leave-one-out RMSE {rmse:.4}",
+            time / unit,
+            1e3 * unit
+        );
+        if errors.iter().any(|error| error.abs() > 4.0) {
+            return Err(Error::Numerical(
+                "the truth is more than 4 sd from the posterior mean".into(),
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,245 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::config::{Bias, Kind, Preset, SamplerName};
+
+/// Bayesian calibration of computer models.
+///
+/// Results go to standard output, and progress and warnings to standard error. The exit status is 0
+/// on success, 2 for bad input or usage, and 1 for any other failure.
+#[derive(Parser)]
+#[command(name = "fbc", version, after_help = "Start with: fbc example ball demo")]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// The seed of everything random [default: 1]
+    #[arg(long, global = true, value_name = "N", display_order = 100)]
+    pub seed: Option<u64>,
+    /// The number of threads, which changes no result [default: all cores]
+    #[arg(long, global = true, value_name = "N", display_order = 100, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// Print only results, warnings and errors
+    #[arg(long, short, global = true, display_order = 100)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Write sim.csv, field.csv and fbc.toml for a built-in example
+    Example(Example),
+    /// Print a maximin Latin hypercube of inputs to run a simulator at
+    Design(Design),
+    /// Sample the posterior, and write a fit folder
+    Calibrate(Calibrate),
+    /// Find the modular optimum, and write a fit folder
+    Optimize(Search),
+    /// Continue or lengthen a run
+    Resume {
+        /// A fit folder
+        dir: PathBuf,
+        /// The new total of each chain's iterations after warm-up
+        #[arg(long, value_name = "N")]
+        iterations: Option<usize>,
+    },
+    /// Print the posterior's statistics and warnings
+    Summary {
+        /// A fit folder
+        dir: PathBuf,
+        /// Print CSV at full precision
+        #[arg(long)]
+        csv: bool,
+    },
+    /// Predict at new inputs
+    Predict(Predict),
+    /// Predict each observation with its site left out
+    Validate(Validate),
+    /// Print the surrogate's Sobol indices
+    Sensitivity {
+        /// A fit folder
+        dir: PathBuf,
+    },
+    /// Draw a picture of a fit
+    Plot(Plot),
+    /// Print the log-likelihood and log prior at given parameter values
+    LogDensity {
+        #[command(flatten)]
+        study: Study,
+        /// A table with a column for each free parameter, like draws.csv
+        #[arg(long, value_name = "FILE")]
+        at: PathBuf,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Example {
+    /// ball, weld or kinetics; or with on-site runs, toy or large
+    pub name: String,
+    /// The folder to write to
+    pub dir: PathBuf,
+    /// Another number of field sites
+    #[arg(long, value_name = "N")]
+    pub sites: Option<usize>,
+    /// Another number of runs, in all or at each site
+    #[arg(long, value_name = "N")]
+    pub runs: Option<usize>,
+    /// Overwrite files that are there
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Design {
+    /// Each input's name and range, like g=6:14,h=0:4
+    #[arg(long, value_name = "NAME=LOWER:UPPER,...", value_delimiter = ',', required = true)]
+    pub ranges: Vec<String>,
+    /// The number of runs, at each site if there are sites
+    #[arg(long, value_name = "N")]
+    pub runs: usize,
+    /// A table of experimental inputs; each distinct row gets its own design
+    #[arg(long, value_name = "FILE")]
+    pub sites: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Study {
+    /// The simulator's runs: response, experimental inputs, calibration inputs
+    #[arg(long, value_name = "FILE")]
+    pub sim: PathBuf,
+    /// The observations: response, experimental inputs
+    #[arg(long, value_name = "FILE")]
+    pub field: PathBuf,
+    /// Columns, priors and settings, in TOML; a flag beats it
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// One surrogate over all inputs, or one at each field site [default: koh]
+    #[arg(long)]
+    pub model: Option<Kind>,
+    /// The default priors [default: weak]
+    #[arg(long)]
+    pub preset: Option<Preset>,
+    /// The simulator's bias [default: gp]
+    #[arg(long)]
+    pub discrepancy: Option<Bias>,
+    /// Fit the surrogate to the runs alone and hold it, for thousands of runs
+    #[arg(long)]
+    pub modular: bool,
+    /// Reuse the site fits of an earlier on-site folder
+    #[arg(long, value_name = "DIR")]
+    pub surrogates: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Search {
+    #[command(flatten)]
+    pub study: Study,
+    /// The fit folder to write
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Replace a fit that is there
+    #[arg(long)]
+    pub force: bool,
+    /// The number of optimisations that look for modes
+    #[arg(long, value_name = "N")]
+    pub starts: Option<usize>,
+}
+
+#[derive(Args)]
+pub(super) struct Calibrate {
+    #[command(flatten)]
+    pub search: Search,
+    /// [default: nuts; screened for on-site and modular models]
+    #[arg(long)]
+    pub sampler: Option<SamplerName>,
+    /// [default: 4]
+    #[arg(long, value_name = "N")]
+    pub chains: Option<usize>,
+    /// Iterations that tune the sampler and are dropped
+    #[arg(long, value_name = "N")]
+    pub warmup: Option<usize>,
+    /// Each chain's iterations after warm-up, before thinning [default: until converged]
+    #[arg(long, value_name = "N")]
+    pub iterations: Option<usize>,
+    /// Keep one iteration in this many
+    #[arg(long, value_name = "N")]
+    pub thin: Option<usize>,
+    /// On-site: sample the discrepancy's and the noise's parameters too
+    #[arg(long)]
+    pub sample_discrepancy: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Method {
+    Bayesian,
+    Map,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Target {
+    Field,
+    Reality,
+    Simulator,
+    Discrepancy,
+}
+
+#[derive(Args)]
+pub(super) struct Mixing {
+    /// A fit folder
+    pub dir: PathBuf,
+    /// Mix the posterior draws, or use the best alone
+    #[arg(long, default_value = "bayesian")]
+    pub method: Method,
+    /// The probability inside the intervals
+    #[arg(long, default_value_t = 0.95)]
+    pub level: f64,
+    /// Mix at most this many draws [default: all]
+    #[arg(long, value_name = "N")]
+    pub draws: Option<usize>,
+}
+
+#[derive(Args)]
+pub(super) struct Predict {
+    #[command(flatten)]
+    pub mixing: Mixing,
+    /// A table of experimental inputs; a fit that has none needs no table
+    #[arg(long, value_name = "FILE")]
+    pub at: Option<PathBuf>,
+    /// A new observation, reality without noise, the simulator, or their difference
+    #[arg(long, default_value = "field")]
+    pub target: Target,
+    /// On-site: simulator runs at the new sites
+    #[arg(long, value_name = "FILE")]
+    pub sim: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Validate {
+    #[command(flatten)]
+    pub mixing: Mixing,
+    /// Predict each simulator run from the others instead, at the best draw
+    #[arg(long, conflicts_with_all = ["method", "level", "draws"])]
+    pub surrogate: bool,
+    /// Print only the RMSE, coverage and log score
+    #[arg(long)]
+    pub scores: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Plot {
+    /// A fit folder
+    pub dir: PathBuf,
+    /// density, trace, fits, discrepancy, pairs, residuals, validation, optima; on-site also profile, surrogates
+    #[arg(long)]
+    pub kind: String,
+    /// A class, an element or a column's name
+    #[arg(long, value_name = "NAME")]
+    pub parameter: Option<String>,
+    /// The site of a profile, counted from 1
+    #[arg(long, value_name = "N")]
+    pub site: Option<usize>,
+    /// The picture to write, ending in .svg or .png
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
+}

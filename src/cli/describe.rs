@@ -1,0 +1,72 @@
+//! A fit in words and tables.
+
+use fbc_core::internal::{align, significant};
+
+use super::console::printable;
+use crate::{Fit, Model, Optima, Summary, stats};
+
+pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
+    let mut parts = Vec::new();
+    if !fit.model().sites().is_empty() {
+        parts.push(sites(fit.model()));
+    }
+    parts.extend(fit.optima().map(|found| optimum(fit.model(), found)));
+    if let Some(run) = fit.run() {
+        let lengths = run.lengths();
+        parts.push(format!(
+            "{} chains of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{summary}",
+            run.chains(),
+            run.draws_per_chain(),
+            run.sampler(),
+            lengths.iterations,
+            lengths.warmup,
+            run.seed()
+        ));
+        parts.push(fit.narrowing().iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"));
+    }
+    parts.retain(|part| !part.is_empty());
+    printable(&parts.join("\n\n")) + "\n"
+}
+
+fn sites(model: &Model) -> String {
+    let errors: Vec<f64> = model.sites().iter().map(|site| site.fit().loo_rmse).collect();
+    let [median, worst] = stats::quantiles(&errors, [0.5, 1.0]);
+    format!(
+        "{} on-site surrogates; leave-one-out RMSE: median {}, worst {} at site {}",
+        errors.len(),
+        significant(median, 3),
+        significant(worst, 3),
+        errors.iter().position(|&error| error == worst).map_or(0, |index| index + 1)
+    )
+}
+
+/// Each optimised parameter's name, column and best value.
+pub(super) fn best_values<'a>(
+    model: &'a Model,
+    optima: &'a Optima,
+) -> impl Iterator<Item = (&'a str, &'a str, f64)> {
+    optima.names().iter().enumerate().map(|(index, name)| {
+        let parameter = model.parameters().iter().find(|parameter| parameter.name() == name);
+        (
+            name.as_str(),
+            parameter.and_then(|parameter| parameter.input()).unwrap_or_default(),
+            optima.points()[(0, index)],
+        )
+    })
+}
+
+fn optimum(model: &Model, optima: &Optima) -> String {
+    let values = optima.log_densities();
+    let mut rows = vec![["parameter", "input", "optimum"].map(str::to_owned).to_vec()];
+    rows.extend(
+        best_values(model, optima)
+            .map(|(name, input, value)| vec![name.into(), input.into(), significant(value, 5)]),
+    );
+    format!(
+        "{} of {} starts came within 0.1 of the best optimum, lp__ = {:.2}\n{}",
+        values.iter().filter(|&&value| value > values[0] - 0.1).count(),
+        values.len(),
+        values[0],
+        align(&rows, 2)
+    )
+}

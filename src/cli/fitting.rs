@@ -1,0 +1,201 @@
+//! The commands that build a model from tables, or go on with one.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use fbc_core::ensure;
+use fbc_core::internal::conclude;
+use fbc_models::internal::Options;
+
+use super::args::{Calibrate, Search, Study};
+use super::console::quoted;
+use super::watch::Watch;
+use super::{Context, describe};
+use crate::config::Kind;
+use crate::folder::{self, Request, Saved, Writer, journal, store};
+use crate::table::{self, CsvText};
+use crate::{Config, Data, Error, Fit, Model, Result};
+
+impl Study {
+    fn config(&self, context: &Context) -> Result<Config> {
+        let mut config =
+            self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::read)?;
+        let model = &mut config.model;
+        model.kind = self.model.or(model.kind);
+        model.preset = self.preset.or(model.preset);
+        model.discrepancy = self.discrepancy.or(model.discrepancy);
+        model.modular |= self.modular;
+        ensure!(
+            self.surrogates.is_none() || model.kind == Some(Kind::Oss),
+            "--surrogates needs --model oss"
+        );
+        config.sampler.seed = context.seed.or(config.sampler.seed);
+        Ok(config)
+    }
+
+    fn read(&self, config: &Config, context: &Context) -> Result<(Data, Options)> {
+        let (data, notes) = config.read_data(&self.sim, &self.field)?;
+        notes.iter().for_each(|note| context.console.note(note));
+        let mut options = config.options()?;
+        if let Some(dir) = &self.surrogates {
+            options.site_fits = journal::read(dir);
+            if options.site_fits.is_empty() || store::exists(dir, folder::MANIFEST) {
+                options.site_fits.extend(folder::site_fits(dir)?);
+            }
+            ensure!(!options.site_fits.is_empty(), "{} holds no site fits", dir.display());
+        }
+        Ok((data, options))
+    }
+}
+
+pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
+    let config = args.search.study.config(context).map(|mut config| {
+        let sampler = &mut config.sampler;
+        sampler.name = args.sampler.or(sampler.name);
+        sampler.chains = args.chains.or(sampler.chains);
+        sampler.warmup = args.warmup.or(sampler.warmup);
+        sampler.iterations = args.iterations.or(sampler.iterations);
+        sampler.thin = args.thin.or(sampler.thin);
+        config.model.sample_discrepancy |= args.sample_discrepancy;
+        config
+    });
+    fit(&args.search, config, context, |model, config| {
+        model.calibrate(&*config.sampler(model)?, &config.settings())
+    })
+}
+
+pub(super) fn optimize(args: &Search, context: &Context) -> Result<()> {
+    let config = args.study.config(context).map(|mut config| {
+        config.model.modular = true;
+        config
+    });
+    fit(args, config, context, |model, config| model.optimize(&config.settings()))
+}
+
+fn fit(
+    args: &Search,
+    config: Result<Config>,
+    context: &Context,
+    work: impl Fn(&Model, &Config) -> Result<Fit>,
+) -> Result<()> {
+    let (team, out) = (&*context.team, &args.out);
+    let prepared = config.and_then(|mut config| {
+        config.sampler.starts = args.starts.or(config.sampler.starts);
+        config.settings().resolve(crate::mcmc::Lengths::new(0, 1, 1), 1)?;
+        let request =
+            Request { sampler: config.sampler.clone(), tables: config.columns.for_other_tables() };
+        let writer =
+            (team.rank() == 0).then(|| Writer::open(out, args.force, request)).transpose()?;
+        if config.model.kind == Some(Kind::Oss) && !args.force && out.join(folder::SITES).exists() {
+            return Err(folder::in_the_way(out, folder::SITES));
+        }
+        let (data, mut options) = args.study.read(&config, context)?;
+        options.site_fits.extend(journal::read(out));
+        Ok((config, writer, data, options))
+    });
+    let (config, writer, data, options) = conclude(team, prepared)?;
+    let watch = Arc::new(Watch::new(context.console, out, team.rank(), writer));
+    let offered = options.site_fits.len();
+    let result = config.build(data, context.equip(options, &watch)).and_then(|model| {
+        let counts = team.all_gather(&[watch.new_site_fits.load(Ordering::Relaxed) as f64]);
+        watch.end_stage();
+        let (sites, fitted) = (model.sites().len(), counts.concat().iter().sum::<f64>() as usize);
+        if offered > 0 && sites > 0 {
+            context.console.note(format_args!("surrogates: reused {} of {sites} site fits", sites - fitted));
+        }
+        if args.study.surrogates.is_some() && fitted > 0 {
+            context.console.alert(format_args!(
+                "warning: {fitted} of {sites} sites were fitted anew, as --surrogates has no fit for the same runs, scaling and settings."
+            ));
+        }
+        context.console.warn(model.warnings());
+        work(&model, &config)
+    });
+    deliver(result, &watch, out, context)
+}
+
+pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -> Result<()> {
+    let team = &*context.team;
+    let opened = Saved::open(dir).and_then(|saved| {
+        let request = saved.request().clone();
+        let writer =
+            (team.rank() == 0).then(|| Writer::open(dir, true, request.clone())).transpose()?;
+        Ok((saved, request, writer))
+    });
+    let (saved, request, writer) = conclude(team, opened)?;
+    let watch = Arc::new(Watch::new(context.console, dir, team.rank(), writer));
+    let result = saved.into_fit(|options| context.equip(options, &watch)).and_then(|fit| {
+        let run = fit.run().ok_or_else(|| {
+            Error::Input(format!("{} holds an optimum, and no run to resume", dir.display()))
+        })?;
+        ensure!(
+            context.seed.is_none_or(|seed| seed == run.seed()),
+            "a resumed run keeps its seed, which is {}",
+            run.seed()
+        );
+        if run.is_finished() && iterations.is_none() {
+            context.console.note(format_args!(
+                "The run is finished, at {} iterations; lengthen it with --iterations.",
+                run.lengths().iterations
+            ));
+        }
+        context.console.warn(fit.model().warnings());
+        fit.resume(&*request.sampler.sampler(run.sampler())?, iterations)
+    });
+    deliver(result, &watch, dir, context)
+}
+
+/// Saves and prints a fit, or says how to go on.
+fn deliver(result: Result<Fit>, watch: &Watch, dir: &Path, context: &Context) -> Result<()> {
+    let console = context.console;
+    watch.end_stage();
+    let fit = result.inspect_err(|error| match journal::read(dir).len() {
+        0 if *error == Error::Interrupted => {
+            console.alert("Stopped before there was anything new to save.")
+        }
+        0 => {}
+        count => console.alert(format_args!(
+            "{count} site fits are kept in {}. Run the same command again to go on from them.",
+            dir.display()
+        )),
+    })?;
+    let saving = || {
+        watch.finish(&fit)?;
+        if fit.run().is_some_and(|run| !run.is_finished()) {
+            console.alert(format_args!("Saved. Go on with: fbc resume {}", quoted(dir)));
+            return Err(Error::Interrupted);
+        }
+        if fit.run().is_some_and(|run| run.was_restarted()) {
+            console.alert("note: this sampler cannot restore its state, so the chains warmed up again from their last draws. The draws are valid, but differ from an unbroken run's.");
+        }
+        let mut summary = fit.summary();
+        console.result(&describe::fit(&fit, &summary))?;
+        summary.warnings.retain(|warning| !fit.model().warnings().contains(warning));
+        console.warn(&summary.warnings);
+        console.note(format_args!(
+            "Saved in {}; open {}",
+            dir.display(),
+            dir.join(folder::REPORT).display()
+        ));
+        Ok(())
+    };
+    fit.model().lead(saving).map(|_| ())
+}
+
+pub(super) fn log_density(study: &Study, at: &Path, context: &Context) -> Result<()> {
+    let config = study.config(context)?;
+    let (data, options) = study.read(&config, context)?;
+    let model = config.build(data, options)?;
+    context.console.warn(model.warnings());
+    let names: Vec<String> =
+        model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();
+    let (points, _) = table::read_inputs(at, &names, &[], &config.columns.for_other_tables())?;
+    let mut csv = CsvText::new(["log_likelihood", "log_prior"]);
+    for row in 0..points.rows {
+        let point = &points.values[row * names.len()..][..names.len()];
+        csv.numbers([model.log_likelihood(point)?, model.log_prior(point)?]);
+        csv.end_row();
+    }
+    context.console.result(&csv.finish())
+}

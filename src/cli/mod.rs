@@ -1,0 +1,90 @@
+//! The `fbc` command. It is in the library to reach private readers, and is not an interface.
+
+mod args;
+mod console;
+mod describe;
+mod fitting;
+mod generate;
+mod queries;
+mod watch;
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use args::{Cli, Command};
+use clap::Parser;
+use console::Console;
+use fbc_core::internal::Alone;
+use fbc_models::internal::Options;
+
+use crate::{Error, Result, Team};
+
+/// What every command gets.
+struct Context {
+    console: Console,
+    seed: Option<u64>,
+    team: Arc<dyn Team>,
+}
+
+impl Context {
+    fn equip(&self, options: Options, watch: &Arc<watch::Watch>) -> Options {
+        Options { monitor: watch.clone(), team: self.team.clone(), ..options }
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let team = team();
+    let console =
+        Console { quiet: cli.quiet, speaks: !team.as_ref().is_ok_and(|team| team.rank() > 0) };
+    // The team outlives the message, because a launcher kills every rank once one has failed.
+    match team.clone().and_then(|team| run(&cli, &Context { console, seed: cli.seed, team })) {
+        Err(error) if console.speaks => {
+            if error != Error::Interrupted {
+                console.alert(format_args!("error: {error}"));
+            }
+            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+fn run(cli: &Cli, context: &Context) -> Result<()> {
+    if let Some(threads) = cli.threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+        pool.map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))?;
+    }
+    match &cli.command {
+        Command::Calibrate(args) => fitting::calibrate(args, context),
+        Command::Optimize(args) => fitting::optimize(args, context),
+        Command::Resume { dir, iterations } => fitting::resume(dir, *iterations, context),
+        _ if context.team.rank() > 0 => Ok(()),
+        Command::Example(args) => generate::example(args, context),
+        Command::Design(args) => generate::design(args, context),
+        Command::Summary { dir, csv } => queries::summary(dir, *csv, context),
+        Command::Predict(args) => queries::predict(args, context),
+        Command::Validate(args) => queries::validate(args, context),
+        Command::Sensitivity { dir } => queries::sensitivity(dir, context),
+        Command::Plot(args) => queries::plot(args),
+        Command::LogDensity { study, at } => fitting::log_density(study, at, context),
+    }
+}
+
+/// The ranks of the MPI job, if a launcher started this process.
+fn team() -> Result<Arc<dyn Team>> {
+    #[cfg(feature = "mpi")]
+    if ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"]
+        .iter()
+        .any(|name| std::env::var_os(name).is_some())
+    {
+        // Unwinding would finalise MPI, which waits for ranks that are waiting for this one.
+        let report = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            report(panic);
+            std::process::abort();
+        }));
+        return Ok(Arc::new(crate::MpiTeam::initialize()?));
+    }
+    Ok(Arc::new(Alone))
+}

@@ -1,0 +1,177 @@
+//! The configuration file.
+
+mod memory;
+mod priors;
+mod sections;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use fbc_core::ensure;
+use fbc_core::internal::conclude;
+use fbc_models::internal::{Options, nearest};
+pub(crate) use priors::truncation;
+pub(crate) use sections::*;
+use serde::Deserialize;
+use toml::{Spanned, Value};
+
+use crate::table::{self, Columns};
+use crate::{Data, Error, Model, Result, Sampler, Settings, default_sampler};
+
+/// The settings of an `fbc.toml`, and the steps that the command takes with them. The default is an
+/// empty file.
+///
+/// ```no_run
+/// let config = fbc::Config::read("fbc.toml")?;
+/// let (data, _notes) = config.read_data("sim.xlsx", "field.csv")?;
+/// let model = config.model(data)?;
+/// let fit = model.calibrate(&*config.sampler(&model)?, &config.settings())?;
+/// fbc::save(&fit, "fit")?;
+/// # Ok::<(), fbc::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub(crate) columns: Columns,
+    pub(crate) model: ModelSection,
+    priors: BTreeMap<String, Spanned<Value>>,
+    calibration: BTreeMap<String, Spanned<Value>>,
+    pub(crate) sampler: SamplerSection,
+    #[serde(skip)]
+    file: String,
+    #[serde(skip)]
+    text: String,
+}
+
+impl Config {
+    /// Reads a file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_text(path.as_ref().display().to_string(), table::read_text(path.as_ref())?)
+    }
+
+    /// Reads the text of a file.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::from_text("the configuration".into(), text.into())
+    }
+
+    fn from_text(file: String, text: String) -> Result<Self> {
+        let source = Self { file, text, ..Self::default() };
+        let parsed: Self = toml::from_str(&source.text).map_err(|error| {
+            let (message, span) = (error.message(), error.span());
+            // serde lists the names in backquotes, the unknown one first.
+            let mut names = message.split('`').skip(1).step_by(2);
+            match (message.starts_with("unknown field"), names.next()) {
+                (true, Some(key)) => {
+                    source.error(span, format!("unknown key `{key}`{}", nearest(key, names)))
+                }
+                _ => source.error(span, message),
+            }
+        })?;
+        let config = Self { file: source.file, text: source.text, ..parsed };
+        config.options().map(|_| config)
+    }
+
+    fn error(&self, span: Option<Range<usize>>, reason: impl Display) -> Error {
+        let place =
+            span.and_then(|span| self.text.get(..span.start)).map_or(String::new(), |before| {
+                let column = before.rsplit('\n').next().unwrap_or_default().chars().count();
+                format!(", line {}, column {}", before.matches('\n').count() + 1, column + 1)
+            });
+        Error::Input(format!("{}{place}: {reason}", self.file))
+    }
+
+    /// Where the file first has the first name that an error quotes.
+    fn find(&self, error: &Error) -> Option<Range<usize>> {
+        let message = error.to_string();
+        let name = message.split('`').nth(1)?;
+        let entry = self.priors.get(name).or(self.calibration.get(name)).map(Spanned::span);
+        entry.or_else(|| self.text.find(&format!("\"{name}\"")).map(|start| start..start))
+    }
+
+    /// Reads the simulator's and the field's tables, in any form that `docs/tables.md` lists. The
+    /// notes say what was understood.
+    pub fn read_data(
+        &self,
+        sim: impl AsRef<Path>,
+        field: impl AsRef<Path>,
+    ) -> Result<(Data, Vec<String>)> {
+        let (sd, column) = match &self.model.noise_sd {
+            Some(Noise::Sd(sd)) => (Some(vec![*sd]), None),
+            Some(Noise::Column(name)) => (None, Some(name.as_str())),
+            None => (None, None),
+        };
+        let study = table::read_study(sim.as_ref(), field.as_ref(), &self.columns, column)?;
+        let data = Data::new(study.sim.into_matrix(), study.field.into_matrix())?.with_names(
+            &study.response,
+            &study.experimental,
+            &study.calibration,
+        )?;
+        let data = match sd.or(study.noise_sd) {
+            Some(sd) => data.with_noise_sd(&sd).map_err(|error| self.error(None, error))?,
+            None => data,
+        };
+        Ok((data, study.notes))
+    }
+
+    /// Builds the model, unless it would not fit in this machine's memory.
+    pub fn model(&self, data: Data) -> Result<Model> {
+        self.build(data, self.options()?)
+    }
+
+    pub(crate) fn options(&self) -> Result<Options> {
+        let mut options =
+            self.model.options().map_err(|error| self.error(self.find(&error), error))?;
+        for (entries, priors, initial) in [
+            (&self.priors, &mut options.priors, &mut options.initial),
+            (&self.calibration, &mut options.calibration_priors, &mut options.calibration_initial),
+        ] {
+            for (name, value) in entries {
+                let entry = priors::parse(value.get_ref())
+                    .map_err(|error| self.error(Some(value.span()), format!("{name}: {error}")))?;
+                priors.extend(entry.prior.map(|prior| (name.clone(), prior)));
+                initial.extend(entry.initial.map(|value| (name.clone(), value)));
+            }
+        }
+        Ok(options)
+    }
+
+    pub(crate) fn build(&self, data: Data, mut options: Options) -> Result<Model> {
+        ensure!(
+            options.on_site || !(options.sample_discrepancy || options.zero_mean),
+            "`sample_discrepancy` and `zero_mean` are settings of the on-site model, `oss`"
+        );
+        // Tables match names in any letter case, so the configuration does too.
+        let columns = options.calibration_priors.iter_mut().map(|entry| &mut entry.0);
+        for name in columns.chain(options.calibration_initial.iter_mut().map(|entry| &mut entry.0))
+        {
+            if let Some(index) = table::find_name(name, data.calibration()) {
+                name.clone_from(&data.calibration()[index]);
+            }
+        }
+        let rungs = if self.sampler.name == Some(SamplerName::Tempered) {
+            self.sampler.rungs.unwrap_or(8)
+        } else {
+            1
+        };
+        let copies = self.sampler.chains.unwrap_or(4).min(256) * rungs.min(100);
+        conclude(&*options.team, memory::check(&data, &options, copies))?;
+        Model::build(data, options).map_err(|error| match self.find(&error) {
+            Some(span) if matches!(error, Error::Input(_)) => self.error(Some(span), error),
+            _ => error,
+        })
+    }
+
+    /// The sampler that it names, or else the [`default_sampler`].
+    pub fn sampler(&self, model: &Model) -> Result<Arc<dyn Sampler>> {
+        let named = self.sampler.name.map(|name| format!("{name:?}").to_lowercase());
+        self.sampler.sampler(&named.unwrap_or_else(|| default_sampler(model).name().to_owned()))
+    }
+
+    /// The chains, lengths, starts and seed.
+    pub fn settings(&self) -> Settings {
+        self.sampler.settings()
+    }
+}

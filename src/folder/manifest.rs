@@ -1,0 +1,211 @@
+//! `fit.json`.
+
+use std::collections::BTreeMap;
+
+use fbc_mcmc::internal::RunState;
+use fbc_models::internal::Options;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use crate::config::{ModelSection, SamplerSection, truncation};
+use crate::prior::PriorSpec;
+use crate::table::Columns;
+use crate::{Error, Fit, Parameter, Result, SiteFit};
+
+pub(super) const FORMAT_VERSION: u64 = 1;
+
+/// What the command knew beyond the fit, for later commands on the same folder.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Request {
+    pub sampler: SamplerSection,
+    pub tables: Columns,
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct Manifest {
+    format_version: u64,
+    written_by: String,
+    pub model: ModelSection,
+    /// Whether the model calls a simulator, which cannot be saved.
+    pub direct: bool,
+    pub columns: Names,
+    pub priors: Vec<SavedPrior>,
+    /// For other programs. FBC derives it from the data.
+    scaling: BTreeMap<String, SavedScale>,
+    pub settings: Request,
+    pub run: Option<RunState>,
+    pub optimised: Option<Vec<String>>,
+    pub sites: Vec<SiteFit>,
+    /// The SHA-256 of each file that the fit is read from.
+    pub files: BTreeMap<String, String>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct Names {
+    pub response: String,
+    pub experimental: Vec<String>,
+    pub calibration: Vec<String>,
+    pub known_noise: bool,
+}
+
+#[derive(Deserialize, Serialize)]
+struct SavedScale {
+    offset: f64,
+    width: f64,
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct SavedPrior {
+    pub parameter: String,
+    input: Option<String>,
+    in_column_units: bool,
+    /// `None` for a prior that is not built in.
+    dist: Option<String>,
+    parameters: Vec<f64>,
+    lower: Option<f64>,
+    upper: Option<f64>,
+    /// Whether the user gave it, which decides if the modular optimum heeds it.
+    given: bool,
+}
+
+impl SavedPrior {
+    fn of(parameter: &Parameter, options: &Options) -> Self {
+        let spec = parameter.prior().spec();
+        let end = |pick: fn(crate::Support) -> f64| {
+            spec.as_ref().map(|spec| pick(spec.truncation)).filter(|end| end.is_finite())
+        };
+        Self {
+            parameter: parameter.name().to_owned(),
+            input: parameter.input().map(str::to_owned),
+            in_column_units: parameter.prior_in_column_units(),
+            dist: spec.as_ref().map(|spec| spec.family.clone()),
+            parameters: spec.as_ref().map(|spec| spec.parameters.clone()).unwrap_or_default(),
+            lower: end(crate::Support::lower),
+            upper: end(crate::Support::upper),
+            given: options
+                .priors
+                .iter()
+                .any(|(name, _)| name == parameter.name() || name == parameter.class()),
+        }
+    }
+
+    pub(super) fn fixed(&self) -> Option<f64> {
+        self.parameters.first().copied().filter(|_| self.dist.as_deref() == Some("fixed"))
+    }
+
+    /// Adds it to a model's options.
+    pub(super) fn restore(&self, options: &mut Options) -> Result<()> {
+        let dist = self.dist.as_ref().ok_or_else(|| {
+            Error::Input(format!("the prior of {} is not built in", self.parameter))
+        })?;
+        let mut spec = PriorSpec::new(dist, &self.parameters);
+        spec.truncation = truncation(self.lower, self.upper)?;
+        match self.input.clone().filter(|_| self.in_column_units) {
+            Some(column) => options.calibration_priors.push((column, spec.build()?)),
+            None if self.given => options.priors.push((self.parameter.clone(), spec.build()?)),
+            None => options.saved_defaults.push((self.parameter.clone(), spec.build()?)),
+        }
+        Ok(())
+    }
+}
+
+impl Manifest {
+    pub(super) fn new(fit: &Fit, settings: Request, files: BTreeMap<String, String>) -> Self {
+        let (model, data) = (fit.model(), fit.model().data());
+        let scales = std::iter::once(&model.scaling().response).chain(&model.scaling().inputs);
+        let names =
+            std::iter::once(data.response().to_owned()).chain(data.inputs().iter().cloned());
+        Self {
+            format_version: FORMAT_VERSION,
+            written_by: concat!("fbc ", env!("CARGO_PKG_VERSION")).into(),
+            model: ModelSection::of(model.options()),
+            direct: model.options().simulator.is_some(),
+            columns: Names {
+                response: data.response().into(),
+                experimental: data.experimental().into(),
+                calibration: data.calibration().into(),
+                known_noise: data.noise_sd().is_some(),
+            },
+            priors: model
+                .parameters()
+                .iter()
+                .map(|parameter| SavedPrior::of(parameter, model.options()))
+                .collect(),
+            scaling: names
+                .zip(scales.map(|scale| SavedScale { offset: scale.offset, width: scale.width }))
+                .collect(),
+            settings,
+            run: fit.run().map(crate::Run::state),
+            optimised: fit.optima().map(|optima| optima.names().to_vec()),
+            sites: model.sites().iter().map(|site| site.fit().clone()).collect(),
+            files,
+        }
+    }
+
+    pub(super) fn to_json(&self) -> Result<String> {
+        let write = || {
+            let checksum = fingerprint(&serde_json::to_value(self)?);
+            let body = serde_json::to_string_pretty(self)?;
+            Ok(format!(
+                "{},\n  \"checksum\": \"{checksum}\"\n}}\n",
+                body.trim_end_matches('}').trim_end()
+            ))
+        };
+        write().map_err(|error: serde_json::Error| {
+            Error::System(format!("cannot write fit.json: {error}"))
+        })
+    }
+
+    /// The error is the end of a sentence about the file.
+    pub(super) fn from_json(bytes: &[u8]) -> Result<Self, String> {
+        let damaged = |error: serde_json::Error| format!("is damaged: {error}");
+        let mut json: Value =
+            serde_json::from_slice(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes))
+                .map_err(damaged)?;
+        match json.get("format_version").and_then(Value::as_u64) {
+            Some(FORMAT_VERSION) => {}
+            Some(version) if version > FORMAT_VERSION => {
+                return Err(format!(
+                    "has format_version {version}, which is newer than this program's {FORMAT_VERSION}; update FBC"
+                ));
+            }
+            _ => return Err("is damaged: it has no valid format_version".into()),
+        }
+        let stated = json.as_object_mut().and_then(|object| object.remove("checksum"));
+        if stated != Some(fingerprint(&json).into()) {
+            return Err("is damaged or was edited: its checksum does not match".into());
+        }
+        serde_json::from_value(json).map_err(damaged)
+    }
+}
+
+/// Ignores carriage returns, which copying through Windows may add.
+pub(super) fn checksum(bytes: &[u8]) -> String {
+    let mut hash = Sha256::new();
+    bytes.split(|&byte| byte == b'\r').for_each(|part| hash.update(part));
+    hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A checksum of the values, which does not depend on how a JSON writer spells them.
+fn fingerprint(json: &Value) -> String {
+    fn spell(json: &Value) -> String {
+        match json {
+            Value::Number(number) if number.is_f64() => {
+                format!("f{:x}", number.as_f64().unwrap_or_default().to_bits())
+            }
+            Value::Array(items) => {
+                format!("[{}]", items.iter().map(spell).collect::<Vec<_>>().join(","))
+            }
+            Value::Object(object) => {
+                let mut entries: Vec<String> =
+                    object.iter().map(|(key, value)| format!("{key}:{}", spell(value))).collect();
+                entries.sort();
+                format!("{{{}}}", entries.join(","))
+            }
+            Value::String(text) => format!("\"{text}\""),
+            other => other.to_string(),
+        }
+    }
+    checksum(spell(json).as_bytes())
+}

@@ -1,0 +1,26 @@
+//! Fit folders. `docs/files.md` describes their format.
+
+pub(crate) mod journal;
+mod manifest;
+mod read;
+pub(crate) mod store;
+pub(crate) mod tables;
+mod write;
+
+pub(crate) use manifest::Request;
+#[cfg(feature = "cli")]
+pub(crate) use read::Saved;
+pub(crate) use read::site_fits;
+pub use read::{load, load_with};
+pub use write::save;
+#[cfg(feature = "cli")]
+pub(crate) use write::{Writer, in_the_way};
+
+pub(crate) const MANIFEST: &str = "fit.json";
+const DRAWS: &str = "draws.csv";
+const SUMMARY: &str = "summary.csv";
+const OPTIMA: &str = "optima.csv";
+pub(crate) const SITES: &str = "sites.csv";
+pub(crate) const REPORT: &str = "report.html";
+const SIM: &str = "data_sim.csv";
+const FIELD: &str = "data_field.csv";

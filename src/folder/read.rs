@@ -1,0 +1,155 @@
+//! Reading a fit folder.
+
+use std::path::{Path, PathBuf};
+
+use fbc_core::ensure;
+use fbc_models::internal::Options;
+
+use super::manifest::{Manifest, checksum};
+use super::*;
+use crate::nalgebra::DMatrix;
+use crate::{Data, Error, Fit, Model, Optima, Result, Run, SiteFit};
+
+/// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file and a
+/// newer format are refused.
+pub fn load(dir: impl AsRef<Path>) -> Result<Fit> {
+    Saved::open(dir.as_ref())?.into_fit(|options| options)
+}
+
+/// [`load`] for a fit whose model has a part that cannot be saved: your own kernel, prior or
+/// simulator. Build the same model again, and pass it here.
+pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
+    let saved = Saved::open(dir.as_ref())?;
+    let same = |name: &str, text: String| {
+        saved.manifest.files.get(name) == Some(&checksum(text.as_bytes()))
+    };
+    ensure!(
+        same(SIM, tables::sim(model.data())) && same(FIELD, tables::field(model.data())),
+        "the fit in {} was made from other data than this model",
+        saved.dir.display()
+    );
+    // An on-site calibration has fixed some parameters that the model leaves free.
+    let held = saved
+        .manifest
+        .priors
+        .iter()
+        .filter_map(|prior| Some((prior.parameter.as_str(), prior.fixed()?)));
+    let optimised = saved.manifest.optimised.as_deref().unwrap_or_default();
+    saved.attach(model.holding(held.filter(|(name, _)| optimised.iter().any(|own| own == name)))?)
+}
+
+/// A folder's files, checked against each other.
+pub(crate) struct Saved {
+    dir: PathBuf,
+    manifest: Manifest,
+    tables: Vec<(String, DMatrix<f64>)>,
+}
+
+impl Saved {
+    pub(crate) fn open(dir: &Path) -> Result<Self> {
+        loop {
+            let manifest = read_manifest(dir)?;
+            match Self::check(dir, &manifest) {
+                // A running calibration wrote a checkpoint meanwhile.
+                Err(_) if read_manifest(dir)? != manifest => {}
+                result => return result,
+            }
+        }
+    }
+
+    fn check(dir: &Path, manifest: &[u8]) -> Result<Self> {
+        let refuse = |name: &str, reason: &str| {
+            Error::Input(format!("{} {reason}", dir.join(name).display()))
+        };
+        let manifest = parse_manifest(dir, manifest)?;
+        let mut tables = Vec::new();
+        for name in [SIM, FIELD, DRAWS, OPTIMA] {
+            let Some(expected) = manifest.files.get(name) else { continue };
+            let bytes = store::read(dir, name)
+                .map_err(|error| refuse(name, &format!("cannot be read: {error}")))?;
+            let table = (checksum(&bytes) == *expected).then(|| tables::parse(&bytes)).flatten();
+            let changed = "is damaged, or has changed since the fit was saved; restore it, or calibrate again";
+            tables.push((name.to_owned(), table.ok_or_else(|| refuse(name, changed))?));
+        }
+        Ok(Self { dir: dir.to_owned(), manifest, tables })
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn request(&self) -> &Request {
+        &self.manifest.settings
+    }
+
+    fn table(&self, name: &str) -> Result<&DMatrix<f64>> {
+        let found = self.tables.iter().find(|(own, _)| own == name).map(|(_, table)| table);
+        found.ok_or_else(|| Error::Input(format!("{} lacks {name}", self.dir.display())))
+    }
+
+    /// Rebuilds the model, with options that `adjust` may add a monitor or a team to.
+    pub(crate) fn into_fit(self, adjust: impl FnOnce(Options) -> Options) -> Result<Fit> {
+        let Manifest { model, priors, columns, sites, direct, .. } = &self.manifest;
+        let restore = || {
+            ensure!(!direct, "it calls a simulator");
+            let mut options = Options { site_fits: sites.clone(), ..model.options()? };
+            priors.iter().try_for_each(|prior| prior.restore(&mut options)).map(|()| options)
+        };
+        let options = restore().map_err(|reason| Error::Input(format!(
+            "the model in {} cannot be rebuilt from its files ({reason}); open it from a program, with `fbc::load_with`",
+            self.dir.display()
+        )))?;
+        let field = self.table(FIELD)?;
+        let width = field.ncols() - usize::from(columns.known_noise);
+        let mut data = Data::new(self.table(SIM)?.clone(), field.columns(0, width).into())?
+            .with_names(&columns.response, &columns.experimental, &columns.calibration)?;
+        if columns.known_noise {
+            data = data.with_noise_sd(field.column(width).as_slice())?;
+        }
+        self.attach(Model::build(data, adjust(options))?)
+    }
+
+    fn attach(&self, model: Model) -> Result<Fit> {
+        let names: Vec<String> =
+            model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();
+        let run = self.manifest.run.clone().map(|state| {
+            let (table, dim) = (self.table(DRAWS)?, names.len());
+            let cell = |i: usize, j: usize| table.get((i, j)).copied().unwrap_or(0.0);
+            let row =
+                |i: usize| [3, 4 + dim].into_iter().chain(4..4 + dim).map(move |j| cell(i, j));
+            Run::from_parts(state, &(0..table.nrows()).flat_map(row).collect::<Vec<_>>())
+        });
+        let optima = self
+            .manifest
+            .optimised
+            .clone()
+            .map(|names| Optima::new(names, self.table(OPTIMA)?.transpose().data.into()));
+        let (run, optima) = (run.transpose()?, optima.transpose()?);
+        ensure!(
+            run.as_ref().is_none_or(|run| run.names() == names)
+                && optima.as_ref().is_none_or(|optima| optima.names().starts_with(&names)),
+            "the fit in {} has other parameters than the model",
+            self.dir.display()
+        );
+        Ok(Fit::from_parts(model, run, optima))
+    }
+}
+
+/// The site fits of a saved fit, without reading its tables.
+pub(crate) fn site_fits(dir: &Path) -> Result<Vec<SiteFit>> {
+    Ok(parse_manifest(dir, &read_manifest(dir)?)?.sites)
+}
+
+fn parse_manifest(dir: &Path, bytes: &[u8]) -> Result<Manifest> {
+    Manifest::from_json(bytes)
+        .map_err(|reason| Error::Input(format!("{} {reason}", dir.join(MANIFEST).display())))
+}
+
+fn read_manifest(dir: &Path) -> Result<Vec<u8>> {
+    store::read(dir, MANIFEST).map_err(|error| {
+        Error::Input(match journal::read(dir).len() {
+            0 => format!("{} holds no fit: {MANIFEST} cannot be read: {error}", dir.display()),
+            count => format!(
+                "{} holds {count} site fits of a calibration that stopped early; run that command again to go on from them",
+                dir.display()
+            ),
+        })
+    })
+}

@@ -1,0 +1,115 @@
+//! The CSV files of a fit folder.
+
+use crate::nalgebra::DMatrix;
+use crate::table::CsvText;
+use crate::{Data, Model, Optima, ParameterSummary, Run, Summary};
+
+pub(crate) fn matrix(
+    header: impl IntoIterator<Item = impl AsRef<str>>,
+    values: &DMatrix<f64>,
+) -> String {
+    let mut csv = CsvText::new(header);
+    for row in values.row_iter() {
+        csv.numbers(row.iter().copied());
+        csv.end_row();
+    }
+    csv.finish()
+}
+
+fn with_column(values: &DMatrix<f64>, column: &[f64]) -> DMatrix<f64> {
+    let mut wider = values.clone().insert_column(values.ncols(), 0.0);
+    wider.column_mut(values.ncols()).copy_from_slice(column);
+    wider
+}
+
+fn header<'a>(
+    before: &'a [&str],
+    names: &'a [String],
+    after: &'a [&str],
+) -> impl Iterator<Item = &'a str> {
+    before.iter().copied().chain(names.iter().map(String::as_str)).chain(after.iter().copied())
+}
+
+pub(crate) fn sim(data: &Data) -> String {
+    matrix(header(&[data.response()], data.inputs(), &[]), data.sim())
+}
+
+pub(crate) fn field(data: &Data) -> String {
+    match data.noise_sd() {
+        Some(sd) => matrix(
+            header(&[data.response()], data.experimental(), &["noise_sd"]),
+            &with_column(data.field(), sd),
+        ),
+        None => matrix(header(&[data.response()], data.experimental(), &[]), data.field()),
+    }
+}
+
+/// Whether `draws.csv` ends with the count of divergences.
+pub(super) fn has_divergences(run: &Run) -> bool {
+    run.sampler() == "nuts" || run.divergences() > 0
+}
+
+pub(super) fn draws(run: &Run) -> String {
+    let last = &["divergent__"][..usize::from(has_divergences(run))];
+    let mut csv =
+        CsvText::new(header(&[".chain", ".iteration", ".draw", "lp__"], run.names(), last));
+    let length = run.draws_per_chain();
+    for (index, row) in run.rows().enumerate() {
+        csv.numbers([index / length + 1, index % length + 1, index + 1].map(|count| count as f64));
+        csv.numbers([&row[..1], &row[2..], &row[1..=last.len()]].concat());
+        csv.end_row();
+    }
+    csv.finish()
+}
+
+pub(crate) fn summary(summary: &Summary) -> String {
+    let mut csv = CsvText::new(["parameter", "input"].iter().chain(&ParameterSummary::COLUMNS));
+    for parameter in &summary.parameters {
+        csv.text(&parameter.name);
+        csv.text(parameter.input.as_deref().unwrap_or_default());
+        csv.numbers(parameter.values());
+        csv.end_row();
+    }
+    csv.finish()
+}
+
+pub(super) fn optima(optima: &Optima) -> String {
+    matrix(
+        header(&[], optima.names(), &["lp__"]),
+        &with_column(optima.points(), optima.log_densities()),
+    )
+}
+
+pub(super) fn sites(model: &Model) -> String {
+    let (data, kernel) = (model.data(), model.options().surrogate_kernel.as_ref());
+    let hyperparameters =
+        kernel.map(|kernel| kernel.hyperparameters(data.calibration().len())).unwrap_or_default();
+    let names: Vec<String> =
+        hyperparameters.iter().map(|hyperparameter| hyperparameter.name("")).collect();
+    let fitted = header(&["runs", "failed", "mean", "variance", "nugget"], &names, &["loo_rmse"]);
+    let mut csv = CsvText::new(header(&["site"], data.experimental(), &[]).chain(fitted));
+    for (index, site) in model.sites().iter().enumerate() {
+        let (fit, runs, failed) =
+            (site.fit(), site.converged_runs() + site.failed_runs(), site.failed_runs());
+        let counts = [runs as f64, failed as f64, fit.mean, fit.variance, fit.nugget];
+        csv.numbers(
+            [&[index as f64 + 1.0], site.inputs(), &counts, &fit.hyperparameters, &[fit.loo_rmse]]
+                .concat(),
+        );
+        csv.end_row();
+    }
+    csv.finish()
+}
+
+/// The numbers of one of these files, or `None` if it is not as we wrote it.
+pub(super) fn parse(bytes: &[u8]) -> Option<DMatrix<f64>> {
+    let mut reader = csv::Reader::from_reader(bytes);
+    let (columns, mut values, mut record) =
+        (reader.headers().ok()?.len(), Vec::new(), csv::StringRecord::new());
+    while reader.read_record(&mut record).ok()? {
+        for cell in &record {
+            values.push(if cell == "NA" { f64::NAN } else { cell.parse().ok()? });
+        }
+    }
+    Some(DMatrix::from_row_iterator(values.len().checked_div(columns)?, columns, values))
+}

@@ -1,0 +1,97 @@
+//! Writing a fit folder.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::manifest::{Manifest, checksum};
+use super::store::{self, Store};
+use super::*;
+use crate::{Error, Fit, Result};
+
+/// Writes a fit folder, in place of any fit that is there. The old fit stays whole until the new
+/// one is, even if the process is killed or the disk fills.
+///
+/// ```
+/// use fbc::{KohModel, Problem, Screened, Settings};
+///
+/// let model = KohModel::builder(Problem::named("ball")?.data(1)?).modular(true).build()?;
+/// let fit = model.calibrate(&Screened::default(), &Settings::default().iterations(50))?;
+/// # let folder = tempfile::tempdir().unwrap();
+/// fbc::save(&fit, &folder)?;
+/// assert_eq!(fbc::load(&folder)?.run(), fit.run());
+/// # Ok::<(), fbc::Error>(())
+/// ```
+pub fn save(fit: &Fit, dir: impl AsRef<Path>) -> Result<()> {
+    let mut writer = Writer::open(dir.as_ref(), true, Request::default())?;
+    writer.write(fit)?;
+    writer.write_report(fit)
+}
+
+/// Writes one fit to a folder, as often as it grows.
+pub(crate) struct Writer {
+    store: Store,
+    request: Request,
+    /// Empty until the first write.
+    checksums: BTreeMap<String, String>,
+}
+
+impl Writer {
+    pub(crate) fn open(dir: &Path, replace: bool, request: Request) -> Result<Self> {
+        let store = Store::open(dir)?;
+        // A file of sites may well be the user's own, and only an on-site fit would touch it.
+        let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD];
+        match ours.into_iter().find(|name| !replace && store::exists(dir, name)) {
+            Some(MANIFEST) => Err(Error::Input(format!(
+                "{0} already holds a fit; replace it with --force, continue it with `fbc resume {0}`, or choose another folder",
+                dir.display()
+            ))),
+            Some(name) => Err(in_the_way(dir, name)),
+            None => Ok(Self { store, request, checksums: BTreeMap::new() }),
+        }
+    }
+
+    pub(crate) fn write(&mut self, fit: &Fit) -> Result<()> {
+        let (model, first) = (fit.model(), self.checksums.is_empty());
+        let mut files = Vec::new();
+        if first {
+            files.extend([(SIM, tables::sim(model.data())), (FIELD, tables::field(model.data()))]);
+            files.extend(fit.optima().map(|optima| (OPTIMA, tables::optima(optima))));
+        }
+        files.extend(fit.run().map(|run| (DRAWS, tables::draws(run))));
+        let mut checksums = self.checksums.clone();
+        checksums
+            .extend(files.iter().map(|(name, text)| (name.to_string(), checksum(text.as_bytes()))));
+        files.extend((first && !model.sites().is_empty()).then(|| (SITES, tables::sites(model))));
+        files.extend(fit.run().map(|_| (SUMMARY, tables::summary(&fit.summary()))));
+        files.push((
+            MANIFEST,
+            Manifest::new(fit, self.request.clone(), checksums.clone()).to_json()?,
+        ));
+
+        let old_sites = first && site_fits(self.store.dir()).is_ok_and(|old| !old.is_empty());
+        let mut obsolete = vec![REPORT];
+        obsolete.extend(
+            [DRAWS, SUMMARY, OPTIMA].iter().filter(|_| first).chain(old_sites.then_some(&SITES)),
+        );
+        obsolete.retain(|name| files.iter().all(|(written, _)| written != name));
+        self.store.commit(&files, &obsolete)?;
+        self.checksums = checksums;
+        journal::remove(self.store.dir());
+        Ok(())
+    }
+
+    /// Follows [`write`](Self::write), so that nothing in the pictures can cost the draws.
+    pub(crate) fn write_report(&self, fit: &Fit) -> Result<()> {
+        #[cfg(feature = "plot")]
+        self.store.commit(&[(REPORT, crate::report(fit)?)], &[])?;
+        let _ = fit;
+        Ok(())
+    }
+}
+
+pub(crate) fn in_the_way(dir: &Path, name: &str) -> Error {
+    Error::Input(format!(
+        "{} would be overwritten; allow that with --force, or choose another folder",
+        dir.join(name).display()
+    ))
+}

@@ -1,0 +1,5 @@
+//! The `fbc` command.
+
+fn main() -> std::process::ExitCode {
+    fbc::cli::main()
+}

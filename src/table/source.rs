@@ -1,0 +1,87 @@
+//! A file as text, ready to be split into cells.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use fbc_core::{Error, Result};
+
+use super::limits::{MAX_BYTES, MIB};
+use super::number::Mark;
+use super::split::{Delimiter, Rows};
+use super::{Columns, decode, delimiter, xlsx};
+
+pub(super) struct Source {
+    /// The path, as messages give it.
+    pub file: String,
+    pub text: String,
+    pub delimiter: Delimiter,
+    /// Whether the text stands for a worksheet, whose rows end at their last value.
+    pub worksheet: bool,
+    /// The decimal mark to assume if the file does not show one.
+    pub decimal: Option<Mark>,
+    pub notes: Vec<String>,
+}
+
+impl Source {
+    pub fn open(path: &Path, columns: &Columns) -> Result<Self> {
+        let file = path.display().to_string();
+        let refuse = |reason: String| Error::Input(format!("{file}: {reason}"));
+        let bytes = read_bytes(path).map_err(refuse)?;
+        let worksheet = bytes.starts_with(b"PK\x03\x04");
+        let (text, note, delimiter) = if worksheet {
+            let (text, sheet) = xlsx::to_text(&bytes, columns.sheet.as_deref()).map_err(refuse)?;
+            (text, Some(format!("read the sheet `{sheet}`")), Delimiter::Byte(b'\t'))
+        } else {
+            let (text, note) = decode::to_text(bytes).map_err(refuse)?;
+            let delimiter = delimiter::detect(&text, columns.decimal).map_err(refuse)?;
+            (text, note, delimiter)
+        };
+        let notes = note.into_iter().collect();
+        Ok(Self { file, text, delimiter, worksheet, decimal: columns.decimal, notes })
+    }
+
+    pub fn rows(&self) -> Rows<'_> {
+        Rows::new(&self.text, self.delimiter)
+    }
+
+    /// A line of the file as its user would call it.
+    pub fn line(&self, line: usize) -> String {
+        format!("{} {line}", if self.worksheet { "row" } else { "line" })
+    }
+
+    pub fn error(&self, reason: impl Display) -> Error {
+        Error::Input(format!("{}: {reason}", self.file))
+    }
+
+    pub fn error_at(&self, line: usize, reason: impl Display) -> Error {
+        Error::Input(format!("{}, {}: {reason}", self.file, self.line(line)))
+    }
+}
+
+/// A text file in any of the encodings that tables may have.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let text = read_bytes(path).and_then(decode::to_text).map(|(text, _)| text);
+    text.map_err(|reason| Error::Input(format!("{}: {reason}", path.display())))
+}
+
+fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
+    let unreadable = |error| format!("cannot be read: {error}");
+    let too_large = || {
+        format!(
+            "the file is larger than the limit of {} MiB, which fits about 25 million numbers at \
+             full precision; keep fewer rows, columns or digits",
+            MAX_BYTES / MIB
+        )
+    };
+    let file = File::open(path).map_err(unreadable)?;
+    let size = file.metadata().map_err(unreadable)?.len();
+    if size > MAX_BYTES {
+        return Err(too_large());
+    }
+    // A pipe reports no size, so the limit also bounds the read.
+    let mut bytes = Vec::with_capacity(size as usize);
+    file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > MAX_BYTES { Err(too_large()) } else { Ok(bytes) }
+}

@@ -1,0 +1,151 @@
+//! The numbers in a table's chosen columns.
+
+use fbc_core::Result;
+
+use super::layout::Table;
+use super::limits::{MAX_ROWS, MAX_VALUES};
+use super::names::{counted, excerpt};
+use super::number::{self, Mark};
+use super::split::Row;
+use super::{Numbers, decimal};
+
+/// What a column's values must be.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// Finite or missing. It comes first.
+    Response,
+    /// Finite.
+    Input,
+    /// Positive and finite, unless the response is missing.
+    Noise,
+}
+
+/// A response followed by inputs.
+pub(super) fn response_first(columns: &[usize]) -> Vec<(usize, Kind)> {
+    let kinds = std::iter::once(Kind::Response).chain(std::iter::repeat(Kind::Input));
+    columns.iter().copied().zip(kinds).collect()
+}
+
+impl Table {
+    /// Reads the `wanted` columns in the order given, and adds to the notes.
+    pub fn read(&mut self, wanted: &[(usize, Kind)]) -> Result<Numbers> {
+        wanted.iter().try_for_each(|&(column, _)| self.check_name(column))?;
+        let places: Vec<usize> = wanted.iter().map(|&(column, _)| self.places[column]).collect();
+        let mark = decimal::detect(self, &places)?;
+        let max_rows = MAX_ROWS.min(MAX_VALUES / wanted.len().max(1));
+        let mut numbers = Numbers { rows: 0, columns: wanted.len(), values: Vec::new() };
+        let (mut comments, mut grouped, mut joined) = (0, None, None);
+
+        let (mut rows, mut row) = (self.source.rows(), Row::default());
+        while rows.read(&mut row) {
+            if row.comment.is_some() {
+                comments += 1;
+                continue;
+            } else if row.line < self.first_line {
+                continue;
+            } else if numbers.rows == max_rows {
+                let columns = counted(wanted.len(), "column");
+                let reason = format!("at most {max_rows} rows of {columns} fit; keep fewer rows");
+                return Err(self.source.error_at(row.line, reason));
+            }
+            self.check_shape(&row)?;
+            let mut failed = false;
+            for (&place, &(_, kind)) in places.iter().zip(wanted) {
+                let text = row.text(place);
+                let value = cell_value(text, mark, kind, failed)
+                    .map_err(|reason| self.cell_error(row.line, place, reason))?;
+                failed |= kind == Kind::Response && value.is_nan();
+                if value.abs() >= 1000.0 && text.contains(mark.other().character()) {
+                    grouped.get_or_insert((row.line, text, value));
+                }
+                numbers.values.push(value);
+            }
+            if row.last_line > row.line {
+                joined.get_or_insert((row.line, row.last_line));
+            }
+            numbers.rows += 1;
+        }
+
+        let grouped = grouped.map(|(line, text, value)| {
+            format!("thousands are grouped: `{text}` on {} is {value}", self.source.line(line))
+        });
+        self.source.notes.extend(
+            [
+                (mark == Mark::Comma).then(|| "numbers have decimal commas".to_owned()),
+                grouped,
+                joined.map(|(first, last)| format!("quotes make lines {first} to {last} one row")),
+                (comments > 0).then(|| counted(comments, "comment line")),
+            ]
+            .into_iter()
+            .flatten(),
+        );
+        Ok(numbers)
+    }
+
+    fn check_shape(&self, row: &Row<'_>) -> Result<()> {
+        let needed = self.places.last().map_or(0, |last| last + 1);
+        if row.width() > self.width || (row.cells.len() < needed && !self.source.worksheet) {
+            let reason = format!(
+                "this row has {} where the table has {needed}; give every row the same columns, \
+                 write NA for a missing response, and start a comment with #",
+                counted(
+                    if row.width() > self.width { row.width() } else { row.cells.len() },
+                    "cell"
+                )
+            );
+            return Err(self.source.error_at(row.line, reason));
+        }
+        if let Some(&gap) = self.gaps.iter().find(|&&gap| !row.text(gap).is_empty()) {
+            let reason = "this value is in a column without a name; name the column or empty it";
+            return Err(self.cell_error(row.line, gap, reason));
+        }
+        // The label of a summary row may stand in a column that is not otherwise read.
+        let label = row.filled().next().unwrap_or_default();
+        let summaries = ["total", "totals", "grand total", "sum", "mean", "average"];
+        if summaries.iter().any(|word| word.eq_ignore_ascii_case(label.trim_end_matches(':'))) {
+            let reason = format!("`{label}` marks a summary of other rows; remove this row");
+            return Err(self.source.error_at(row.line, reason));
+        }
+        Ok(())
+    }
+}
+
+/// The value of a cell in a row whose response is present, or has `failed` to be.
+fn cell_value(text: &str, mark: Mark, kind: Kind, failed: bool) -> Result<f64, String> {
+    let shown = || {
+        if text.is_empty() { "the cell is empty".into() } else { format!("`{}`", excerpt(text)) }
+    };
+    match (number::parse(text, mark), kind) {
+        (None, _) if number::is_number(text) => Err(format!(
+            "{} has a decimal {} but other numbers have a decimal {}; use one throughout",
+            shown(),
+            mark.other().name(),
+            mark.name()
+        )),
+        (None, Kind::Response) => Err(format!(
+            "{} is not a number; correct it, or write NA for a missing response",
+            shown()
+        )),
+        (None, _) => Err(format!(
+            "{} is not a number; correct it, or if this column is not an input, remove it or list \
+             the inputs under [columns]",
+            shown()
+        )),
+        (Some(value), Kind::Noise) if failed || (value > 0.0 && value.is_finite()) => Ok(value),
+        (Some(_), Kind::Noise) => {
+            Err(format!("the noise's standard deviation must be positive and finite ({})", shown()))
+        }
+        (Some(value), Kind::Response) if value.is_infinite() => {
+            Err(format!("{} is infinite; write NA to drop this row", shown()))
+        }
+        (Some(value), _) if value.is_infinite() => {
+            Err(format!("{} is infinite; correct it or remove the row", shown()))
+        }
+        (Some(value), Kind::Input) if value.is_nan() => Err(format!(
+            "an input is missing ({}); fill it in or remove the row, as only a response may be \
+             missing",
+            shown()
+        )),
+        (Some(value), _) => Ok(value),
+    }
+}

@@ -1,0 +1,77 @@
+//! Writing CSV.
+
+use std::fmt::Write;
+
+/// A spreadsheet takes a cell that starts with one of these for a formula.
+pub(super) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// CSV text, built cell by cell.
+#[derive(Clone, Debug)]
+pub(crate) struct CsvText {
+    text: String,
+    row_started: bool,
+}
+
+impl CsvText {
+    pub(crate) fn new(header: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let mut csv = Self { text: String::new(), row_started: false };
+        for name in header {
+            csv.text(name.as_ref());
+        }
+        csv.end_row();
+        csv
+    }
+
+    /// Adds a cell that stays text in a spreadsheet.
+    pub(crate) fn text(&mut self, text: &str) {
+        self.start_cell();
+        let guard = if text.starts_with(FORMULA_STARTS) { "'" } else { "" };
+        // Unquoted, a leading # or % would make the line a comment.
+        let quoted =
+            text.contains([',', ';', '"', '\t', '\r', '\n']) || text.starts_with(['#', '%']);
+        if quoted {
+            self.text.extend(["\"", guard, &text.replace('"', "\"\""), "\""]);
+        } else {
+            self.text.extend([guard, text]);
+        }
+    }
+
+    /// Adds a number in the fewest digits that read back exactly, or `NA`, `Inf` or `-Inf`.
+    pub(crate) fn number(&mut self, value: f64) {
+        self.start_cell();
+        // Writing to a string cannot fail.
+        let _ = if value.is_nan() {
+            self.text.write_str("NA")
+        } else if value.is_infinite() {
+            self.text.write_str(if value > 0.0 { "Inf" } else { "-Inf" })
+        } else if value == 0.0 || (1e-4..1e15).contains(&value.abs()) {
+            write!(self.text, "{value}")
+        } else {
+            write!(self.text, "{value:e}")
+        };
+    }
+
+    pub(crate) fn numbers(&mut self, values: impl IntoIterator<Item = f64>) {
+        for value in values {
+            self.number(value);
+        }
+    }
+
+    pub(crate) fn end_row(&mut self) {
+        self.text.push('\n');
+        self.row_started = false;
+    }
+
+    pub(crate) fn finish(mut self) -> String {
+        if self.row_started {
+            self.end_row();
+        }
+        self.text
+    }
+
+    fn start_cell(&mut self) {
+        if std::mem::replace(&mut self.row_started, true) {
+            self.text.push(',');
+        }
+    }
+}

@@ -1,0 +1,97 @@
+use std::io::Read;
+use std::process::{Child, Stdio};
+use std::time::Duration;
+
+use crate::*;
+
+/// Starts the command, and signals it once `file` exists. Returns its status and what it said.
+fn interrupt(desk: &Desk, args: &str, file: &str, signal: &str) -> (Option<i32>, String) {
+    let mut child: Child =
+        desk.command(&[], args).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    while !desk.path(file).exists() {
+        assert!(child.try_wait().unwrap().is_none(), "it ended before it wrote {file}");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    let mut said = String::new();
+    child.stderr.take().unwrap().read_to_string(&mut said).unwrap();
+    (child.wait().unwrap().code(), said)
+}
+
+#[test]
+fn a_run_that_is_stopped_or_killed_resumes_to_the_same_draws() {
+    let desk = Desk::with_example("ball --runs 15 --sites 4");
+    let flags = format!("{DATA} --sampler mwg --chains 2 --warmup 200 --thin 50");
+    for signal in ["INT", "KILL"] {
+        let endless =
+            format!("calibrate {flags} --iterations 100000000 --threads 1 --out {signal}");
+        let (status, said) = interrupt(&desk, &endless, &format!("{signal}/fit.json"), signal);
+        assert!(
+            signal == "KILL" || (status == Some(1) && said.contains("fbc resume INT")),
+            "{said}"
+        );
+        assert!(desk.ok(&format!("summary {signal}")).err.contains("Resume it"));
+        let total = fbc::load(desk.path(signal)).unwrap().run().unwrap().progress().0 + 500;
+        desk.ok(&format!("resume {signal} --iterations {total}"));
+        desk.ok(&format!("calibrate {flags} --iterations {total} --out whole --force"));
+        assert_eq!(desk.read(&format!("{signal}/draws.csv")), desk.read("whole/draws.csv"));
+    }
+}
+
+#[test]
+fn every_sampler_lengthens_a_saved_run() {
+    for (example, model) in [
+        ("ball --runs 15 --sites 4", "koh"),
+        ("ball", "koh --modular"),
+        ("toy --runs 30", "oss --starts 9"),
+    ] {
+        let desk = Desk::with_example(example);
+        for sampler in ["mwg", "adaptive", "tempered", "screened", "nuts"] {
+            let flags = format!(
+                "{DATA} --model {model} --sampler {sampler} --chains 2 --warmup 60 --force"
+            );
+            desk.ok(&format!("calibrate {flags} --iterations 13 --out part"));
+            let said = desk.ok("resume part --iterations 30 --threads 3").err;
+            desk.ok(&format!("calibrate {flags} --iterations 30 --out whole"));
+            assert_eq!(said.contains("warmed up again"), sampler == "nuts");
+            assert_eq!(
+                desk.read("part/draws.csv") == desk.read("whole/draws.csv"),
+                sampler != "nuts",
+                "{model} {sampler}"
+            );
+        }
+    }
+}
+
+#[test]
+fn site_fits_survive_a_kill() {
+    let desk = Desk::with_example("toy --sites 30");
+    let args = format!("optimize {DATA} --model oss --starts 2 --threads 1 --out fit");
+    interrupt(&desk, &args, "fit/site-fits-0.jsonl", "KILL");
+    desk.write("fit/site-fits-0.jsonl", desk.read("fit/site-fits-0.jsonl") + "\n{\"cut short");
+    desk.refused("resume fit", "run that command again");
+    let said = desk.ok(&args).err;
+    assert!(said.contains("reused") && !said.contains("reused 0"), "{said}");
+    assert!(!desk.path("fit/site-fits-0.jsonl").exists());
+}
+
+#[test]
+fn a_write_that_fails_leaves_the_last_checkpoint() {
+    let desk = Desk::with_example("ball");
+    let before = desk.ok(&format!("calibrate {DATA} --out fit {QUICK}")).out;
+    // A limit on file size fails a write just as a full disk does.
+    let limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 8; exec \"$@\"", "sh"];
+    let outcome = Outcome::of(desk.command(&limited, "resume fit --iterations 500"));
+    assert!(
+        outcome.status == Some(1) && outcome.err.contains("cannot write fit"),
+        "{}",
+        outcome.err
+    );
+    assert_eq!(desk.ok("summary fit").out, before);
+}

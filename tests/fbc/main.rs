@@ -1,0 +1,108 @@
+//! The command and the library, as users meet them.
+
+mod bad_input;
+#[cfg(feature = "mpi")]
+mod cluster;
+mod commands;
+mod folders;
+#[cfg(unix)]
+mod long_runs;
+mod reference;
+mod statistics;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const DATA: &str = "--sim sim.csv --field field.csv";
+const QUICK: &str = "--sampler adaptive --chains 2 --warmup 300 --iterations 60";
+
+/// A temporary folder to run the command in.
+struct Desk(tempfile::TempDir);
+
+struct Outcome {
+    status: Option<i32>,
+    out: String,
+    err: String,
+}
+
+impl Outcome {
+    fn of(mut command: Command) -> Self {
+        let output = command.output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code(), out, err }
+    }
+}
+
+impl Desk {
+    fn empty() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn with_example(example: &str) -> Self {
+        let desk = Self::empty();
+        desk.ok(&format!("example {example} ."));
+        desk
+    }
+
+    fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    /// The command, started through `launcher` if that is not empty.
+    fn command(&self, launcher: &[&str], args: &str) -> Command {
+        let words: Vec<&str> = launcher
+            .iter()
+            .copied()
+            .chain([env!("CARGO_BIN_EXE_fbc")])
+            .chain(args.split_whitespace())
+            .collect();
+        let mut command = Command::new(words[0]);
+        command.args(&words[1..]).current_dir(self.0.path());
+        command
+    }
+
+    fn run(&self, args: &str) -> Outcome {
+        Outcome::of(self.command(&[], args))
+    }
+
+    #[track_caller]
+    fn ok(&self, args: &str) -> Outcome {
+        let outcome = self.run(args);
+        assert_eq!(outcome.status, Some(0), "{args}: {}", outcome.err);
+        outcome
+    }
+
+    #[track_caller]
+    fn refused(&self, args: &str, words: &str) {
+        let Outcome { status, out, err } = self.run(args);
+        assert!(
+            status == Some(2) && out.is_empty() && err.contains(words),
+            "{args}: expected `{words}`, got {status:?}: {err}"
+        );
+    }
+}
+
+/// The rows of plain CSV, by column name.
+fn rows(csv: &str) -> Vec<HashMap<String, String>> {
+    let cells = |line: &str| line.split(',').map(str::to_owned).collect::<Vec<_>>();
+    let header = cells(csv.lines().next().unwrap());
+    csv.lines().skip(1).map(|line| header.iter().cloned().zip(cells(line)).collect()).collect()
+}
+
+fn column(csv: &str, name: &str) -> Vec<f64> {
+    rows(csv).iter().map(|row| row[name].parse().unwrap()).collect()
+}
+
+fn header(csv: &str) -> &str {
+    csv.lines().next().unwrap()
+}
