@@ -1,0 +1,174 @@
+//! Predictions against the experimental inputs.
+//!
+//! A curve is drawn only along a line that the observations lie on. Otherwise the predictions are
+//! those at the field sites.
+
+use fbc_core::{Result, ensure, stats};
+use fbc_gp::nalgebra::DMatrix;
+use fbc_models::{Prediction, Target};
+
+use super::Source;
+use super::draw::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, ORANGE, Panel, grid, thinned};
+use super::layout::{Placement, lines, short};
+
+/// The points of a curve, for each gap between its sites and at most.
+const POINTS_PER_GAP: usize = 12;
+const MOST_POINTS: usize = 48;
+const MOST_SITES: usize = 400;
+const MOST_OBSERVATIONS: usize = 1200;
+
+/// A quantity that is drawn with its 95% interval.
+#[derive(Clone, Copy)]
+struct Series(Target, &'static str, &'static str);
+
+const SIMULATOR: Series = Series(Target::Simulator, "calibrated simulator", ORANGE);
+const CORRECTED: Series = Series(Target::Reality, "corrected prediction", BLUE);
+const DISCREPANCY: Series = Series(Target::Discrepancy, "discrepancy", GREEN);
+
+/// What is drawn, whether along curves or at the sites.
+struct Picture<'a> {
+    source: &'a Source<'a>,
+    series: Vec<Series>,
+    y_label: String,
+    /// Each observation's site and height, and their name.
+    dots: (Vec<(usize, f64)>, &'static str),
+    baseline: Option<Mark>,
+    caption: &'static str,
+}
+
+pub(super) fn fits(source: &Source<'_>, inputs: &[usize]) -> Result<Figure> {
+    let (series, caption) = match source.has_discrepancy() {
+        true => (
+            vec![SIMULATOR, CORRECTED],
+            "The simulator at the calibrated inputs, and the prediction corrected by the \
+            discrepancy, with 95% intervals.",
+        ),
+        false => (vec![SIMULATOR], "The simulator at the calibrated inputs, with 95% intervals."),
+    };
+    let dots = (source.observations.clone(), "observation");
+    let y_label = source.data.response().to_owned();
+    let picture = Picture { source, series, y_label, dots, baseline: None, caption };
+    picture.draw(inputs, source.fit.model().sites().is_empty())
+}
+
+pub(super) fn discrepancy(source: &Source<'_>, inputs: &[usize]) -> Result<Figure> {
+    ensure!(source.has_discrepancy(), "this model has no discrepancy to plot");
+    let simulator = &source.simulator()?.pred;
+    let gaps = source.observations.iter().map(|&(site, y)| (site, y - simulator[site]));
+    let picture = Picture {
+        source,
+        series: vec![DISCREPANCY],
+        y_label: format!("discrepancy in {}", source.data.response()),
+        dots: (gaps.collect(), "observation − calibrated simulator"),
+        baseline: Some(Mark::level(0.0, GREY).dashed()),
+        caption: "Reality minus the calibrated simulator, with 95% intervals.",
+    };
+    picture.draw(inputs, true)
+}
+
+impl Picture<'_> {
+    fn draw(&self, inputs: &[usize], between_sites: bool) -> Result<Figure> {
+        let curves = match inputs {
+            // A simulator that is called directly may fail between the sites.
+            &[k] if between_sites => {
+                lines(&self.source.sites, k).and_then(|lines| self.curves(k, &lines).ok())
+            }
+            _ => None,
+        };
+        Ok(curves.map_or_else(|| self.at_sites(inputs), Ok)?.share_y())
+    }
+
+    fn curves(&self, k: usize, lines: &[Vec<usize>]) -> Result<Figure> {
+        let Source { sites, data, .. } = self.source;
+        let count = MOST_POINTS.min(POINTS_PER_GAP * (sites.nrows() / lines.len() - 1)) + 1;
+        let xs = |line: &Vec<usize>| line.iter().map(|&i| sites[(i, k)]).collect::<Vec<_>>();
+        let along: Vec<f64> =
+            lines.iter().flat_map(|line| grid(stats::range(&xs(line)), count)).collect();
+        let at = DMatrix::from_fn(along.len(), sites.ncols(), |i, j| match j == k {
+            true => along[i],
+            false => sites[(lines[i / count][0], j)],
+        });
+        let predictions = self.series.iter().map(|series| self.source.predict(&at, series.0));
+        let predictions: Vec<Prediction> = predictions.collect::<Result<_>>()?;
+        let noisy = self.baseline.is_none().then(|| self.source.predict(&at, Target::Field));
+        let noisy = noisy.transpose()?;
+        let panel = |(index, line): (usize, &Vec<usize>)| {
+            let rows = index * count..(index + 1) * count;
+            let curve =
+                |ys: &[f64], colour| Mark::line(rows.clone().map(|i| (along[i], ys[i])), colour);
+            let (mut bands, mut means) = (Vec::new(), Vec::new());
+            for (&Series(target, label, colour), own) in self.series.iter().zip(&predictions) {
+                let spans = rows.clone().map(|i| [along[i], own.lwr[i], own.upr[i]]);
+                let (band, mean) =
+                    (Mark::band(spans, colour), curve(&own.pred, colour).label(label));
+                // Blue over orange would turn grey.
+                bands.extend((target == Target::Reality).then(|| band.clone().veil()));
+                bands.push(band.label(label));
+                means.push(if target == Target::Simulator { mean.dashed() } else { mean });
+            }
+            let ends = noisy.iter().flat_map(|own| [&own.lwr, &own.upr]);
+            let ends = ends.map(|ys| curve(ys, GREY).size(0.7).label("range of a new observation"));
+            let dots = self.dots(|site| line.contains(&site).then(|| sites[(site, k)]));
+            let held = data.experimental().iter().enumerate().filter(|&(j, _)| j != k);
+            let held = held.map(|(j, name)| format!("{name} = {}", short(sites[(line[0], j)])));
+            let mut axis = Axis::new(&data.experimental()[k]);
+            along.iter().for_each(|&x| axis.include(x));
+            let marks = bands.into_iter().chain(means).chain([dots]).chain(ends);
+            self.panel(axis).with(marks).title(held.collect::<Vec<_>>().join(", "))
+        };
+        Ok(Figure::new(lines.iter().enumerate().map(panel).collect(), self.caption))
+    }
+
+    fn at_sites(&self, inputs: &[usize]) -> Result<Figure> {
+        let sites = &self.source.sites;
+        let predict = |series: &Series| match series.0 {
+            Target::Simulator => self.source.simulator().cloned(),
+            target => self.source.predict(sites, target),
+        };
+        let predictions: Vec<Prediction> =
+            self.series.iter().map(predict).collect::<Result<_>>()?;
+        let shown: Vec<usize> = thinned(sites.nrows(), MOST_SITES).collect();
+        let size = Mark::dot_size(2 * shown.len());
+        let panel = |Placement { axis, places, step }: Placement| {
+            let mut panel = self.panel(axis);
+            for (index, (series, own)) in self.series.iter().zip(&predictions).enumerate() {
+                let (Series(_, label, colour), side) = (*series, 2.0 * index as f64 - 1.0);
+                let rows = shown.iter().map(|&i| (places[i] + side * step, i));
+                let spans = rows.clone().map(|(x, i)| [x, own.lwr[i], own.upr[i]]);
+                panel = panel.with([
+                    Mark::bars(spans, colour).size(0.3 * size).label(label),
+                    Mark::dots(rows.map(|(x, i)| (x, own.pred[i])), colour).size(size).label(label),
+                ]);
+            }
+            let dots = self.dots(|site| shown.binary_search(&site).ok().map(|_| places[site]));
+            panel.with([dots.size(0.7 * size)])
+        };
+        let mut panels: Vec<Panel> =
+            inputs.iter().map(|&k| panel(Placement::along(self.source, k))).collect();
+        let mut caption = self.caption.to_owned();
+        if sites.ncols() == 0 {
+            let axis = Axis::slots("site", vec!["1".into()]);
+            panels.push(panel(Placement { axis, places: vec![0.0], step: 0.1 }));
+        } else {
+            caption += " Each prediction is made at a field site, with all of that site's inputs, \
+                and drawn beside its observations.";
+        }
+        if shown.len() < sites.nrows() {
+            caption += &format!(" {MOST_SITES} of the {} sites are shown.", sites.nrows());
+        }
+        Ok(Figure::new(panels, caption))
+    }
+
+    fn panel(&self, x: Axis) -> Panel {
+        Panel::new(x, Axis::new(&self.y_label)).with(self.baseline.clone())
+    }
+
+    /// The observations of the sites that have a place.
+    fn dots(&self, place: impl Fn(usize) -> Option<f64>) -> Mark {
+        let (all, label) = &self.dots;
+        let points: Vec<_> = all.iter().filter_map(|&(site, y)| Some((place(site)?, y))).collect();
+        let size = Mark::dot_size(2 * points.len());
+        let kept = thinned(points.len(), MOST_OBSERVATIONS).map(|i| points[i]);
+        Mark::dots(kept, INK).size(size).opacity(0.75).label(*label)
+    }
+}

@@ -1,0 +1,65 @@
+//! How the field sites lie along an experimental input.
+
+use fbc_core::internal::significant;
+use fbc_gp::nalgebra::DMatrix;
+
+use super::Source;
+use super::draw::Axis;
+
+const MOST_LINES: usize = 12;
+/// An input with more values than this is treated as continuous.
+const MOST_LEVELS: usize = 8;
+
+/// The sets of sites that differ only in input `k`, if they are few and none is a single site.
+pub(super) fn lines(sites: &DMatrix<f64>, k: usize) -> Option<Vec<Vec<usize>>> {
+    let others = |i: usize| (0..sites.ncols()).filter(|&j| j != k).map(move |j| sites[(i, j)]);
+    let mut order: Vec<usize> = (0..sites.nrows()).collect();
+    order.sort_by(|&a, &b| others(a).partial_cmp(others(b)).unwrap_or(a.cmp(&b)));
+    let lines: Vec<_> = order.chunk_by(|&a, &b| others(a).eq(others(b))).map(Vec::from).collect();
+    (lines.len() <= MOST_LINES && lines.iter().all(|line| line.len() > 1)).then_some(lines)
+}
+
+/// The input along which the sites form the fewest lines, as those of a factorial design do.
+pub(crate) fn swept(sites: &DMatrix<f64>) -> Option<usize> {
+    let counts = (0..sites.ncols()).filter_map(|k| Some((lines(sites, k)?.len(), k)));
+    counts.min().map(|(_, k)| k)
+}
+
+/// Where each site stands on an axis.
+pub(super) struct Placement {
+    pub(super) axis: Axis,
+    pub(super) places: Vec<f64>,
+    /// How far a site's own marks may stand from its place.
+    pub(super) step: f64,
+}
+
+impl Placement {
+    /// If the sites share a few values of the input, each value gets a slot in which its sites
+    /// stand side by side.
+    pub(super) fn along(source: &Source<'_>, k: usize) -> Self {
+        let label = &source.data.experimental()[k];
+        let values: Vec<f64> = source.sites.column(k).iter().copied().collect();
+        let mut order: Vec<usize> = (0..values.len()).collect();
+        order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+        let levels: Vec<&[usize]> = order.chunk_by(|&a, &b| values[a] == values[b]).collect();
+        let most = levels.iter().map(|level| level.len()).max().unwrap_or(1);
+        if levels.len() > MOST_LEVELS || (most == 1 && levels.len() > 1) {
+            let span = values[order[order.len() - 1]] - values[order[0]];
+            let step = span * (0.15 / values.len() as f64).min(0.012);
+            return Self { axis: Axis::new(label), places: values, step };
+        }
+        let (room, mut places) = (0.86 / most as f64, vec![0.0; values.len()]);
+        for (slot, level) in levels.iter().enumerate() {
+            for (rank, &site) in level.iter().enumerate() {
+                places[site] = slot as f64 + room * (rank as f64 - 0.5 * (level.len() - 1) as f64);
+            }
+        }
+        let names = levels.iter().map(|level| short(values[level[0]])).collect();
+        Self { axis: Axis::slots(label, names), places, step: (0.25 * room).min(0.1) }
+    }
+}
+
+/// A value of an input, as it was typed if that is short.
+pub(super) fn short(value: f64) -> String {
+    Some(value.to_string()).filter(|text| text.len() <= 7).unwrap_or_else(|| significant(value, 4))
+}

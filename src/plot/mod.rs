@@ -1,0 +1,114 @@
+//! Pictures of a fit.
+
+mod checks;
+mod density;
+pub(crate) mod draw;
+mod draws;
+mod fits;
+mod kind;
+mod layout;
+mod optima;
+mod select;
+mod source;
+mod surrogates;
+mod variable;
+
+use draw::Figure;
+use fbc_core::{Result, ensure};
+use fbc_models::{Fit, Parameter};
+pub use kind::PlotKind;
+pub(crate) use source::Source;
+pub(crate) use {density::density, draws::trace, layout::swept};
+
+/// The most draws that a plot's predictions mix.
+const DRAWS: usize = 600;
+
+/// One picture of a fit, as SVG or PNG.
+///
+/// Drawing fails with [`Error::Input`](crate::Error::Input) if the fit has nothing to show for the
+/// kind, such as a trace of an optimum, or if the parameter or the site does not exist.
+///
+/// ```
+/// use fbc::{Data, KohModel, Plot, PlotKind, Settings, nalgebra::DMatrix};
+///
+/// let field = DMatrix::from_row_slice(3, 2, &[3.1, 0.5, 1.8, 1.0, 0.7, 2.0]);
+/// let data = Data::field_only(field, &[(0.5, 3.0)])?.with_names("mass", &["time"], &["rate"])?;
+/// let decay = |t: &[f64], rate: &[f64]| Some(5.0 * (-rate[0] * t[0]).exp());
+/// let model = KohModel::direct(data, decay).build()?;
+/// let fit = model.calibrate(&fbc::AdaptiveMetropolis::default(), &Settings::default().iterations(500))?;
+///
+/// let svg = Plot::new(&fit, PlotKind::Density).parameter("rate").svg()?;
+/// assert!(svg.contains(">rate</text>"));
+/// assert!(Plot::new(&fit, PlotKind::Fits).png()?.starts_with(b"\x89PNG"));
+/// # Ok::<(), fbc::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Plot<'a> {
+    fit: &'a Fit,
+    kind: PlotKind,
+    parameter: Option<String>,
+    site: Option<usize>,
+}
+
+impl<'a> Plot<'a> {
+    /// A plot of this kind, with its usual panels.
+    pub fn new(fit: &'a Fit, kind: PlotKind) -> Self {
+        Self { fit, kind, parameter: None, site: None }
+    }
+
+    /// Shows only a class (`thetaS`), an element (`thetaS2`) or what belongs to a column. For
+    /// `fits`, `discrepancy`, `residuals` and `profile` it selects the input.
+    pub fn parameter(self, name: &str) -> Self {
+        Self { parameter: Some(name.to_owned()), ..self }
+    }
+
+    /// The site of a [`PlotKind::Profile`], counted from 1 in the order of the field table. The
+    /// default is the sites with the most, the median and the least accurate surrogate.
+    pub fn site(self, site: usize) -> Self {
+        Self { site: Some(site), ..self }
+    }
+
+    /// The picture as an SVG document.
+    pub fn svg(&self) -> Result<String> {
+        Ok(self.figure(&Source::new(self.fit, DRAWS))?.svg())
+    }
+
+    /// The picture as the bytes of a PNG file, at three pixels for each of the SVG's.
+    pub fn png(&self) -> Result<Vec<u8>> {
+        draw::rasterise(&self.svg()?)
+    }
+
+    pub(crate) fn figure(&self, source: &Source<'_>) -> Result<Figure> {
+        let Self { fit, kind, site, .. } = *self;
+        let (model, name) = (fit.model(), self.parameter.as_deref());
+        ensure!(
+            site.is_none() || kind == PlotKind::Profile,
+            "only the plot `profile` takes a site, and `{kind}` does not"
+        );
+        ensure!(
+            name.is_none() || !matches!(kind, PlotKind::Validation | PlotKind::Surrogates),
+            "the plot `{kind}` takes no parameter"
+        );
+        ensure!(
+            !model.sites().is_empty() || !matches!(kind, PlotKind::Profile | PlotKind::Surrogates),
+            "the plot `{kind}` shows on-site surrogates, and this model has none"
+        );
+        let sampled = || select::parameters(model, name, |own: &Parameter| own.fixed().is_none());
+        let experimental = || select::inputs(model, name, false);
+        match kind {
+            PlotKind::Density => density(fit, &sampled()?),
+            PlotKind::Trace => trace(fit, &sampled()?, name.is_none()),
+            PlotKind::Pairs => draws::pairs(fit, name.map_or(Ok(Vec::new()), |_| sampled())?),
+            PlotKind::Fits => fits::fits(source, &experimental()?),
+            PlotKind::Discrepancy => fits::discrepancy(source, &experimental()?),
+            PlotKind::Residuals => checks::residuals(source, &experimental()?, name.is_none()),
+            PlotKind::Validation => checks::validation(source),
+            PlotKind::Profile => {
+                surrogates::profile(source, &select::inputs(model, name, true)?, site)
+            }
+            PlotKind::Surrogates => Ok(surrogates::accuracy(source)),
+            PlotKind::Optima => optima::optima(fit, name),
+        }
+    }
+}

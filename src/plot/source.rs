@@ -1,0 +1,91 @@
+//! What several pictures of one fit need, computed once.
+
+use std::cell::OnceCell;
+use std::collections::HashMap;
+
+use fbc_core::Result;
+use fbc_gp::nalgebra::DMatrix;
+use fbc_models::{Data, Discrepancy, Fit, Parameter, PredictOptions, Prediction};
+use fbc_models::{Target, Validation};
+
+/// The most draws to mix where each is costly: with on-site surrogates, or over [`MANY_ROWS`].
+const COSTLY_DRAWS: usize = 100;
+const MANY_ROWS: usize = 500;
+
+/// A fit, with its field sites and its predictions there.
+pub(crate) struct Source<'a> {
+    pub(crate) fit: &'a Fit,
+    pub(crate) data: &'a Data,
+    /// The distinct experimental inputs of the observations, in the order of the field table.
+    pub(crate) sites: DMatrix<f64>,
+    /// The site and the response of each observation that is not missing.
+    pub(crate) observations: Vec<(usize, f64)>,
+    options: PredictOptions,
+    simulator: OnceCell<Result<Prediction>>,
+    validation: OnceCell<Result<Validation>>,
+}
+
+impl<'a> Source<'a> {
+    /// Its predictions mix at most `draws` draws.
+    pub(crate) fn new(fit: &'a Fit, draws: usize) -> Self {
+        let data = fit.model().data();
+        let inputs = data.field().columns(1, data.experimental().len());
+        let (mut seen, mut firsts, mut observations) = (HashMap::new(), Vec::new(), Vec::new());
+        for (row, &y) in data.field().column(0).iter().enumerate().filter(|(_, y)| !y.is_nan()) {
+            // Adding zero makes −0 and 0 the same bits.
+            let key: Vec<_> =
+                (0..inputs.ncols()).map(|k| (inputs[(row, k)] + 0.0).to_bits()).collect();
+            let site = *seen.entry(key).or_insert(firsts.len());
+            firsts.extend((site == firsts.len()).then_some(row));
+            observations.push((site, y));
+        }
+        let rows = firsts.len().max(data.sim().nrows());
+        let costly = !fit.model().sites().is_empty() || rows > MANY_ROWS;
+        Self {
+            fit,
+            data,
+            sites: DMatrix::from_fn(firsts.len(), inputs.ncols(), |i, k| inputs[(firsts[i], k)]),
+            observations,
+            options: PredictOptions::default().draws(if costly { COSTLY_DRAWS } else { draws }),
+            simulator: OnceCell::new(),
+            validation: OnceCell::new(),
+        }
+    }
+
+    pub(crate) fn has_discrepancy(&self) -> bool {
+        self.fit.model().options().discrepancy != Discrepancy::None
+    }
+
+    pub(super) fn predict(&self, at: &DMatrix<f64>, target: Target) -> Result<Prediction> {
+        self.fit.predict_with(at, &self.options.clone().target(target))
+    }
+
+    /// The calibrated simulator at the sites.
+    pub(super) fn simulator(&self) -> Result<&Prediction> {
+        let predict = || self.predict(&self.sites, Target::Simulator);
+        self.simulator.get_or_init(predict).as_ref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn validation(&self) -> Result<&Validation> {
+        let validate = || self.fit.validate_with(&self.options);
+        self.validation.get_or_init(validate).as_ref().map_err(Clone::clone)
+    }
+
+    /// A parameter's fixed value, or its posterior median, or without draws its optimum.
+    pub(crate) fn estimate(&self, parameter: &Parameter) -> Option<f64> {
+        let draws = self.fit.run().and_then(|run| run.draws_of(parameter.name()));
+        let median = draws.map(|draws| fbc_core::stats::quantiles(&draws, [0.5])[0]);
+        parameter.fixed().or(median.filter(|median| median.is_finite())).or_else(|| {
+            let optima = self.fit.optima()?;
+            let column = optima.names().iter().position(|name| name == parameter.name())?;
+            Some(optima.points()[(0, column)])
+        })
+    }
+
+    /// The estimated sd of the noise in the response's units, unless it was known.
+    pub(crate) fn noise_sd(&self) -> Option<f64> {
+        let model = self.fit.model();
+        let variance = model.parameters().iter().find(|own| own.name() == "sigma2E")?;
+        Some(self.estimate(variance)?.sqrt() * model.scaling().response.width)
+    }
+}

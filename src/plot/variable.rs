@@ -1,0 +1,81 @@
+//! A parameter's values, on the scale that shows them best.
+
+use fbc_core::{Error, Result, ensure, stats};
+use fbc_mcmc::Run;
+use fbc_models::{Fit, Parameter};
+
+use super::draw::Axis;
+
+/// How a parameter is shown.
+#[derive(Clone, Copy, PartialEq)]
+enum View {
+    Plain,
+    Log,
+    /// As its distance below this bound, on a log axis.
+    Below(f64),
+}
+
+/// A parameter's values, ready for an axis.
+pub(super) struct Variable<'a> {
+    pub(super) parameter: &'a Parameter,
+    /// As they are shown.
+    pub(super) values: Vec<f64>,
+    view: View,
+}
+
+impl<'a> Variable<'a> {
+    pub(super) fn new(parameter: &'a Parameter, values: Vec<f64>) -> Self {
+        let (lower, upper) = (parameter.support().lower(), parameter.support().upper());
+        let [least, low, median, high] = stats::quantiles(&values, [0.0, 0.01, 0.5, 0.99]);
+        let is_scale = lower >= 0.0 && upper.is_infinite() && least > 0.0;
+        let view = match parameter.is_calibration() {
+            true if is_scale && high > 10.0 * median => View::Log,
+            false if is_scale && high > 5.0 * low => View::Log,
+            false if median < upper && upper - low > 10.0 * (upper - median) => View::Below(upper),
+            false if median < upper && upper - low < 0.01 * upper => View::Below(upper),
+            _ => View::Plain,
+        };
+        let mut variable = Self { parameter, values, view };
+        if let View::Below(bound) = view {
+            // A draw can round to the bound itself, which a log axis cannot show.
+            let least = f64::EPSILON * bound.abs();
+            variable.values.iter_mut().for_each(|x| *x = (bound - *x).max(least));
+        }
+        variable
+    }
+
+    /// The draws of each parameter, and the run that they come from.
+    pub(super) fn drawn(
+        fit: &'a Fit,
+        parameters: &[&'a Parameter],
+    ) -> Result<(Vec<Self>, &'a Run)> {
+        let run = fit.run().ok_or_else(|| {
+            Error::Input("this fit is an optimum, and has no draws to plot; calibrate first".into())
+        })?;
+        ensure!(run.draws_per_chain() > 1, "the run has too few draws to plot; resume it first");
+        let variable = |&own: &&'a Parameter| Some(Self::new(own, run.draws_of(own.name())?));
+        let variables: Vec<Self> = parameters.iter().filter_map(variable).collect();
+        ensure!(!variables.is_empty(), "the run has no parameter to plot");
+        Ok((variables, run))
+    }
+
+    pub(super) fn is_log(&self) -> bool {
+        self.view != View::Plain
+    }
+
+    /// From a value to how it is shown, and also back.
+    pub(super) fn flip(&self, value: f64) -> f64 {
+        if let View::Below(bound) = self.view { bound - value } else { value }
+    }
+
+    pub(super) fn axis(&self) -> Axis {
+        let name = match (self.parameter.name(), self.parameter.input()) {
+            (_, Some(input)) if self.parameter.is_calibration() => input.to_owned(),
+            (name, Some(input)) => format!("{name} ({input})"),
+            (name, None) => name.to_owned(),
+        };
+        let label =
+            if let View::Below(end) = self.view { format!("{end} − {name}") } else { name };
+        Axis::new(label).log(self.is_log())
+    }
+}
