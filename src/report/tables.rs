@@ -1,0 +1,169 @@
+//! The page's numbers: validation, parameters, priors, data and settings.
+
+use std::sync::Arc;
+
+use fbc_core::internal::significant;
+use fbc_core::stats;
+use fbc_gp::Kernel;
+use fbc_mcmc::{ParameterSummary, Summary};
+use fbc_models::{Model, Parameter};
+
+use super::html::{note, table};
+use crate::plot::Source;
+
+const SCALES: &str = "Calibration inputs are in their columns' units. The other parameters are on \
+    the model's scale, where inputs span 0 to 1 and the response is standardised.";
+
+pub(super) fn validation(source: &Source<'_>) -> String {
+    let check = match source.validation() {
+        Ok(check) => check,
+        Err(error) => return note(&format!("The validation is left out: {error}.")),
+    };
+    let response = source.data.response();
+    let units = format!("in the units of {response}");
+    let mut rows = vec![
+        ["RMSE".into(), significant(check.rmse, 3), format!("the typical error, {units}")],
+        [
+            "Coverage".into(),
+            format!("{:.0}%", 100.0 * check.coverage),
+            "the share of observations inside their 95% intervals".into(),
+        ],
+        [
+            "Log score".into(),
+            significant(check.log_score, 3),
+            "the mean log predictive density; higher is better".into(),
+        ],
+    ];
+    let noise = source.noise_sd().map(|sd| significant(sd, 3));
+    rows.extend(
+        noise.map(|sd| ["Noise sd".into(), sd, format!("the noise of one observation, {units}")]),
+    );
+    note(
+        "Each site is left out in turn, replicates and all, and predicted from the others. The \
+        parameters are not refitted, so the figures are somewhat optimistic.",
+    ) + &table(&[], 3, rows.into_iter().map(Vec::from))
+}
+
+fn names(parameter: &Parameter) -> Vec<String> {
+    vec![parameter.name().to_owned(), parameter.input().unwrap_or_default().to_owned()]
+}
+
+pub(super) fn parameters(source: &Source<'_>, summary: &Summary) -> String {
+    let free = source.fit.model().free_parameters();
+    let body = if source.fit.run().is_some_and(|run| run.draws_per_chain() > 0) {
+        let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS].concat();
+        let rows =
+            free.zip(&summary.parameters).map(|(own, row)| [names(own), row.cells()].concat());
+        table(&header, 2, rows)
+    } else if source.fit.optima().is_some() {
+        let value = |own| significant(source.estimate(own).unwrap_or(f64::NAN), 5);
+        let rows = free.map(|own| [names(own), vec![value(own)]].concat());
+        table(&["parameter", "input", "optimum"], 2, rows)
+    } else {
+        return note("The run has no draws yet.");
+    };
+    body + &note(SCALES)
+}
+
+pub(super) fn priors(model: &Model) -> String {
+    let prior = |own: &Parameter| match (own.fixed(), own.prior().spec()) {
+        (Some(value), _) => format!("fixed at {}", significant(value, 4)),
+        (None, spec) => {
+            let family = spec.map_or("custom".to_owned(), |spec| spec.to_string());
+            let scaled = own.is_calibration() && !own.prior_in_column_units();
+            family + if scaled { " over the simulated range" } else { "" }
+        }
+    };
+    // The kernels' many parameters mostly share one prior.
+    let alike = |a: &Parameter, b: &Parameter| {
+        let is_known = a.prior().spec().is_some() && !a.is_calibration();
+        is_known && a.class() == b.class() && prior(a) == prior(b)
+    };
+    let row = |group: &[Parameter]| {
+        let first = &group[0];
+        let mut cells = match group {
+            [_, .., last] => vec![format!("{} to {}", first.name(), last.name()), String::new()],
+            _ => names(first),
+        };
+        let interval = match first.fixed() {
+            Some(_) => String::new(),
+            None => first.prior_quantiles([0.1, 0.9]).map_or("improper".into(), span),
+        };
+        cells.extend([prior(first), interval]);
+        cells
+    };
+    let rows = model.parameters().chunk_by(alike).map(row);
+    table(&["parameter", "input", "prior", "central 80%"], 3, rows)
+}
+
+fn span([lower, upper]: [f64; 2]) -> String {
+    format!("{} to {}", significant(lower, 4), significant(upper, 4))
+}
+
+pub(super) fn data(source: &Source<'_>) -> String {
+    let data = source.data;
+    let (failed, missing) = (data.failed_runs(), data.missing_observations());
+    let counts = [
+        ("Simulator runs", data.sim().nrows() - failed, failed),
+        ("Field observations", source.observations.len(), missing),
+    ];
+    let counts = counts
+        .map(|(what, used, dropped)| vec![what.to_owned(), used.to_string(), dropped.to_string()]);
+    let roles = std::iter::once("response")
+        .chain(data.experimental().iter().map(|_| "experimental"))
+        .chain(data.calibration().iter().map(|_| "calibration"));
+    let names = std::iter::once(data.response()).chain(data.inputs().iter().map(String::as_str));
+    let column = |(j, (name, role)): (usize, (&str, &str))| {
+        let ranges = [data.sim(), data.field()].map(|rows| {
+            let used = (0..rows.nrows()).filter(|&i| j < rows.ncols() && !rows[(i, 0)].is_nan());
+            let values: Vec<f64> = used.map(|i| rows[(i, j)]).collect();
+            if values.is_empty() { String::new() } else { span(stats::range(&values).into()) }
+        });
+        [name.to_owned(), role.to_owned()].into_iter().chain(ranges).collect()
+    };
+    let columns = names.zip(roles).enumerate().map(column);
+    table(&["rows", "used", "dropped, without a response"], 1, counts)
+        + &table(&["column", "role", "in the runs", "in the field"], 2, columns)
+}
+
+pub(super) fn settings(source: &Source<'_>) -> String {
+    let options = source.fit.model().options();
+    let kernel = |kernel: &Option<Arc<dyn Kernel>>| {
+        kernel.as_ref().map_or(String::new(), |kernel| format!("{} kernel", kernel.name()))
+    };
+    let surrogate = kernel(&options.surrogate_kernel);
+    let simulator = match options.simulator {
+        Some(_) => "called directly".to_owned(),
+        None if options.on_site => format!("a Gaussian process at each site, {surrogate}"),
+        None if options.modular => format!("a Gaussian process of the runs alone, {surrogate}"),
+        None => format!("a Gaussian process, {surrogate}"),
+    };
+    let discrepancy = match source.has_discrepancy() {
+        false => "none".to_owned(),
+        true if source.sites.ncols() == 0 => "a constant".to_owned(),
+        true => format!("a Gaussian process, {}", kernel(&options.discrepancy_kernel)),
+    };
+    let is_free = source.fit.model().free_parameters().any(|own| own.name() == "sigma2E");
+    let noise = match source.data.noise_sd() {
+        Some(_) => "known",
+        None if is_free => "estimated",
+        None => "held at one value",
+    };
+    let mut rows = vec![
+        ("Field sites", source.sites.nrows().to_string()),
+        ("Simulator", simulator),
+        ("Discrepancy", discrepancy),
+        ("Noise", noise.to_owned()),
+    ];
+    rows.extend(source.fit.optima().map(|own| ("Starts", own.log_densities().len().to_string())));
+    if let Some(run) = source.fit.run() {
+        let lengths = run.lengths();
+        rows.extend([
+            ("Sampler", format!("{}, seed {}", run.sampler(), run.seed())),
+            ("Chains", run.chains().to_string()),
+            ("Iterations", format!("{} after {} of warm-up", lengths.iterations, lengths.warmup)),
+            ("Draws", format!("{} in each chain", run.draws_per_chain())),
+        ]);
+    }
+    table(&[], 2, rows.into_iter().map(|(name, value)| vec![name.to_owned(), value]))
+}
