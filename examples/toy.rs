@@ -34,7 +34,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (mut of_sites, mut of_global) = (Vec::new(), Vec::new());
     for site in model.sites() {
         let at =
-            on_site_design(&DMatrix::from_row_slice(1, 1, site.inputs()), &unit, 1000, seed + 1)?;
+            on_site_design(&DMatrix::from_row_slice(1, 1, site.inputs()), &unit, 200, seed + 1)?;
         let truth = simulate(&problem, &at, 1)?;
         let own = site.predict(&at.columns(1, 2).into())?;
         of_sites.push(rmse(own.iter().zip(truth.column(0)).map(|(moments, &y)| (moments.0, y))));

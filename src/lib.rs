@@ -1,4 +1,35 @@
-//! Bayesian calibration of computer models.
+//! Bayesian calibration of computer models: from runs of a simulator and a few real measurements to
+//! the simulator's unknown inputs, its bias, and predictions with honest uncertainty.
+//!
+//! ```
+//! use fbc::nalgebra::DMatrix;
+//! use fbc::prior::{Gamma, Gaussian};
+//! use fbc::{KohModel, Matern52, Nuts, Problem, Settings};
+//!
+//! let data = Problem::named("ball")?.data(1)?; // or Data::new(sim, field)?
+//! let model = KohModel::builder(data)
+//!     .kernel(Matern52)
+//!     .prior("thetaB", Gamma::new(1.5, 0.5)?)
+//!     .calibration_prior("g", Gaussian::new(9.81, 0.1)?)
+//!     .build()?;
+//! let fit = model.calibrate(&Nuts::default(), &Settings::default().chains(2).seed(1))?;
+//! println!("{}", fit.summary());
+//! let fall = fit.predict(&DMatrix::from_column_slice(1, 1, &[2.0]))?;
+//! assert!(fall.lwr[0] < 0.65 && 0.65 < fall.upr[0]);
+//! # Ok::<(), fbc::Error>(())
+//! ```
+//!
+//! [`KohModel`] and [`OssKohModel`] are built from a [`Kernel`] and a [`Prior`] for each parameter.
+//! Each is a [`LogDensity`] that any [`Sampler`] runs on, and gives a [`Fit`]. The layers [`gp`] and
+//! [`mcmc`] are crates of their own too.
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `files` (default) | `Config`, which reads tables, and `save` and `load` |
+//! | `plot` (default) | `Plot` and `report` |
+//! | `cli` (default) | the command |
+//! | `testing` | conformance checks and proptest strategies |
+//! | `mpi` | `MpiTeam`, and the command under `mpirun` |
 
 pub use fbc_core::{Cursor, Error, GradientFn, LogDensity, Prior, Result, Support, Team};
 pub use fbc_core::{Generator, optimize, prior, rand, rand_distr, stats, stream};
@@ -26,8 +57,12 @@ mod cluster;
 mod config;
 #[cfg(feature = "files")]
 mod folder;
+#[cfg(feature = "plot")]
+mod plot;
 mod problem;
 mod recommend;
+#[cfg(feature = "plot")]
+mod report;
 // Some of its readers serve the command alone.
 #[cfg(feature = "files")]
 #[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
@@ -39,8 +74,16 @@ pub use cluster::MpiTeam;
 pub use config::Config;
 #[cfg(feature = "files")]
 pub use folder::{load, load_with, save};
+#[cfg(feature = "plot")]
+pub use plot::{Plot, PlotKind};
 pub use problem::Problem;
 pub use recommend::default_sampler;
+#[cfg(feature = "plot")]
+pub use report::report;
+
+#[cfg(all(doctest, feature = "testing"))]
+#[doc = include_str!("../docs/extending.md")]
+struct ExtendingDocs;
 
 /// Conformance checks and proptest strategies, for testing your own parts.
 #[cfg(feature = "testing")]

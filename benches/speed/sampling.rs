@@ -73,32 +73,23 @@ pub fn sweep(data: Data) -> Result<()> {
 
 pub fn samplers(data: Data, files: &[&str]) -> Result<()> {
     let model = KohModel::builder(data).build()?;
-    let seeds = [1, 2, 3];
-    let numpyro = |seed: u64| -> Option<f64> {
+    let numpyro = || -> Option<f64> {
         let output = peer(
             "bench_numpyro.py",
-            &[
-                "--sim",
-                files.first()?,
-                "--field",
-                files.get(1)?,
-                "--chains",
-                "4",
-                "--seed",
-                &seed.to_string(),
-            ],
+            &["--sim", files.first()?, "--field", files.get(1)?, "--chains", "4"],
         )?;
         print!("numpyro: seconds, ESS, parameter, divergences, gradients: {output}");
         let numbers: Vec<f64> =
             output.split_whitespace().map_while(|word| word.parse().ok()).collect();
         Some(numbers[1] / numbers[0])
     };
-    let theirs = median(&seeds.into_iter().filter_map(numpyro).collect::<Vec<_>>());
+    let theirs = numpyro().unwrap_or(f64::NAN);
     println!("numpyro   {theirs:7.1} effective draws of the worst parameter per second");
     for name in ["nuts", "screened", "adaptive", "mwg", "tempered"] {
         let (sampler, mut rates) = (sampler_from_name(name)?, Vec::new());
         let usual = sampler.lengths(model.dim());
-        for seed in seeds {
+        // The slow ones get fewer seeds.
+        for seed in 1..=if matches!(name, "mwg" | "tempered") { 1 } else { 3 } {
             let (time, fit) = timed(
                 &model,
                 &*sampler,

@@ -7,6 +7,8 @@ use pulp::{Arch, Simd, WithSimd};
 pub(crate) struct Lanes {
     /// Without the instruction, a fused multiply-add would be a slow library call.
     fused: bool,
+    /// Whether a vector holds eight numbers.
+    pub(crate) wide: bool,
 }
 
 /// Runs `body`, which must be marked `#[inline(always)]`, with the widest vectors available.
@@ -19,7 +21,8 @@ pub(crate) fn vectorised<T>(body: impl FnOnce(Lanes) -> T) -> T {
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, _: S) -> T {
-            (self.0)(Lanes { fused: size_of::<S::f64s>() > size_of::<f64>() })
+            let count = size_of::<S::f64s>() / size_of::<f64>();
+            (self.0)(Lanes { fused: count > 1, wide: count >= 8 })
         }
     }
 
@@ -113,7 +116,7 @@ mod tests {
             },
         );
         for (&x, vector) in inputs.iter().zip(dispatched) {
-            for ours in [vector, Lanes { fused: false }.exp(x)] {
+            for ours in [vector, Lanes { fused: false, wide: false }.exp(x)] {
                 let exact = x.exp();
                 let allowed = if x.is_finite() { 2 } else { 0 };
                 assert!(

@@ -96,7 +96,7 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
         warn(
             "divergences",
             format!(
-                "{} of the iterations diverged ({share:.2}%). A few are harmless if R-hat and ESS are good; above 1%, part of the posterior may be missed. Raise the target acceptance to 0.95, or compare with the `adaptive` sampler.",
+                "{} of the iterations diverged ({share:.2}%). A few are harmless if R-hat and ESS are good; above 1%, part of the posterior may be missed. Raise `target_acceptance`, say to 0.97, or compare with the `adaptive` sampler.",
                 run.divergences()
             ),
         );

@@ -107,8 +107,16 @@ fn the_configuration_sets_priors_and_a_flag_beats_it() {
     let fit = fbc::load(desk.path("fit")).unwrap();
     assert_eq!(
         fit.model().parameters()[1].prior().spec().unwrap().to_string(),
-        "gamma(1.5, 0.5) on [0, 0.2]"
+        "gamma(1.5, 0.5) on (0, 0.2]"
     );
+}
+
+#[test]
+fn the_documented_configurations_are_valid() {
+    for page in [include_str!("../../docs/commands.md"), include_str!("../../docs/priors.md")] {
+        fbc::Config::parse(page.split("```toml").nth(1).unwrap().split("```").next().unwrap())
+            .unwrap();
+    }
 }
 
 #[test]

@@ -46,6 +46,11 @@ fn the_defaults_converge_on_awkward_problems() {
 #[test]
 fn tempering_weighs_the_modes_of_a_symmetric_simulator() {
     let data = generated(|x, u| Some(8.0 * (u[0] - 0.5).powi(2) * (1.0 + x[0])), &[0.2], 20);
+    // Mirrored runs make the surrogate as symmetric as the simulator.
+    let mirrored = DMatrix::from_fn(40, 3, |i, j| {
+        if i >= 20 && j == 2 { 1.0 - data.sim()[(i - 20, j)] } else { data.sim()[(i % 20, j)] }
+    });
+    let data = Data::new(mirrored, data.field().clone()).unwrap();
     // The likelihood is the same at 0.2 and 0.8, where this prior stands at 1 to 4.
     let builder =
         KohModel::builder(data).calibration_prior("u1", prior::Beta::new(2.0, 1.0).unwrap());
@@ -59,27 +64,71 @@ fn tempering_weighs_the_modes_of_a_symmetric_simulator() {
 
 #[test]
 fn on_site_fits_of_the_toy_problem_find_the_truth() {
-    let mut medians = Vec::new();
-    for seed in 1..=8 {
-        let model = OssKohModel::builder(Problem::named("toy").unwrap().data(seed).unwrap())
-            .build()
+    let (problem, mut medians, mut misses) = (Problem::named("toy").unwrap(), Vec::new(), 0);
+    for seed in 1..=12 {
+        let data = problem.data(seed).unwrap();
+        let model = OssKohModel::builder(data.clone()).build().unwrap();
+        // As in the paper, on a second design like the first.
+        let rmse = |(index, site): (usize, &Site)| {
+            let at = maximin_latin_hypercube(
+                &problem.ranges(),
+                200,
+                &mut stream(seed, 1 + index as u64),
+            )
             .unwrap();
+            let error = |(i, (mean, _)): (usize, (f64, f64))| {
+                Some((problem.run(site.inputs(), &[at[(i, 0)], at[(i, 1)]])? - mean).powi(2))
+            };
+            stats::mean(
+                &site
+                    .predict(&at)
+                    .unwrap()
+                    .into_iter()
+                    .enumerate()
+                    .filter_map(error)
+                    .collect::<Vec<_>>(),
+            )
+            .sqrt()
+        };
         medians.push(
             stats::quantiles(
-                &model.sites().iter().map(|site| site.fit().loo_rmse).collect::<Vec<_>>(),
+                &model.sites().iter().enumerate().map(rmse).collect::<Vec<_>>(),
                 [0.5],
             )[0],
         );
+
         let best = model.optimize(&Settings::default()).unwrap().best().unwrap();
-        assert!((best[0] - 0.8).abs() < 0.03 && (best[1] - 0.2).abs() < 0.03, "{seed}: {best:?}");
+        if (best[0] - 0.8).abs().max((best[1] - 0.2).abs()) > 0.03 {
+            // A miss must be the observations' doing: the simulator itself then ends there too.
+            let direct = KohModel::direct(data, problem.clone()).kernel(SquaredExponential);
+            let direct = direct
+                .prior("kappa", prior::Beta::new(2.0, 2.0).unwrap())
+                .prior("muB", prior::Fixed::new(0.0).unwrap());
+            let exact = direct
+                .build()
+                .unwrap()
+                .optimize(&Settings::default().starts(200))
+                .unwrap()
+                .best()
+                .unwrap();
+            assert!(
+                (best[0] - exact[0]).abs().max((best[1] - exact[1]).abs()) < 0.003,
+                "{best:?} against {exact:?}"
+            );
+            misses += 1;
+        }
     }
-    assert!(stats::quantiles(&medians, [0.5])[0] < 0.006, "{medians:?}");
+    assert!(
+        misses <= 1 && stats::quantiles(&medians, [0.5])[0] < 0.006,
+        "{misses} misses; {medians:?}"
+    );
 }
 
 #[test]
 fn on_site_draws_match_the_posterior_on_a_grid() {
-    let model =
-        OssKohModel::builder(Problem::named("toy").unwrap().data(1).unwrap()).build().unwrap();
+    let model = OssKohModel::builder(Problem::named("toy").unwrap().runs(70).data(1).unwrap())
+        .build()
+        .unwrap();
     for name in ["screened", "mwg", "nuts"] {
         let fit = model
             .calibrate(&*mcmc::sampler_from_name(name).unwrap(), &Settings::default())

@@ -10,7 +10,7 @@ use faer::linalg::triangular_solve::{
 use faer::prelude::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::{Dense, SMALL, TILE, for_column_blocks, tiled_lower_product};
+use super::{Dense, SMALL, TILE, for_column_blocks, panel, tiled_lower_product};
 use crate::simd::vectorised;
 
 impl Dense {
@@ -91,6 +91,9 @@ impl Dense {
 
     /// [`forward`](Self::forward) on each row of `rows`.
     pub fn forward_rows(&self, rows: &mut Self) {
+        if panel::suits(self) {
+            return panel::solve_rows(self, rows, false);
+        }
         for_column_blocks(rows.0.as_mut().transpose_mut(), self.row_block(), &|_, block| {
             solve_lower(self.0.as_ref(), block)
         });
@@ -98,6 +101,9 @@ impl Dense {
 
     /// [`backward`](Self::backward) on each row of `rows`.
     pub fn backward_rows(&self, rows: &mut Self) {
+        if panel::suits(self) {
+            return panel::solve_rows(self, rows, true);
+        }
         for_column_blocks(rows.0.as_mut().transpose_mut(), self.row_block(), &|_, block| {
             solve_upper(self.0.transpose(), block)
         });
@@ -109,6 +115,9 @@ impl Dense {
 
     /// Writes the lower triangle of `K⁻¹`.
     pub fn invert(&self, inverse: &mut Self) {
+        if panel::suits(self) {
+            return panel::invert(self, inverse);
+        }
         // A trailing block of K⁻¹ needs only the trailing block of L.
         let work = |first: usize, block: MatMut<'_, f64>| {
             let (factor, mut block) = (self.0.get(first.., first..), block.get_mut(first.., ..));

@@ -6,6 +6,7 @@
 mod dense;
 mod factor;
 mod packed;
+mod panel;
 mod root;
 
 pub use dense::{Dense, Side};

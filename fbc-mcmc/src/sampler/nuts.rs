@@ -21,12 +21,12 @@ pub struct Nuts {
 
 impl Default for Nuts {
     fn default() -> Self {
-        Self { target_acceptance: 0.8, max_depth: 10 }
+        Self { target_acceptance: 0.9, max_depth: 10 }
     }
 }
 
 impl Nuts {
-    /// The acceptance rate that the step size is tuned to; by default 0.8. A higher one gives
+    /// The acceptance rate that the step size is tuned to; by default 0.9. A higher one gives
     /// shorter steps and fewer divergences.
     #[must_use]
     pub fn target_acceptance(self, target_acceptance: f64) -> Self {

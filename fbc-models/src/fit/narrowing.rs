@@ -114,7 +114,7 @@ impl Fit {
             .filter(|narrowing| narrowing.fraction().is_some_and(|fraction| fraction < LITTLE))
         {
             warnings.push(Warning::new("uninformed", format!(
-                "The data barely narrowed `{}`, so its posterior mostly repeats its prior. The simulator may be insensitive to it, or the discrepancy may absorb its effect: check its sensitivity, or tighten the prior on `sigma2B`.",
+                "The data barely narrowed `{}`, so its interval owes much to its prior. The simulator may be insensitive to it, or the discrepancy may absorb its effect: check its sensitivity, or tighten the prior on `sigma2B`.",
                 narrowing.input
             )));
         }

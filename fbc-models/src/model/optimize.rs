@@ -7,10 +7,18 @@ use fbc_core::{Error, LogDensity, Result, Support, ensure};
 use fbc_gp::internal::search_bounds;
 use fbc_gp::latin_hypercube;
 use fbc_mcmc::{Lengths, Settings};
+use rayon::prelude::*;
 
 use super::Model;
 use crate::monitor::watched;
 use crate::{Fit, Optima, Stage};
+
+/// With more sites than this, a start spends nearly all its time on the discrepancy's parameters.
+/// Most starts then borrow those from the best of a few pilots, and first move κ alone.
+const MANY_SITES: usize = 50;
+const PILOTS: usize = 8;
+/// One start in this many borrows nothing, in case the pilots all went wrong.
+const COLD: usize = 20;
 
 impl Model {
     /// Maximises `log p(κ) + log-likelihood` over the free parameters, from many starts that fill the
@@ -78,8 +86,7 @@ impl Model {
             .collect();
         let team = &*self.0.core.team;
         let own: Vec<usize> = (team.rank()..starts).step_by(team.size()).collect();
-        let criterion = self.0.criterion();
-        let ends = watched(&*self.options().monitor, Stage::Starts, &own, |&row| {
+        let start = |row: usize| -> Vec<f64> {
             let mut rng = stream_for(seed, Purpose::Search, 1 + row);
             let coordinate = |(k, parameter): (usize, &super::Parameter)| {
                 let filling = priors[k].as_ref().and_then(|prior| prior.quantile(design[(row, k)]));
@@ -90,12 +97,39 @@ impl Model {
                     .or(filling)
                     .unwrap_or_else(|| parameter.draw_start(&mut rng))
             };
-            Ok(self.climb(&criterion, self.free_parameters().enumerate().map(coordinate).collect()))
+            self.free_parameters().enumerate().map(coordinate).collect()
+        };
+        let q = self.free_parameters().filter(|parameter| parameter.is_calibration()).count();
+        let pilot = match self.sites().len() > MANY_SITES && starts > COLD {
+            true => self.pilot(q, (0..PILOTS).map(start).collect())?,
+            false => None,
+        };
+        let ends = watched(&*self.options().monitor, Stage::Starts, &own, |&row| {
+            let mut x = start(row);
+            if let Some((held, rest)) = pilot.as_ref().filter(|_| row % COLD != 0) {
+                x = [&held.climb(x[..q].to_vec())[..q], rest].concat();
+            }
+            Ok(self.climb(x))
         })?;
         Ok(ends.concat())
     }
 
-    fn climb(&self, criterion: &dyn LogDensity, mut x: Vec<f64>) -> Vec<f64> {
+    /// The model with all but the first `q` parameters held at the best end of these starts, and
+    /// those values.
+    fn pilot(&self, q: usize, starts: Vec<Vec<f64>>) -> Result<Option<(Self, Vec<f64>)>> {
+        let ends = Optima::new(
+            self.names(),
+            starts.into_par_iter().flat_map_iter(|x| self.climb(x)).collect(),
+        )?;
+        let rest = ends.point(0).split_off(q);
+        let held =
+            self.holding(ends.names()[q..].iter().map(String::as_str).zip(rest.iter().copied()))?;
+        Ok((q > 0 && !rest.is_empty()).then_some((held, rest)))
+    }
+
+    /// The local optimum from `x`, followed by its value.
+    fn climb(&self, mut x: Vec<f64>) -> Vec<f64> {
+        let criterion = &self.0.criterion();
         let map = Unconstrained::new(criterion);
         let bounds: Vec<_> =
             self.free_parameters().map(|own| search_bounds(own.support(), own.typical())).collect();

@@ -21,6 +21,8 @@ pub struct Parameter {
     /// On the model's scale.
     pub(super) domain: Support,
     support: Support,
+    /// The log of the prior's mass inside the domain.
+    log_mass: f64,
     /// From reported values to the model's.
     pub(crate) scale: Scale,
     /// In the vector of all values.
@@ -47,6 +49,7 @@ impl Parameter {
             in_column_units: false,
             domain,
             support: domain,
+            log_mass: 0.0,
             scale: Scale::IDENTITY,
             slot,
             initial: None,
@@ -73,6 +76,12 @@ impl Parameter {
                 Support::new(self.scale.invert(common.lower()), self.scale.invert(common.upper()))?
             }
         };
+        let cut = (common != prior.support())
+            .then(|| Truncated::new(prior.clone(), common.lower(), common.upper()));
+        let cut =
+            cut.transpose().map_err(|error| Error::Input(format!("{}: {error}", self.name)))?;
+        self.log_mass =
+            cut.map_or(0.0, |cut| prior.log_density(cut.start()) - cut.log_density(cut.start()));
         (self.prior, self.in_column_units) = (prior, in_column_units);
         Ok(())
     }
@@ -121,9 +130,9 @@ impl Parameter {
         self.support.point()
     }
 
-    /// The prior density of a reported value.
+    /// The prior density of a reported value, normalised over the support.
     pub fn prior_density(&self, value: f64) -> f64 {
-        self.log_prior(value).exp() / self.scale.width
+        (self.log_prior(value) - self.log_mass).exp() / self.scale.width
     }
 
     /// The prior's quantiles within the support, or `None` if it is improper there.

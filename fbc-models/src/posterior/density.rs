@@ -122,6 +122,9 @@ impl LogDensity for Density {
         let mut evaluator = self.evaluator();
         let (mut values, mut slopes) =
             (self.parameters.fixed.clone(), self.parameters.fixed.clone());
+        let only_kappa = (0..self.dim()).all(|index| self.parameters.free(index).is_calibration());
+        let differentiate =
+            if only_kappa { Evaluator::kappa_gradient } else { Evaluator::gradient };
         Box::new(move |point, gradient| {
             point
                 .iter()
@@ -130,7 +133,7 @@ impl LogDensity for Density {
             let log_prior = self.log_prior(point);
             let value = log_prior + likelihood(log_prior, &mut evaluator, &values);
             if value.is_finite() {
-                evaluator.gradient(&values, &mut slopes);
+                differentiate(&mut evaluator, &values, &mut slopes);
                 for (index, slope) in gradient.iter_mut().enumerate() {
                     let parameter = self.parameters.free(index);
                     let of_prior = if self.counts(parameter) {

@@ -108,6 +108,16 @@ impl<'a> Evaluator<'a> {
         self.factor.active().0.invert(&mut self.inverse);
     }
 
+    /// Writes the slope in κ alone. That needs no inverse if the surrogate's covariance is held.
+    pub(crate) fn kappa_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        if self.surrogate.covariance_varies() {
+            return self.gradient(values, gradient);
+        }
+        self.solve();
+        gradient.fill(0.0);
+        self.surrogate.add_gradient(values, &self.weights, &self.inverse, gradient);
+    }
+
     /// Writes the slope in every value, from `∂ℓ/∂m = g = C⁻¹ r` and `∂ℓ/∂C = (g gᵀ − C⁻¹) / 2`.
     pub(crate) fn gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
         let Core { layout, field, .. } = self.core;

@@ -134,6 +134,9 @@ fn priors_go_by_class_element_and_column() {
     assert_eq!(model.parameters()[1].prior().spec().unwrap().family, "gamma");
     assert!(close(model.parameters()[0].prior_density(1.0), 3.989_422_8, 1e-7));
 
+    let half = builder().prior("sigma2B", Gaussian::new(0.0, 1.0).unwrap()).build().unwrap();
+    assert!(close(half.parameters()[8].prior_density(1e-9), 0.797_884_56, 1e-7));
+
     let scale = model.scaling().inputs[1];
     let scaled = builder().prior("thetaS2", Fixed::new(3.0).unwrap()).prior("thetaS", gamma);
     let scaled = scaled
