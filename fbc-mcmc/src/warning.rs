@@ -85,8 +85,9 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
         warn(
             "ess",
             format!(
-                "There are too few effective draws of {names}: as few as {:.0}, where {LEAST_ESS} are needed. Run more iterations, or try another sampler.",
-                -ess
+                "There are too few effective draws of {names}: as few as {:.0}, where {LEAST_ESS} are needed. Run more iterations, or try the `{}` sampler.",
+                -ess,
+                if run.sampler() == "adaptive" { "nuts" } else { "adaptive" }
             ),
         );
     }

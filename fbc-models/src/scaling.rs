@@ -8,7 +8,7 @@ use crate::Data;
 use crate::data::present;
 
 /// How far past the simulated range, as a share of it, an input may lie without a warning.
-const MARGIN: f64 = 0.1;
+pub(crate) const MARGIN: f64 = 0.1;
 
 /// The map `(value − offset) / width` of one column.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -150,7 +150,7 @@ pub(super) struct Search {
 pub(super) struct Calibrate {
     #[command(flatten)]
     pub search: Search,
-    /// [default: nuts; screened for on-site and modular models]
+    /// [default: nuts; for on-site and modular models adaptive, or screened if large]
     #[arg(long)]
     pub sampler: Option<SamplerName>,
     /// [default: 4]

@@ -3,6 +3,7 @@
 use fbc_core::internal::{align, significant};
 
 use super::console::printable;
+use crate::table::counted;
 use crate::{Fit, Model, Optima, Summary, stats};
 
 pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
@@ -14,8 +15,8 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     if let Some(run) = fit.run() {
         let lengths = run.lengths();
         parts.push(format!(
-            "{} chains of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{summary}",
-            run.chains(),
+            "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{summary}",
+            counted(run.chains(), "chain"),
             run.draws_per_chain(),
             run.sampler(),
             lengths.iterations,
@@ -32,8 +33,8 @@ fn sites(model: &Model) -> String {
     let errors: Vec<f64> = model.sites().iter().map(|site| site.fit().loo_rmse).collect();
     let [median, worst] = stats::quantiles(&errors, [0.5, 1.0]);
     format!(
-        "{} on-site surrogates; leave-one-out RMSE: median {}, worst {} at site {}",
-        errors.len(),
+        "{}; leave-one-out RMSE: median {}, worst {} at site {}",
+        counted(errors.len(), "on-site surrogate"),
         significant(median, 3),
         significant(worst, 3),
         errors.iter().position(|&error| error == worst).map_or(0, |index| index + 1)

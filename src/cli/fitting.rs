@@ -61,7 +61,14 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
         config
     });
     fit(&args.search, config, context, |model, config| {
-        model.calibrate(&*config.sampler(model)?, &config.settings())
+        let sampler = config.sampler(model)?;
+        for key in config.sampler.unused_by(sampler.name()) {
+            context.console.alert(format_args!(
+                "warning: the `{}` sampler does not use `{key}`.",
+                sampler.name()
+            ));
+        }
+        model.calibrate(&*sampler, &config.settings())
     })
 }
 
@@ -87,8 +94,8 @@ fn fit(
             Request { sampler: config.sampler.clone(), tables: config.columns.for_other_tables() };
         let writer =
             (team.rank() == 0).then(|| Writer::open(out, args.force, request)).transpose()?;
-        if config.model.kind == Some(Kind::Oss) && !args.force && out.join(folder::SITES).exists() {
-            return Err(folder::in_the_way(out, folder::SITES));
+        if config.model.kind == Some(Kind::Oss) {
+            folder::check_sites_file(out)?;
         }
         let (data, mut options) = args.study.read(&config, context)?;
         options.site_fits.extend(journal::read(out));
@@ -119,8 +126,9 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
     let team = &*context.team;
     let opened = Saved::open(dir).and_then(|saved| {
         let request = saved.request().clone();
-        let writer =
-            (team.rank() == 0).then(|| Writer::open(dir, true, request.clone())).transpose()?;
+        let writer = (team.rank() == 0)
+            .then(|| Writer::open(dir, true, request.clone()).map(Writer::continuing))
+            .transpose()?;
         Ok((saved, request, writer))
     });
     let (saved, request, writer) = conclude(team, opened)?;

@@ -54,6 +54,13 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
         Some(path) => table::read_all(path).map(|(names, sites)| (names, sites.into_matrix()))?,
         None => (Vec::new(), DMatrix::zeros(1, 0)),
     };
+    if let Some(path) = &args.sites {
+        context.console.note(format_args!(
+            "{}: a design for each distinct row of {}",
+            path.display(),
+            names.join(", ")
+        ));
+    }
     let mut ranges = Vec::new();
     for text in &args.ranges {
         let (name, range) = parse_range(text).ok_or_else(|| {

@@ -24,12 +24,12 @@ impl Mixing {
 
 /// Repeats what makes the draws untrustworthy, since everything made from them is too.
 fn warn_of_run(fit: &Fit, context: &Context) {
-    match fit.run() {
-        Some(run) => context.console.warn(&run.summary().warnings),
-        None => context.console.note(
-            "note: this fit is an optimum, so its intervals leave out the parameters' uncertainty",
-        ),
+    if fit.run().is_none_or(|run| run.draws_per_chain() == 0) {
+        context.console.note(
+            "note: this rests on an optimum, so intervals leave out the parameters' uncertainty",
+        );
     }
+    fit.run().into_iter().for_each(|run| context.console.warn(&run.summary().warnings));
 }
 
 pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<()> {

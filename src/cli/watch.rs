@@ -16,11 +16,15 @@ static STOP: AtomicBool = AtomicBool::new(false);
 /// The first signal asks the work to stop and save. The second ends the process.
 fn catch_signals(console: Console) {
     // Without a handler a signal is a kill, which the last checkpoint survives.
+    let mut first: Option<Instant> = None;
     let _ = ctrlc::set_handler(move || {
-        if STOP.swap(true, Ordering::SeqCst) {
+        // A launcher may pass on one signal twice.
+        if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
             std::process::exit(1);
         }
-        console.note("\nStopping to save. Press Ctrl-C again to quit at once.");
+        if !STOP.swap(true, Ordering::SeqCst) {
+            console.note("\nStopping to save. Press Ctrl-C again to quit at once.");
+        }
     });
 }
 
@@ -58,6 +62,10 @@ impl Watch {
         self.end_stage();
         let Some(writer) = &self.writer else { return Ok(()) };
         let writer = &mut lock(writer).0;
+        if writer.would_lose_by(fit) {
+            self.console.alert("Stopped before the first draw, so the earlier fit is kept.");
+            return Err(Error::Interrupted);
+        }
         writer.write(fit)?;
         writer.write_report(fit)
     }
@@ -120,7 +128,10 @@ impl Monitor for Watch {
         let Some(writer) = &self.writer else { return Ok(()) };
         let ((writer, due), started) = (&mut *lock(writer), Instant::now());
         if started >= *due {
-            writer.write(&fit())?;
+            let fit = fit();
+            if !writer.would_lose_by(&fit) {
+                writer.write(&fit)?;
+            }
             // Saving takes at most a twentieth of the time.
             *due = started + (20 * started.elapsed()).max(Duration::from_secs(2));
         }

@@ -131,6 +131,17 @@ impl SamplerSection {
         set(settings, self.seed, Settings::seed)
     }
 
+    /// The keys that were set for another sampler than this one.
+    #[cfg(feature = "cli")]
+    pub(crate) fn unused_by(&self, name: &str) -> impl Iterator<Item = &'static str> {
+        let keys = [
+            ("target_acceptance", "nuts", self.target_acceptance.is_some()),
+            ("max_depth", "nuts", self.max_depth.is_some()),
+            ("rungs", "tempered", self.rungs.is_some()),
+        ];
+        keys.into_iter().filter(move |&(_, owner, is_set)| is_set && owner != name).map(|key| key.0)
+    }
+
     /// The sampler with this name, and this section's options for it.
     pub(crate) fn sampler(&self, name: &str) -> Result<Arc<dyn Sampler>> {
         Ok(match name {

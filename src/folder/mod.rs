@@ -14,13 +14,13 @@ pub(crate) use read::site_fits;
 pub use read::{load, load_with};
 pub use write::save;
 #[cfg(feature = "cli")]
-pub(crate) use write::{Writer, in_the_way};
+pub(crate) use write::{Writer, check_sites_file, in_the_way};
 
 pub(crate) const MANIFEST: &str = "fit.json";
 const DRAWS: &str = "draws.csv";
 const SUMMARY: &str = "summary.csv";
 const OPTIMA: &str = "optima.csv";
-pub(crate) const SITES: &str = "sites.csv";
+const SITES: &str = "sites.csv";
 pub(crate) const REPORT: &str = "report.html";
 const SIM: &str = "data_sim.csv";
 const FIELD: &str = "data_field.csv";

@@ -31,6 +31,8 @@ pub fn save(fit: &Fit, dir: impl AsRef<Path>) -> Result<()> {
 pub(crate) struct Writer {
     store: Store,
     request: Request,
+    /// Whether the folder held another fit.
+    replacing: bool,
     /// Empty until the first write.
     checksums: BTreeMap<String, String>,
 }
@@ -38,7 +40,6 @@ pub(crate) struct Writer {
 impl Writer {
     pub(crate) fn open(dir: &Path, replace: bool, request: Request) -> Result<Self> {
         let store = Store::open(dir)?;
-        // A file of sites may well be the user's own, and only an on-site fit would touch it.
         let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD];
         match ours.into_iter().find(|name| !replace && store::exists(dir, name)) {
             Some(MANIFEST) => Err(Error::Input(format!(
@@ -46,13 +47,35 @@ impl Writer {
                 dir.display()
             ))),
             Some(name) => Err(in_the_way(dir, name)),
-            None => Ok(Self { store, request, checksums: BTreeMap::new() }),
+            None => Ok(Self {
+                store,
+                request,
+                replacing: store::exists(dir, MANIFEST),
+                checksums: BTreeMap::new(),
+            }),
         }
+    }
+
+    /// Whether writing `fit` would put a run without draws in place of another fit.
+    #[cfg(feature = "cli")]
+    pub(crate) fn would_lose_by(&self, fit: &Fit) -> bool {
+        self.replacing
+            && self.checksums.is_empty()
+            && fit.run().is_some_and(|run| run.draws_per_chain() == 0)
+    }
+
+    /// Marks the fit in the folder as the one that will be written.
+    #[cfg(feature = "cli")]
+    pub(crate) fn continuing(self) -> Self {
+        Self { replacing: false, ..self }
     }
 
     pub(crate) fn write(&mut self, fit: &Fit) -> Result<()> {
         let (model, first) = (fit.model(), self.checksums.is_empty());
         let mut files = Vec::new();
+        if first && !model.sites().is_empty() {
+            check_sites_file(self.store.dir())?;
+        }
         if first {
             files.extend([(SIM, tables::sim(model.data())), (FIELD, tables::field(model.data()))]);
             files.extend(fit.optima().map(|optima| (OPTIMA, tables::optima(optima))));
@@ -71,7 +94,10 @@ impl Writer {
         let old_sites = first && site_fits(self.store.dir()).is_ok_and(|old| !old.is_empty());
         let mut obsolete = vec![REPORT];
         obsolete.extend(
-            [DRAWS, SUMMARY, OPTIMA].iter().filter(|_| first).chain(old_sites.then_some(&SITES)),
+            [DRAWS, SUMMARY, OPTIMA]
+                .iter()
+                .filter(|_| first && self.replacing)
+                .chain(old_sites.then_some(&SITES)),
         );
         obsolete.retain(|name| files.iter().all(|(written, _)| written != name));
         self.store.commit(&files, &obsolete)?;
@@ -87,6 +113,19 @@ impl Writer {
         let _ = fit;
         Ok(())
     }
+}
+
+/// A `sites.csv` may be the user's list of sites, which even `--force` must not replace.
+pub(crate) fn check_sites_file(dir: &Path) -> Result<()> {
+    let is_ours = |text: &[u8]| {
+        text.starts_with(b"site,") && String::from_utf8_lossy(text).contains(",loo_rmse")
+    };
+    fbc_core::ensure!(
+        store::read(dir, SITES).ok().is_none_or(|text| is_ours(&text)),
+        "{} is not from a fit, and would be overwritten; move it, or choose another folder",
+        dir.join(SITES).display()
+    );
+    Ok(())
 }
 
 pub(crate) fn in_the_way(dir: &Path, name: &str) -> Error {

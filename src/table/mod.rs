@@ -27,7 +27,7 @@ mod xlsx;
 
 pub(crate) use columns::Columns;
 pub(crate) use inputs::{read_all, read_inputs, read_runs};
-pub(crate) use names::find as find_name;
+pub(crate) use names::{counted, find as find_name};
 pub(crate) use source::read_text;
 pub(crate) use study::read_study;
 pub(crate) use write::CsvText;

@@ -70,6 +70,21 @@ fn every_sampler_lengthens_a_saved_run() {
 }
 
 #[test]
+fn a_forced_run_that_stops_before_its_first_draw_keeps_the_old_fit() {
+    let desk = Desk::with_example("toy --runs 30");
+    let before = desk.ok(&format!("optimize {DATA} --model oss --out fit")).out;
+    let args =
+        format!("calibrate {DATA} --model oss --starts 1 --warmup 1000000000 --out fit --force");
+    assert_eq!(interrupt(&desk, &args, "fit/site-fits-0.jsonl", "TERM").0, Some(1));
+    assert_eq!(desk.ok("summary fit").out, before);
+    desk.write("sites.csv", "x1\n0.5\n");
+    desk.refused(
+        &format!("optimize {DATA} --model oss --out . --force"),
+        "sites.csv is not from a fit",
+    );
+}
+
+#[test]
 fn site_fits_survive_a_kill() {
     let desk = Desk::with_example("toy --sites 30");
     let args = format!("optimize {DATA} --model oss --starts 2 --threads 1 --out fit");

@@ -126,10 +126,10 @@ fn on_site_fits_of_the_toy_problem_find_the_truth() {
 
 #[test]
 fn on_site_draws_match_the_posterior_on_a_grid() {
-    let model = OssKohModel::builder(Problem::named("toy").unwrap().runs(70).data(1).unwrap())
+    let model = OssKohModel::builder(Problem::named("toy").unwrap().runs(100).data(1).unwrap())
         .build()
         .unwrap();
-    for name in ["screened", "mwg", "nuts"] {
+    for name in ["adaptive", "screened", "mwg", "nuts"] {
         let fit = model
             .calibrate(&*mcmc::sampler_from_name(name).unwrap(), &Settings::default())
             .unwrap();
@@ -166,7 +166,7 @@ fn on_site_draws_match_the_posterior_on_a_grid() {
 fn a_small_version_of_the_large_problem() {
     let problem = Problem::named("large").unwrap().sites(60).runs(120);
     let model = OssKohModel::builder(problem.data(1).unwrap()).build().unwrap();
-    let fit = model.calibrate(&*default_sampler(&model), &Settings::default().starts(20)).unwrap();
+    let fit = model.calibrate(&Screened::default(), &Settings::default().starts(30)).unwrap();
     for (parameter, truth) in fit.summary().parameters.iter().zip(problem.truth()) {
         assert!(
             (parameter.mean - truth).abs() < 4.0 * parameter.sd && parameter.ess_bulk >= 1000.0,

@@ -41,6 +41,7 @@ pub struct MaximumLikelihood {
     kernel: Arc<dyn Kernel>,
     mean: Mean,
     nugget: (f64, f64),
+    variance: (f64, f64),
     starts: usize,
     seed: u64,
 }
@@ -52,6 +53,7 @@ impl MaximumLikelihood {
             kernel: Arc::new(kernel),
             mean: Mean::Sample,
             nugget: (1e-8, 1e4),
+            variance: (0.0, f64::INFINITY),
             starts: 3,
             seed: 1,
         }
@@ -68,6 +70,12 @@ impl MaximumLikelihood {
     #[must_use]
     pub fn nugget(self, lower: f64, upper: f64) -> Self {
         Self { nugget: (lower, upper), ..self }
+    }
+
+    /// Bounds on the variance, which has none by default. Equal ones hold it.
+    #[must_use]
+    pub fn variance(self, lower: f64, upper: f64) -> Self {
+        Self { variance: (lower, upper), ..self }
     }
 
     /// The number of starts. The default is 3.
@@ -91,7 +99,12 @@ impl MaximumLikelihood {
             "the nugget's bounds must be positive and in order, not {lower} and {upper}"
         );
         ensure!(self.starts > 0, "a fit needs at least one start");
-        let space = Space::new(&self.kernel, x, self.nugget);
+        let (least, greatest) = self.variance;
+        ensure!(
+            least <= greatest && greatest > 0.0,
+            "the variance's bounds must be in order and allow a positive one, not {least} and {greatest}"
+        );
+        let mut space = Space::new(&self.kernel, x, self.nugget);
         // The search sees unit responses, so that its tolerances do not depend on their units.
         let (centre, rule) = match self.mean {
             Mean::Known(mean) => (mean, Mean::Known(0.0)),
@@ -102,6 +115,7 @@ impl MaximumLikelihood {
         let spread = y.iter().fold(0.0, |largest: f64, y| largest.max((y - centre).abs()));
         let unit = if spread > 0.0 { spread } else { 1.0 };
         let scaled: Vec<f64> = y.iter().map(|y| (y - centre) / unit).collect();
+        space.variance = (least / unit / unit, greatest / unit / unit);
 
         let mut profile = Profile::new(&self.kernel, &space, x, &scaled, rule);
         let mut z = match (spread > 0.0, y.len() > LARGE) {

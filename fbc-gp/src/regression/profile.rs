@@ -24,11 +24,18 @@ pub(super) struct Space {
     supports: Vec<Support>,
     pub(super) centre: Vec<f64>,
     pub(super) bounds: Vec<(f64, f64)>,
+    /// The bounds of the variance, which is no coordinate.
+    pub(super) variance: (f64, f64),
 }
 
 impl Space {
     pub(super) fn new(kernel: &dyn Kernel, x: &DMatrix<f64>, nugget: (f64, f64)) -> Self {
-        let mut space = Self { supports: Vec::new(), centre: Vec::new(), bounds: Vec::new() };
+        let mut space = Self {
+            supports: Vec::new(),
+            centre: Vec::new(),
+            bounds: Vec::new(),
+            variance: (0.0, f64::INFINITY),
+        };
         for hyperparameter in kernel.hyperparameters(x.ncols()) {
             let (prior, domain) = (hyperparameter.prior(), hyperparameter.domain());
             let support = domain.intersect(prior.support()).unwrap_or(domain);
@@ -99,7 +106,8 @@ impl<'a> Profile<'a> {
         };
         self.evidence.solve(self.y, self.mean);
         // The floor keeps the likelihood of a constant response finite.
-        self.variance = (self.evidence.misfit / self.y.len() as f64).max(1e-280);
+        let best = (self.evidence.misfit / self.y.len() as f64).max(1e-280);
+        self.variance = best.clamp(self.space.variance.0, self.space.variance.1);
         -self.evidence.log_likelihood(self.variance)
     }
 
@@ -131,8 +139,11 @@ impl<'a> Profile<'a> {
         directions.push(&weights * z[z.len() - 1].exp());
         let along: Vec<f64> = directions.iter().map(|u| u.dot(&weights)).collect();
         directions.iter_mut().for_each(|u| evidence.factor.forward(u.as_mut_slice()));
+        let absorbs = f64::from(
+            self.variance > self.space.variance.0 && self.variance < self.space.variance.1,
+        );
         DMatrix::from_fn(z.len(), z.len(), |i, j| {
-            (directions[i].dot(&directions[j]) - along[i] * along[j] / evidence.misfit)
+            (directions[i].dot(&directions[j]) - absorbs * along[i] * along[j] / evidence.misfit)
                 / (2.0 * self.variance)
         })
     }

@@ -20,7 +20,7 @@ pub struct Prediction {
     pub lwr: Vec<f64>,
     /// Their upper ends.
     pub upr: Vec<f64>,
-    /// Doubts about them, with the codes `extrapolation` and `noise`.
+    /// Doubts about them, with the codes `extrapolation`, `noise` and `held-noise`.
     pub warnings: Vec<Warning>,
 }
 

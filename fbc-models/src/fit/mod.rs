@@ -1,5 +1,6 @@
 //! A fitted model, and what can be asked of it.
 
+mod held_noise;
 mod mixture;
 mod narrowing;
 mod optima;
@@ -55,13 +56,14 @@ impl Fit {
     }
 
     /// Each free parameter's statistics, and every warning about the model and the run. Beyond
-    /// theirs, it warns with the codes `edge` and `uninformed`. An optimum has no statistics.
+    /// theirs, it warns with the codes `edge`, `uninformed` and `held-noise`. An optimum has no statistics.
     pub fn summary(&self) -> Summary {
         let mut summary = self.run.as_ref().map(Run::summary).unwrap_or_default();
         for (row, parameter) in summary.parameters.iter_mut().zip(self.model.free_parameters()) {
             row.input = parameter.input().map(str::to_owned);
         }
         summary.warnings.extend(self.calibration_warnings());
+        summary.warnings.extend(self.held_noise_warning());
         summary.warnings.extend(self.model.warnings().iter().cloned());
         summary
     }

@@ -52,6 +52,9 @@ impl Fit {
                 "The known noise differs between observations, so a new one gets their mean variance. The target `reality` leaves noise out.",
             ));
         }
+        prediction
+            .warnings
+            .extend((target == Target::Field).then(|| self.held_noise_warning()).flatten());
         let mut scale = core.scaling.response;
         // A discrepancy is a difference of responses, in which their mean cancels.
         if target == Target::Discrepancy {

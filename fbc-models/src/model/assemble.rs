@@ -10,6 +10,7 @@ use fbc_mcmc::Warning;
 use super::priors::{Parts, customise, defaults};
 use super::{Core, Discrepancy, Model, Options, Parameter, Parameters, modular};
 use crate::posterior::{Density, Field, Layout, Scalar, distinct_rows};
+use crate::scaling::MARGIN;
 use crate::surrogate::{Global, OnSite, SiteSettings, Surrogate};
 use crate::{Data, Scale, Scaling, Stage};
 
@@ -61,6 +62,18 @@ impl Model {
         let mut all = defaults(&parts, options.preset)?;
         let mut warnings = customise(&mut all, &options, &data)?;
         warnings.extend(scaling.extrapolation(&data, &field.x, "field sites"));
+
+        let fixed_inputs =
+            all.iter().filter(|own| own.is_calibration() && options.simulator.is_none());
+        for own in fixed_inputs.filter(|own| {
+            own.fixed().is_some_and(|x| !(-MARGIN..=1.0 + MARGIN).contains(&own.scale.apply(x)))
+        }) {
+            let name = own.input().unwrap_or_default();
+            let message = format!(
+                "`{name}` is fixed far outside its simulated range, where the surrogate can only guess."
+            );
+            warnings.push(Warning::new("extrapolation", message));
+        }
 
         let (monitor, team) = (options.monitor.clone(), options.team.clone());
         let mut surrogate = match &options.simulator {

@@ -58,8 +58,10 @@ impl Model {
             let mut x = vec![0.0; dim];
             if map.constrain_all(&z, &mut x) { x } else { optima.point(0)[..dim].to_vec() }
         };
-        let candidates: Vec<Vec<f64>> =
-            spread_out((0..near_best).map(tame).collect(), 16).into_iter().map(constrain).collect();
+        // The optima ignore the surrogates' variance, so a poor one may still be probable.
+        let picks = [near_best, optima.log_densities().len()]
+            .map(|count| spread_out((0..count).map(tame).collect(), 16));
+        let candidates: Vec<Vec<f64>> = picks.into_iter().flatten().map(constrain).collect();
         let mut values = vec![0.0; candidates.len()];
         self.log_densities(&candidates.concat(), &mut values);
         let scored = candidates.iter().map(|x| map.unconstrain(x)).zip(values);

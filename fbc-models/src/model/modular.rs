@@ -29,16 +29,22 @@ pub(super) fn fit(global: &Global, layout: &Layout, all: &mut [Parameter]) -> Re
     let hyperparameters =
         global.kernel.hyperparameters(global.x.ncols()).into_iter().zip(layout.surrogate.clone());
     let kernel = Restricted(global.kernel.clone(), hyperparameters.map(restrict).collect());
-    let (lower, upper) = at(Layout::NUGGET)
-        .map_or((0.0, 0.0), |nugget| (nugget.support().lower(), nugget.support().upper()));
+    let ends = |slot: usize| {
+        at(slot).map_or((0.0, 0.0), |own| (own.support().lower(), own.support().upper()))
+    };
+    let [(lower, upper), variance, means] =
+        [Layout::NUGGET, layout.slot(Scalar::Sigma2S), layout.slot(Scalar::MuS)].map(ends);
     let upper = upper.min(1e4).max(lower);
-    let mean = at(layout.slot(Scalar::MuS))
-        .and_then(Parameter::fixed)
-        .map_or(Mean::Estimated, Mean::Known);
     let search = MaximumLikelihood::new(kernel)
-        .mean(mean)
+        .variance(variance.0, variance.1)
         .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
-    let gp = search.fit(&global.x, &global.y)?.prior().clone();
+    let fit = |mean: Mean| {
+        search.clone().mean(mean).fit(&global.x, &global.y).map(|fit| fit.prior().clone())
+    };
+    let mut gp = fit(if means.0 == means.1 { Mean::Known(means.0) } else { Mean::Estimated })?;
+    if !(means.0..=means.1).contains(&gp.mean()) {
+        gp = fit(Mean::Known(gp.mean().clamp(means.0, means.1)))?;
+    }
 
     let mut values = vec![0.0; layout.len()];
     values[layout.surrogate.clone()].copy_from_slice(gp.hyperparameters());

@@ -13,7 +13,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::separate::{Moments, Source};
-use super::{Site, SiteFit, group_runs};
+use super::{Site, SiteFit, closest, group_runs};
 use crate::data::describe;
 use crate::model::Core;
 use crate::monitor::watched;
@@ -62,6 +62,18 @@ impl OnSite {
                 describe(data.experimental(), sim.row(strays[first]).iter().skip(1).copied()),
                 settings.tolerance
             )));
+        }
+        for index in (0..groups.len()).filter(|&index| groups[index].is_empty()) {
+            let point: Vec<f64> = (0..p).map(|k| field.x[(index, k)]).collect();
+            if let Some(other) =
+                closest(&field.x.clone().remove_row(index), &point, settings.tolerance)
+            {
+                let [own, other] = [index, other + usize::from(other >= index)]
+                    .map(|site| describe(data.experimental(), field.inputs[site].clone()));
+                return Err(Error::Input(format!(
+                    "the field has a site at {own} without runs, right beside one at {other}; if they are the same, write their inputs alike"
+                )));
+            }
         }
         let site = |(index, rows): (usize, &Vec<usize>)| {
             Site::new(

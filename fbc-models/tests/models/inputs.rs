@@ -216,3 +216,63 @@ fn sobol_indices_of_the_ishigami_function() {
     }
     assert!(fit.validate_surrogate().unwrap().rmse < 0.3);
 }
+
+#[test]
+fn a_modular_fit_is_the_best_within_the_supports() {
+    let builder = || {
+        let held = KohModel::builder(small())
+            .kernel(fbc_gp::SquaredExponential)
+            .prior("nugget", Fixed::new(1e-6).unwrap());
+        held.prior("sigma2S", Fixed::new(0.05).unwrap())
+            .prior("muS", Uniform::new(5.0, 6.0).unwrap())
+    };
+    let model = builder().modular(true).build().unwrap();
+    let value = |name: &str| {
+        model.parameters().iter().find(|own| own.name() == name).unwrap().fixed().unwrap()
+    };
+    assert_eq!((value("sigma2S"), value("muS")), (0.05, 5.0));
+    let x =
+        small().sim().columns(1, 2).map_with_location(|_, k, x| model.scaling().inputs[k].apply(x));
+    let y: Vec<f64> =
+        small().sim().column(0).iter().map(|&y| model.scaling().response.apply(y)).collect();
+    let at = |[a, b]: [f64; 2]| {
+        let gp = fbc_gp::Gp::new(
+            fbc_gp::SquaredExponential,
+            &[a * value("thetaS1"), b * value("thetaS2")],
+        );
+        gp.with_mean(5.0)
+            .with_variance(0.05)
+            .with_noise(5e-8)
+            .condition(&x, &y)
+            .unwrap()
+            .log_likelihood()
+    };
+    assert!([[1.02, 1.0], [0.98, 1.0], [1.0, 1.02], [1.0, 0.98]].into_iter().all(|moved| at(
+        moved
+    ) < at(
+        [1.0, 1.0]
+    )));
+}
+
+#[test]
+fn values_that_are_held_on_thin_grounds_get_a_warning() {
+    let far = KohModel::builder(small())
+        .calibration_prior("u1", Fixed::new(30.0).unwrap())
+        .build()
+        .unwrap();
+    assert_eq!(far.warnings()[0].code(), "extrapolation");
+    let optimum = |data: Data| {
+        OssKohModel::builder(crate::on_site(&data))
+            .build()
+            .unwrap()
+            .optimize(&Settings::default())
+            .unwrap()
+    };
+    let (sim, field) = (small().sim().clone(), small().field().rows(0, 3).into_owned());
+    let replicated = DMatrix::from_fn(6, 2, |i, j| {
+        field[(i / 2, j)] + if j == 0 { 0.01 * (i % 2) as f64 } else { 0.0 }
+    });
+    assert!(!codes(&optimum(Data::new(sim.clone(), replicated).unwrap())).contains(&"held-noise"));
+    let thin = optimum(Data::new(sim, field.clone()).unwrap());
+    assert_eq!(thin.predict(&field.columns(1, 1).into()).unwrap().warnings[0].code(), "held-noise");
+}

@@ -34,6 +34,17 @@ fn runs_find_their_sites() {
 }
 
 #[test]
+fn replicates_that_differ_by_rounding_are_named() {
+    let mut field = small().field().select_rows(&[0, 1, 2, 3, 4, 0]);
+    field[(5, 1)] = 0.50001;
+    let data = Data::new(on_site(&small()).sim().clone(), field).unwrap();
+    assert_refused(
+        OssKohModel::builder(data).build(),
+        "x1 = 0.50001 without runs, right beside one at x1 = 0.5;",
+    );
+}
+
+#[test]
 fn a_site_with_a_constant_response_works() {
     let model = changed(|sim| sim.view_mut((9, 0), (9, 1)).fill(0.75)).unwrap();
     let (mean, sd) = model.sites()[1].predict(&DMatrix::from_element(1, 1, 0.3)).unwrap()[0];
