@@ -21,8 +21,8 @@ impl Warning {
         Self { code, message: message.into() }
     }
 
-    /// Its kind, for programs. A run gives `unfinished`, `stuck`, `rhat`, `ess`, `divergences` and
-    /// `nan`.
+    /// Its kind, for programs. A run gives `unfinished`, `stuck`, `rhat`, `ess`, `divergences`,
+    /// `many-divergences` and `nan`.
     pub fn code(&self) -> &'static str {
         self.code
     }
@@ -92,12 +92,17 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
         );
     }
     if run.divergences() > 0 {
-        let share =
-            100.0 * run.divergences() as f64 / (run.chains() * run.lengths().iterations) as f64;
+        let steps: usize =
+            run.0.chains.iter().map(|chain| chain.done.saturating_sub(run.0.warmup)).sum();
+        let share = 100.0 * run.divergences() as f64 / steps as f64;
+        let (code, meaning) = match share > 1.0 {
+            true => ("many-divergences", "so part of the posterior may be missed"),
+            false => ("divergences", "which is rarely harmful if R-hat and ESS are good"),
+        };
         warn(
-            "divergences",
+            code,
             format!(
-                "{} of the iterations diverged ({share:.2}%). A few are harmless if R-hat and ESS are good; above 1%, part of the posterior may be missed. Raise `target_acceptance`, say to 0.97, or compare with the `adaptive` sampler.",
+                "{} of the iterations diverged ({share:.2}%), {meaning}. Raise `target_acceptance`, say to 0.97, or compare with the `adaptive` sampler.",
                 run.divergences()
             ),
         );

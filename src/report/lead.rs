@@ -10,7 +10,7 @@ use crate::plot::Source;
 use crate::plot::draw::escape;
 
 /// The warnings that make the draws unusable as they are.
-const GRAVE: [&str; 5] = ["unfinished", "stuck", "rhat", "ess", "nan"];
+const GRAVE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
 
 pub(super) fn estimates(source: &Source<'_>) -> String {
     let narrowing = source.fit.narrowing();

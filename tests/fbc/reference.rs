@@ -154,7 +154,7 @@ fn direct_and_surrogate_models_agree_on_the_kinetic_data() {
     let decay = |t: &[f64], u: &[f64]| Some(5.0 * (-u[0] * t[0]).exp());
     let runs = simulate(
         &decay,
-        &maximin_latin_hypercube(&[(0.0, 3.1), (0.5, 3.0)], 50, &mut stream(1, 0)).unwrap(),
+        &maximin_latin_hypercube(&[(0.0, 3.1), (0.5, 3.0)], 100, &mut stream(1, 0)).unwrap(),
         1,
     )
     .unwrap();

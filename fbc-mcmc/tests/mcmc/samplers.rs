@@ -158,5 +158,5 @@ fn divergences_are_counted() {
     let run =
         Runner::new(&cliff, &Nuts::default()).run(&Settings::default().iterations(200)).unwrap();
     assert!(run.divergences() > 0);
-    assert!(run.summary().warnings.iter().any(|warning| warning.code() == "divergences"));
+    assert!(run.summary().warnings.iter().any(|warning| warning.code() == "many-divergences"));
 }
