@@ -15,7 +15,7 @@
 //! let fit = model.calibrate(&Nuts::default(), &Settings::default().chains(2).seed(1))?;
 //! println!("{}", fit.summary());
 //! let fall = fit.predict(&DMatrix::from_column_slice(1, 1, &[2.0]))?;
-//! assert!(fall.lwr[0] < 0.65 && 0.65 < fall.upr[0]);
+//! assert!(fall.lwr[0] < 0.68 && 0.68 < fall.upr[0]);
 //! # Ok::<(), fbc::Error>(())
 //! ```
 //!

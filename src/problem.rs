@@ -47,7 +47,7 @@ const BALL: Problem = Problem {
     truth: &[9.81],
     simulator: |x, u| (2.0 * x[0] / u[0]).sqrt(),
     fails: |_, _, _| false,
-    bias: |x| 0.004 * x[0].powf(1.5),
+    bias: |x| 0.01 * x[0].powi(2),
     noise_sd: 0.01,
     sites: 12,
     replicates: 3,

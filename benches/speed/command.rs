@@ -4,9 +4,9 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use fbc::{Error, Problem, Result};
+use fbc::{Error, LogDensity, Problem, Result};
 
-use crate::{cholesky, seconds};
+use crate::{cholesky, median, on_one_thread, seconds};
 
 /// Runs `fbc` in `dir`. Returns its seconds, its peak MiB where Linux tells it, and its stage times.
 fn fbc(dir: &Path, args: &str) -> (f64, f64, String) {
@@ -53,11 +53,26 @@ fn calibrate(example: &str, flags: &str) -> Result<(f64, fbc::Fit)> {
 }
 
 pub fn runs() -> Result<()> {
-    let sizes = [100, 200, 500, 1000].map(|runs| (runs, 1));
-    for (runs, threads) in sizes.into_iter().chain([(1000, rayon::current_num_threads())]) {
-        let flags =
-            format!("--chains 1 --starts 1 --warmup 150 --iterations 150 --threads {threads}");
-        calibrate(&format!("ball --sites 21 --runs {runs}"), &flags)?;
+    for runs in [100, 200, 500, 1000] {
+        let flags = "--chains 1 --starts 1 --sampler mwg --warmup 0 --iterations 4";
+        let (_, fit) = calibrate(&format!("ball --sites 21 --runs {runs}"), flags)?;
+        let (model, best) = (fit.model(), fit.best()?);
+        let gradient = || {
+            let (mut f, mut slopes) = (model.gradient_fn(), best.clone());
+            let moved = |step: i32| {
+                best.iter().map(|x| x * (1.0 - 1e-9 * f64::from(step))).collect::<Vec<_>>()
+            };
+            median(
+                &(0..41).map(|step| seconds(|| f(&moved(step), &mut slopes)).0).collect::<Vec<_>>(),
+            )
+        };
+        let (one, all) = (on_one_thread(gradient), gradient());
+        println!(
+            "  a gradient takes {:.2} ms, or {:.1} factorisations of its order, and is {:.2} times as fast on all cores",
+            1e3 * one,
+            one / cholesky(runs, 41),
+            one / all
+        );
     }
     Ok(())
 }

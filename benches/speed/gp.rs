@@ -27,6 +27,10 @@ pub fn fit() -> Result<()> {
         );
         ratios.push(time / unit);
         if ratios.len() <= 3 {
+            // scikit-learn bounds the noise, and cannot be held to a floor on the nugget.
+            let lower = MaximumLikelihood::new(SquaredExponential).nugget(1e-10, 1e4);
+            let (time, fit) = on_one_thread(|| seconds(|| lower.fit(&x, y.as_slice())));
+            println!("fbc-with-nugget-from-1e-10 {time:.3} {:.4}", fit?.log_likelihood());
             let file = tempfile::NamedTempFile::new().expect("a file");
             let line = |i: usize| {
                 format!("{},{},{},{},{}\n", y[i], x[(i, 0)], x[(i, 1)], x[(i, 2)], x[(i, 3)])
