@@ -16,6 +16,11 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// The significant digits, from `least` to 12, at which `value` shows a difference of `spread`.
+pub fn digits_to_show(value: f64, spread: f64, least: usize) -> usize {
+    (((value / spread).abs().log10().ceil() + 2.0) as usize).clamp(least, 12)
+}
+
 /// Lays out rows as a text table: the first `left` columns flush left, the others flush right.
 pub fn align(rows: &[Vec<String>], left: usize) -> String {
     let width = |j: usize| {

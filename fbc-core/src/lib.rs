@@ -35,7 +35,7 @@ pub use {rand, rand_distr};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::difference::Stencil;
-    pub use crate::format::{align, significant};
+    pub use crate::format::{align, digits_to_show, significant};
     pub use crate::random::{Purpose, gaussian, stream_for};
     pub use crate::team::{Alone, conclude, exchange};
     pub use crate::unconstrained::Unconstrained;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use fbc_core::internal::{align, significant};
+use fbc_core::internal::{align, digits_to_show, significant};
 use fbc_core::stats;
 use rayon::prelude::*;
 
@@ -127,8 +127,7 @@ impl ParameterSummary {
     #[doc(hidden)]
     pub fn cells(&self) -> Vec<String> {
         let spread = self.interval80.1 - self.interval80.0;
-        let digits =
-            (((self.median / spread).abs().log10().ceil() + 2.0).max(4.0) as usize).min(12);
+        let digits = digits_to_show(self.median, spread, 4);
         let cell = |(column, value): (usize, f64)| match column {
             _ if value.is_nan() => "NA".to_owned(),
             0..7 => significant(value, digits),

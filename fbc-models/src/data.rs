@@ -170,7 +170,7 @@ impl Data {
 }
 
 /// The rows that have a response.
-pub(crate) fn present(table: &DMatrix<f64>) -> impl Iterator<Item = usize> + Clone {
+pub fn present(table: &DMatrix<f64>) -> impl Iterator<Item = usize> + Clone {
     (0..table.nrows()).filter(|&row| !table[(row, 0)].is_nan())
 }
 

@@ -44,5 +44,7 @@ pub use surrogate::{Site, SiteFit};
 /// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::data::present;
     pub use crate::model::{Options, nearest};
+    pub use crate::posterior::distinct_rows;
 }

@@ -1,10 +1,10 @@
 //! What several pictures of one fit need, computed once.
 
 use std::cell::OnceCell;
-use std::collections::HashMap;
 
 use fbc_core::Result;
 use fbc_gp::nalgebra::DMatrix;
+use fbc_models::internal::{distinct_rows, present};
 use fbc_models::{Data, Discrepancy, Fit, Parameter, PredictOptions, Prediction};
 use fbc_models::{Target, Validation};
 
@@ -29,16 +29,11 @@ impl<'a> Source<'a> {
     /// Its predictions mix at most `draws` draws.
     pub(crate) fn new(fit: &'a Fit, draws: usize) -> Self {
         let data = fit.model().data();
-        let inputs = data.field().columns(1, data.experimental().len());
-        let (mut seen, mut firsts, mut observations) = (HashMap::new(), Vec::new(), Vec::new());
-        for (row, &y) in data.field().column(0).iter().enumerate().filter(|(_, y)| !y.is_nan()) {
-            // Adding zero makes −0 and 0 the same bits.
-            let key: Vec<_> =
-                (0..inputs.ncols()).map(|k| (inputs[(row, k)] + 0.0).to_bits()).collect();
-            let site = *seen.entry(key).or_insert(firsts.len());
-            firsts.extend((site == firsts.len()).then_some(row));
-            observations.push((site, y));
-        }
+        let observed: Vec<usize> = present(data.field()).collect();
+        let inputs = data.field().columns(1, data.experimental().len()).select_rows(&observed);
+        let (firsts, sites) = distinct_rows(&inputs);
+        let observations =
+            sites.into_iter().zip(observed.iter().map(|&row| data.field()[(row, 0)])).collect();
         let rows = firsts.len().max(data.sim().nrows());
         let costly = !fit.model().sites().is_empty() || rows > MANY_ROWS;
         Self {

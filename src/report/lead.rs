@@ -1,6 +1,6 @@
 //! The top of the page: the answer, and whether to trust it.
 
-use fbc_core::internal::significant;
+use fbc_core::internal::{digits_to_show, significant};
 use fbc_core::stats;
 use fbc_mcmc::{Summary, Warning};
 use fbc_models::{Fit, Parameter};
@@ -43,8 +43,7 @@ pub(super) fn estimates(source: &Source<'_>) -> String {
 
 /// Enough significant digits to show the spread.
 fn digits(estimate: Option<f64>, spread: f64) -> usize {
-    let needed = (estimate.unwrap_or_default() / spread).abs().log10().ceil() + 2.0;
-    if spread > 0.0 { needed.clamp(3.0, 12.0) as usize } else { 5 }
+    if spread > 0.0 { digits_to_show(estimate.unwrap_or_default(), spread, 3) } else { 5 }
 }
 
 pub(super) fn verdict(fit: &Fit, summary: &Summary) -> String {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use fbc_core::internal::significant;
+use fbc_core::internal::{digits_to_show, significant};
 use fbc_core::stats::quantiles;
 use fbc_mcmc::Warning;
 
@@ -40,8 +40,7 @@ impl Narrowing {
 impl fmt::Display for Narrowing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let span = |(lower, upper): (f64, f64)| {
-            let digits =
-                (((upper / (upper - lower)).abs().log10().ceil() + 2.0).max(3.0) as usize).min(12);
+            let digits = digits_to_show(upper, upper - lower, 3);
             format!("{} to {}", significant(lower, digits), significant(upper, digits))
         };
         write!(f, "{}: the 80% interval is {}", self.input, span(self.posterior))?;

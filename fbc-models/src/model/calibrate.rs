@@ -44,14 +44,13 @@ impl Model {
         let near_best =
             optima.log_densities().iter().take_while(|&&value| value > best - 10.0).count();
         // Maximum likelihood may end far out in the priors' tails.
+        let limits: Vec<Option<[f64; 2]>> = (self.free_parameters())
+            .map(|own| own.flat_in_optimum.then(|| own.prior_quantiles([0.02, 0.98]))?)
+            .collect();
         let tame = |row: usize| {
-            let values = self.free_parameters().zip(optima.point(row));
-            let bounded = values.map(|(parameter, x)| match parameter.flat_in_optimum {
-                true => parameter
-                    .prior_quantiles([0.02, 0.98])
-                    .map_or(x, |[lower, upper]| x.clamp(lower, upper)),
-                false => x,
-            });
+            let values = limits.iter().zip(optima.point(row));
+            let bounded =
+                values.map(|(limits, x)| limits.map_or(x, |[lower, upper]| x.clamp(lower, upper)));
             (map.unconstrain(&bounded.collect::<Vec<_>>()), 0.0)
         };
         let constrain = |z: Vec<f64>| {

@@ -98,7 +98,7 @@ impl Field {
 }
 
 /// The first of each set of equal rows, and the set that each row is in.
-pub(crate) fn distinct_rows(points: &DMatrix<f64>) -> (Vec<usize>, Vec<usize>) {
+pub fn distinct_rows(points: &DMatrix<f64>) -> (Vec<usize>, Vec<usize>) {
     let (mut firsts, mut seen) = (Vec::new(), HashMap::new());
     let set = |row: usize| {
         // Adding zero makes −0 and 0 the same bits.

@@ -11,6 +11,7 @@ mod memo;
 
 pub(crate) use density::Density;
 pub(crate) use evaluator::Evaluator;
-pub(crate) use field::{Field, distinct_rows};
+pub(crate) use field::Field;
+pub use field::distinct_rows;
 pub(crate) use layout::{Layout, Scalar};
 pub(crate) use memo::{Correlated, Memo};
