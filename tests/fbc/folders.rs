@@ -65,6 +65,16 @@ fn folders_and_configurations_of_format_1_still_open() {
         for entry in std::fs::read_dir(kept).unwrap().map(Result::unwrap) {
             std::fs::copy(entry.path(), desk.path(entry.file_name())).unwrap();
         }
+        // A variance is sigma2B less a sum of terms of that size, each rounded, and processors
+        // round differently. Where the difference is tiny, its square root magnifies that.
+        let fit = fbc::load(desk.path("")).unwrap();
+        let held = fit.model().parameters().iter().find(|own| own.name() == "sigma2B");
+        let largest = held.and_then(|own| own.fixed()).unwrap_or(0.0) * fit.model().scaling().response.width.powi(2);
+        let round_off = 2.0 * (fit.model().data().sites() + 1) as f64 * f64::EPSILON * largest;
+        let agree = |name: &str, a: f64, b: f64| match name {
+            "se" => (a * a - b * b).abs() < 2e-6 * b * b + round_off,
+            _ => (a - b).abs() < 1e-6 * b.abs(),
+        };
         for (args, file, columns) in [
             ("summary . --csv", "summary.csv", ["mean", "rhat"]),
             ("predict . --at data_field.csv", "predictions.csv", ["pred", "se"]),
@@ -74,7 +84,7 @@ fn folders_and_configurations_of_format_1_still_open() {
                 let (now, then) = (column(&now, name), column(&then, name));
                 assert!(
                     now.len() == then.len()
-                        && now.iter().zip(then).all(|(a, b)| (a - b).abs() < 1e-6 * b.abs()),
+                        && now.iter().zip(then).all(|(&a, b)| agree(name, a, b)),
                     "{name}"
                 );
             }
