@@ -67,6 +67,25 @@ pub trait LogDensity: Send + Sync {
         }
     }
 
+    /// Points from which the runner should search too, such as where a narrow mode may lie that
+    /// random starts would miss. The same seed must give the same points.
+    fn promising_starts(&self, _seed: u64) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
+
+    /// For a coordinate in which the density is broad below some value and narrow above it, as in a
+    /// small variance: that value, on the unconstrained scale. A sampler may adapt its moves to it.
+    #[doc(hidden)]
+    fn funnel(&self, _index: usize) -> Option<f64> {
+        None
+    }
+
+    /// The part of the log density that only converts it to the coordinates as given, from others
+    /// in which it was stated. A run leaves it out of the log densities that it reports.
+    fn log_jacobian(&self, _point: &[f64]) -> f64 {
+        0.0
+    }
+
     /// The log density, with its gradient written into `gradient`. The default takes finite
     /// differences. The gradient is unspecified where the value is not finite.
     fn value_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {

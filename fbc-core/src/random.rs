@@ -26,6 +26,8 @@ pub enum Purpose {
     Design,
     /// One realisation of a surrogate.
     Realisation,
+    /// The scan around a mode.
+    Scan,
 }
 
 /// The stream of task `index` among the tasks that have this purpose.

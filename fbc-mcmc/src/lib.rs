@@ -24,6 +24,7 @@
 //! ```
 
 pub mod diagnostics;
+mod modes;
 mod run;
 mod runner;
 mod sampler;
@@ -49,5 +50,4 @@ pub use warning::Warning;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::run::{ROW_PREFIX, RunState};
-    pub use crate::runner::spread_out;
 }

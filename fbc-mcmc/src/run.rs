@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::Lengths;
+use crate::modes::Mode;
 
 /// A row of draws starts with the log density and the count of divergences since the last row.
 pub const ROW_PREFIX: usize = 2;
@@ -27,6 +28,9 @@ pub struct RunState {
     pub(crate) longest: usize,
     pub(crate) target_ess: f64,
     pub(crate) parameters: Vec<String>,
+    /// The modes that chains jump between. Empty unless there are several.
+    #[serde(default)]
+    pub(crate) modes: Vec<Mode>,
     pub(crate) chains: Vec<Record>,
 }
 
@@ -45,6 +49,9 @@ pub(crate) struct Record {
     pub(crate) unreported: usize,
     /// For each coordinate, the iterations after warm-up that moved it.
     pub(crate) moves: Vec<usize>,
+    /// For each of the run's modes, the iterations after warm-up that ended in it.
+    #[serde(default)]
+    pub(crate) visits: Vec<usize>,
     /// On the unconstrained scale.
     pub(crate) position: Vec<f64>,
     pub(crate) step_sizes: Option<Vec<f64>>,
@@ -170,7 +177,9 @@ impl Run {
                     && chain.rows.len()
                         == chain.done.saturating_sub(lengths.warmup) / lengths.thin * width
                     && chain.position.len() == dim
-                    && chain.moves.len() == dim,
+                    && chain.moves.len() == dim
+                    && chain.visits.len() == run.0.modes.len()
+                    && run.0.modes.iter().all(|mode| mode.fits(dim)),
                 "the draws of chain {} do not match its saved state",
                 index + 1
             );
@@ -183,7 +192,8 @@ impl Record {
     /// The record as a message for a team.
     pub(crate) fn encode(&self, message: &mut Vec<f64>) {
         let counts = [self.done, self.restarts, self.faults, self.divergences, self.unreported];
-        message.extend(counts.iter().chain(&self.moves).map(|&count| count as f64));
+        let counts = counts.iter().chain(&self.moves).chain(&self.visits);
+        message.extend(counts.map(|&count| count as f64));
         message.push(self.stream_position as f64);
         message.extend(&self.position);
         let state = self
@@ -197,10 +207,14 @@ impl Record {
     }
 
     /// Reads one record off the front of a message.
-    pub(crate) fn decode(message: &mut impl Iterator<Item = f64>, dim: usize) -> Self {
+    pub(crate) fn decode(
+        message: &mut impl Iterator<Item = f64>,
+        dim: usize,
+        modes: usize,
+    ) -> Self {
         let mut count = || message.next().unwrap_or(0.0) as usize;
         let [done, restarts, faults, divergences, unreported] = [(); 5].map(|()| count());
-        let moves = (0..dim).map(|_| count()).collect();
+        let [moves, visits] = [dim, modes].map(|length| (0..length).map(|_| count()).collect());
         let stream_position = count() as u64;
         let position = message.take(dim).collect();
         let [step_sizes, state, rows] = [(); 3].map(|()| {
@@ -215,6 +229,7 @@ impl Record {
             divergences,
             unreported,
             moves,
+            visits,
             position,
             step_sizes,
             sampler_state: state.map(|state| state.into_iter().map(f64::to_bits).collect()),

@@ -22,7 +22,7 @@ impl Warning {
     }
 
     /// Its kind, for programs. A run gives `unfinished`, `stuck`, `rhat`, `ess`, `divergences`,
-    /// `many-divergences` and `nan`.
+    /// `many-divergences`, `nan` and `modes`.
     pub fn code(&self) -> &'static str {
         self.code
     }
@@ -116,6 +116,7 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
             ),
         );
     }
+    warnings.extend(crate::modes::warning(run, parameters));
     warnings
 }
 

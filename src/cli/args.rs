@@ -165,9 +165,9 @@ pub(super) struct Calibrate {
     /// Keep one iteration in this many
     #[arg(long, value_name = "N")]
     pub thin: Option<usize>,
-    /// On-site: sample the discrepancy's and the noise's parameters too
-    #[arg(long)]
-    pub sample_discrepancy: bool,
+    /// On-site: sample the discrepancy's and the noise's parameters too; =false holds them [default: if sites are few]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub sample_discrepancy: Option<bool>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -57,7 +57,8 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
         sampler.warmup = args.warmup.or(sampler.warmup);
         sampler.iterations = args.iterations.or(sampler.iterations);
         sampler.thin = args.thin.or(sampler.thin);
-        config.model.sample_discrepancy |= args.sample_discrepancy;
+        config.model.sample_discrepancy =
+            args.sample_discrepancy.or(config.model.sample_discrepancy);
         config
     });
     fit(&args.search, config, context, |model, config| {

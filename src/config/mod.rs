@@ -140,7 +140,7 @@ impl Config {
 
     pub(crate) fn build(&self, data: Data, mut options: Options) -> Result<Model> {
         ensure!(
-            options.on_site || !(options.sample_discrepancy || options.zero_mean),
+            options.on_site || !(options.sample_discrepancy == Some(true) || options.zero_mean),
             "`sample_discrepancy` and `zero_mean` are settings of the on-site model, `oss`"
         );
         // Tables match names in any letter case, so the configuration does too.

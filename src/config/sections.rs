@@ -45,7 +45,7 @@ pub(crate) struct ModelSection {
     pub response_scale: Option<(f64, f64)>,
     pub modular: bool,
     pub zero_mean: bool,
-    pub sample_discrepancy: bool,
+    pub sample_discrepancy: Option<bool>,
     pub site_tolerance: Option<f64>,
 }
 

@@ -69,7 +69,8 @@ fn folders_and_configurations_of_format_1_still_open() {
         // round differently. Where the difference is tiny, its square root magnifies that.
         let fit = fbc::load(desk.path("")).unwrap();
         let held = fit.model().parameters().iter().find(|own| own.name() == "sigma2B");
-        let largest = held.and_then(|own| own.fixed()).unwrap_or(0.0) * fit.model().scaling().response.width.powi(2);
+        let largest = held.and_then(|own| own.fixed()).unwrap_or(0.0)
+            * fit.model().scaling().response.width.powi(2);
         let round_off = 2.0 * (fit.model().data().sites() + 1) as f64 * f64::EPSILON * largest;
         let agree = |name: &str, a: f64, b: f64| match name {
             "se" => (a * a - b * b).abs() < 2e-6 * b * b + round_off,

@@ -31,7 +31,8 @@ impl Crew {
         let (sender, reports) = channel();
         let hire = |index: usize| {
             let (lengths, seed, reports) = (run.lengths(), run.seed(), sender.clone());
-            let worker = Worker { density, sampler, lengths, seed, index, reports };
+            let modes = run.0.modes.clone();
+            let worker = Worker { modes, density, sampler, lengths, seed, index, reports };
             let record = Record { rows: Vec::new(), ..run.0.chains[index].clone() };
             let (orders, inbox) = channel();
             match Builder::new().spawn_scoped(scope, move || worker.serve(record, &inbox)) {

@@ -11,8 +11,7 @@ use std::time::Duration;
 use crew::Crew;
 use fbc_core::internal::{Alone, conclude, exchange};
 use fbc_core::{Error, LogDensity, Result, Team, ensure};
-use start::Starts;
-pub use start::spread_out;
+use start::{Plan, Starts};
 
 use crate::run::{Record, RunState};
 use crate::warning::{LARGEST_RHAT, LEAST_ESS};
@@ -20,15 +19,24 @@ use crate::{Lengths, Run, Sampler, Settings};
 
 type Monitor<'a> = Box<dyn FnMut(&Run) -> Result<()> + 'a>;
 
+/// How the chains' starts are found.
+enum Origin {
+    Search,
+    From(Vec<Vec<f64>>),
+    Near(Vec<Vec<f64>>),
+}
+
 /// Runs a sampler's chains on a density, in parallel on as many threads as rayon has.
 ///
-/// Chains start apart, near the modes that quick optimisations find. Each has its own random
-/// stream, so the draws do not depend on the number of threads. See the [crate] for an example.
+/// Quick optimisations find the modes, and the chains start in them according to their mass. If
+/// there are several, each step after warm-up is followed by a Metropolis jump between them. Each
+/// chain has its own random stream, so the draws do not depend on the number of threads. See the
+/// [crate] for an example.
 pub struct Runner<'a> {
     density: &'a dyn LogDensity,
     sampler: &'a dyn Sampler,
     initial: Vec<(usize, f64)>,
-    centres: Vec<Vec<f64>>,
+    origin: Origin,
     target_ess: f64,
     monitor: Monitor<'a>,
     team: &'a dyn Team,
@@ -41,7 +49,7 @@ impl<'a> Runner<'a> {
             density,
             sampler,
             initial: Vec::new(),
-            centres: Vec::new(),
+            origin: Origin::Search,
             target_ess: LEAST_ESS,
             monitor: Box::new(|_| Ok(())),
             team: &Alone,
@@ -58,7 +66,17 @@ impl<'a> Runner<'a> {
     /// Starts the chains near these points, in turn, and so skips the search for modes.
     #[must_use]
     pub fn start_near(self, points: Vec<Vec<f64>>) -> Self {
-        Self { centres: points, ..self }
+        Self {
+            origin: if points.is_empty() { Origin::Search } else { Origin::Near(points) },
+            ..self
+        }
+    }
+
+    /// Searches for modes from these points alone, and evaluates the density on one thread.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn search_from(self, points: Vec<Vec<f64>>) -> Self {
+        Self { origin: Origin::From(points), ..self }
     }
 
     /// The bulk ESS that a run without a set length goes on for. The default is 400.
@@ -89,11 +107,15 @@ impl<'a> Runner<'a> {
             settings.resolve(self.sampler.lengths(dim), dim)?;
         let faults = AtomicUsize::new(0);
         let starts = Starts::new(self.density, &faults, &self.initial, settings.seed)?;
-        let positions = match self.centres.is_empty() {
-            true => starts.search(settings.starts.unwrap_or(8.max(2 * chains)), chains),
-            false => starts.near(&self.centres, chains),
+        let plan = match &self.origin {
+            Origin::Search => starts.search(settings.starts.unwrap_or(16.max(2 * chains)), chains),
+            Origin::From(points) => starts.search_from(points, chains),
+            Origin::Near(points) => starts.near(points, chains),
         };
-        let record = |position| Record { position, moves: vec![0; dim], ..Record::default() };
+        let Plan { positions, modes } = conclude(self.team, plan)?;
+        let blank =
+            Record { moves: vec![0; dim], visits: vec![0; modes.len()], ..Record::default() };
+        let record = |position| Record { position, ..blank.clone() };
         let run = Run(RunState {
             sampler: self.sampler.name().to_owned(),
             seed: settings.seed,
@@ -103,7 +125,8 @@ impl<'a> Runner<'a> {
             longest: if settings.iterations.is_some() { iterations } else { 8 * iterations },
             target_ess: self.target_ess,
             parameters: self.names(),
-            chains: conclude(self.team, positions)?.into_iter().map(record).collect(),
+            modes,
+            chains: positions.into_iter().map(record).collect(),
         });
         self.drive(run)
     }
@@ -160,7 +183,8 @@ impl<'a> Runner<'a> {
                     for (rank, message) in exchange(team, Ok(message))?.into_iter().enumerate() {
                         let (mut message, dim) = (message.into_iter(), run.names().len());
                         own(rank).for_each(|index| {
-                            run.0.chains[index] = Record::decode(&mut message, dim)
+                            run.0.chains[index] =
+                                Record::decode(&mut message, dim, run.0.modes.len())
                         });
                     }
                 }

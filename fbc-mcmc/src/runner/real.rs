@@ -52,6 +52,10 @@ impl LogDensity for OnRealSpace<'_> {
         self.inner().name(index)
     }
 
+    fn funnel(&self, index: usize) -> Option<f64> {
+        self.inner().funnel(index)
+    }
+
     fn log_density(&self, z: &[f64]) -> f64 {
         self.constrained(z).map_or(f64::NEG_INFINITY, |x| {
             self.vetted(self.inner().log_density(&x)) + self.map.total_log_jacobian(z)

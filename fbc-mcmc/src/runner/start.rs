@@ -1,4 +1,4 @@
-//! Where chains begin: apart, but where the density is not negligible.
+//! Where chains begin: in the modes, according to their mass.
 
 use std::sync::atomic::AtomicUsize;
 
@@ -9,31 +9,17 @@ use fbc_core::{Error, LogDensity, Result, ensure};
 use rayon::prelude::*;
 
 use super::real::OnRealSpace;
+use crate::modes::{self, Mode, Peak};
 
-/// A mode whose log density is this far below the best gets no chain.
-const NEGLIGIBLE: f64 = 7.0;
+/// Ends of optimisations that differ by less than this in every coordinate are the same.
+const SAME: f64 = 0.02;
+/// The points tried along each coordinate.
+const LINE: usize = 32;
 
-/// Picks `count` of the `(point, log density)` candidates: the best, then each time the one furthest
-/// from those picked. Candidates far below the best are passed over, so picks may repeat.
-pub fn spread_out(mut candidates: Vec<(Vec<f64>, f64)>, count: usize) -> Vec<Vec<f64>> {
-    candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let floor = candidates.first().map_or(0.0, |best| best.1 - NEGLIGIBLE);
-    let mut left: Vec<Vec<f64>> = candidates
-        .into_iter()
-        .filter(|(_, value)| *value >= floor)
-        .map(|(point, _)| point)
-        .collect();
-    let mut picked: Vec<Vec<f64>> = Vec::new();
-    while picked.len() < count && !left.is_empty() {
-        let squared =
-            |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
-        let gap = |i: &usize| {
-            picked.iter().map(|point| squared(point, &left[*i])).fold(f64::MAX, f64::min)
-        };
-        let furthest = (0..left.len()).rev().max_by(|a, b| gap(a).total_cmp(&gap(b)));
-        picked.push(left.remove(furthest.unwrap_or(0)));
-    }
-    picked.iter().cycle().take(count).cloned().collect()
+/// Each chain's unconstrained start, and the modes if there are several.
+pub(super) struct Plan {
+    pub(super) positions: Vec<Vec<f64>>,
+    pub(super) modes: Vec<Mode>,
 }
 
 pub(super) struct Starts<'a> {
@@ -66,57 +52,138 @@ impl<'a> Starts<'a> {
         Ok(Self { density, real, held, seed })
     }
 
-    /// Unconstrained points near the modes that `tries` quick optimisations find.
-    pub(super) fn search(&self, tries: usize, chains: usize) -> Result<Vec<Vec<f64>>> {
-        let ends: Vec<_> =
-            (0..tries).into_par_iter().filter_map(|index| self.climb(index)).collect();
-        if ends.is_empty() {
-            return Err(self.nowhere());
-        }
-        self.scatter(spread_out(ends, chains))
+    /// Optimises from `tries` random points, from those that the density proposes, and then from
+    /// the rivals of the best end.
+    pub(super) fn search(&self, tries: usize, chains: usize) -> Result<Plan> {
+        let promising = self.unconstrain(&self.density.promising_starts(self.seed))?;
+        let random = (0..tries).into_par_iter().filter_map(|index| self.draw(index));
+        let starts = promising.into_par_iter().chain(random);
+        let ascend = |z: Vec<f64>| climb(&self.real, &z, &[], 1);
+        let mut peaks: Vec<Peak> = starts.filter_map(ascend).collect();
+        let best = peaks.iter().max_by(|a, b| a.height.total_cmp(&b.height));
+        let rivals = best.map(|best| self.rivals(best)).unwrap_or_default();
+        peaks.par_extend(rivals.into_par_iter().take(tries.div_ceil(2)).filter_map(ascend));
+        self.plan(peaks, chains)
     }
 
-    /// Unconstrained points near the given ones.
-    pub(super) fn near(&self, points: &[Vec<f64>], chains: usize) -> Result<Vec<Vec<f64>>> {
+    /// The other summits along each coordinate through a peak, the highest first. Modes often
+    /// differ in one coordinate, and are far easier to find once the rest are right.
+    fn rivals(&self, peak: &Peak) -> Vec<Vec<f64>> {
+        let mut rng = stream_for(self.seed, Purpose::Scan, 0);
+        let mut x = peak.point.clone();
+        let draws: Vec<Vec<f64>> = (0..LINE)
+            .map(|_| {
+                self.density.draw_start(&mut rng, &mut x);
+                self.inside(&x)
+            })
+            .collect();
+        let along = |i: usize| {
+            let mut line: Vec<f64> = draws.iter().chain([&peak.point]).map(|z| z[i]).collect();
+            line.sort_by(f64::total_cmp);
+            let mut cursor = self.real.cursor(&peak.point);
+            let height = |&z: &f64| {
+                let value = cursor.propose(&[(i, z)]);
+                cursor.reject();
+                value
+            };
+            let edge = || std::iter::once(f64::NEG_INFINITY);
+            let heights: Vec<f64> = edge().chain(line.iter().map(height)).chain(edge()).collect();
+            let summits = line.iter().zip(heights.windows(3));
+            let summits =
+                summits.filter(|(z, near)| **z != peak.point[i] && near[1] > near[0].max(near[2]));
+            summits.map(|(&z, near)| (near[1], i, z)).collect::<Vec<_>>()
+        };
+        let mut summits: Vec<_> = (0..x.len()).into_par_iter().flat_map_iter(along).collect();
+        summits.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let point = |(_, i, z): (f64, usize, f64)| {
+            let mut point = peak.point.clone();
+            point[i] = z;
+            point
+        };
+        summits.into_iter().map(point).collect()
+    }
+
+    /// Optimises from each of `points`, on the density's approximation where it has one.
+    pub(super) fn search_from(&self, points: &[Vec<f64>], chains: usize) -> Result<Plan> {
+        let mut ends: Vec<Vec<f64>> = Vec::new();
+        for z in self.unconstrain(points)? {
+            let cheap = self.real.approximation(&z);
+            let end =
+                climb(cheap.as_deref().unwrap_or(&self.real), &z, &[], 1).map(|end| end.point);
+            let is_new = |end: &Vec<f64>| {
+                ends.iter().all(|other| other.iter().zip(end).any(|(a, b)| (a - b).abs() > SAME))
+            };
+            ends.extend(end.filter(is_new));
+        }
+        let mut heights = vec![0.0; ends.len()];
+        self.real.log_densities(&ends.concat(), &mut heights);
+        let peaks = ends.into_iter().zip(heights).map(|(point, height)| Peak { point, height });
+        self.plan(peaks.filter(|peak| peak.height.is_finite()).collect(), chains)
+    }
+
+    /// Starts near the given points.
+    pub(super) fn near(&self, points: &[Vec<f64>], chains: usize) -> Result<Plan> {
+        let centres = self.unconstrain(points)?.into_iter().cycle().take(chains);
+        let positions = self.scatter(centres.map(|z| self.with_initial(&z)).collect())?;
+        Ok(Plan { positions, modes: Vec::new() })
+    }
+
+    fn plan(&self, peaks: Vec<Peak>, chains: usize) -> Result<Plan> {
+        let polish = |peak: Peak| climb(&self.real, &peak.point, &[], 3).unwrap_or(peak);
+        let (mut modes, peaks): (Vec<Mode>, Vec<Peak>) =
+            modes::survey(&self.real, &self.real.map, peaks, polish).into_iter().unzip();
+        if modes.is_empty() {
+            return Err(self.nowhere());
+        }
+        let centres = modes::allot(&modes, chains).map(|mode| self.honour(&peaks[mode].point));
+        let positions = self.scatter(centres.collect::<Result<_>>()?)?;
+        if modes.len() == 1 {
+            modes.clear();
+        }
+        Ok(Plan { positions, modes })
+    }
+
+    /// The best point near `z`, or failing that anywhere, that has the user's starting values.
+    fn honour(&self, z: &[f64]) -> Result<Vec<f64>> {
+        if self.held.iter().all(Option::is_none) {
+            return Ok(z.to_vec());
+        }
+        let mut starts =
+            std::iter::once(z.to_vec()).chain((0..100).filter_map(|index| self.draw(index)));
+        let end = starts.find_map(|z| climb(&self.real, &self.with_initial(&z), &self.held, 1));
+        end.map(|end| end.point).ok_or_else(|| self.nowhere())
+    }
+
+    fn with_initial(&self, z: &[f64]) -> Vec<f64> {
+        z.iter().zip(&self.held).map(|(&z, held)| held.unwrap_or(z)).collect()
+    }
+
+    fn unconstrain(&self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         ensure!(
             points.iter().all(|point| point.len() == self.held.len()),
             "a starting point needs {} coordinates",
             self.held.len()
         );
-        self.scatter(points.iter().cycle().take(chains).map(|x| self.place(x)).collect())
+        Ok(points.iter().map(|x| self.inside(x)).collect())
     }
 
-    fn place(&self, x: &[f64]) -> Vec<f64> {
-        let z = self.real.map.unconstrain(x).into_iter().zip(&self.held);
-        // A point on the edge of its support moves just inside.
-        z.map(|(z, held)| held.unwrap_or(if z.is_infinite() { 12.0 * z.signum() } else { z }))
-            .collect()
+    /// The unconstrained point. One on the edge of its support moves just inside.
+    fn inside(&self, x: &[f64]) -> Vec<f64> {
+        let z = self.real.map.unconstrain(x).into_iter();
+        z.map(|z| if z.is_infinite() { 12.0 * z.signum() } else { z }).collect()
     }
 
-    fn climb(&self, index: usize) -> Option<(Vec<f64>, f64)> {
+    /// A random point where the density is finite, if need be with the user's starting values.
+    fn draw(&self, index: usize) -> Option<Vec<f64>> {
         let mut rng = stream_for(self.seed, Purpose::Search, index);
         let mut x = vec![0.0; self.held.len()];
-        let start = (0..100).find_map(|_| {
+        (0..100).find_map(|_| {
             self.density.draw_start(&mut rng, &mut x);
-            let z = self.place(&x);
-            let value = self.real.log_density(&z);
-            value.is_finite().then_some((z, value))
-        })?;
-        let bounds: Vec<_> = (start.0.iter().zip(&self.held))
-            .map(
-                |(&z, held)| {
-                    if held.is_some() { (z, z) } else { (f64::NEG_INFINITY, f64::INFINITY) }
-                },
-            )
-            .collect();
-        let mut f = self.real.gradient_fn();
-        let search = Lbfgsb::default().evaluations(60 + 5 * x.len()).tolerance(1e-6);
-        let end = search.minimize(&start.0, &bounds, |z, gradient| {
-            let value = f(z, gradient);
-            gradient.iter_mut().for_each(|slope| *slope = -*slope);
-            -value
-        });
-        Some(end.map_or(start, |end| (end.point, -end.value)))
+            let z = self.inside(&x);
+            [z.clone(), self.with_initial(&z)]
+                .into_iter()
+                .find(|z| self.real.log_density(z).is_finite())
+        })
     }
 
     fn scatter(&self, centres: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>> {
@@ -154,4 +221,28 @@ impl<'a> Starts<'a> {
             )),
         }
     }
+}
+
+/// The local maximum from `start`, with the `held` coordinates in place. `effort` multiplies the
+/// evaluations that it may take. `None` if the density is not finite at the start.
+fn climb(
+    density: &dyn LogDensity,
+    start: &[f64],
+    held: &[Option<f64>],
+    effort: usize,
+) -> Option<Peak> {
+    let bound = |i: usize| {
+        held.get(i).copied().flatten().map_or((f64::NEG_INFINITY, f64::INFINITY), |z| (z, z))
+    };
+    let bounds: Vec<_> = (0..start.len()).map(bound).collect();
+    let mut f = density.gradient_fn();
+    let search = Lbfgsb::default().evaluations(effort * (60 + 5 * start.len())).tolerance(1e-6);
+    let end = search.minimize(start, &bounds, |z, gradient| {
+        let value = f(z, gradient);
+        gradient.iter_mut().for_each(|slope| *slope = -*slope);
+        -value
+    });
+    let unmoved = |_| Peak { point: start.to_vec(), height: density.log_density(start) };
+    let peak = end.map_or_else(unmoved, |end| Peak { point: end.point, height: -end.value });
+    peak.height.is_finite().then_some(peak)
 }

@@ -8,11 +8,15 @@ use fbc_core::internal::{Purpose, stream_for};
 use fbc_core::{Error, LogDensity, Result};
 
 use super::real::OnRealSpace;
+use crate::modes::{self, Mode};
 use crate::run::Record;
 use crate::{Lengths, Sampler};
 
 /// How long a chain runs before it reports and gives way to another.
 const SLICE: Duration = Duration::from_millis(50);
+
+/// The steps that a chain takes before its first jump, however short its warm-up.
+const BEFORE_JUMPS: usize = 20;
 
 /// A chain's index, and its record with only the rows that are new.
 pub(super) type Report = (usize, Result<Record>);
@@ -20,6 +24,7 @@ pub(super) type Report = (usize, Result<Record>);
 pub(super) struct Worker<'a> {
     pub(super) density: &'a dyn LogDensity,
     pub(super) sampler: &'a dyn Sampler,
+    pub(super) modes: Vec<Mode>,
     pub(super) lengths: Lengths,
     pub(super) seed: u64,
     pub(super) index: usize,
@@ -64,11 +69,22 @@ impl Worker<'_> {
             let started = Instant::now();
             while record.done < last && started.elapsed() < SLICE {
                 previous.copy_from_slice(&record.position);
-                let step = chain.step(&mut record.position, iteration, &mut rng)?;
+                let mut step = chain.step(&mut record.position, iteration, &mut rng)?;
                 iteration += 1;
                 if iteration <= warmup {
                     record.done = record.done.max(iteration);
                     continue;
+                }
+                if !self.modes.is_empty() {
+                    let from = (&record.position[..], step.log_density);
+                    if iteration > BEFORE_JUMPS
+                        && let Some((next, value)) =
+                            modes::jump(&self.modes, &density, from, &mut rng)
+                        && chain.relocate(&next)?
+                    {
+                        (record.position, step.log_density) = (next, value);
+                    }
+                    record.visits[modes::region(&self.modes, &record.position)] += 1;
                 }
                 record.done += 1;
                 record.divergences += usize::from(step.divergent);
@@ -86,6 +102,7 @@ impl Worker<'_> {
                             self.sampler.name()
                         )));
                     }
+                    let value = value - self.density.log_jacobian(&x);
                     record.rows.extend([value, std::mem::take(&mut record.unreported) as f64]);
                     record.rows.extend(&x);
                 }

@@ -4,7 +4,7 @@ use fbc_core::{Cursor, LogDensity, Result};
 use super::state::Saved;
 use super::sweep::probe_scales;
 use super::walk::Walk;
-use super::{Chain, Sampler, Step};
+use super::{Chain, Sampler, Step, place};
 use crate::Lengths;
 
 /// A joint Gaussian random walk that learns the density's covariance during warm-up.
@@ -49,6 +49,11 @@ impl Chain for Walking<'_> {
             self.walk.tune(point, chance);
         }
         Ok(Step::new(self.cursor.value()))
+    }
+
+    fn relocate(&mut self, point: &[f64]) -> Result<bool> {
+        place(&mut *self.cursor, point);
+        Ok(true)
     }
 
     fn save(&self) -> Option<Vec<f64>> {

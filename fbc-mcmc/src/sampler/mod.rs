@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 pub use adaptive::AdaptiveMetropolis;
 use fbc_core::rand::{Rng, RngExt};
-use fbc_core::{Error, LogDensity, Result};
+use fbc_core::{Cursor, Error, LogDensity, Result};
 pub use mwg::MetropolisWithinGibbs;
 #[cfg(feature = "nuts")]
 pub use nuts::Nuts;
@@ -83,6 +83,12 @@ pub trait Chain {
     /// earlier steps, warm-up included.
     fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step>;
 
+    /// Puts the chain at `point` and keeps its tuning, or returns `false`, the default, if it cannot.
+    /// After warm-up the runner uses this to jump between modes, whose shares then come out right.
+    fn relocate(&mut self, _point: &[f64]) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Everything but the position that later steps depend on. With `None`, the default, a resumed
     /// run starts a new chain at the last position and warms it up again.
     fn save(&self) -> Option<Vec<f64>> {
@@ -138,11 +144,17 @@ pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
 }
 
 /// The Metropolis decision. NaN rejects.
-fn accepts(log_ratio: f64, rng: &mut dyn Rng) -> bool {
+pub(crate) fn accepts(log_ratio: f64, rng: &mut dyn Rng) -> bool {
     rng.random::<f64>().ln() < log_ratio
 }
 
 /// The chance that [`accepts`] says yes.
 fn acceptance(log_ratio: f64) -> f64 {
     if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() }
+}
+
+/// Moves a cursor to `point`.
+fn place(cursor: &mut dyn Cursor, point: &[f64]) {
+    cursor.propose(&point.iter().copied().enumerate().collect::<Vec<_>>());
+    cursor.accept();
 }

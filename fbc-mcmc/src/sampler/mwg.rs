@@ -3,7 +3,7 @@ use fbc_core::{Cursor, LogDensity, Result};
 
 use super::state::Saved;
 use super::sweep::{Sweep, probe_scales};
-use super::{Chain, Sampler, Step};
+use super::{Chain, Sampler, Step, place};
 use crate::Lengths;
 
 /// Updates one coordinate at a time with a Gaussian step. Every 50 warm-up iterations each step
@@ -49,6 +49,11 @@ impl Chain for Sweeping<'_> {
             self.sweep.tune(iteration);
         }
         Ok(Step::new(self.cursor.value()))
+    }
+
+    fn relocate(&mut self, point: &[f64]) -> Result<bool> {
+        place(&mut *self.cursor, point);
+        Ok(true)
     }
 
     fn save(&self) -> Option<Vec<f64>> {

@@ -144,6 +144,12 @@ impl Chain for Screening<'_> {
         Ok(Step::new(self.value))
     }
 
+    fn relocate(&mut self, _: &[f64]) -> Result<bool> {
+        self.ahead.clear();
+        self.value = f64::NAN;
+        Ok(true)
+    }
+
     fn save(&self) -> Option<Vec<f64>> {
         let mut state = self.anchor.clone();
         self.walk.save(&mut state);

@@ -4,7 +4,7 @@ use fbc_core::{Cursor, LogDensity, Result, ensure};
 use super::state::Saved;
 use super::sweep::{Sweep, probe_scales};
 use super::walk::Walk;
-use super::{Chain, Sampler, Step, acceptance, accepts};
+use super::{Chain, Sampler, Step, acceptance, accepts, place};
 use crate::Lengths;
 
 /// The swap rate that the ladder is tuned to.
@@ -122,6 +122,13 @@ impl Chain for Ladder<'_> {
         }
         point.copy_from_slice(&self.copies[0].0);
         Ok(Step::new(self.copies[0].1.value()))
+    }
+
+    fn relocate(&mut self, point: &[f64]) -> Result<bool> {
+        let (position, cursor) = &mut self.copies[0];
+        position.copy_from_slice(point);
+        place(&mut **cursor, point);
+        Ok(true)
     }
 
     fn save(&self) -> Option<Vec<f64>> {

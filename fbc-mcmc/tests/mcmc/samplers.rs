@@ -141,13 +141,18 @@ fn the_joint_walk_follows_a_narrow_ridge() {
 
 #[test]
 fn tempering_finds_the_weights_of_two_modes_that_rhat_exposes() {
-    let density = Formula(1, two_modes);
-    let stuck =
-        Runner::new(&density, &MetropolisWithinGibbs::default()).run(&Settings::default()).unwrap();
+    // Given starts, the runner knows of no modes to jump between.
+    let (density, single) = (Formula(1, two_modes), MetropolisWithinGibbs::default());
+    let runner = Runner::new(&density, &single).start_near(vec![vec![-1.0], vec![1.0]]);
+    let stuck = runner.run(&Settings::default()).unwrap();
     assert!(
         stuck.summary().warnings.iter().any(|warning| warning.to_string().contains("`tempered`"))
     );
-    let run = Runner::new(&density, &Tempered::default()).run(&Settings::default()).unwrap();
+    let tempered = Tempered::default();
+    let run = Runner::new(&density, &tempered)
+        .start_near(vec![vec![-1.0]])
+        .run(&Settings::default())
+        .unwrap();
     assert!((run.summary().parameters[0].mean - 0.5).abs() < 0.06);
 }
 

@@ -41,7 +41,8 @@ pub struct Options {
     pub modular: bool,
     pub simulator: Option<Arc<dyn Simulator>>,
     pub zero_mean: bool,
-    pub sample_discrepancy: bool,
+    /// `None` leaves it to the number of sites.
+    pub sample_discrepancy: Option<bool>,
     pub site_tolerance: f64,
     pub site_fits: Vec<SiteFit>,
     pub monitor: Arc<dyn Monitor>,
@@ -65,7 +66,7 @@ impl Default for Options {
             modular: false,
             simulator: None,
             zero_mean: false,
-            sample_discrepancy: false,
+            sample_discrepancy: None,
             site_tolerance: 1e-3,
             site_fits: Vec::new(),
             monitor: Arc::new(Unwatched),
@@ -178,9 +179,10 @@ impl Builder<OssKohModel> {
         self.with(|options| options.zero_mean = zero_mean)
     }
 
-    /// Samples the discrepancy's and the noise's parameters, instead of holding them at the optimum.
+    /// Whether to sample the discrepancy's and the noise's parameters, or to hold them at the optimum.
+    /// By default they are sampled unless there are 30 sites, and 8 for each of those parameters.
     pub fn sample_discrepancy(self, sample: bool) -> Self {
-        self.with(|options| options.sample_discrepancy = sample)
+        self.with(|options| options.sample_discrepancy = Some(sample))
     }
 
     /// How far a run's inputs may lie from its site's, as a share of each input's range. The default

@@ -1,8 +1,7 @@
 //! Sampling a model's posterior.
 
-use fbc_core::internal::{Alone, Unconstrained, conclude};
+use fbc_core::internal::{Alone, conclude};
 use fbc_core::{LogDensity, Result, Team, ensure};
-use fbc_mcmc::internal::spread_out;
 use fbc_mcmc::{Run, Runner, Sampler, Settings};
 
 use super::Model;
@@ -11,60 +10,43 @@ use crate::{Fit, Optima, Stage};
 /// The bulk ESS that an on-site run without a set length goes on for. Its draws are cheap beside
 /// its site fits.
 const ON_SITE_ESS: f64 = 1000.0;
+/// The most optima from which an on-site posterior's modes are sought.
+const OPTIMA: usize = 24;
+/// With fewer sites than these, an optimum fixes the discrepancy and the noise too poorly to hold them.
+const FEWEST_SITES: usize = 30;
+const SITES_PER_PARAMETER: usize = 8;
 
 impl Model {
     /// Samples the posterior.
     ///
-    /// An on-site model first finds the modular optimum, as [`optimize`](Self::optimize) does. Its
-    /// chains start at the best optima, and unless it samples the discrepancy, the fit's model has
-    /// every parameter but the calibration inputs fixed at the best.
+    /// An on-site model first finds the modular optimum, as [`optimize`](Self::optimize) does. It
+    /// seeks the posterior's modes from the best optima. Unless it
+    /// [samples the discrepancy](Self::samples_discrepancy), the fit's model has every parameter
+    /// but the calibration inputs fixed at the best.
     pub fn calibrate(&self, sampler: &dyn Sampler, settings: &Settings) -> Result<Fit> {
         if self.sites().is_empty() {
             return self.sample(sampler, None, |runner| runner.run(settings));
         }
-        let q = self.free_parameters().filter(|parameter| parameter.is_calibration()).count();
-        let dim = if self.options().sample_discrepancy { self.dim() } else { q };
+        let dim = if self.samples_discrepancy() { self.dim() } else { self.free_inputs() };
         ensure!(dim > 0, "every calibration input is fixed, so there is nothing to sample");
         settings.resolve(sampler.lengths(dim), dim)?;
         self.led(|| {
             let optima = self.search(settings)?;
             let names = optima.names().iter().map(String::as_str);
             let model = self.holding(names.zip(optima.point(0)).skip(dim))?;
-            let starts = model.chain_starts(&optima, settings.search().0);
+            let starts = model.distinct_optima(&optima, OPTIMA);
             model.sample(sampler, Some(&optima), |runner| {
-                runner.start_near(starts).target_ess(ON_SITE_ESS).run(settings)
+                runner.search_from(starts).target_ess(ON_SITE_ESS).run(settings)
             })
         })
     }
 
-    /// Optima that lie apart, among those that are probable under this model.
-    fn chain_starts(&self, optima: &Optima, chains: usize) -> Vec<Vec<f64>> {
-        let (dim, map) = (self.dim(), Unconstrained::new(self));
-        let best = optima.log_densities()[0];
-        let near_best =
-            optima.log_densities().iter().take_while(|&&value| value > best - 10.0).count();
-        // Maximum likelihood may end far out in the priors' tails.
-        let limits: Vec<Option<[f64; 2]>> = (self.free_parameters())
-            .map(|own| own.flat_in_optimum.then(|| own.prior_quantiles([0.02, 0.98]))?)
-            .collect();
-        let tame = |row: usize| {
-            let values = limits.iter().zip(optima.point(row));
-            let bounded =
-                values.map(|(limits, x)| limits.map_or(x, |[lower, upper]| x.clamp(lower, upper)));
-            (map.unconstrain(&bounded.collect::<Vec<_>>()), 0.0)
-        };
-        let constrain = |z: Vec<f64>| {
-            let mut x = vec![0.0; dim];
-            if map.constrain_all(&z, &mut x) { x } else { optima.point(0)[..dim].to_vec() }
-        };
-        // The optima ignore the surrogates' variance, so a poor one may still be probable.
-        let picks = [near_best, optima.log_densities().len()]
-            .map(|count| spread_out((0..count).map(tame).collect(), 16));
-        let candidates: Vec<Vec<f64>> = picks.into_iter().flatten().map(constrain).collect();
-        let mut values = vec![0.0; candidates.len()];
-        self.log_densities(&candidates.concat(), &mut values);
-        let scored = candidates.iter().map(|x| map.unconstrain(x)).zip(values);
-        spread_out(scored.collect(), chains).into_iter().map(constrain).collect()
+    /// Whether [`calibrate`](Self::calibrate) samples the discrepancy's and the noise's parameters.
+    /// Only an on-site model may hold them; see [`Builder::sample_discrepancy`](crate::Builder::sample_discrepancy).
+    pub fn samples_discrepancy(&self) -> bool {
+        let (sites, others) = (self.sites().len(), self.dim() - self.free_inputs());
+        let too_few = others > 0 && sites < FEWEST_SITES.max(SITES_PER_PARAMETER * others);
+        sites == 0 || self.options().sample_discrepancy.unwrap_or(too_few)
     }
 
     pub(crate) fn sample(

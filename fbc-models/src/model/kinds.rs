@@ -114,6 +114,15 @@ macro_rules! wraps_a_density {
             fn draw_start(&self, rng: &mut dyn Rng, point: &mut [f64]) {
                 self.0.draw_start(rng, point);
             }
+            fn promising_starts(&self, seed: u64) -> Vec<Vec<f64>> {
+                self.scan(seed)
+            }
+            fn funnel(&self, index: usize) -> Option<f64> {
+                self.0.funnel(index)
+            }
+            fn log_jacobian(&self, point: &[f64]) -> f64 {
+                self.0.log_jacobian(point)
+            }
             fn value_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
                 self.0.value_and_gradient(point, gradient)
             }

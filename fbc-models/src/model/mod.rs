@@ -8,6 +8,7 @@ mod modular;
 mod optimize;
 mod parameter;
 mod priors;
+mod starts;
 
 use std::fmt;
 use std::sync::Arc;

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::monitor::watched;
+use crate::posterior::Density;
 use crate::{Fit, Optima, Stage};
 
 /// With more sites than this, a start spends nearly all its time on the discrepancy's parameters.
@@ -22,8 +23,8 @@ const COLD: usize = 20;
 
 impl Model {
     /// Maximises `log p(κ) + log-likelihood` over the free parameters, from many starts that fill the
-    /// prior of κ. Of the settings it uses the seed and the starts: by default 200 for an on-site
-    /// model and 20 for others.
+    /// prior of κ or lie where a global surrogate matches the observations. Of the settings it uses
+    /// the seed and the starts: by default 200 for an on-site model and 20 for others.
     ///
     /// `thetaB`, `sigma2B` and `sigma2E` have no prior here unless one was given; the other
     /// parameters keep theirs. On-site surrogates enter by their means alone.
@@ -86,7 +87,12 @@ impl Model {
             .collect();
         let team = &*self.0.core.team;
         let own: Vec<usize> = (team.rank()..starts).step_by(team.size()).collect();
+        let promising = self.scan(seed);
         let start = |row: usize| -> Vec<f64> {
+            // They take every second start, and leave the first to the user's values.
+            if let Some(point) = promising.get(row / 2).filter(|_| row % 2 == 1) {
+                return point.clone();
+            }
             let mut rng = stream_for(seed, Purpose::Search, 1 + row);
             let coordinate = |(k, parameter): (usize, &super::Parameter)| {
                 let filling = priors[k].as_ref().and_then(|prior| prior.quantile(design[(row, k)]));
@@ -99,7 +105,7 @@ impl Model {
             };
             self.free_parameters().enumerate().map(coordinate).collect()
         };
-        let q = self.free_parameters().filter(|parameter| parameter.is_calibration()).count();
+        let q = self.free_inputs();
         let pilot = match self.sites().len() > MANY_SITES && starts > COLD {
             true => self.pilot(q, (0..PILOTS).map(start).collect())?,
             false => None,
@@ -107,9 +113,9 @@ impl Model {
         let ends = watched(&*self.options().monitor, Stage::Starts, &own, |&row| {
             let mut x = start(row);
             if let Some((held, rest)) = pilot.as_ref().filter(|_| row % COLD != 0) {
-                x = [&held.climb(x[..q].to_vec())[..q], rest].concat();
+                x = [&held.maximise(x[..q].to_vec())[..q], rest].concat();
             }
-            Ok(self.climb(x))
+            Ok(self.maximise(x))
         })?;
         Ok(ends.concat())
     }
@@ -119,7 +125,7 @@ impl Model {
     fn pilot(&self, q: usize, starts: Vec<Vec<f64>>) -> Result<Option<(Self, Vec<f64>)>> {
         let ends = Optima::new(
             self.names(),
-            starts.into_par_iter().flat_map_iter(|x| self.climb(x)).collect(),
+            starts.into_par_iter().flat_map_iter(|x| self.maximise(x)).collect(),
         )?;
         let rest = ends.point(0).split_off(q);
         let held =
@@ -127,9 +133,12 @@ impl Model {
         Ok((q > 0 && !rest.is_empty()).then_some((held, rest)))
     }
 
-    /// The local optimum from `x`, followed by its value.
-    fn climb(&self, mut x: Vec<f64>) -> Vec<f64> {
-        let criterion = &self.0.criterion();
+    fn maximise(&self, x: Vec<f64>) -> Vec<f64> {
+        self.climb(&self.0.criterion(), x)
+    }
+
+    /// The local optimum of `criterion` from `x`, followed by its value.
+    pub(super) fn climb(&self, criterion: &Density, mut x: Vec<f64>) -> Vec<f64> {
         let map = Unconstrained::new(criterion);
         let bounds: Vec<_> =
             self.free_parameters().map(|own| search_bounds(own.support(), own.typical())).collect();

@@ -8,6 +8,7 @@ use fbc_core::rand::{Rng, RngExt};
 use fbc_core::{Error, Prior, Result, Support};
 
 use crate::Scale;
+use crate::posterior::Layout;
 
 /// One parameter of a model, free or fixed. Values are as draws report them: a calibration input in
 /// its column's units, and every other parameter on the model's scale.
@@ -174,6 +175,23 @@ impl Parameter {
         self.inside(self.prior_scale().invert(self.prior.start()))
     }
 
+    /// A calibration input's value at this share of its support, or of the simulated range if that
+    /// is shorter.
+    pub(super) fn within_range(&self, share: f64) -> f64 {
+        let [lower, upper] =
+            [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
+        let (lower, upper) = (lower.max(upper.min(1.0) - 1.0), upper.min(lower.max(0.0) + 1.0));
+        self.off_edge(self.scale.invert(lower + share * (upper - lower)))
+    }
+
+    /// The value, moved into the support and off its ends.
+    pub(super) fn off_edge(&self, x: f64) -> f64 {
+        let [lower, upper] =
+            [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
+        let margin = if (upper - lower).is_finite() { 1e-3 * (upper - lower) } else { 1e-9 };
+        self.scale.invert(self.scale.apply(x).max(lower + margin).min(upper - margin))
+    }
+
     fn inside(&self, x: f64) -> f64 {
         if self.support.unconstrain(x).is_finite() { x } else { self.support.constrain(0.0) }
     }
@@ -184,6 +202,11 @@ impl Parameter {
         if self.is_calibration() {
             let draw = self.prior.draw(rng).map(|x| self.prior_scale().invert(x));
             return self.inside(draw.unwrap_or_else(|| self.scale.invert(rng.random())));
+        }
+        // The runs may be explained as exact or as noisy, and each can be a mode.
+        let noisy = rng.random_range(0.03..0.5);
+        if self.slot == Layout::NUGGET && self.support.contains(noisy) && rng.random_bool(0.4) {
+            return noisy;
         }
         let spread = if self.support == Support::REAL { 0.3 } else { 1.5 };
         self.support.constrain(

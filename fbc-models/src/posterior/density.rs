@@ -6,12 +6,15 @@ use fbc_core::rand::Rng;
 use fbc_core::{Cursor, GradientFn, LogDensity, Support};
 use fbc_gp::internal::Dense;
 
-use super::Evaluator;
+use super::{Evaluator, Layout};
 use crate::Parameter;
 use crate::model::Core;
 use crate::model::Parameters;
 
-/// A model's posterior, or one of two cheaper relatives.
+/// About where a nugget begins to count as noise, which the runs determine closely.
+const NOISY_NUGGET: f64 = 0.005;
+
+/// A model's posterior, or one of its cheaper relatives.
 #[derive(Clone)]
 pub(crate) struct Density {
     pub(crate) core: Arc<Core>,
@@ -26,6 +29,8 @@ enum Form {
     Frozen(Dense),
     /// What the modular optimum maximises.
     Criterion,
+    /// The same with any fitted surrogate's mean alone.
+    MeanOnly,
 }
 
 impl Density {
@@ -37,6 +42,14 @@ impl Density {
         Self { form: Form::Criterion, ..self.clone() }
     }
 
+    pub(crate) fn mean_only(&self) -> Self {
+        Self { form: Form::MeanOnly, ..self.clone() }
+    }
+
+    fn is_posterior(&self) -> bool {
+        matches!(self.form, Form::Exact | Form::Frozen(_))
+    }
+
     fn evaluator(&self) -> Evaluator<'_> {
         let core: &Core = &self.core;
         let cheap = match &self.form {
@@ -44,13 +57,14 @@ impl Density {
             Form::Criterion if core.surrogate.on_site().is_some() => {
                 core.surrogate.mean_only(core, None)
             }
+            Form::MeanOnly => core.surrogate.mean_only(core, None),
             _ => None,
         };
         cheap.map_or_else(|| Evaluator::exact(core), |state| Evaluator::new(core, state))
     }
 
     fn counts(&self, parameter: &Parameter) -> bool {
-        !(matches!(self.form, Form::Criterion) && parameter.flat_in_optimum)
+        self.is_posterior() || !parameter.flat_in_optimum
     }
 
     fn prior_term(&self, index: usize, x: f64) -> f64 {
@@ -95,6 +109,10 @@ impl LogDensity for Density {
             .iter_mut()
             .enumerate()
             .for_each(|(index, x)| *x = self.parameters.free(index).draw_start(rng));
+    }
+
+    fn funnel(&self, index: usize) -> Option<f64> {
+        (self.parameters.free(index).slot == Layout::NUGGET).then_some(NOISY_NUGGET.ln())
     }
 
     fn log_density(&self, point: &[f64]) -> f64 {
