@@ -40,7 +40,8 @@ pub struct LeastSquares {
 pub struct LeastSquaresStart {
     /// The calibration inputs, in the user's units.
     pub point: Vec<f64>,
-    /// The root mean square residual in the response's units, or `None` if the start was abandoned.
+    /// The root mean square residual in the response's units (on a log scale, its logarithm's), or
+    /// `None` if the start was abandoned.
     pub rmse: Option<f64>,
     /// The number of sites at which the run failed there.
     pub failed_sites: usize,

@@ -17,6 +17,7 @@
 //! # Ok::<(), fbc_core::Error>(())
 //! ```
 
+pub mod checks;
 mod data;
 mod fit;
 mod least_squares;
@@ -30,6 +31,7 @@ mod surrogate;
 pub mod testing;
 
 pub use data::Data;
+pub use fit::{Answer, Grade, Verdict};
 pub use fit::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
 };

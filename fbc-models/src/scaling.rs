@@ -10,7 +10,7 @@ use crate::data::present;
 /// How far past the simulated range, as a share of it, an input may lie without a warning.
 pub(crate) const MARGIN: f64 = 0.1;
 
-/// The map `(value − offset) / width` of one column.
+/// The map `(value − offset) / width` of one column, or on a log scale `(log value − offset) / width`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Scale {
@@ -18,26 +18,38 @@ pub struct Scale {
     pub offset: f64,
     /// The difference that becomes 1.
     pub width: f64,
+    /// Whether the offset and the width are those of the natural logarithm.
+    pub log: bool,
 }
 
 impl Scale {
-    pub(crate) const IDENTITY: Self = Self { offset: 0.0, width: 1.0 };
+    pub(crate) const IDENTITY: Self = Self { offset: 0.0, width: 1.0, log: false };
 
     /// A column without spread takes its size as its unit.
-    fn new(offset: f64, spread: f64) -> Self {
+    fn new(offset: f64, spread: f64, log: bool) -> Self {
         let width = [spread, offset.abs(), 1.0].into_iter().find(|&width| width > 0.0);
-        Self { offset, width: width.unwrap_or(1.0) }
+        Self { offset, width: width.unwrap_or(1.0), log }
     }
 
     /// From the user's units to the model's.
     pub fn apply(self, value: f64) -> f64 {
-        (value - self.offset) / self.width
+        (unbent(value, self.log) - self.offset) / self.width
     }
 
     /// From the model's units to the user's.
     pub fn invert(self, scaled: f64) -> f64 {
-        self.offset + scaled * self.width
+        let value = self.offset + scaled * self.width;
+        if self.log { value.exp() } else { value }
     }
+
+    /// The change in the user's units that a unit of the model's amounts to, at this value.
+    pub(crate) fn unit_at(self, value: f64) -> f64 {
+        if self.log { self.width * value } else { self.width }
+    }
+}
+
+fn unbent(value: f64, log: bool) -> f64 {
+    if log { value.ln() } else { value }
 }
 
 /// How a model scales its data: each input by the range of the converged runs, and the response by
@@ -67,7 +79,8 @@ impl Scaling {
                 "the values of `{name}` are too large to work with"
             );
         }
-        let responses = column(0);
+        let log = data.is_log(data.response());
+        let responses: Vec<f64> = column(0).into_iter().map(|y| unbent(y, log)).collect();
         let (mean, sd) = (stats::mean(&responses), stats::sd(&responses));
         ensure!(
             mean.is_finite() && !sd.is_infinite(),
@@ -76,12 +89,16 @@ impl Scaling {
         );
         ensure!(
             sd > 0.0 || data.ranges.is_some(),
-            "the response `{}` is {mean} in every run, so the runs say nothing about the inputs",
-            data.response()
+            "the response `{}` is {} in every run, so the runs say nothing about the inputs",
+            data.response(),
+            column(0)[0]
         );
-        let inputs =
-            ranges.into_iter().map(|(least, greatest)| Scale::new(least, greatest - least));
-        Ok(Self { response: Scale::new(mean, sd), inputs: inputs.collect() })
+        let input = |(name, (least, greatest)): (&String, (f64, f64))| {
+            let log = data.is_log(name);
+            Scale::new(unbent(least, log), unbent(greatest, log) - unbent(least, log), log)
+        };
+        let inputs = data.inputs().iter().zip(ranges).map(input).collect();
+        Ok(Self { response: Scale::new(mean, sd, log), inputs })
     }
 
     /// Scales points whose columns are the first inputs.

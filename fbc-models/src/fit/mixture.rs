@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use crate::Scale;
 
-/// Predictions at several points, in the response's units.
+/// Predictions at several points, in the response's units. For a response on a log scale, `pred`,
+/// `lwr` and `upr` are the exponentials of their values there, and `se` is `pred` times the se there.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
@@ -38,7 +39,8 @@ impl Prediction {
             let (centre, sd) = mixture.moments();
             let [lower, upper] =
                 [-level, level].map(|side| mixture.quantile(0.5 + 0.5 * side, centre, sd));
-            [scale.invert(centre), sd * scale.width, scale.invert(lower), scale.invert(upper)]
+            let pred = scale.invert(centre);
+            [pred, sd * scale.unit_at(pred), scale.invert(lower), scale.invert(upper)]
         };
         for row in (0..count).into_par_iter().map(summarise).collect::<Vec<_>>() {
             [&mut self.pred, &mut self.se, &mut self.lwr, &mut self.upr]

@@ -1,5 +1,6 @@
 //! A fitted model, and what can be asked of it.
 
+mod confounding;
 mod held_noise;
 mod mixture;
 mod narrowing;
@@ -8,6 +9,7 @@ mod options;
 mod predict;
 mod sensitivity;
 mod validate;
+mod verdict;
 
 use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::internal::ROW_PREFIX;
@@ -19,6 +21,7 @@ pub use options::{Method, PredictOptions, Target};
 use rayon::prelude::*;
 pub use sensitivity::SobolIndex;
 pub use validate::Validation;
+pub use verdict::{Answer, Grade, Verdict};
 
 use crate::Model;
 use crate::posterior::Evaluator;

@@ -10,7 +10,7 @@ use super::Fit;
 use crate::Parameter;
 
 /// Below this narrowing, the data have said little.
-const LITTLE: f64 = 0.2;
+pub(super) const LITTLE: f64 = 0.2;
 /// The share of the range at each end that counts as its edge.
 const EDGE: f64 = 0.05;
 /// The share of draws at one edge that earns a warning.
@@ -26,14 +26,18 @@ pub struct Narrowing {
     pub prior: Option<(f64, f64)>,
     /// The posterior's.
     pub posterior: (f64, f64),
+    /// Whether the input is on a log scale, where widths are those of its logarithm.
+    pub log: bool,
 }
 
 impl Narrowing {
     /// One minus the ratio of the intervals' widths: 0 if the data said nothing, and near 1 if they
     /// pinned the input down.
     pub fn fraction(&self) -> Option<f64> {
-        self.prior
-            .map(|(lower, upper)| 1.0 - (self.posterior.1 - self.posterior.0) / (upper - lower))
+        let width = |(lower, upper): (f64, f64)| {
+            if self.log { (upper / lower).ln() } else { upper - lower }
+        };
+        self.prior.map(|prior| 1.0 - width(self.posterior) / width(prior))
     }
 }
 
@@ -68,6 +72,7 @@ impl Fit {
             input: parameter.input().unwrap_or_default().to_owned(),
             prior: parameter.prior_quantiles([0.1, 0.9]).map(Into::into),
             posterior: quantiles(&draws, [0.1, 0.9]).into(),
+            log: parameter.is_log(),
         };
         self.calibration_draws().map(narrowing).collect()
     }

@@ -56,7 +56,8 @@ impl Fit {
             .warnings
             .extend((target == Target::Field).then(|| self.held_noise_warning()).flatten());
         let mut scale = core.scaling.response;
-        // A discrepancy is a difference of responses, in which their mean cancels.
+        // A discrepancy is a difference of responses, in which their mean cancels; on a log
+        // scale it is thus a ratio.
         if target == Target::Discrepancy {
             scale.offset = 0.0;
         }
@@ -90,6 +91,7 @@ fn check(core: &Core, at: &DMatrix<f64>, options: &PredictOptions) -> Result<()>
         "the points have {} columns, but need the {p} experimental inputs; only the target `simulator` takes all {inputs} inputs",
         at.ncols()
     );
+    core.data.check_positive("the points", at, 1)?;
     ensure!(
         core.scaling.points(at).iter().all(|x| x.abs() < 1e100),
         "the points must be finite numbers of a sensible size"
@@ -136,6 +138,7 @@ fn fit_new_sites(
         data.sim().ncols()
     );
     check_table("the table of new runs", runs)?;
+    data.check_positive("the new runs", runs, 0)?;
     let (groups, _) = group_runs(runs, scaling, &scaled.select_rows(&new), settings.tolerance);
     let site = |(&index, rows): (&usize, &Vec<usize>)| {
         Site::new(

@@ -45,15 +45,16 @@ impl Validation {
         let average = |term: &dyn Fn(usize) -> f64| {
             stats::mean(&(0..rows.len()).map(term).collect::<Vec<_>>())
         };
+        let unit = scale.unit_at(scale.invert(0.0));
         Self {
             inputs: table.columns(1, table.ncols() - 1).select_rows(&rows),
-            rmse: average(&|k| ((observed[k] - prediction.pred[k]) / scale.width).powi(2)).sqrt()
-                * scale.width,
+            rmse: average(&|k| ((observed[k] - prediction.pred[k]) / unit).powi(2)).sqrt() * unit,
             coverage: average(&|k| {
                 f64::from((prediction.lwr[k]..=prediction.upr[k]).contains(&observed[k]))
             }),
-            log_score: average(&|k| mixture(k).log_density(scale.apply(observed[k])))
-                - scale.width.ln(),
+            log_score: average(&|k| {
+                mixture(k).log_density(scale.apply(observed[k])) - scale.unit_at(observed[k]).ln()
+            }),
             observed,
             prediction,
         }

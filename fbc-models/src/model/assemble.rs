@@ -35,7 +35,7 @@ impl Model {
                 offset.is_finite() && width > 0.0 && width.is_finite(),
                 "the response's scale needs a finite offset and a positive width, not {offset} and {width}"
             );
-            scaling.response = Scale { offset, width };
+            scaling.response = Scale { offset, width, ..scaling.response };
         }
         let field = Field::new(&data, &scaling)?;
         let usual: Arc<dyn Kernel> =
@@ -60,8 +60,20 @@ impl Model {
             on_site: options.on_site,
         };
         let mut all = defaults(&parts, options.preset)?;
-        let mut warnings = customise(&mut all, &options, &data)?;
-        warnings.extend(scaling.extrapolation(&data, &field.x, "field sites"));
+        let mut warnings = data.warnings().to_vec();
+        warnings.extend(customise(&mut all, &options, &data)?);
+        // A stray value that `outlier` has named needs no second warning.
+        let named = warnings.iter().any(|warning| warning.code() == "outlier");
+        let strays = if named { crate::checks::stray_sites(&data) } else { Vec::new() };
+        let strays: Vec<usize> = field
+            .observations
+            .iter()
+            .filter(|own| strays.contains(&own.row))
+            .map(|own| own.site)
+            .collect();
+        let sites: Vec<usize> =
+            (0..field.x.nrows()).filter(|site| !strays.contains(site)).collect();
+        warnings.extend(scaling.extrapolation(&data, &field.x.select_rows(&sites), "field sites"));
 
         let fixed_inputs =
             all.iter().filter(|own| own.is_calibration() && options.simulator.is_none());

@@ -29,7 +29,8 @@ use crate::{Data, Scaling, Site};
 /// A calibration model of either kind. It is immutable, and cloning it is cheap.
 ///
 /// As a [`LogDensity`](fbc_core::LogDensity) it is the log-likelihood plus the log prior of its free
-/// [`parameters`](Self::parameters), in their order. A *point* is a value for each of them.
+/// [`parameters`](Self::parameters), in their order. A *point* is a value for each of them. For
+/// each calibration input on a log scale it also has `−log κ`, which makes it a density of κ itself.
 #[derive(Clone)]
 pub struct Model(pub(crate) Density);
 
@@ -79,7 +80,8 @@ impl Model {
         self.0.core.surrogate.on_site().map_or(&[], |on_site| &on_site.sites)
     }
 
-    /// Doubts about the data and the settings, with the codes `extrapolation`, `duplicates` and `unused`.
+    /// Doubts about the data and the settings, with the codes `extrapolation`, `duplicates` and `unused`,
+    /// after those that the data [carry](Data::with_warnings).
     pub fn warnings(&self) -> &[Warning] {
         &self.0.core.warnings
     }
@@ -89,8 +91,10 @@ impl Model {
     /// parameters' domains and where a factorisation fails.
     pub fn log_likelihood(&self, point: &[f64]) -> Result<f64> {
         self.check_point(point)?;
-        let defined =
-            self.free_parameters().zip(point).all(|(parameter, &x)| parameter.domain.contains(x));
+        let defined = self
+            .free_parameters()
+            .zip(point)
+            .all(|(parameter, &x)| parameter.prior_domain(true).contains(x));
         let value = defined.then(|| {
             Evaluator::exact(&self.0.core).log_likelihood(&self.0.parameters.values(point))
         });
@@ -99,7 +103,8 @@ impl Model {
 
     /// The log prior at a point, as a density of the scaled calibration inputs.
     pub fn log_prior(&self, point: &[f64]) -> Result<f64> {
-        self.check_point(point).map(|()| self.0.log_prior(point))
+        self.check_point(point)?;
+        Ok(self.free_parameters().zip(point).map(|(parameter, &x)| parameter.log_prior(x)).sum())
     }
 
     pub(crate) fn check_point(&self, point: &[f64]) -> Result<()> {

@@ -36,7 +36,7 @@ impl Model {
     /// A fit that stands at one point, to predict and validate from.
     pub fn at(&self, point: &[f64]) -> Result<Fit> {
         self.check_point(point)?;
-        let value = self.log_density(point);
+        let value = self.log_density(point) - self.log_jacobian(point);
         ensure!(value.is_finite(), "the model has no density at {point:?}");
         Ok(Fit::from_parts(
             self.clone(),
@@ -81,7 +81,8 @@ impl Model {
         let priors: Vec<_> = (self.free_parameters())
             .map(|own| {
                 own.is_calibration().then(|| {
-                    Truncated::new(own.prior().clone(), f64::NEG_INFINITY, f64::INFINITY).ok()
+                    let domain = own.prior_domain(own.prior_in_column_units());
+                    Truncated::new(own.prior().clone(), domain.lower(), domain.upper()).ok()
                 })?
             })
             .collect();
@@ -140,8 +141,13 @@ impl Model {
     /// The local optimum of `criterion` from `x`, followed by its value.
     pub(super) fn climb(&self, criterion: &Density, mut x: Vec<f64>) -> Vec<f64> {
         let map = Unconstrained::new(criterion);
-        let bounds: Vec<_> =
-            self.free_parameters().map(|own| search_bounds(own.support(), own.typical())).collect();
+        let bound = |own: &super::Parameter| {
+            let (lower, upper) = search_bounds(own.support(), own.typical());
+            // On a log scale the range itself may take up all of the usual bounds.
+            let range = if own.is_log() { own.scale.width } else { 0.0 };
+            (lower - range, if own.support().upper().is_finite() { upper } else { upper + range })
+        };
+        let bounds: Vec<_> = self.free_parameters().map(bound).collect();
         let start: Vec<f64> = map
             .unconstrain(&x)
             .iter()

@@ -20,7 +20,7 @@ pub struct Parameter {
     prior: Arc<dyn Prior>,
     in_column_units: bool,
     /// On the model's scale.
-    pub(super) domain: Support,
+    domain: Support,
     support: Support,
     /// The log of the prior's mass inside the domain.
     log_mass: f64,
@@ -63,18 +63,23 @@ impl Parameter {
     }
 
     pub(super) fn set_prior(&mut self, prior: Arc<dyn Prior>, in_column_units: bool) -> Result<()> {
-        let common = self.domain.intersect(prior.support()).ok_or_else(|| {
+        let domain = self.prior_domain(in_column_units);
+        let common = domain.intersect(prior.support()).ok_or_else(|| {
             Error::Input(format!(
                 "{} must lie in {}, but its prior lies in {}",
                 self.name,
-                self.domain,
+                domain,
                 prior.support()
             ))
         })?;
         self.support = match in_column_units || self.scale == Scale::IDENTITY {
             true => common,
             false => {
-                Support::new(self.scale.invert(common.lower()), self.scale.invert(common.upper()))?
+                let ends = Support::new(
+                    self.scale.invert(common.lower()),
+                    self.scale.invert(common.upper()),
+                )?;
+                if self.scale.log && ends.lower() == 0.0 { ends.open_below() } else { ends }
             }
         };
         let cut = (common != prior.support())
@@ -85,6 +90,11 @@ impl Parameter {
             cut.map_or(0.0, |cut| prior.log_density(cut.start()) - cut.log_density(cut.start()));
         (self.prior, self.in_column_units) = (prior, in_column_units);
         Ok(())
+    }
+
+    /// The values that a prior in these units may give mass to.
+    pub(super) fn prior_domain(&self, in_column_units: bool) -> Support {
+        if in_column_units && self.scale.log { Support::POSITIVE } else { self.domain }
     }
 
     pub(super) fn fix(&mut self, value: f64) -> Result<()> {
@@ -111,6 +121,11 @@ impl Parameter {
         self.class == "kappa"
     }
 
+    /// Whether it is a calibration input on a log scale.
+    pub fn is_log(&self) -> bool {
+        self.scale.log
+    }
+
     /// Its prior, on the model's scale unless [`prior_in_column_units`](Self::prior_in_column_units).
     pub fn prior(&self) -> &Arc<dyn Prior> {
         &self.prior
@@ -133,13 +148,16 @@ impl Parameter {
 
     /// The prior density of a reported value, normalised over the support.
     pub fn prior_density(&self, value: f64) -> f64 {
-        (self.log_prior(value) - self.log_mass).exp() / self.scale.width
+        match self.support.contains(value) {
+            true => (self.log_prior(value) - self.log_mass).exp() / self.scale.unit_at(value),
+            false => 0.0,
+        }
     }
 
     /// The prior's quantiles within the support, or `None` if it is improper there.
     pub fn prior_quantiles<const N: usize>(&self, probabilities: [f64; N]) -> Option<[f64; N]> {
-        let prior =
-            Truncated::new(self.prior.clone(), self.domain.lower(), self.domain.upper()).ok()?;
+        let domain = self.prior_domain(self.in_column_units);
+        let prior = Truncated::new(self.prior.clone(), domain.lower(), domain.upper()).ok()?;
         let quantiles = probabilities.map(|probability| prior.quantile(probability));
         quantiles
             .iter()
@@ -156,14 +174,15 @@ impl Parameter {
     pub(crate) fn log_prior(&self, x: f64) -> f64 {
         match (self.support.contains(x), self.in_column_units) {
             (false, _) => f64::NEG_INFINITY,
-            (true, true) => self.prior.log_density(x) + self.scale.width.ln(),
+            (true, true) => self.prior.log_density(x) + self.scale.unit_at(x).ln(),
             (true, false) => self.prior.log_density(self.scale.apply(x)),
         }
     }
 
     pub(crate) fn prior_slope(&self, x: f64) -> f64 {
         let scale = self.prior_scale();
-        self.prior.derivative(scale.apply(x)) / scale.width
+        let of_jacobian = if self.in_column_units && self.scale.log { x.recip() } else { 0.0 };
+        self.prior.derivative(scale.apply(x)) / scale.unit_at(x) + of_jacobian
     }
 
     pub(crate) fn store(&self, x: f64, values: &mut [f64]) {

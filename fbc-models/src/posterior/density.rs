@@ -67,17 +67,25 @@ impl Density {
         self.is_posterior() || !parameter.flat_in_optimum
     }
 
+    /// The log prior of one coordinate, and what converts it to the user's units.
     fn prior_term(&self, index: usize, x: f64) -> f64 {
         let parameter = self.parameters.free(index);
-        if self.counts(parameter) || !parameter.support().contains(x) {
-            parameter.log_prior(x)
-        } else {
-            0.0
+        match parameter.support().contains(x) {
+            false => f64::NEG_INFINITY,
+            true if self.counts(parameter) => {
+                parameter.log_prior(x) + self.jacobian(parameter, x).0
+            }
+            true => 0.0,
         }
     }
 
-    pub(crate) fn log_prior(&self, point: &[f64]) -> f64 {
+    fn log_prior(&self, point: &[f64]) -> f64 {
         point.iter().enumerate().map(|(index, &x)| self.prior_term(index, x)).sum()
+    }
+
+    /// `−log x` and its slope for an input on a log scale. An optimum is sought on that scale.
+    fn jacobian(&self, parameter: &Parameter, x: f64) -> (f64, f64) {
+        if parameter.is_log() && self.is_posterior() { (-x.ln(), -x.recip()) } else { (0.0, 0.0) }
     }
 }
 
@@ -113,6 +121,14 @@ impl LogDensity for Density {
 
     fn funnel(&self, index: usize) -> Option<f64> {
         (self.parameters.free(index).slot == Layout::NUGGET).then_some(NOISY_NUGGET.ln())
+    }
+
+    fn log_jacobian(&self, point: &[f64]) -> f64 {
+        point
+            .iter()
+            .enumerate()
+            .map(|(index, &x)| self.jacobian(self.parameters.free(index), x).0)
+            .sum()
     }
 
     fn log_density(&self, point: &[f64]) -> f64 {
@@ -156,10 +172,12 @@ impl LogDensity for Density {
                     let parameter = self.parameters.free(index);
                     let of_prior = if self.counts(parameter) {
                         parameter.prior_slope(point[index])
+                            + self.jacobian(parameter, point[index]).1
                     } else {
                         0.0
                     };
-                    *slope = slopes[parameter.slot] / parameter.scale.width + of_prior;
+                    *slope =
+                        slopes[parameter.slot] / parameter.scale.unit_at(point[index]) + of_prior;
                 }
             }
             value

@@ -41,7 +41,8 @@ impl Field {
         let points = table.columns(1, p).select_rows(&rows);
         let (firsts, sites) = distinct_rows(&points);
         let variance = |row: usize| {
-            data.noise_sd().map_or(1.0, |sd| (sd[row] / scaling.response.width).powi(2))
+            data.noise_sd()
+                .map_or(1.0, |sd| (sd[row] / scaling.response.unit_at(table[(row, 0)])).powi(2))
         };
         let observations: Vec<_> = rows
             .iter()

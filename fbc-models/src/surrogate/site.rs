@@ -28,7 +28,8 @@ pub struct SiteFit {
     pub nugget: f64,
     /// The kernel's hyperparameters.
     pub hyperparameters: Vec<f64>,
-    /// The root mean square error of leaving out one run at a time, in the response's units.
+    /// The root mean square error of leaving out one run at a time, in the response's units, or those of
+    /// its logarithm if it is on a log scale.
     pub loo_rmse: f64,
 }
 
@@ -84,10 +85,11 @@ impl Site {
         );
         let calibration = scaling.inputs[p..].to_vec();
         // The scales are rounded, so that their last bits do not void a saved fit.
-        let scales = calibration
-            .iter()
-            .chain([&scaling.response])
-            .flat_map(|scale| [scale.offset / scale.width, scale.width.ln()]);
+        let scales = calibration.iter().chain([&scaling.response]).flat_map(|scale| {
+            [scale.offset / scale.width, scale.width.ln()]
+                .into_iter()
+                .chain(scale.log.then_some(1.0))
+        });
         let runs = kept.iter().flat_map(|&row| {
             std::iter::once(0).chain(1 + p..sim.ncols()).map(move |j| sim[(row, j)])
         });
@@ -152,9 +154,12 @@ impl Site {
             "a site's surrogate takes {} finite calibration inputs",
             self.u.ncols()
         );
-        let moments = self.moments(&at.map_with_location(|_, k, u| self.calibration[k].apply(u)));
+        let scaled = at.map_with_location(|_, k, u| self.calibration[k].apply(u));
+        ensure!(scaled.iter().all(|u| u.is_finite()), "an input on a log scale must be positive");
+        let moments = self.moments(&scaled);
         let unscale = |(mean, variance): (f64, f64)| {
-            (self.response.invert(mean), variance.sqrt() * self.response.width)
+            let mean = self.response.invert(mean);
+            (mean, variance.sqrt() * self.response.unit_at(mean))
         };
         Ok(moments.into_iter().map(unscale).collect())
     }

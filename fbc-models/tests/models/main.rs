@@ -1,10 +1,13 @@
 //! The models against a dense oracle, and their refusals.
 
 mod allocation;
+mod checks;
 mod exactness;
 mod inputs;
 mod on_site;
 mod oracle;
+mod scales;
+mod verdict;
 
 use fbc_models::nalgebra::DMatrix;
 use fbc_models::{Data, on_site_design, simulate};

@@ -1,8 +1,12 @@
 //! Simulator runs and field observations.
 
+mod columns;
+
 use std::sync::Arc;
 
+use columns::Column;
 use fbc_core::{Result, ensure};
+use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
 use crate::posterior::distinct_rows;
@@ -28,6 +32,8 @@ pub struct Data {
     field: Arc<DMatrix<f64>>,
     /// Of the simulator's columns.
     names: Vec<String>,
+    columns: Vec<Column>,
+    warnings: Vec<Warning>,
     noise_sd: Option<Vec<f64>>,
     /// Of the calibration inputs, where there are no runs to show them.
     pub(crate) ranges: Option<Vec<(f64, f64)>>,
@@ -75,7 +81,16 @@ impl Data {
         let inputs =
             numbered('x', field.ncols() - 1).chain(numbered('u', sim.ncols() - field.ncols()));
         let names = std::iter::once("y".to_owned()).chain(inputs).collect();
-        Ok(Self { sim: Arc::new(sim), field: Arc::new(field), names, noise_sd: None, ranges: None })
+        let (columns, warnings) = (vec![Column::default(); sim.ncols()], Vec::new());
+        Ok(Self {
+            sim: Arc::new(sim),
+            field: Arc::new(field),
+            names,
+            columns,
+            warnings,
+            noise_sd: None,
+            ranges: None,
+        })
     }
 
     /// Names the columns, for priors, summaries and plots.
@@ -115,6 +130,34 @@ impl Data {
             );
         }
         Ok(Self { noise_sd: Some(sd), ..self })
+    }
+
+    /// Marks the runs and observations that have one of these responses as failed or missing.
+    pub fn with_missing(self, values: &[f64]) -> Result<Self> {
+        let blank = |table: &DMatrix<f64>| {
+            table.map_with_location(
+                |_, j, y| if j == 0 && values.contains(&y) { f64::NAN } else { y },
+            )
+        };
+        let (sim, field) = (blank(&self.sim), blank(&self.field));
+        let Self { sim, field, .. } = match self.ranges {
+            Some(_) => Self::unchecked_runs(sim, field)?,
+            None => Self::new(sim, field)?,
+        };
+        Ok(Self { sim, field, ..self })
+    }
+
+    /// Adds doubts about the data, such as those of [`Checks`](crate::checks::Checks). A model of
+    /// these data repeats them, and its fit is saved with them.
+    #[must_use]
+    pub fn with_warnings(mut self, warnings: impl IntoIterator<Item = Warning>) -> Self {
+        self.warnings.extend(warnings);
+        self
+    }
+
+    /// The doubts that were added.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// The simulator's table, failed runs included.

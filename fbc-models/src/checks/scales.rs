@@ -1,0 +1,125 @@
+//! Columns that want a log scale: the warnings `log-scale` and `skewed`.
+
+use fbc_core::internal::significant;
+use fbc_core::stats::{mean, quantiles, range, variance};
+use fbc_mcmc::Warning;
+
+use super::spread::{distinct, largest_gap, logs};
+use super::{Checks, Rows, flag};
+use crate::Data;
+use crate::posterior::distinct_rows;
+
+/// The decades from which an input is put on a log scale, and from which that is advised.
+const NEEDED: f64 = 4.0;
+const ADVISED: f64 = 2.0;
+
+/// The decades that the values cover, if their logarithm is spread evenly and they are not.
+fn even_decades(values: &[f64]) -> Option<f64> {
+    let (logs, count) = (logs(values)?, distinct(values).len() as f64);
+    let (plain, logarithmic) = (largest_gap(values), largest_gap(&logs));
+    let (least, greatest) = range(&logs);
+    // A sample falls short of its range by about one step at each end.
+    let reach = if count >= 10.0 { (count + 1.0) / (count - 1.0) } else { 1.0 + 1e-9 };
+    (logarithmic < 0.4 && plain > 0.3 && plain > 1.5 * logarithmic)
+        .then_some(reach * (greatest - least) / std::f64::consts::LN_10)
+}
+
+fn is_positive(field: &Rows, j: usize) -> bool {
+    j >= field.values.ncols() || field.column(j).iter().all(|&x| x > 0.0)
+}
+
+/// The inputs whose logarithm is spread evenly over four decades or more, that are positive in every
+/// row, and are not on a log scale yet. [`Data::with_log`] takes them.
+pub fn log_inputs(data: &Data) -> Vec<String> {
+    let wants = |&(k, name): &(usize, &String)| {
+        let (sim, field) = (data.sim(), data.field());
+        !data.is_log(name)
+            && (k + 1 >= field.ncols() || field.column(k + 1).iter().all(|&x| x > 0.0))
+            && even_decades(&sim.as_slice()[(k + 1) * sim.nrows()..][..sim.nrows()])
+                .is_some_and(|decades| decades >= NEEDED)
+    };
+    data.inputs().iter().enumerate().filter(wants).map(|(_, name)| name.clone()).collect()
+}
+
+/// Advice for the inputs that span decades on a linear scale, and the tables with those logarithms.
+pub(super) fn advise_inputs(
+    checks: &Checks<'_>,
+    mut runs: Rows,
+    mut field: Rows,
+) -> (Vec<Warning>, Rows, Rows) {
+    let (mut able, mut unable) = (Vec::new(), Vec::new());
+    for j in 1..runs.values.ncols() {
+        let name = &checks.data.names()[runs.columns[j]];
+        let Some(decades) = even_decades(runs.column(j)).filter(|_| !checks.data.is_log(name))
+        else {
+            continue;
+        };
+        if decades >= ADVISED && is_positive(&field, j) {
+            runs.take_log(j);
+            (j < field.values.ncols()).then(|| field.take_log(j));
+            able.push(name.as_str());
+        } else if decades >= NEEDED {
+            unable.push(name.as_str());
+        }
+    }
+    let advice = |names: &[&str], remedy: String| {
+        (checks.advise_logs && !names.is_empty()).then(|| Warning::new("log-scale", format!(
+            "The runs spread `{}` evenly over decades, and a linear scale crowds most of them at one end. {remedy}.",
+            names.join("`, `")
+        )))
+    };
+    let warnings = [
+        advice(&able, format!("Give {}, or --log none to keep it", flag("log", &able))),
+        advice(&unable, "An observation is not positive there, so --log cannot take it: shift the input, or leave that row out".into()),
+    ];
+    (warnings.into_iter().flatten().collect(), runs, field)
+}
+
+pub(super) fn skewed(checks: &Checks<'_>, runs: &Rows, field: &Rows) -> Option<Warning> {
+    let (data, name) = (checks.data, checks.data.response());
+    if !checks.advise_logs || data.is_log(name) || !is_positive(runs, 0) || !is_positive(field, 0) {
+        return None;
+    }
+    let [least, low, median, high, greatest] =
+        quantiles(runs.column(0), [0.0, 0.05, 0.5, 0.95, 1.0]);
+    let (lowest, highest) = range(field.column(0));
+    let growth = if data.noise_sd().is_some() { 0.0 } else { evidence_of_growth(field) };
+    // A decay to zero spans decades too, but is measured with the same noise throughout.
+    let is_wide = high > 100.0 * low
+        && growth > -3.0
+        && (high > 20.0 * median || (highest > 30.0 * lowest && high > 8.0 * median));
+    let finding = match is_wide {
+        true => format!(
+            "`{name}` is positive and spans decades, from {} to {}",
+            significant(least, 3),
+            significant(greatest, 3)
+        ),
+        false if growth > 5.0 => {
+            format!("The replicates of `{name}` spread more where it is larger")
+        }
+        false => return None,
+    };
+    Some(Warning::new(
+        "skewed",
+        format!(
+            "{finding}. One noise level cannot suit it, and intervals may reach below zero. Give {}.",
+            flag("log", &[name])
+        ),
+    ))
+}
+
+/// The log likelihood ratio of replicates whose sd grows in proportion to their mean, against one sd.
+fn evidence_of_growth(field: &Rows) -> f64 {
+    let (firsts, sets) = distinct_rows(&field.values.clone().remove_column(0));
+    let mut sites = vec![Vec::new(); firsts.len()];
+    sets.into_iter().zip(field.column(0)).for_each(|(site, &y)| sites[site].push(y));
+    let (mut freedom, mut plain, mut relative, mut log_means) = (0.0, 0.0, 0.0, 0.0);
+    for site in sites.iter().filter(|site| site.len() > 1) {
+        let (count, centre) = (site.len() as f64 - 1.0, mean(site));
+        freedom += count;
+        plain += count * variance(site);
+        relative += count * variance(site) / (centre * centre);
+        log_means += count * centre.ln();
+    }
+    if plain > 0.0 { 0.5 * freedom * (plain / relative).ln() - log_means } else { 0.0 }
+}

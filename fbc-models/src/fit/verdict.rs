@@ -1,0 +1,232 @@
+//! Whether to believe a fit, as three separate questions.
+
+use std::fmt;
+
+use fbc_core::internal::significant;
+use fbc_core::stats::{mean, sd};
+use fbc_mcmc::{Summary, Warning};
+
+use super::narrowing::LITTLE;
+use super::{Fit, PredictOptions, Validation};
+
+/// The warnings that make the draws unusable as they are, and the others about the computation.
+const UNUSABLE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
+const OF_COMPUTATION: [&str; 2] = ["divergences", "modes"];
+/// The warnings that say that the data are probably not what the model took them for.
+const MISREAD: [&str; 3] = ["roles", "outlier", "mismatch"];
+const OF_INPUTS: [&str; 2] = ["edge", "uninformed"];
+/// From this widening on, the bias is said to stand in for an input.
+const CONFOUNDED: f64 = 2.0;
+
+/// How well one question is answered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Grade {
+    /// No check failed.
+    Good,
+    /// Read the findings before you use the result.
+    Caution,
+    /// Do not use the result as it is.
+    Bad,
+}
+
+/// One question about a fit, and its answer in plain words.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The question.
+    pub question: &'static str,
+    /// The answer, for programs.
+    pub grade: Grade,
+    /// The answer in a few words.
+    pub headline: &'static str,
+    /// What it rests on, in sentences.
+    pub findings: Vec<String>,
+    /// The warnings that bear on it.
+    pub warnings: Vec<Warning>,
+}
+
+/// Three answers, none of which vouches for another. It prints as text.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// Was it computed well?
+    pub computation: Answer,
+    /// Does the model explain the data?
+    pub model: Answer,
+    /// What did the data say about each input?
+    pub inputs: Answer,
+}
+
+impl Verdict {
+    /// The three answers, in order.
+    pub fn answers(&self) -> [&Answer; 3] {
+        [&self.computation, &self.model, &self.inputs]
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (number, answer) in (1..).zip(self.answers()) {
+            let separator = if number > 1 { "\n" } else { "" };
+            write!(f, "{separator}{number}. {} {}", answer.question, answer.headline)?;
+            answer.findings.iter().try_for_each(|finding| write!(f, "\n   {finding}"))?;
+            let mut codes: Vec<String> =
+                answer.warnings.iter().map(|own| format!("`{}`", own.code())).collect();
+            codes.dedup();
+            if !codes.is_empty() {
+                write!(f, "\n   See the warnings: {}.", codes.join(", "))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn has(warnings: &[Warning], codes: &[&str]) -> bool {
+    warnings.iter().any(|warning| codes.contains(&warning.code()))
+}
+
+impl Fit {
+    /// Judges the computation, the model and what was learnt of each input. It validates the fit,
+    /// over at most 200 draws.
+    pub fn verdict(&self) -> Verdict {
+        let options = PredictOptions::default().draws(self.affordable_draws(200));
+        self.verdict_from(&self.summary(), self.validate_with(&options).ok().as_ref())
+    }
+
+    /// `wanted`, or fewer where each draw is costly to predict from.
+    #[doc(hidden)]
+    pub fn affordable_draws(&self, wanted: usize) -> usize {
+        let data = self.model.data();
+        let is_costly =
+            !self.model.sites().is_empty() || data.sites().max(data.sim().nrows()) > 500;
+        if is_costly { wanted.min(100) } else { wanted }
+    }
+
+    #[doc(hidden)]
+    pub fn verdict_from(&self, summary: &Summary, validation: Option<&Validation>) -> Verdict {
+        let among = |codes: &[&str], wanted: bool| -> Vec<Warning> {
+            summary
+                .warnings
+                .iter()
+                .filter(|own| codes.contains(&own.code()) == wanted)
+                .cloned()
+                .collect()
+        };
+        let of_computation = [&UNUSABLE[..], &OF_COMPUTATION].concat();
+        let computation = self.computation(summary, among(&of_computation, true));
+        let model =
+            self.explanation(validation, among(&[&of_computation[..], &OF_INPUTS].concat(), false));
+        let is_sound = computation.grade.max(model.grade) < Grade::Bad;
+        Verdict { inputs: self.learning(among(&OF_INPUTS, true), is_sound), computation, model }
+    }
+
+    fn computation(&self, summary: &Summary, warnings: Vec<Warning>) -> Answer {
+        let (mut rhat, mut ess) = (f64::NAN, f64::NAN);
+        for own in &summary.parameters {
+            (rhat, ess) = (rhat.max(own.rhat), ess.min(own.ess_bulk).min(own.ess_tail));
+        }
+        let mut findings = Vec::new();
+        findings.extend((rhat + ess).is_finite().then(|| {
+            format!("R-hat is at most {rhat:.3}, and every parameter has at least {ess:.0} effective draws.")
+        }));
+        let (grade, headline) = match self.run() {
+            None => {
+                findings.push("It does not say how uncertain the parameters are, and its predictions are too sure. Calibrate to find out.".into());
+                (Grade::Caution, "This fit is an optimum, not a posterior.")
+            }
+            Some(_) if has(&warnings, &UNUSABLE) => (Grade::Bad, "No, not yet."),
+            Some(_) if has(&warnings, &["modes"]) => {
+                (Grade::Caution, "The chains agree, but there are several modes.")
+            }
+            Some(_) => (Grade::Good, "Yes. That says nothing yet of the model."),
+        };
+        Answer { question: "Was it computed well?", grade, headline, findings, warnings }
+    }
+
+    fn explanation(&self, validation: Option<&Validation>, warnings: Vec<Warning>) -> Answer {
+        let (field, scale) = (&self.model.0.core.field, self.model.scaling().response);
+        let (sites, mut findings) = (field.means.len(), Vec::new());
+        let mut grade = if has(&warnings, &MISREAD) { Grade::Bad } else { Grade::Good };
+        let validation = validation.filter(|_| sites > 2);
+        if let Some(check) = validation {
+            findings.push(format!(
+                "With their sites left out, {:.0}% of the observations lie in their 95% intervals. The RMSE is {}, where their sd is {}.",
+                100.0 * check.coverage,
+                significant(check.rmse, 3),
+                significant(sd(&check.observed), 3)
+            ));
+            let observed: Vec<f64> = check.observed.iter().map(|&y| scale.apply(y)).collect();
+            let squares = observed
+                .iter()
+                .zip(&check.prediction.pred)
+                .map(|(y, &pred)| (y - scale.apply(pred)).powi(2));
+            let error = mean(&squares.collect::<Vec<_>>()).sqrt();
+            let replicates = (observed.len() - sites) as f64;
+            let noise = (field.scatter / replicates).sqrt();
+            let is_bare = self.model.options().discrepancy == crate::Discrepancy::None
+                && self.model.data().noise_sd().is_none();
+            let doubts = [
+                (check.coverage < 0.95 - 3.0 * (0.95 * 0.05 / sites as f64).sqrt().max(0.02), Grade::Bad, "That is too few: the intervals are too narrow.".to_owned()),
+                (error > sd(&observed), Grade::Caution, "It predicts them no better than their mean does.".to_owned()),
+                (is_bare && replicates >= 4.0 && error > 3.0 * noise, Grade::Caution, "The error is over three times the spread of replicates, so a bias is being taken for noise.".to_owned()),
+            ];
+            for (_, level, finding) in doubts.into_iter().filter(|doubt| doubt.0) {
+                grade = grade.max(level);
+                findings.push(finding);
+            }
+        }
+        let (grade, headline) = match grade {
+            Grade::Bad => (grade, "No, or the data were misread."),
+            _ if sites <= 2 => (Grade::Caution, "There are too few sites to tell."),
+            _ if validation.is_none() => (Grade::Caution, "That cannot be checked yet."),
+            Grade::Good if warnings.iter().all(|own| own.code() == "unused") => {
+                (grade, "Yes, as far as these sites can tell.")
+            }
+            _ => (Grade::Caution, "There are doubts."),
+        };
+        Answer { question: "Does the model explain the data?", grade, headline, findings, warnings }
+    }
+
+    fn learning(&self, warnings: Vec<Warning>, is_sound: bool) -> Answer {
+        let (narrowing, mut findings) = (self.narrowing(), Vec::new());
+        let (mut informed, mut confounded) = (0, 0);
+        for (own, widening) in narrowing.iter().zip(self.widening_by_bias(&narrowing)) {
+            informed += usize::from(own.fraction().is_none_or(|fraction| fraction >= LITTLE));
+            confounded += usize::from(widening.is_some_and(|factor| factor >= CONFOUNDED));
+            findings.push(match widening {
+                Some(factor) if factor >= CONFOUNDED => format!(
+                    "{own} The bias can stand in for it: with the bias known, the data would fix it about {} times as closely.",
+                    significant(factor, 2)
+                ),
+                Some(_) => format!("{own} The bias cannot stand in for it."),
+                None => own.to_string(),
+            });
+        }
+        if !narrowing.is_empty() && self.model.options().discrepancy == crate::Discrepancy::None {
+            findings.push("This takes the simulator to have no bias. Any that it has is absorbed by these values.".into());
+        }
+        let (grade, headline) = match () {
+            () if narrowing.is_empty() => (Grade::Caution, "No calibration input has draws."),
+            () if !is_sound => (Grade::Caution, "Do not rely on this until the above is mended."),
+            () if informed == 0 => (Grade::Caution, "Little."),
+            () if informed < narrowing.len() => {
+                (Grade::Caution, "They narrowed some inputs, and not others.")
+            }
+            () if has(&warnings, &["edge"]) => {
+                (Grade::Caution, "They point to the edge of the simulated range.")
+            }
+            () if confounded > 0 => {
+                (Grade::Caution, "They narrowed each, as far as the bias's prior holds.")
+            }
+            () => (Grade::Good, "They narrowed each."),
+        };
+        Answer {
+            question: "What did the data say about each input?",
+            grade,
+            headline,
+            findings,
+            warnings,
+        }
+    }
+}
