@@ -41,6 +41,7 @@ pub use fbc_gp::{maximin_latin_hypercube, nalgebra};
 pub use fbc_mcmc as mcmc;
 pub use fbc_mcmc::{AdaptiveMetropolis, MetropolisWithinGibbs, Nuts, Screened, Tempered};
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
+pub use fbc_models::{Answer, Grade, Verdict, checks};
 pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,

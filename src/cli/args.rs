@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::config::{Bias, Kind, Preset, SamplerName};
+use crate::table::Order;
 
 /// Bayesian calibration of computer models.
 ///
@@ -63,6 +64,14 @@ pub(super) enum Command {
     },
     /// Draw a picture of a fit
     Plot(Plot),
+    /// Write a fit's report.html, as for a folder that a kill left without one
+    Report {
+        /// A fit folder
+        dir: PathBuf,
+        /// Write it here instead, which also works while the run goes on
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
     /// Print the log-likelihood and log prior at given parameter values
     LogDensity {
         #[command(flatten)]
@@ -92,7 +101,7 @@ pub(super) struct Example {
 
 #[derive(Args)]
 pub(super) struct Design {
-    /// Each input's name and range, like g=6:14,h=0:4
+    /// Each input's name and range, like g=6:14,h=0:4; k=1e-6:1e-1:log spreads the logarithm
     #[arg(long, value_name = "NAME=LOWER:UPPER,...", value_delimiter = ',', required = true)]
     pub ranges: Vec<String>,
     /// The number of runs, at each site if there are sites
@@ -101,6 +110,12 @@ pub(super) struct Design {
     /// A table of experimental inputs; each distinct row gets its own design
     #[arg(long, value_name = "FILE")]
     pub sites: Option<PathBuf>,
+    /// Columns of the sites to leave out, such as the response
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "sites")]
+    pub ignore: Vec<String>,
+    /// Whether the day or the month comes first, where the dates do not show it
+    #[arg(long, value_name = "ORDER")]
+    pub dates: Option<Order>,
 }
 
 #[derive(Args)]
@@ -129,6 +144,48 @@ pub(super) struct Study {
     /// Reuse the site fits of an earlier on-site folder
     #[arg(long, value_name = "DIR")]
     pub surrogates: Option<PathBuf>,
+    /// Known noise: an sd in the response's units, or the field column that holds it
+    #[arg(long, value_name = "SD|NAME")]
+    pub noise_sd: Option<String>,
+    #[command(flatten)]
+    pub columns: ColumnFlags,
+}
+
+#[derive(Args)]
+pub(super) struct ColumnFlags {
+    /// The response [default: the first column]
+    #[arg(long, value_name = "NAME", help_heading = "Columns")]
+    pub response: Option<String>,
+    /// The experimental inputs [default: the field's other columns]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    pub experimental: Option<Vec<String>>,
+    /// The calibration inputs [default: the runs' other columns]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    pub calibration: Option<Vec<String>>,
+    /// Columns to leave out
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    pub ignore: Option<Vec<String>>,
+    /// Match the two tables' columns by their order, whatever their names
+    #[arg(long, help_heading = "Columns")]
+    pub by_position: bool,
+    /// The runs' outputs, joined on a shared identifier or else by row
+    #[arg(long, value_name = "FILE", help_heading = "Columns")]
+    pub outputs: Option<PathBuf>,
+    /// Responses that mean a failed run or a missing observation
+    #[arg(
+        long,
+        value_name = "VALUES",
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        help_heading = "Columns"
+    )]
+    pub missing: Option<Vec<String>>,
+    /// Inputs or the response to model on a log scale; `none` allows no others
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    pub log: Option<Vec<String>>,
+    /// Whether the day or the month comes first, where the dates do not show it
+    #[arg(long, value_name = "ORDER", help_heading = "Columns")]
+    pub dates: Option<Order>,
 }
 
 #[derive(Args)]
@@ -212,6 +269,9 @@ pub(super) struct Predict {
     /// On-site: simulator runs at the new sites
     #[arg(long, value_name = "FILE")]
     pub sim: Option<PathBuf>,
+    /// Whether the day or the month comes first, where the dates do not show it
+    #[arg(long, value_name = "ORDER")]
+    pub dates: Option<Order>,
 }
 
 #[derive(Args)]

@@ -40,7 +40,9 @@ impl Console {
     }
 
     pub(super) fn warn(self, warnings: &[Warning]) {
-        warnings.iter().for_each(|warning| self.alert(format_args!("warning: {warning}")));
+        warnings.iter().for_each(|warning| {
+            self.alert(format_args!("warning: {warning} [{}]", warning.code()))
+        });
     }
 }
 

@@ -3,8 +3,8 @@
 use fbc_core::internal::{align, significant};
 
 use super::console::printable;
-use crate::table::counted;
-use crate::{Fit, Model, Optima, Summary, stats};
+use crate::table::{counted, spell_days};
+use crate::{Fit, Model, Optima, PredictOptions, Summary, stats};
 
 pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     let mut parts = Vec::new();
@@ -23,18 +23,45 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
             lengths.warmup,
             run.seed()
         ));
-        parts.push(fit.narrowing().iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"));
     }
+    parts.push(dated(fit, summary));
+    let options = PredictOptions::default().draws(fit.affordable_draws(200));
+    parts.push(fit.verdict_from(summary, fit.validate_with(&options).ok().as_ref()).to_string());
     parts.retain(|part| !part.is_empty());
     printable(&parts.join("\n\n")) + "\n"
+}
+
+/// The calibration inputs that were given as dates, as dates again.
+fn dated(fit: &Fit, summary: &Summary) -> String {
+    let line = |(parameter, own): (&crate::Parameter, &crate::ParameterSummary)| {
+        let name = parameter.input().filter(|_| parameter.is_calibration())?;
+        let origin = fit.model().data().origin(name)?;
+        let minutes = [own.median, own.interval80.0, own.interval80.1]
+            .map(|days| (days * 1440.0).round() / 1440.0);
+        let [median, lower, upper] =
+            &spell_days(origin, &minutes).filter(|_| own.median.is_finite())?[..]
+        else {
+            return None;
+        };
+        Some(format!(
+            "{name} is in days since {origin}: its median is {median}, and its 80% interval {lower} to {upper}."
+        ))
+    };
+    fit.model()
+        .free_parameters()
+        .zip(&summary.parameters)
+        .filter_map(line)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn sites(model: &Model) -> String {
     let errors: Vec<f64> = model.sites().iter().map(|site| site.fit().loo_rmse).collect();
     let [median, worst] = stats::quantiles(&errors, [0.5, 1.0]);
     format!(
-        "{}; leave-one-out RMSE: median {}, worst {} at site {}",
+        "{}; leave-one-out RMSE{}: median {}, worst {} at site {}",
         counted(errors.len(), "on-site surrogate"),
+        if model.scaling().response.log { " of the logarithm" } else { "" },
         significant(median, 3),
         significant(worst, 3),
         errors.iter().position(|&error| error == worst).map_or(0, |index| index + 1)

@@ -6,48 +6,15 @@ use std::sync::atomic::Ordering;
 
 use fbc_core::ensure;
 use fbc_core::internal::conclude;
-use fbc_models::internal::Options;
 
 use super::args::{Calibrate, Search, Study};
 use super::console::quoted;
 use super::watch::Watch;
 use super::{Context, describe};
 use crate::config::Kind;
-use crate::folder::{self, Request, Saved, Writer, journal, store};
-use crate::table::{self, CsvText};
-use crate::{Config, Data, Error, Fit, Model, Result};
-
-impl Study {
-    fn config(&self, context: &Context) -> Result<Config> {
-        let mut config =
-            self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::read)?;
-        let model = &mut config.model;
-        model.kind = self.model.or(model.kind);
-        model.preset = self.preset.or(model.preset);
-        model.discrepancy = self.discrepancy.or(model.discrepancy);
-        model.modular |= self.modular;
-        ensure!(
-            self.surrogates.is_none() || model.kind == Some(Kind::Oss),
-            "--surrogates needs --model oss"
-        );
-        config.sampler.seed = context.seed.or(config.sampler.seed);
-        Ok(config)
-    }
-
-    fn read(&self, config: &Config, context: &Context) -> Result<(Data, Options)> {
-        let (data, notes) = config.read_data(&self.sim, &self.field)?;
-        notes.iter().for_each(|note| context.console.note(note));
-        let mut options = config.options()?;
-        if let Some(dir) = &self.surrogates {
-            options.site_fits = journal::read(dir);
-            if options.site_fits.is_empty() || store::exists(dir, folder::MANIFEST) {
-                options.site_fits.extend(folder::site_fits(dir)?);
-            }
-            ensure!(!options.site_fits.is_empty(), "{} holds no site fits", dir.display());
-        }
-        Ok((data, options))
-    }
-}
+use crate::folder::{self, Request, Saved, Writer, journal};
+use crate::table::{self, CsvText, Habits};
+use crate::{Config, Error, Fit, Model, Result, Warning};
 
 pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
     let config = args.search.study.config(context).map(|mut config| {
@@ -64,9 +31,16 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
     fit(&args.search, config, context, |model, config| {
         let sampler = config.sampler(model)?;
         for key in config.sampler.unused_by(sampler.name()) {
-            context.console.alert(format_args!(
-                "warning: the `{}` sampler does not use `{key}`.",
-                sampler.name()
+            let message = format!("The `{}` sampler does not use `{key}`.", sampler.name());
+            context.console.warn(&[Warning::new("unused", message)]);
+        }
+        if config.model.sample_discrepancy.is_none()
+            && !model.sites().is_empty()
+            && model.samples_discrepancy()
+        {
+            context.console.note(format_args!(
+                "{} are too few to fix the noise and any discrepancy, so those are sampled; --sample-discrepancy=false holds them",
+                table::counted(model.sites().len(), "site")
             ));
         }
         model.calibrate(&*sampler, &config.settings())
@@ -91,16 +65,20 @@ fn fit(
     let prepared = config.and_then(|mut config| {
         config.sampler.starts = args.starts.or(config.sampler.starts);
         config.settings().resolve(crate::mcmc::Lengths::new(0, 1, 1), 1)?;
-        let request =
-            Request { sampler: config.sampler.clone(), tables: config.columns.for_other_tables() };
-        let writer =
+        let request = Request {
+            sampler: config.sampler.clone(),
+            tables: config.columns.for_other_tables(),
+            aliases: Vec::new(),
+        };
+        let mut writer =
             (team.rank() == 0).then(|| Writer::open(out, args.force, request)).transpose()?;
         if config.model.kind == Some(Kind::Oss) {
             folder::check_sites_file(out)?;
         }
-        let (data, mut options) = args.study.read(&config, context)?;
+        let (reading, mut options) = args.study.read(&config, context)?;
+        writer.iter_mut().for_each(|writer| writer.set_aliases(reading.aliases.clone()));
         options.site_fits.extend(journal::read(out));
-        Ok((config, writer, data, options))
+        Ok((config, writer, reading.data, options))
     });
     let (config, writer, data, options) = conclude(team, prepared)?;
     let watch = Arc::new(Watch::new(context.console, out, team.rank(), writer));
@@ -113,11 +91,11 @@ fn fit(
             context.console.note(format_args!("surrogates: reused {} of {sites} site fits", sites - fitted));
         }
         if args.study.surrogates.is_some() && fitted > 0 {
-            context.console.alert(format_args!(
-                "warning: {fitted} of {sites} sites were fitted anew, as --surrogates has no fit for the same runs, scaling and settings."
-            ));
+            context.console.warn(&[Warning::new("refitted", format!(
+                "{fitted} of {sites} sites were fitted anew, as --surrogates has no fit for the same runs, scaling and settings."
+            ))]);
         }
-        context.console.warn(model.warnings());
+        context.console.warn(&model.warnings()[model.data().warnings().len()..]);
         work(&model, &config)
     });
     deliver(result, &watch, out, context)
@@ -194,12 +172,13 @@ fn deliver(result: Result<Fit>, watch: &Watch, dir: &Path, context: &Context) ->
 
 pub(super) fn log_density(study: &Study, at: &Path, context: &Context) -> Result<()> {
     let config = study.config(context)?;
-    let (data, options) = study.read(&config, context)?;
-    let model = config.build(data, options)?;
-    context.console.warn(model.warnings());
+    let (reading, options) = study.read(&config, context)?;
+    let model = config.build(reading.data, options)?;
+    context.console.warn(&model.warnings()[model.data().warnings().len()..]);
     let names: Vec<String> =
         model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();
-    let (points, _) = table::read_inputs(at, &names, &[], &config.columns.for_other_tables())?;
+    let like = Habits { columns: config.columns.for_other_tables(), ..Habits::default() };
+    let (points, _) = table::read_inputs(at, &names, &[], &like)?;
     let mut csv = CsvText::new(["log_likelihood", "log_prior"]);
     for row in 0..points.rows {
         let point = &points.values[row * names.len()..][..names.len()];

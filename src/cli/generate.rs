@@ -50,38 +50,60 @@ pub(super) fn example(args: &Example, context: &Context) -> Result<()> {
 }
 
 pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
-    let (mut names, sites) = match &args.sites {
-        Some(path) => table::read_all(path).map(|(names, sites)| (names, sites.into_matrix()))?,
-        None => (Vec::new(), DMatrix::zeros(1, 0)),
-    };
+    let (mut names, mut origins, mut sites) = (Vec::new(), Vec::new(), DMatrix::zeros(1, 0));
     if let Some(path) = &args.sites {
+        let mut columns = table::Columns::default();
+        (columns.ignore, columns.dates) = (args.ignore.clone(), args.dates);
+        let read = table::read_all(path, &columns)?;
+        read.notes.iter().for_each(|note| context.console.note(note));
+        (names, origins, sites) = (read.names, read.origins, read.numbers.into_matrix());
         context.console.note(format_args!(
             "{}: a design for each distinct row of {}",
             path.display(),
             names.join(", ")
         ));
     }
-    let mut ranges = Vec::new();
+    let (mut ranges, mut logs) = (Vec::new(), Vec::new());
     for text in &args.ranges {
-        let (name, range) = parse_range(text).ok_or_else(|| {
-            Error::Input(format!("--ranges takes NAME=LOWER:UPPER, like g=6:14, not `{text}`"))
+        let (name, (lower, upper), is_log) = parse_range(text).ok_or_else(|| {
+            Error::Input(format!(
+                "--ranges takes NAME=LOWER:UPPER, like g=6:14 or k=1e-6:1e-1:log, not `{text}`"
+            ))
         })?;
         ensure!(!names.contains(&name), "the design would have two columns named `{name}`");
+        ensure!(
+            !is_log || (lower > 0.0 && lower < upper),
+            "a range on a log scale needs positive ends with the lower first, not `{text}`"
+        );
+        logs.extend(is_log.then_some(names.len()));
         names.push(name);
-        ranges.push(range);
+        ranges.push(if is_log { (lower.ln(), upper.ln()) } else { (lower, upper) });
     }
     ensure!(
         args.runs <= 100_000 && args.runs * sites.nrows() * names.len() <= 100_000_000,
         "a design has at most 100,000 runs at a site, and 100 million numbers in all"
     );
-    context.console.result(&tables::matrix(
-        names,
-        &on_site_design(&sites, &ranges, args.runs, context.seed.unwrap_or(1))?,
-    ))
+    let mut design = on_site_design(&sites, &ranges, args.runs, context.seed.unwrap_or(1))?;
+    logs.into_iter().for_each(|column| design.column_mut(column).apply(|x| *x = x.exp()));
+    let spell = |(k, origin): (usize, &Option<String>)| {
+        table::spell_days(origin.as_ref()?, design.column(k).as_slice())
+    };
+    let dates: Vec<_> = origins.iter().enumerate().map(spell).collect();
+    let mut csv = table::CsvText::new(names);
+    for (index, row) in design.row_iter().enumerate() {
+        csv.inputs(row.iter().copied(), &dates, index);
+        csv.end_row();
+    }
+    context.console.result(&csv.finish())
 }
 
-fn parse_range(text: &str) -> Option<(String, (f64, f64))> {
+/// The name, the ends, and whether it is on a log scale.
+fn parse_range(text: &str) -> Option<(String, (f64, f64), bool)> {
     let (name, range) = text.rsplit_once('=').filter(|(name, _)| !name.trim().is_empty())?;
-    let (lower, upper) = range.split_once(':')?;
-    Some((name.trim().to_owned(), (lower.trim().parse().ok()?, upper.trim().parse().ok()?)))
+    let (lower, upper, is_log) = match range.split(':').map(str::trim).collect::<Vec<_>>()[..] {
+        [lower, upper] => (lower, upper, false),
+        [lower, upper, "log"] => (lower, upper, true),
+        _ => return None,
+    };
+    Some((name.trim().to_owned(), (lower.parse().ok()?, upper.parse().ok()?), is_log))
 }

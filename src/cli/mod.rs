@@ -6,6 +6,8 @@ mod describe;
 mod fitting;
 mod generate;
 mod queries;
+mod signals;
+mod study;
 mod watch;
 
 use std::process::ExitCode;
@@ -66,6 +68,7 @@ fn run(cli: &Cli, context: &Context) -> Result<()> {
         Command::Predict(args) => queries::predict(args, context),
         Command::Validate(args) => queries::validate(args, context),
         Command::Sensitivity { dir } => queries::sensitivity(dir, context),
+        Command::Report { dir, out } => queries::report(dir, out.as_deref(), context),
         Command::Plot(args) => queries::plot(args),
         Command::LogDensity { study, at } => fitting::log_density(study, at, context),
     }

@@ -7,10 +7,13 @@ use fbc_core::internal::significant;
 
 use super::args::{self, Mixing};
 use super::{Context, describe};
-use crate::folder::{Saved, store, tables};
+use crate::checks::fills_among;
+use crate::folder::{self, Request, Saved, store, tables};
 use crate::nalgebra::DMatrix;
-use crate::table::{self, CsvText};
-use crate::{Error, Fit, Method, PredictOptions, Prediction, Result, Target, Validation, load};
+use crate::table::{self, CsvText, Habits};
+use crate::{
+    Data, Error, Fit, Method, PredictOptions, Prediction, Result, Target, Validation, load,
+};
 
 impl Mixing {
     fn options(&self) -> PredictOptions {
@@ -22,13 +25,14 @@ impl Mixing {
     }
 }
 
-/// Repeats what makes the draws untrustworthy, since everything made from them is too.
+/// Repeats what makes the data or the draws untrustworthy, since everything made from them is too.
 fn warn_of_run(fit: &Fit, context: &Context) {
     if fit.run().is_none_or(|run| run.draws_per_chain() == 0) {
         context.console.note(
             "note: this rests on an optimum, so intervals leave out the parameters' uncertainty",
         );
     }
+    context.console.warn(fit.model().data().warnings());
     fit.run().into_iter().for_each(|run| context.console.warn(&run.summary().warnings));
 }
 
@@ -53,20 +57,18 @@ pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<()>
 }
 
 fn predictions(
-    names: &[String],
+    data: &Data,
     inputs: &DMatrix<f64>,
     observed: Option<&[f64]>,
     prediction: &Prediction,
 ) -> String {
+    let (names, dates) = (data.inputs(), tables::dates(data, inputs));
     let columns = observed.map(|_| "observed").into_iter().chain(["pred", "se", "lwr", "upr"]);
     let mut csv =
         CsvText::new(names.iter().take(inputs.ncols()).map(String::as_str).chain(columns));
     for row in 0..inputs.nrows() {
-        csv.numbers(
-            (0..inputs.ncols())
-                .map(|k| inputs[(row, k)])
-                .chain(observed.map(|observed| observed[row])),
-        );
+        csv.inputs((0..inputs.ncols()).map(|k| inputs[(row, k)]), &dates, row);
+        csv.numbers(observed.map(|observed| observed[row]));
         csv.numbers(
             [&prediction.pred, &prediction.se, &prediction.lwr, &prediction.upr]
                 .map(|column| column[row]),
@@ -78,9 +80,13 @@ fn predictions(
 
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let saved = Saved::open(&args.mixing.dir)?;
-    let columns = saved.request().tables.clone();
+    let Request { tables: mut columns, aliases, .. } = saved.request().clone();
+    columns.dates = args.dates.or(columns.dates);
     let fit = saved.into_fit(|options| options)?;
     let data = fit.model().data();
+    let origin = |name: &String| Some((name.clone(), data.origin(name)?.to_owned()));
+    let like =
+        Habits { columns, aliases, origins: data.inputs().iter().filter_map(origin).collect() };
     let target = match args.target {
         args::Target::Field => Target::Field,
         args::Target::Reality => Target::Reality,
@@ -90,7 +96,7 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let at = match &args.at {
         Some(path) => {
             let optional = if target == Target::Simulator { data.calibration() } else { &[] };
-            let (at, notes) = table::read_inputs(path, data.experimental(), optional, &columns)?;
+            let (at, notes) = table::read_inputs(path, data.experimental(), optional, &like)?;
             notes.iter().for_each(|note| context.console.note(note));
             at.into_matrix()
         }
@@ -105,17 +111,19 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     };
     let mut options = args.mixing.options().target(target);
     if let Some(path) = &args.sim {
-        let runs = table::read_runs(path, data.response(), data.inputs(), &columns)?.into_matrix();
+        let mut runs = table::read_runs(path, data.response(), data.inputs(), &like)?.into_matrix();
+        let fills = fills_among(runs.column(0).as_slice(), data.sim().column(0).as_slice());
+        runs.column_mut(0).apply(|y| *y = if fills.contains(y) { f64::NAN } else { *y });
         let failed = runs.column(0).iter().filter(|response| response.is_nan()).count();
         context.console.note(format_args!(
-            "{}: {} runs, {failed} of them dropped for a missing response",
+            "{}: {} runs, {failed} of them dropped for a missing response or a fill value",
             path.display(),
             runs.nrows()
         ));
         options = options.runs(runs);
     }
     let prediction = fit.predict_with(&at, &options)?;
-    context.console.result(&predictions(data.inputs(), &at, None, &prediction))?;
+    context.console.result(&predictions(data, &at, None, &prediction))?;
     context.console.warn(&prediction.warnings);
     warn_of_run(&fit, context);
     Ok(())
@@ -134,7 +142,7 @@ pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
             ["rmse", "coverage", "log_score"],
             &DMatrix::from_row_slice(1, 3, &[*rmse, *coverage, *log_score]),
         ),
-        false => predictions(fit.model().data().inputs(), inputs, Some(observed), prediction),
+        false => predictions(fit.model().data(), inputs, Some(observed), prediction),
     })?;
     let note = |what: &str, scores: &Validation, level: f64| {
         context.console.note(format_args!(
@@ -195,4 +203,20 @@ pub(super) fn plot(args: &args::Plot) -> Result<()> {
         args.parameter.iter().fold(crate::Plot::new(&fit, kind), |plot, name| plot.parameter(name));
     let plot = args.site.into_iter().fold(plot, crate::Plot::site);
     store::replace(&args.out, &if is_png { plot.png()? } else { plot.svg()?.into_bytes() })
+}
+
+pub(super) fn report(dir: &Path, out: Option<&Path>, context: &Context) -> Result<()> {
+    match out {
+        Some(path) => store::replace(path, crate::report(&load(dir)?)?.as_bytes())?,
+        None => {
+            Saved::open(dir)?;
+            // Under the lock, so that no run replaces the fit meanwhile.
+            let store = store::Store::open(dir)?;
+            store.commit(&[(folder::REPORT, crate::report(&load(dir)?)?)], &[])?;
+        }
+    }
+    context
+        .console
+        .note(format_args!("Open {}", out.unwrap_or(&dir.join(folder::REPORT)).display()));
+    Ok(())
 }

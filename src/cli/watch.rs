@@ -1,32 +1,16 @@
-//! Progress bars, Ctrl-C and checkpoints.
+//! Progress bars and checkpoints.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console::Console;
+use super::signals;
 use crate::folder::{Writer, journal};
 use crate::{Error, Fit, Monitor, Result, SiteFit, Stage};
-
-static STOP: AtomicBool = AtomicBool::new(false);
-
-/// The first signal asks the work to stop and save. The second ends the process.
-fn catch_signals(console: Console) {
-    // Without a handler a signal is a kill, which the last checkpoint survives.
-    let mut first: Option<Instant> = None;
-    let _ = ctrlc::set_handler(move || {
-        // A launcher may pass on one signal twice.
-        if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(1) {
-            std::process::exit(1);
-        }
-        if !STOP.swap(true, Ordering::SeqCst) {
-            console.note("\nStopping to save. Press Ctrl-C again to quit at once.");
-        }
-    });
-}
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -44,7 +28,7 @@ pub(super) struct Watch {
 
 impl Watch {
     pub(super) fn new(console: Console, dir: &Path, rank: usize, writer: Option<Writer>) -> Self {
-        catch_signals(console);
+        signals::catch(console);
         let writer =
             writer.map(|writer| Mutex::new((writer, Instant::now() + Duration::from_millis(500))));
         Self {
@@ -116,7 +100,7 @@ impl Monitor for Watch {
             bar.set_length(total as u64);
             bar.set_position(done as u64);
         }
-        if STOP.load(Ordering::SeqCst) { Err(Error::Interrupted) } else { Ok(()) }
+        if signals::stop_requested() { Err(Error::Interrupted) } else { Ok(()) }
     }
 
     fn site_fitted(&self, fit: &SiteFit) -> Result<()> {

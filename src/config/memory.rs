@@ -1,5 +1,7 @@
 //! Refuses a model that cannot fit in memory, before any work is done.
 
+use std::path::Path;
+
 use fbc_core::ensure;
 use fbc_models::internal::Options;
 
@@ -55,31 +57,73 @@ fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> R
     };
     ensure!(
         needed <= limit,
-        "{runs} runs and {sites} sites need about {:.1} GiB, and this machine has {:.1} GiB. {advice}",
+        "{runs} runs and {sites} sites need about {:.1} GiB, and this machine or job has {:.1} GiB. {advice}",
         needed / GIB,
         limit / GIB
     );
     Ok(())
 }
 
-/// The bytes of the machine or of its container, where Linux tells them.
+/// The bytes of the machine, or of this process's container or job, where Linux tells them.
 fn available() -> Option<f64> {
-    let first_number = |path: &str| -> Option<f64> {
-        std::fs::read_to_string(path)
-            .ok()?
-            .split_whitespace()
-            .take(2)
-            .find_map(|word| word.parse().ok())
-    };
-    let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .map(first_number);
-    Some(limits.into_iter().flatten().fold(1024.0 * first_number("/proc/meminfo")?, f64::min))
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let machine = 1024.0 * first_number(Path::new("/proc/meminfo"))?;
+    Some(group_limit(Path::new("/sys/fs/cgroup"), &groups).min(machine))
+}
+
+fn first_number(path: &Path) -> Option<f64> {
+    std::fs::read_to_string(path)
+        .ok()?
+        .split_whitespace()
+        .take(2)
+        .find_map(|word| word.parse().ok())
+}
+
+/// The least limit of the process's control groups and all above them, in either version's
+/// hierarchy. Slurm sets it on the job, and runs the process in a group below.
+fn group_limit(root: &Path, groups: &str) -> f64 {
+    let hierarchies = [
+        ("", root.to_owned(), "memory.max"),
+        ("memory", root.join("memory"), "memory.limit_in_bytes"),
+    ];
+    let limits = hierarchies.iter().flat_map(|(controller, mount, file)| {
+        let own = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
+        let own =
+            own.filter(|(controllers, _)| controllers.split(',').any(|name| name == *controller));
+        let path =
+            own.map(|(_, path)| path.trim_start_matches('/')).next_back().unwrap_or_default();
+        Path::new(path)
+            .ancestors()
+            .filter_map(move |group| first_number(&mount.join(group).join(file)))
+    });
+    limits.fold(f64::INFINITY, f64::min)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::nalgebra::DMatrix;
+
+    #[test]
+    fn a_limit_on_a_group_above_the_process_counts() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, text) in [
+            ("slurm/job_7/memory.max", "2000\n"),
+            ("slurm/job_7/step_0/memory.max", "max\n"),
+            ("slurm/job_8/memory.max", "10\n"),
+            ("memory/memory.limit_in_bytes", "9223372036854771712\n"),
+            ("memory/slurm/job_9/memory.limit_in_bytes", "3000\n"),
+        ] {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), text).unwrap();
+        }
+        assert_eq!(group_limit(root.path(), "0::/slurm/job_7/step_0/task_0\n"), 2000.0);
+        assert_eq!(
+            group_limit(root.path(), "5:cpu:/slurm/job_8\n4:memory:/slurm/job_9/step_0\n"),
+            3000.0
+        );
+        assert!(group_limit(root.path(), "") > 1e18);
+    }
 
     #[test]
     fn the_size_that_a_refusal_offers_does_fit() {

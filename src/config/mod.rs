@@ -1,5 +1,6 @@
 //! The configuration file.
 
+mod data;
 mod memory;
 mod priors;
 mod sections;
@@ -10,6 +11,8 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+#[cfg(feature = "cli")]
+pub(crate) use data::Reading;
 use fbc_core::ensure;
 use fbc_core::internal::conclude;
 use fbc_models::internal::{Options, nearest};
@@ -26,7 +29,7 @@ use crate::{Data, Error, Model, Result, Sampler, Settings, default_sampler};
 ///
 /// ```no_run
 /// let config = fbc::Config::read("fbc.toml")?;
-/// let (data, _notes) = config.read_data("sim.xlsx", "field.csv")?;
+/// let (data, _notes) = config.read_and_check("sim.xlsx", "field.csv")?;
 /// let model = config.model(data)?;
 /// let fit = model.calibrate(&*config.sampler(&model)?, &config.settings())?;
 /// fbc::save(&fit, "fit")?;
@@ -49,7 +52,11 @@ pub struct Config {
 impl Config {
     /// Reads a file.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_text(path.as_ref().display().to_string(), table::read_text(path.as_ref())?)
+        let path = path.as_ref();
+        let mut config = Self::from_text(path.display().to_string(), table::read_text(path)?)?;
+        let outputs = config.columns.outputs.take();
+        config.columns.outputs = outputs.map(|outputs| path.parent().unwrap_or(path).join(outputs));
+        Ok(config)
     }
 
     /// Reads the text of a file.
@@ -89,31 +96,6 @@ impl Config {
         let name = message.split('`').nth(1)?;
         let entry = self.priors.get(name).or(self.calibration.get(name)).map(Spanned::span);
         entry.or_else(|| self.text.find(&format!("\"{name}\"")).map(|start| start..start))
-    }
-
-    /// Reads the simulator's and the field's tables, in any form that `docs/tables.md` lists. The
-    /// notes say what was understood.
-    pub fn read_data(
-        &self,
-        sim: impl AsRef<Path>,
-        field: impl AsRef<Path>,
-    ) -> Result<(Data, Vec<String>)> {
-        let (sd, column) = match &self.model.noise_sd {
-            Some(Noise::Sd(sd)) => (Some(vec![*sd]), None),
-            Some(Noise::Column(name)) => (None, Some(name.as_str())),
-            None => (None, None),
-        };
-        let study = table::read_study(sim.as_ref(), field.as_ref(), &self.columns, column)?;
-        let data = Data::new(study.sim.into_matrix(), study.field.into_matrix())?.with_names(
-            &study.response,
-            &study.experimental,
-            &study.calibration,
-        )?;
-        let data = match sd.or(study.noise_sd) {
-            Some(sd) => data.with_noise_sd(&sd).map_err(|error| self.error(None, error))?,
-            None => data,
-        };
-        Ok((data, study.notes))
     }
 
     /// Builds the model, unless it would not fit in this machine's memory.

@@ -50,7 +50,8 @@ pub(crate) struct ModelSection {
 }
 
 impl ModelSection {
-    pub(crate) fn of(options: &Options) -> Self {
+    pub(crate) fn of(model: &crate::Model) -> Self {
+        let options = model.options();
         let name = |kernel: &Option<Arc<dyn crate::Kernel>>| {
             kernel.as_ref().map(|kernel| kernel.name().to_owned())
         };
@@ -66,7 +67,7 @@ impl ModelSection {
             response_scale: options.response_scale,
             modular: options.modular,
             zero_mean: options.zero_mean,
-            sample_discrepancy: options.sample_discrepancy,
+            sample_discrepancy: Some(options.on_site && model.samples_discrepancy()),
             site_tolerance: Some(options.site_tolerance),
             ..Self::default()
         }

@@ -11,15 +11,19 @@ use sha2::{Digest, Sha256};
 use crate::config::{ModelSection, SamplerSection, truncation};
 use crate::prior::PriorSpec;
 use crate::table::Columns;
-use crate::{Error, Fit, Parameter, Result, SiteFit};
+use crate::{Data, Error, Fit, Parameter, Result, SiteFit};
 
-pub(super) const FORMAT_VERSION: u64 = 1;
+/// Format 1 lacks the keys that have a default here, and needs no other migration.
+pub(super) const FORMAT_VERSION: u64 = 2;
 
 /// What the command knew beyond the fit, for later commands on the same folder.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub(crate) struct Request {
     pub sampler: SamplerSection,
     pub tables: Columns,
+    /// Each column that was matched by position, and its name in the field table.
+    #[serde(default)]
+    pub aliases: Vec<(String, String)>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -30,6 +34,9 @@ pub(super) struct Manifest {
     /// Whether the model calls a simulator, which cannot be saved.
     pub direct: bool,
     pub columns: Names,
+    /// The code and the message of each doubt about the data.
+    #[serde(default)]
+    pub warnings: Vec<(String, String)>,
     pub priors: Vec<SavedPrior>,
     /// For other programs. FBC derives it from the data.
     scaling: BTreeMap<String, SavedScale>,
@@ -47,6 +54,44 @@ pub(super) struct Names {
     pub experimental: Vec<String>,
     pub calibration: Vec<String>,
     pub known_noise: bool,
+    #[serde(default)]
+    pub log: Vec<String>,
+    #[serde(default)]
+    pub units: BTreeMap<String, String>,
+    /// For each input that was given as dates, the one that its days are counted from.
+    #[serde(default)]
+    pub origins: BTreeMap<String, String>,
+}
+
+impl Names {
+    pub(super) fn of(data: &Data) -> Self {
+        let each = |get: for<'a> fn(&'a Data, &str) -> Option<&'a str>| {
+            data.names()
+                .iter()
+                .filter_map(|name| Some((name.clone(), get(data, name)?.to_owned())))
+                .collect()
+        };
+        Self {
+            response: data.response().into(),
+            experimental: data.experimental().into(),
+            calibration: data.calibration().into(),
+            known_noise: data.noise_sd().is_some(),
+            log: data.names().iter().filter(|name| data.is_log(name)).cloned().collect(),
+            units: each(Data::unit),
+            origins: each(Data::origin),
+        }
+    }
+
+    /// Gives the data their names, scales and units.
+    pub(super) fn restore(&self, data: Data) -> Result<Data> {
+        let data = data.with_names(&self.response, &self.experimental, &self.calibration)?;
+        let data = self.log.iter().try_fold(data, |data, name| data.with_log(name))?;
+        let data = self
+            .origins
+            .iter()
+            .try_fold(data, |data, (name, origin)| data.with_origin(name, origin))?;
+        self.units.iter().try_fold(data, |data, (name, unit)| data.with_unit(name, unit))
+    }
 }
 
 #[derive(Deserialize, Serialize)]
@@ -119,14 +164,14 @@ impl Manifest {
         Self {
             format_version: FORMAT_VERSION,
             written_by: concat!("fbc ", env!("CARGO_PKG_VERSION")).into(),
-            model: ModelSection::of(model.options()),
+            model: ModelSection::of(model),
             direct: model.options().simulator.is_some(),
-            columns: Names {
-                response: data.response().into(),
-                experimental: data.experimental().into(),
-                calibration: data.calibration().into(),
-                known_noise: data.noise_sd().is_some(),
-            },
+            columns: Names::of(data),
+            warnings: data
+                .warnings()
+                .iter()
+                .map(|own| (own.code().to_owned(), own.to_string()))
+                .collect(),
             priors: model
                 .parameters()
                 .iter()
@@ -164,7 +209,7 @@ impl Manifest {
             serde_json::from_slice(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes))
                 .map_err(damaged)?;
         match json.get("format_version").and_then(Value::as_u64) {
-            Some(FORMAT_VERSION) => {}
+            Some(1..=FORMAT_VERSION) => {}
             Some(version) if version > FORMAT_VERSION => {
                 return Err(format!(
                     "has format_version {version}, which is newer than this program's {FORMAT_VERSION}; update FBC"

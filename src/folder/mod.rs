@@ -1,6 +1,7 @@
 //! Fit folders. `docs/files.md` describes their format.
 
 pub(crate) mod journal;
+mod lock;
 mod manifest;
 mod read;
 pub(crate) mod store;

@@ -1,14 +1,16 @@
 //! Reading a fit folder.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use fbc_core::ensure;
 use fbc_models::internal::Options;
 
-use super::manifest::{Manifest, checksum};
+use super::manifest::{Manifest, Names, checksum};
 use super::*;
 use crate::nalgebra::DMatrix;
-use crate::{Data, Error, Fit, Model, Optima, Result, Run, SiteFit};
+use crate::{Data, Error, Fit, Model, Optima, Result, Run, SiteFit, Warning};
 
 /// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file and a
 /// newer format are refused.
@@ -24,8 +26,10 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
         saved.manifest.files.get(name) == Some(&checksum(text.as_bytes()))
     };
     ensure!(
-        same(SIM, tables::sim(model.data())) && same(FIELD, tables::field(model.data())),
-        "the fit in {} was made from other data than this model",
+        same(SIM, tables::sim(model.data()))
+            && same(FIELD, tables::field(model.data()))
+            && saved.manifest.columns.log == Names::of(model.data()).log,
+        "the fit in {} was made from other data or scales than this model",
         saved.dir.display()
     );
     // An on-site calibration has fixed some parameters that the model leaves free.
@@ -98,8 +102,13 @@ impl Saved {
         )))?;
         let field = self.table(FIELD)?;
         let width = field.ncols() - usize::from(columns.known_noise);
-        let mut data = Data::new(self.table(SIM)?.clone(), field.columns(0, width).into())?
-            .with_names(&columns.response, &columns.experimental, &columns.calibration)?;
+        let data = Data::new(self.table(SIM)?.clone(), field.columns(0, width).into())?;
+        let warnings = self
+            .manifest
+            .warnings
+            .iter()
+            .map(|(code, message)| Warning::new(lasting(code), message));
+        let mut data = columns.restore(data)?.with_warnings(warnings);
         if columns.known_noise {
             data = data.with_noise_sd(field.column(width).as_slice())?;
         }
@@ -130,6 +139,15 @@ impl Saved {
         );
         Ok(Fit::from_parts(model, run, optima))
     }
+}
+
+/// A warning's code lives as long as the program, so each distinct one is kept once.
+fn lasting(code: &str) -> &'static str {
+    static CODES: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
+    let mut codes = CODES.lock().unwrap_or_else(PoisonError::into_inner);
+    let code = codes.get(code).copied().unwrap_or_else(|| code.to_owned().leak());
+    codes.insert(code);
+    code
 }
 
 /// The site fits of a saved fit, without reading its tables.

@@ -3,10 +3,11 @@
 //! New files are written to `.staging`. Renaming that to `.commit` is the one step at which they
 //! count. They are then moved into place, and until that is done a reader looks in `.commit` first.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use super::lock::Lock;
 use crate::{Error, Result};
 
 const STAGING: &str = ".staging";
@@ -50,8 +51,8 @@ pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
 /// A folder that only this process may write to.
 pub(crate) struct Store {
     dir: PathBuf,
-    /// Holds the lock, on systems where a folder can be opened.
-    handle: Option<File>,
+    /// `None` only while the store is opened or dropped.
+    lock: Option<Lock>,
     /// Innermost first. They go again if nothing is written.
     created: Vec<PathBuf>,
 }
@@ -61,12 +62,8 @@ impl Store {
         let created =
             dir.ancestors().take_while(|path| !path.exists()).map(Path::to_owned).collect();
         fs::create_dir_all(dir).map_err(|error| failure(dir, &error))?;
-        let handle = File::open(dir).ok();
-        // A file system without locks is used without them.
-        if let Some(Err(TryLockError::WouldBlock)) = handle.as_ref().map(File::try_lock) {
-            return Err(Error::Input(format!("another run is writing to {}", dir.display())));
-        }
-        let store = Self { dir: dir.to_owned(), handle, created };
+        let mut store = Self { dir: dir.to_owned(), lock: None, created };
+        store.lock = Some(Lock::take(dir)?);
         // Finds out now, and not after hours, whether the folder can be written.
         store.commit(&[], &[]).map(|()| store)
     }
@@ -86,7 +83,7 @@ impl Store {
                 .iter()
                 .try_for_each(|(name, text)| write_through(&staging.join(name), text.as_bytes()))?;
             fs::rename(&staging, self.dir.join(COMMIT))?;
-            let _ = self.handle.as_ref().map(File::sync_all);
+            let _ = File::open(&self.dir).and_then(|folder| folder.sync_all());
             for name in obsolete {
                 let _ = fs::remove_file(self.dir.join(name));
             }
@@ -110,6 +107,7 @@ impl Store {
 
 impl Drop for Store {
     fn drop(&mut self) {
+        self.lock = None;
         // This removes empty folders only.
         let _ = self.created.iter().try_for_each(fs::remove_dir);
     }

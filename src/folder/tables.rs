@@ -16,6 +16,17 @@ pub(crate) fn matrix(
     csv.finish()
 }
 
+/// The columns of `inputs` that the data have as dates, spelled so.
+pub(crate) fn dates(data: &Data, inputs: &DMatrix<f64>) -> Vec<Option<Vec<String>>> {
+    let spell =
+        |(name, days): (&String, Vec<f64>)| crate::table::spell_days(data.origin(name)?, &days);
+    data.inputs()
+        .iter()
+        .zip(inputs.column_iter().map(|days| days.iter().copied().collect()))
+        .map(spell)
+        .collect()
+}
+
 fn with_column(values: &DMatrix<f64>, column: &[f64]) -> DMatrix<f64> {
     let mut wider = values.clone().insert_column(values.ncols(), 0.0);
     wider.column_mut(values.ncols()).copy_from_slice(column);
@@ -88,14 +99,17 @@ pub(super) fn sites(model: &Model) -> String {
         hyperparameters.iter().map(|hyperparameter| hyperparameter.name("")).collect();
     let fitted = header(&["runs", "failed", "mean", "variance", "nugget"], &names, &["loo_rmse"]);
     let mut csv = CsvText::new(header(&["site"], data.experimental(), &[]).chain(fitted));
+    let inputs = DMatrix::from_fn(model.sites().len(), data.experimental().len(), |i, k| {
+        model.sites()[i].inputs()[k]
+    });
+    let dates = dates(data, &inputs);
     for (index, site) in model.sites().iter().enumerate() {
         let (fit, runs, failed) =
             (site.fit(), site.converged_runs() + site.failed_runs(), site.failed_runs());
         let counts = [runs as f64, failed as f64, fit.mean, fit.variance, fit.nugget];
-        csv.numbers(
-            [&[index as f64 + 1.0], site.inputs(), &counts, &fit.hyperparameters, &[fit.loo_rmse]]
-                .concat(),
-        );
+        csv.number(index as f64 + 1.0);
+        csv.inputs(site.inputs().iter().copied(), &dates, index);
+        csv.numbers([&counts[..], &fit.hyperparameters, &[fit.loo_rmse]].concat());
         csv.end_row();
     }
     csv.finish()

@@ -64,6 +64,12 @@ impl Writer {
             && fit.run().is_some_and(|run| run.draws_per_chain() == 0)
     }
 
+    /// Records the names that the field's columns had.
+    #[cfg(feature = "cli")]
+    pub(crate) fn set_aliases(&mut self, aliases: Vec<(String, String)>) {
+        self.request.aliases = aliases;
+    }
+
     /// Marks the fit in the folder as the one that will be written.
     #[cfg(feature = "cli")]
     pub(crate) fn continuing(self) -> Self {

@@ -14,22 +14,25 @@ const MOST: usize = 1200;
 pub(super) fn residuals(source: &Source<'_>, inputs: &[usize], overall: bool) -> Result<Figure> {
     let check = source.validation()?;
     let (response, prediction) = (source.data.response(), &check.prediction);
-    let residual = |i: usize| check.observed[i] - prediction.pred[i];
+    let residual = |i: usize| source.gap(check.observed[i], prediction.pred[i]);
     let against = |axis: Axis, x: &dyn Fn(usize) -> f64| {
-        errors(axis, response).with(observations(check, |i| (x(i), residual(i))))
+        errors(axis, source).with(observations(check, |i| (x(i), residual(i))))
     };
     let input = |&k: &usize| {
         let Placement { axis, places, .. } = Placement::along(source, k);
         against(axis, &|i| places[source.observations[i].0])
     };
     let mut panels: Vec<Panel> = inputs.iter().map(input).collect();
-    let mut caption = "Each observation minus its prediction from the other sites. A trend or a \
+    let mut caption = "Each observation against its prediction from the other sites. A trend or a \
         funnel is something that the model misses."
         .to_owned();
     if overall {
-        panels.push(against(Axis::new(format!("predicted {response}")), &|i| prediction.pred[i]));
+        panels.push(against(source.axis("predicted ", response), &|i| prediction.pred[i]));
         let count = check.observed.len();
-        let scores: Vec<f64> = (0..count).map(|i| residual(i) / prediction.se[i]).collect();
+        let miss = |i: usize| {
+            if source.is_log() { residual(i).ln() * prediction.pred[i] } else { residual(i) }
+        };
+        let scores: Vec<f64> = (0..count).map(|i| miss(i) / prediction.se[i]).collect();
         let mut order: Vec<usize> = (0..count).collect();
         order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
         let mut expected = vec![0.0; count];
@@ -47,17 +50,25 @@ pub(super) fn validation(source: &Source<'_>) -> Result<Figure> {
     let check = source.validation()?;
     let (response, prediction) = (source.data.response(), &check.prediction);
     let marks = |x: &dyn Fn(usize) -> f64, origin: &dyn Fn(usize) -> f64| {
-        let span = |i: usize| [x(i), prediction.lwr[i] - origin(i), prediction.upr[i] - origin(i)];
+        let span = |i: usize| {
+            [
+                x(i),
+                source.gap(prediction.lwr[i], origin(i)),
+                source.gap(prediction.upr[i], origin(i)),
+            ]
+        };
         let spans = thinned(check.observed.len(), MOST).map(span);
         let width = (150.0 / source.sites.nrows() as f64).clamp(1.0, 6.0);
         let bars = Mark::bars(spans, BLUE).size(width).opacity(0.3).label("95% interval");
-        [bars].into_iter().chain(observations(check, |i| (x(i), check.observed[i] - origin(i))))
+        [bars]
+            .into_iter()
+            .chain(observations(check, |i| (x(i), source.gap(check.observed[i], origin(i)))))
     };
     let predicted = |i: usize| prediction.pred[i];
-    let [x, y] = ["predicted", "observed"].map(|what| Axis::new(format!("{what} {response}")));
-    let agreement = with_diagonal(Panel::new(x, y), marks(&predicted, &|_| 0.0))
+    let [x, y] = ["predicted ", "observed "].map(|what| source.axis(what, response));
+    let agreement = with_diagonal(Panel::new(x, y), marks(&predicted, &|_| source.gap(1.0, 1.0)))
         .title(format!("RMSE {}", significant(check.rmse, 3)));
-    let by_site = errors(Axis::counting("site"), response)
+    let by_site = errors(Axis::counting("site"), source)
         .with(marks(&|i| (source.observations[i].0 + 1) as f64, &predicted))
         .title(format!("coverage {:.0}%", 100.0 * check.coverage));
     let caption = "Each observation against its prediction from the other sites, with 95% \
@@ -66,9 +77,9 @@ pub(super) fn validation(source: &Source<'_>) -> Result<Figure> {
 }
 
 /// An empty panel for residuals.
-fn errors(x: Axis, response: &str) -> Panel {
-    Panel::new(x, Axis::new(format!("residual of {response}")))
-        .with([Mark::level(0.0, GREY).dashed()])
+fn errors(x: Axis, source: &Source<'_>) -> Panel {
+    Panel::new(x, source.gap_axis("residual of"))
+        .with([Mark::level(source.gap(1.0, 1.0), GREY).dashed()])
 }
 
 /// The observations inside their intervals, and those outside.

@@ -8,7 +8,7 @@ use fbc_gp::nalgebra::DMatrix;
 use fbc_models::{Prediction, Target};
 
 use super::Source;
-use super::draw::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, ORANGE, Panel, grid, thinned};
+use super::draw::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, ORANGE, Panel, thinned};
 use super::layout::{Placement, lines, short};
 
 /// The points of a curve, for each gap between its sites and at most.
@@ -29,7 +29,7 @@ const DISCREPANCY: Series = Series(Target::Discrepancy, "discrepancy", GREEN);
 struct Picture<'a> {
     source: &'a Source<'a>,
     series: Vec<Series>,
-    y_label: String,
+    y_axis: Axis,
     /// Each observation's site and height, and their name.
     dots: (Vec<(usize, f64)>, &'static str),
     baseline: Option<Mark>,
@@ -46,22 +46,32 @@ pub(super) fn fits(source: &Source<'_>, inputs: &[usize]) -> Result<Figure> {
         false => (vec![SIMULATOR], "The simulator at the calibrated inputs, with 95% intervals."),
     };
     let dots = (source.observations.clone(), "observation");
-    let y_label = source.data.response().to_owned();
-    let picture = Picture { source, series, y_label, dots, baseline: None, caption };
+    let y_axis = source.axis("", source.data.response());
+    let picture = Picture { source, series, y_axis, dots, baseline: None, caption };
     picture.draw(inputs, source.fit.model().sites().is_empty())
 }
 
 pub(super) fn discrepancy(source: &Source<'_>, inputs: &[usize]) -> Result<Figure> {
     ensure!(source.has_discrepancy(), "this model has no discrepancy to plot");
     let simulator = &source.simulator()?.pred;
-    let gaps = source.observations.iter().map(|&(site, y)| (site, y - simulator[site]));
+    let gaps = source.observations.iter().map(|&(site, y)| (site, source.gap(y, simulator[site])));
     let picture = Picture {
         source,
         series: vec![DISCREPANCY],
-        y_label: format!("discrepancy in {}", source.data.response()),
-        dots: (gaps.collect(), "observation − calibrated simulator"),
-        baseline: Some(Mark::level(0.0, GREY).dashed()),
-        caption: "Reality minus the calibrated simulator, with 95% intervals.",
+        y_axis: source.gap_axis("discrepancy in"),
+        dots: (
+            gaps.collect(),
+            if source.is_log() {
+                "observation / calibrated simulator"
+            } else {
+                "observation − calibrated simulator"
+            },
+        ),
+        baseline: Some(Mark::level(source.gap(1.0, 1.0), GREY).dashed()),
+        caption: match source.is_log() {
+            true => "Reality divided by the calibrated simulator, with 95% intervals.",
+            false => "Reality minus the calibrated simulator, with 95% intervals.",
+        },
     };
     picture.draw(inputs, true)
 }
@@ -82,8 +92,12 @@ impl Picture<'_> {
         let Source { sites, data, .. } = self.source;
         let count = MOST_POINTS.min(POINTS_PER_GAP * (sites.nrows() / lines.len() - 1)) + 1;
         let xs = |line: &Vec<usize>| line.iter().map(|&i| sites[(i, k)]).collect::<Vec<_>>();
-        let along: Vec<f64> =
-            lines.iter().flat_map(|line| grid(stats::range(&xs(line)), count)).collect();
+        let along: Vec<f64> = lines
+            .iter()
+            .flat_map(|line| {
+                self.source.grid(&data.experimental()[k], stats::range(&xs(line)), count)
+            })
+            .collect();
         let at = DMatrix::from_fn(along.len(), sites.ncols(), |i, j| match j == k {
             true => along[i],
             false => sites[(lines[i / count][0], j)],
@@ -111,7 +125,7 @@ impl Picture<'_> {
             let dots = self.dots(|site| line.contains(&site).then(|| sites[(site, k)]));
             let held = data.experimental().iter().enumerate().filter(|&(j, _)| j != k);
             let held = held.map(|(j, name)| format!("{name} = {}", short(sites[(line[0], j)])));
-            let mut axis = Axis::new(&data.experimental()[k]);
+            let mut axis = self.source.axis("", &data.experimental()[k]);
             along.iter().for_each(|&x| axis.include(x));
             let marks = bands.into_iter().chain(means).chain([dots]).chain(ends);
             self.panel(axis).with(marks).title(held.collect::<Vec<_>>().join(", "))
@@ -160,7 +174,7 @@ impl Picture<'_> {
     }
 
     fn panel(&self, x: Axis) -> Panel {
-        Panel::new(x, Axis::new(&self.y_label)).with(self.baseline.clone())
+        Panel::new(x, self.y_axis.clone()).with(self.baseline.clone())
     }
 
     /// The observations of the sites that have a place.

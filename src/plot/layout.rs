@@ -37,7 +37,7 @@ impl Placement {
     /// If the sites share a few values of the input, each value gets a slot in which its sites
     /// stand side by side.
     pub(super) fn along(source: &Source<'_>, k: usize) -> Self {
-        let label = &source.data.experimental()[k];
+        let name = &source.data.experimental()[k];
         let values: Vec<f64> = source.sites.column(k).iter().copied().collect();
         let mut order: Vec<usize> = (0..values.len()).collect();
         order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
@@ -46,7 +46,9 @@ impl Placement {
         if levels.len() > MOST_LEVELS || (most == 1 && levels.len() > 1) {
             let span = values[order[order.len() - 1]] - values[order[0]];
             let step = span * (0.15 / values.len() as f64).min(0.012);
-            return Self { axis: Axis::new(label), places: values, step };
+            // One step cannot suit both ends of a log axis.
+            let step = if source.data.is_log(name) { 0.0 } else { step };
+            return Self { axis: source.axis("", name), places: values, step };
         }
         let (room, mut places) = (0.86 / most as f64, vec![0.0; values.len()]);
         for (slot, level) in levels.iter().enumerate() {
@@ -55,7 +57,7 @@ impl Placement {
             }
         }
         let names = levels.iter().map(|level| short(values[level[0]])).collect();
-        Self { axis: Axis::slots(label, names), places, step: (0.25 * room).min(0.1) }
+        Self { axis: Axis::slots(&source.label(name), names), places, step: (0.25 * room).min(0.1) }
     }
 }
 

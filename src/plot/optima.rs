@@ -43,7 +43,7 @@ pub(super) fn optima(fit: &Fit, name: Option<&str>) -> Result<Figure> {
     };
     let variable = |own| {
         let points = optima.points().column(column(own)?);
-        Some(Variable::new(own, points.iter().take(count).copied().collect()))
+        Some(Variable::new(fit, own, points.iter().take(count).copied().collect()))
     };
     let variables: Vec<Variable<'_>> = parameters.into_iter().filter_map(variable).collect();
     let height = || {

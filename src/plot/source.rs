@@ -8,9 +8,12 @@ use fbc_models::internal::{distinct_rows, present};
 use fbc_models::{Data, Discrepancy, Fit, Parameter, PredictOptions, Prediction};
 use fbc_models::{Target, Validation};
 
-/// The most draws to mix where each is costly: with on-site surrogates, or over [`MANY_ROWS`].
-const COSTLY_DRAWS: usize = 100;
-const MANY_ROWS: usize = 500;
+use super::draw::{Axis, grid};
+
+/// A column's name, with its unit if it has one.
+pub(super) fn label(data: &Data, name: &str) -> String {
+    data.unit(name).map_or(name.to_owned(), |unit| format!("{name} ({unit})"))
+}
 
 /// A fit, with its field sites and its predictions there.
 pub(crate) struct Source<'a> {
@@ -34,16 +37,49 @@ impl<'a> Source<'a> {
         let (firsts, sites) = distinct_rows(&inputs);
         let observations =
             sites.into_iter().zip(observed.iter().map(|&row| data.field()[(row, 0)])).collect();
-        let rows = firsts.len().max(data.sim().nrows());
-        let costly = !fit.model().sites().is_empty() || rows > MANY_ROWS;
         Self {
             fit,
             data,
             sites: DMatrix::from_fn(firsts.len(), inputs.ncols(), |i, k| inputs[(firsts[i], k)]),
             observations,
-            options: PredictOptions::default().draws(if costly { COSTLY_DRAWS } else { draws }),
+            options: PredictOptions::default().draws(fit.affordable_draws(draws)),
             simulator: OnceCell::new(),
             validation: OnceCell::new(),
+        }
+    }
+
+    pub(crate) fn label(&self, name: &str) -> String {
+        label(self.data, name)
+    }
+
+    /// An axis for a column, on the scale that the model has it on.
+    pub(super) fn axis(&self, prefix: &str, name: &str) -> Axis {
+        Axis::new(format!("{prefix}{}", self.label(name))).log(self.data.is_log(name))
+    }
+
+    /// Points that are evenly spaced on a column's axis.
+    pub(super) fn grid(&self, name: &str, (lower, upper): (f64, f64), count: usize) -> Vec<f64> {
+        match self.data.is_log(name) {
+            true => grid((lower.ln(), upper.ln()), count).into_iter().map(f64::exp).collect(),
+            false => grid((lower, upper), count),
+        }
+    }
+
+    /// How far `y` is from `reference`: their difference, or on a log scale their ratio.
+    pub(super) fn gap(&self, y: f64, reference: f64) -> f64 {
+        if self.is_log() { y / reference } else { y - reference }
+    }
+
+    /// Whether the response is on a log scale.
+    pub(super) fn is_log(&self) -> bool {
+        self.data.is_log(self.data.response())
+    }
+
+    /// An axis for the [`gap`](Self::gap)s that are called `what`.
+    pub(super) fn gap_axis(&self, what: &str) -> Axis {
+        match self.is_log() {
+            true => Axis::new(format!("{what} {} (ratio)", self.data.response())).log(true),
+            false => Axis::new(format!("{what} {}", self.label(self.data.response()))),
         }
     }
 
@@ -77,7 +113,7 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// The estimated sd of the noise in the response's units, unless it was known.
+    /// The estimated sd of the noise in the response's units or those of its logarithm, unless it was known.
     pub(crate) fn noise_sd(&self) -> Option<f64> {
         let model = self.fit.model();
         let variance = model.parameters().iter().find(|own| own.name() == "sigma2E")?;

@@ -5,7 +5,7 @@ use fbc_gp::nalgebra::DMatrix;
 use fbc_models::Site;
 
 use super::Source;
-use super::draw::{Axis, BLUE, Figure, GREY, INK, Mark, ORANGE, Panel, RED, grid, thinned};
+use super::draw::{Axis, BLUE, Figure, GREY, INK, Mark, ORANGE, Panel, RED, thinned};
 use super::layout::short;
 
 /// The points of a curve.
@@ -58,16 +58,21 @@ fn along(source: &Source<'_>, index: usize, k: usize, estimate: &[f64]) -> Resul
     let (model, data) = (source.fit.model(), source.data);
     let site = &model.sites()[index];
     let scales = &model.scaling().inputs[site.inputs().len()..];
-    let xs = grid((scales[k].invert(0.0), scales[k].invert(1.0)), POINTS);
+    let xs =
+        source.grid(&data.calibration()[k], (scales[k].invert(0.0), scales[k].invert(1.0)), POINTS);
     let at =
         DMatrix::from_fn(POINTS, scales.len(), |i, j| if j == k { xs[i] } else { estimate[j] });
     let curve: Vec<_> = xs.into_iter().zip(site.predict(&at)?).collect();
     let z = stats::gaussian_quantile(0.975);
-    let spans = curve.iter().map(|&(x, (mean, sd))| [x, mean - z * sd, mean + z * sd]);
+    let spans = curve.iter().map(|&(x, (mean, sd))| match source.is_log() {
+        true => [x, mean / (z * sd / mean).exp(), mean * (z * sd / mean).exp()],
+        false => [x, mean - z * sd, mean + z * sd],
+    });
 
     let runs = site.runs();
     let distance = |i: usize| -> f64 {
-        let gap = |j: usize| ((runs[(i, 1 + j)] - estimate[j]) / scales[j].width).powi(2);
+        let gap =
+            |j: usize| (scales[j].apply(runs[(i, 1 + j)]) - scales[j].apply(estimate[j])).powi(2);
         (0..scales.len()).filter(|&j| j != k).map(gap).sum()
     };
     let mut order: Vec<usize> = (0..runs.nrows()).collect();
@@ -86,7 +91,8 @@ fn along(source: &Source<'_>, index: usize, k: usize, estimate: &[f64]) -> Resul
     if let ([name], [value]) = (data.experimental(), site.inputs()) {
         title += &format!(": {name} = {}", short(*value));
     }
-    let panel = Panel::new(Axis::new(&data.calibration()[k]), Axis::new(data.response()));
+    let panel =
+        Panel::new(source.axis("", &data.calibration()[k]), source.axis("", data.response()));
     Ok(panel.title(title).with([
         dots(far, GREY).opacity(if near.is_empty() { 0.9 } else { 0.35 }).label("run"),
         Mark::band(spans, ORANGE).label("surrogate"),
@@ -99,7 +105,7 @@ fn along(source: &Source<'_>, index: usize, k: usize, estimate: &[f64]) -> Resul
 
 pub(super) fn accuracy(source: &Source<'_>) -> Figure {
     let sites = source.fit.model().sites();
-    let by_site = |axis: Axis, value: fn(&Site) -> f64| {
+    let by_site = |axis: Axis, value: &dyn Fn(&Site) -> f64| {
         let points = sites.iter().enumerate().map(|(i, site)| ((i + 1) as f64, value(site)));
         Panel::new(Axis::counting("site"), axis).with([Mark::dots(points, BLUE)])
     };
@@ -108,22 +114,31 @@ pub(super) fn accuracy(source: &Source<'_>) -> Figure {
     let axis = |label: &str| if log { Axis::new(label).log(true) } else { Axis::new(label) };
     let known = source.data.noise_sd().map(|sd| {
         let present = sd.iter().zip(source.data.field().column(0)).filter(|(_, y)| !y.is_nan());
-        stats::mean(&present.map(|(sd, _)| *sd).collect::<Vec<_>>())
+        stats::mean(
+            &present.map(|(sd, y)| if source.is_log() { sd / y } else { *sd }).collect::<Vec<_>>(),
+        )
     });
     let noise = known.or(source.noise_sd());
+    let response = if source.is_log() {
+        format!("log {}", source.data.response())
+    } else {
+        source.label(source.data.response())
+    };
+    let scale = source.fit.model().scaling().response;
     let mut panels = vec![
-        by_site(axis(&format!("RMSE of {}", source.data.response())), |site| site.fit().loo_rmse)
-            .with(
-                noise.map(|sd| Mark::level(sd, RED).dashed().label("noise sd of an observation")),
-            ),
-        by_site(axis("RMSE / sd of the runs"), |site| {
-            site.fit().loo_rmse / stats::sd(site.runs().column(0).as_slice())
+        by_site(axis(&format!("RMSE of {response}")), &|site| site.fit().loo_rmse).with(
+            noise.map(|sd| Mark::level(sd, RED).dashed().label("noise sd of an observation")),
+        ),
+        by_site(axis("RMSE / sd of the runs"), &|site| {
+            site.fit().loo_rmse
+                / scale.width
+                / stats::sd(site.runs().column(0).map(|y| scale.apply(y)).as_slice())
         }),
     ];
     if sites.iter().any(|site| site.failed_runs() > 0) {
         let mut axis = Axis::new("failed runs (%)");
         axis.include(0.0);
-        panels.push(by_site(axis, |site| {
+        panels.push(by_site(axis, &|site| {
             100.0 * site.failed_runs() as f64 / (site.failed_runs() + site.converged_runs()) as f64
         }));
     }

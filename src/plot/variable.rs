@@ -5,6 +5,7 @@ use fbc_mcmc::Run;
 use fbc_models::{Fit, Parameter};
 
 use super::draw::Axis;
+use super::source::label;
 
 /// How a parameter is shown.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,21 +22,28 @@ pub(super) struct Variable<'a> {
     /// As they are shown.
     pub(super) values: Vec<f64>,
     view: View,
+    name: String,
 }
 
 impl<'a> Variable<'a> {
-    pub(super) fn new(parameter: &'a Parameter, values: Vec<f64>) -> Self {
+    pub(super) fn new(fit: &Fit, parameter: &'a Parameter, values: Vec<f64>) -> Self {
         let (lower, upper) = (parameter.support().lower(), parameter.support().upper());
         let [least, low, median, high] = stats::quantiles(&values, [0.0, 0.01, 0.5, 0.99]);
         let is_scale = lower >= 0.0 && upper.is_infinite() && least > 0.0;
         let view = match parameter.is_calibration() {
+            true if parameter.is_log() => View::Log,
             true if is_scale && high > 10.0 * median => View::Log,
             false if is_scale && high > 5.0 * low => View::Log,
             false if median < upper && upper - low > 10.0 * (upper - median) => View::Below(upper),
             false if median < upper && upper - low < 0.01 * upper => View::Below(upper),
             _ => View::Plain,
         };
-        let mut variable = Self { parameter, values, view };
+        let name = match (parameter.name(), parameter.input()) {
+            (_, Some(input)) if parameter.is_calibration() => label(fit.model().data(), input),
+            (name, Some(input)) => format!("{name} ({input})"),
+            (name, None) => name.to_owned(),
+        };
+        let mut variable = Self { parameter, values, view, name };
         if let View::Below(bound) = view {
             // A draw can round to the bound itself, which a log axis cannot show.
             let least = f64::EPSILON * bound.abs();
@@ -53,7 +61,7 @@ impl<'a> Variable<'a> {
             Error::Input("this fit is an optimum, and has no draws to plot; calibrate first".into())
         })?;
         ensure!(run.draws_per_chain() > 1, "the run has too few draws to plot; resume it first");
-        let variable = |&own: &&'a Parameter| Some(Self::new(own, run.draws_of(own.name())?));
+        let variable = |&own: &&'a Parameter| Some(Self::new(fit, own, run.draws_of(own.name())?));
         let variables: Vec<Self> = parameters.iter().filter_map(variable).collect();
         ensure!(!variables.is_empty(), "the run has no parameter to plot");
         Ok((variables, run))
@@ -69,11 +77,7 @@ impl<'a> Variable<'a> {
     }
 
     pub(super) fn axis(&self) -> Axis {
-        let name = match (self.parameter.name(), self.parameter.input()) {
-            (_, Some(input)) if self.parameter.is_calibration() => input.to_owned(),
-            (name, Some(input)) => format!("{name} ({input})"),
-            (name, None) => name.to_owned(),
-        };
+        let name = self.name.clone();
         let label =
             if let View::Below(end) = self.view { format!("{end} − {name}") } else { name };
         Axis::new(label).log(self.is_log())

@@ -2,18 +2,14 @@
 
 use fbc_core::internal::{digits_to_show, significant};
 use fbc_core::stats;
-use fbc_mcmc::{Summary, Warning};
-use fbc_models::{Fit, Parameter};
+use fbc_mcmc::Summary;
+use fbc_models::{Answer, Grade, Parameter};
 
 use super::html::{note, prose};
 use crate::plot::Source;
 use crate::plot::draw::escape;
 
-/// The warnings that make the draws unusable as they are.
-const GRAVE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
-
 pub(super) fn estimates(source: &Source<'_>) -> String {
-    let narrowing = source.fit.narrowing();
     let card = |parameter: &Parameter| {
         let name = parameter.input().unwrap_or(parameter.name());
         let draws = source.fit.run().and_then(|run| run.draws_of(parameter.name()));
@@ -26,12 +22,11 @@ pub(super) fn estimates(source: &Source<'_>) -> String {
             _ if lower.is_nan() => "The best optimum, which has no interval.".to_owned(),
             _ => format!("Posterior median; 95% interval {} to {}.", number(lower), number(upper)),
         };
-        let sentence = narrowing.iter().find(|own| own.input == name);
         format!(
             "<div class=\"card\"><p class=\"estimate\"><bdi>{}</bdi>{}</p><p>{detail}</p>{}</div>\n",
             escape(name),
             estimate.map_or(String::new(), |value| format!(" = {}", number(value))),
-            sentence.map_or(String::new(), |own| note(&own.to_string()))
+            source.data.unit(name).map_or(String::new(), |unit| note(&format!("In {unit}.")))
         )
     };
     let inputs = source.fit.model().parameters().iter().filter(|own| own.is_calibration());
@@ -46,38 +41,24 @@ fn digits(estimate: Option<f64>, spread: f64) -> usize {
     if spread > 0.0 { digits_to_show(estimate.unwrap_or_default(), spread, 3) } else { 5 }
 }
 
-pub(super) fn verdict(fit: &Fit, summary: &Summary) -> String {
-    let (grave, cautions): (Vec<&Warning>, Vec<&Warning>) =
-        summary.warnings.iter().partition(|warning| GRAVE.contains(&warning.code()));
-    let first = match fit.run() {
-        None => block(
-            "caution",
-            "This fit is an optimum, not a posterior.",
-            "It does not say how uncertain the parameters are, and its predictions are too sure. \
-            Calibrate to find out.",
-            &[],
-        ),
-        Some(_) if grave.is_empty() => {
-            let (mut rhat, mut ess) = (f64::NAN, f64::NAN);
-            for own in &summary.parameters {
-                (rhat, ess) = (rhat.max(own.rhat), ess.min(own.ess_bulk).min(own.ess_tail));
-            }
-            let detail = format!(
-                "R-hat is at most {rhat:.3}, and every parameter has at least {ess:.0} effective \
-                draws. That vouches for the sampling; the validation below tests the model."
-            );
-            block("good", "The run can be trusted.", &detail, &[])
-        }
-        Some(_) => block("bad", "The run cannot be trusted yet.", "", &grave),
-    };
-    if cautions.is_empty() { first } else { first + &block("caution", "Take care.", "", &cautions) }
+pub(super) fn verdict(source: &Source<'_>, summary: &Summary) -> String {
+    let verdict = source.fit.verdict_from(summary, source.validation().ok());
+    verdict.answers().map(block).concat()
 }
 
-fn block(class: &str, headline: &str, detail: &str, warnings: &[&Warning]) -> String {
-    let item = |warning: &&Warning| format!("<li>{}</li>", prose(&warning.to_string()));
-    let items: String = warnings.iter().map(item).collect();
+fn block(answer: &Answer) -> String {
+    let class = match answer.grade {
+        Grade::Good => "good",
+        Grade::Bad => "bad",
+        _ => "caution",
+    };
+    let warnings = answer.warnings.iter().map(|own| format!("{own} [{}]", own.code()));
+    let items = answer.findings.iter().cloned().chain(warnings);
+    let items: String = items.map(|text| format!("<li>{}</li>", prose(&text))).collect();
     let list = if items.is_empty() { items } else { format!("<ul>{items}</ul>") };
     format!(
-        "<div class=\"verdict {class}\"><p><strong>{headline}</strong> {detail}</p>{list}</div>\n"
+        "<div class=\"verdict {class}\"><p><strong>{}</strong> {}</p>{list}</div>\n",
+        answer.question,
+        escape(answer.headline)
     )
 }

@@ -19,7 +19,7 @@ const TRACES: usize = 5;
 
 /// A fit as one HTML page, which needs no network and no script.
 ///
-/// It leads with the calibrated inputs and whether the run can be trusted. Pictures, validation,
+/// It leads with the calibrated inputs and the [verdict](Fit::verdict). Pictures, validation,
 /// parameters, priors and data follow. A picture that cannot be drawn gives way to a line that says
 /// why. The same fit always gives the same page.
 ///
@@ -59,7 +59,7 @@ pub fn report(fit: &Fit) -> Result<String> {
     let body = [
         heading(1, &title),
         lead::estimates(&source),
-        lead::verdict(fit, &summary),
+        lead::verdict(&source, &summary),
         densities("Calibration inputs", &inputs),
         heading(2, "Fit"),
         plot(true, "Data and predictions", PlotKind::Fits),

@@ -34,9 +34,12 @@ pub(super) fn validation(source: &Source<'_>) -> String {
             "the mean log predictive density; higher is better".into(),
         ],
     ];
+    let noise_units = if source.data.is_log(response) { "as a share of its value" } else { &units };
     let noise = source.noise_sd().map(|sd| significant(sd, 3));
     rows.extend(
-        noise.map(|sd| ["Noise sd".into(), sd, format!("the noise of one observation, {units}")]),
+        noise.map(|sd| {
+            ["Noise sd".into(), sd, format!("the noise of one observation, {noise_units}")]
+        }),
     );
     note(
         "Each site is left out in turn, replicates and all, and predicted from the others. The \
@@ -71,7 +74,12 @@ pub(super) fn priors(model: &Model) -> String {
         (None, spec) => {
             let family = spec.map_or("custom".to_owned(), |spec| spec.to_string());
             let scaled = own.is_calibration() && !own.prior_in_column_units();
-            family + if scaled { " over the simulated range" } else { "" }
+            family
+                + match (scaled, own.is_log()) {
+                    (true, true) => " over the logarithm of the simulated range",
+                    (true, false) => " over the simulated range",
+                    (false, _) => "",
+                }
         }
     };
     // The kernels' many parameters mostly share one prior.
@@ -119,7 +127,8 @@ pub(super) fn data(source: &Source<'_>) -> String {
             let values: Vec<f64> = used.map(|i| rows[(i, j)]).collect();
             if values.is_empty() { String::new() } else { span(stats::range(&values).into()) }
         });
-        [name.to_owned(), role.to_owned()].into_iter().chain(ranges).collect()
+        let scale = if data.is_log(name) { ", on a log scale" } else { "" };
+        [source.label(name), format!("{role}{scale}")].into_iter().chain(ranges).collect()
     };
     let columns = names.zip(roles).enumerate().map(column);
     table(&["rows", "used", "dropped, without a response"], 1, counts)

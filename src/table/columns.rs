@@ -1,7 +1,10 @@
 //! The user's own account of a table's columns.
 
-use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
 
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::dates::Order;
 use super::number::Mark;
 
 /// Which column is what: the `[columns]` section of the configuration.
@@ -10,25 +13,72 @@ use super::number::Mark;
 /// experimental inputs, and the simulator's remaining columns are the calibration inputs. Naming
 /// them here lets them stand in any order, among other columns. For a table without a header, the
 /// names label its columns in the order response, experimental, calibration.
+///
+/// A fit folder keeps only what further tables need.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Columns {
+    #[serde(skip_serializing)]
+    pub response: Option<String>,
+    #[serde(skip_serializing)]
+    pub experimental: Option<Vec<String>>,
+    #[serde(skip_serializing)]
+    pub calibration: Option<Vec<String>>,
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub ignore: Vec<String>,
+    #[serde(skip_serializing, alias = "by-position")]
+    pub by_position: bool,
+    #[serde(skip_serializing)]
+    pub outputs: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "list")]
+    pub missing: Vec<String>,
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub log: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) response: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) experimental: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) calibration: Option<Vec<String>>,
+    pub dates: Option<Order>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) decimal: Option<Mark>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing)]
     pub(super) sheet: Option<String>,
 }
 
+/// An array of words or numbers, or one string of them with commas between.
+fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a name or a number, or a list of them")]
+    enum Entry {
+        Number(f64),
+        Text(String),
+        List(Vec<Entry>),
+    }
+    fn flatten(entry: Entry) -> Vec<String> {
+        match entry {
+            Entry::Number(number) => vec![number.to_string()],
+            Entry::Text(text) => vec![text],
+            Entry::List(entries) => entries.into_iter().flat_map(flatten).collect(),
+        }
+    }
+    Ok(match Entry::deserialize(deserializer)? {
+        Entry::Text(text) => text.split(',').map(|word| word.trim().to_owned()).collect(),
+        other => flatten(other),
+    })
+}
+
 impl Columns {
-    /// The decimal mark, for a fit's further tables. They need not be sheets of the same name.
+    /// How values are written, for a fit's further tables. They need not be sheets of the same name.
     pub(crate) fn for_other_tables(&self) -> Self {
-        Self { decimal: self.decimal, ..Self::default() }
+        Self {
+            decimal: self.decimal,
+            dates: self.dates,
+            missing: self.missing.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// The columns that were given a role: the response, experimental and calibration inputs.
+    pub(crate) fn listed(&self) -> Vec<String> {
+        let inputs = self.experimental.iter().chain(&self.calibration).flatten();
+        self.response.iter().chain(inputs).cloned().collect()
     }
 }
 

@@ -13,7 +13,7 @@ pub(super) fn detect(table: &Table, wanted: &[usize]) -> Result<Mark> {
     let mut elsewhere = None;
     let (mut with_comma, mut with_point) = (None, None);
     let mut is_wanted = vec![false; table.width];
-    for &column in wanted {
+    for &column in wanted.iter().filter(|&&place| place < table.width) {
         is_wanted[column] = true;
     }
     let (mut rows, mut row) = (source.rows(), Row::default());

@@ -1,5 +1,6 @@
 //! Finding what separates the cells: each line with numbers votes for the reading that suits it.
 
+use super::dates;
 use super::limits::SAMPLE_ROWS;
 use super::names::excerpt;
 use super::number::{self, Mark};
@@ -40,6 +41,12 @@ pub(super) fn detect(text: &str, decimal: Option<Mark>) -> Result<Delimiter, Str
         let trimmed = line.trim_matches(|c: char| c.is_whitespace() && c != '\t');
         if number::is_number(trimmed) {
             lone_numbers.push(trimmed);
+        } else if dates::is_date(trimmed)
+            && !trimmed.contains(',')
+            && !trimmed.split_whitespace().all(number::is_number)
+        {
+            // Its spaces separate no cells.
+            continue;
         } else if let Some((candidate, weight)) = vote(line) {
             votes[candidate] += weight;
             let words = split_line(line, Delimiter::Spaces).cells;

@@ -2,24 +2,29 @@
 
 use fbc_core::Result;
 
+use super::dates::is_date;
 use super::names::{self, excerpt};
 use super::number::{is_missing, is_number, is_value};
 use super::source::Source;
 use super::split::{Delimiter, Row, split_line};
+use super::units;
 
 /// The top of a table.
 pub(super) struct Head<'a> {
     pub names: Option<Row<'a>>,
+    pub units: Option<Row<'a>>,
     /// The index of the first row of data.
     pub start: usize,
     pub notes: Vec<String>,
 }
 
-/// Examines the first `rows`, which hold no comments, and the `comments` among them.
+/// Examines the first `rows`, which hold no comments, and the `comments` among them. Where two rows
+/// could be the names, the `expected` ones decide.
 pub(super) fn find<'a>(
     source: &Source,
     rows: &[Row<'a>],
     comments: &[Row<'a>],
+    expected: &[String],
 ) -> Result<Head<'a>> {
     let sound = first_sound_row(rows).ok_or_else(|| match rows.last() {
         None => source.error("the file holds no table"),
@@ -35,22 +40,29 @@ pub(super) fn find<'a>(
         is_names(row) && (row.filled().count() > 1 || !wide || heads_row_names(row, data))
     });
     let mut notes = Vec::new();
-    let (names, titles, start) = match named {
-        Some(last) if last > 0 && is_units(&rows[last], &rows[last - 1]) => {
-            notes.push(format!("skipped the units on {}", source.line(rows[last].line)));
-            (Some(rows[last - 1].clone()), last - 1, last + 1)
+    let is_stacked = |upper: usize| {
+        let (above, row) = (&rows[upper], &rows[upper + 1]);
+        units::fit_under(row, above, data) && !units::are_names(source, row, above, expected)
+    };
+    let (names, units, titles, start) = match named {
+        Some(last) if last + 1 < sound && is_stacked(last) => {
+            (Some(rows[last].clone()), Some(rows[last + 1].clone()), last, last + 2)
         }
-        Some(last) => (Some(rows[last].clone()), last, last + 1),
+        Some(last) if last > 0 && is_names(&rows[last - 1]) && is_stacked(last - 1) => {
+            (Some(rows[last - 1].clone()), Some(rows[last].clone()), last - 1, last + 1)
+        }
+        Some(last) => (Some(rows[last].clone()), None, last, last + 1),
         None => {
             let faulty = rows[..sound].iter().position(|row| resembles(row, data));
             let start = faulty.unwrap_or(sound);
-            let names = behind_comment(source, comments, &rows[start]);
+            let (names, units) = behind_comment(source, comments, &rows[start], expected).unzip();
             if let Some(row) = &names {
                 notes.push(format!("took the names from the comment on {}", source.line(row.line)));
             }
-            (names, start, start)
+            (names, units.flatten(), start, start)
         }
     };
+    notes.extend(units.as_ref().map(|row| format!("took {} for units", source.line(row.line))));
     if let Some(first) = rows[..titles].first() {
         notes.push(format!(
             "skipped {} above the table, starting with `{}`",
@@ -58,7 +70,7 @@ pub(super) fn find<'a>(
             shown(first)
         ));
     }
-    Ok(Head { names, start, notes })
+    Ok(Head { names, units, start, notes })
 }
 
 fn shown(row: &Row<'_>) -> String {
@@ -78,7 +90,8 @@ fn first_sound_row(rows: &[Row<'_>]) -> Option<usize> {
                 && values.clone().all(is_value)
                 && 2 * values.filter(|text| !text.is_empty()).count() > numeric.len())
     });
-    sound.or_else(|| rows.iter().position(|row| row.filled().any(is_number)))
+    let first_with = |test: fn(&str) -> bool| rows.iter().position(|row| row.filled().any(test));
+    sound.or_else(|| first_with(is_number)).or_else(|| first_with(is_date))
 }
 
 /// Whether a row could be a header. `4.2s` is a faulty number rather than a name.
@@ -105,27 +118,13 @@ fn resembles(row: &Row<'_>, data: &Row<'_>) -> bool {
         || values > 1
 }
 
-/// Whether `row` gives the units of the names `above` it.
-fn is_units(row: &Row<'_>, above: &Row<'_>) -> bool {
-    // `t` and other symbols that more often name a variable are left out.
-    const UNITS: &str = "s ms us µs ns sec min h hr m mm cm km um µm nm in ft g mg kg lb N kN Pa \
-                         kPa MPa GPa bar psi K C J kJ W kW V mV A mA kA Hz kHz rpm deg rad mol L mL";
-    let unit = |text: &str| {
-        text.starts_with(['(', '[', '°', '%'])
-            || !text.contains(char::is_alphanumeric)
-            || (text.split(['/', '*', '·', '^', '²', '³', '-']))
-                .map(|part| part.trim_end_matches(char::is_numeric))
-                .all(|part| part.is_empty() || UNITS.split(' ').any(|unit| unit == part))
-    };
-    is_names(above)
-        && above.last_line + 1 == row.line
-        && above.width() >= row.width()
-        && above.filled().count() >= row.filled().count()
-        && row.filled().all(unit)
-}
-
-/// The last comment above the data that has a name for each column.
-fn behind_comment<'a>(source: &Source, comments: &[Row<'a>], data: &Row<'_>) -> Option<Row<'a>> {
+/// The last comment above the data that has a name for each column, and any units under it.
+fn behind_comment<'a>(
+    source: &Source,
+    comments: &[Row<'a>],
+    data: &Row<'_>,
+    expected: &[String],
+) -> Option<(Row<'a>, Option<Row<'a>>)> {
     let fitting = comments.iter().filter(|row| row.line < data.line).filter_map(|comment| {
         let text = comment.comment?;
         let readings = [source.delimiter, Delimiter::Byte(b','), Delimiter::Spaces];
@@ -138,5 +137,9 @@ fn behind_comment<'a>(source: &Source, comments: &[Row<'a>], data: &Row<'_>) -> 
             })?;
         Some(Row { line: comment.line, last_line: comment.line, ..row })
     });
-    fitting.reduce(|above, row| if is_units(&row, &above) { above } else { row })
+    fitting.map(|row| (row, None)).reduce(|(above, _), (row, _)| {
+        let is_units = units::fit_under(&row, &above, data)
+            && !units::are_names(source, &row, &above, expected);
+        if is_units { (above, Some(row)) } else { (row, None) }
+    })
 }

@@ -4,23 +4,68 @@ use std::path::Path;
 
 use fbc_core::Result;
 
+use super::aside::Content;
+use super::calendar::Calendar;
+use super::dates::{self, Order};
 use super::layout::Table;
 use super::names::{self, counted, list};
 use super::study::ignored;
-use super::values::{Kind, response_first};
+use super::values::Kind;
 use super::{Columns, Numbers};
+
+/// How a fit's own tables were written, which further ones may follow.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Habits {
+    pub columns: Columns,
+    /// By column: the dates that days are counted from, and the field's own names.
+    pub origins: Vec<(String, String)>,
+    pub aliases: Vec<(String, String)>,
+}
+
+impl Habits {
+    fn open(&self, path: &Path, names: &[String]) -> Result<Table> {
+        let expected: Vec<String> =
+            names.iter().chain(self.aliases.iter().map(|pair| &pair.1)).cloned().collect();
+        let mut table = Table::open(path, &self.columns, &expected)?;
+        if names::pair(names, &table.names).contains(&None) {
+            let old: Vec<String> = self.aliases.iter().map(|pair| pair.1.clone()).collect();
+            for ((new, _), column) in self.aliases.iter().zip(names::pair(&old, &table.names)) {
+                column.into_iter().for_each(|column| table.names[column].clone_from(new));
+            }
+        }
+        Ok(table)
+    }
+
+    /// An input that the fit has as dates may be given as dates or as days.
+    fn kind(&self, table: &Table, column: usize, name: &str) -> Result<(usize, Kind)> {
+        let origin = self
+            .origins
+            .iter()
+            .find(|pair| pair.0 == name)
+            .and_then(|pair| dates::parse(&pair.1, Order::Dmy));
+        let calendar = origin.map(|origin| {
+            table.calendar(column).map(|own| own.map(|own| Calendar { origin, ..own }))
+        });
+        Ok((column, calendar.transpose()?.flatten().map_or(Kind::Input, Kind::Date)))
+    }
+}
 
 /// Further simulator runs: the response, NaN where it is missing, then the `inputs`.
 pub(crate) fn read_runs(
     path: &Path,
     response: &str,
     inputs: &[String],
-    columns: &Columns,
+    like: &Habits,
 ) -> Result<Numbers> {
-    let mut table = Table::open(path, columns)?;
-    let wanted = [&[response.to_owned()], inputs].concat();
-    let found = select(&mut table, &wanted, &[])?;
-    table.read(&response_first(&found))
+    let names = [&[response.to_owned()], inputs].concat();
+    let mut table = like.open(path, &names)?;
+    let found = select(&mut table, &names, &[])?;
+    let inputs =
+        found[1..].iter().zip(inputs).map(|(&column, name)| like.kind(&table, column, name));
+    let wanted = std::iter::once(Ok((found[0], Kind::Response)))
+        .chain(inputs)
+        .collect::<Result<Vec<_>>>()?;
+    table.read(&wanted)
 }
 
 /// The `required` columns, then the `optional` ones if all are there, and notes for the user.
@@ -29,11 +74,13 @@ pub(crate) fn read_inputs(
     path: &Path,
     required: &[String],
     optional: &[String],
-    columns: &Columns,
+    like: &Habits,
 ) -> Result<(Numbers, Vec<String>)> {
-    let mut table = Table::open(path, columns)?;
+    let names = [required, optional].concat();
+    let mut table = like.open(path, &names)?;
     let found = select(&mut table, required, optional)?;
-    let wanted: Vec<_> = found.iter().map(|&column| (column, Kind::Input)).collect();
+    let wanted = found.iter().zip(&names).map(|(&column, name)| like.kind(&table, column, name));
+    let wanted = wanted.collect::<Result<Vec<_>>>()?;
     let numbers = table.read(&wanted)?;
     let used: Vec<String> = found.iter().map(|&column| table.names[column].clone()).collect();
     let summary =
@@ -42,15 +89,40 @@ pub(crate) fn read_inputs(
     Ok((numbers, notes.collect()))
 }
 
-/// Every column, with its name: `x1`, `x2` and so on without a header. Every value is finite.
-pub(crate) fn read_all(path: &Path) -> Result<(Vec<String>, Numbers)> {
-    let mut table = Table::open(path, &Columns::default())?;
+/// A table of sites.
+#[derive(Debug)]
+pub(crate) struct Sites {
+    /// `x1`, `x2` and so on without a header.
+    pub names: Vec<String>,
+    /// For each column of dates, the one that its days are counted from.
+    pub origins: Vec<Option<String>>,
+    pub numbers: Numbers,
+    pub notes: Vec<String>,
+}
+
+/// Every column but those of text and those to be ignored. Every value is finite.
+pub(crate) fn read_all(path: &Path, columns: &Columns) -> Result<Sites> {
+    let mut table = Table::open(path, columns, &columns.ignore)?;
+    for (column, content) in table.contents().into_iter().enumerate().rev() {
+        if content == Content::Text && table.names.len() > 1 {
+            table.leave_out(column, "which holds text");
+        }
+    }
     if !table.has_header {
         table.names = names::numbered("x", table.names.len());
     }
-    let wanted: Vec<_> = (0..table.names.len()).map(|column| (column, Kind::Input)).collect();
+    for name in &columns.ignore {
+        let column = names::find(name, &table.names)
+            .ok_or_else(|| table.lacks(name, "which --ignore names"))?;
+        table.leave_out(column, "as it is to be ignored");
+    }
+    let calendars =
+        (0..table.names.len()).map(|column| table.calendar(column)).collect::<Result<Vec<_>>>()?;
+    let wanted: Vec<_> =
+        calendars.iter().map(|own| own.map_or(Kind::Input, Kind::Date)).enumerate().collect();
     let numbers = table.read(&wanted)?;
-    Ok((table.names, numbers))
+    let origins = calendars.iter().map(|own| own.map(|own| own.origin.spelled(false))).collect();
+    Ok(Sites { notes: table.notes().collect(), names: table.names, origins, numbers })
 }
 
 /// Finds columns by name, or by position in a table without a header.

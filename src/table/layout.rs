@@ -10,7 +10,10 @@ use super::names::{self, counted, excerpt};
 use super::number::{is_number, is_value};
 use super::source::Source;
 use super::split::{Delimiter, Row};
-use super::{Columns, delimiter, header};
+use super::{Columns, delimiter, header, units};
+
+/// The place of a column that is not in the file.
+pub(super) const JOINED: usize = MAX_COLUMNS + 1;
 
 pub(super) struct Table {
     pub source: Source,
@@ -18,7 +21,13 @@ pub(super) struct Table {
     pub names: Vec<String>,
     /// Where in a row each of those columns is.
     pub places: Vec<usize>,
+    /// The unit at each place, if a row gives them.
+    pub units: Vec<Option<String>>,
     pub has_header: bool,
+    /// The place of an unnamed index.
+    pub index: Option<usize>,
+    /// Responses from another file, which stand at the place [`JOINED`].
+    pub joined: Vec<f64>,
     /// The places with neither a name nor a value, which must stay empty.
     pub gaps: Vec<usize>,
     /// The number of cells in a row, counting gaps and indices.
@@ -27,11 +36,15 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub fn open(path: &Path, columns: &Columns) -> Result<Self> {
-        let mut source = Source::open(path, columns)?;
+    pub fn open(path: &Path, columns: &Columns, expected: &[String]) -> Result<Self> {
+        Self::new(Source::open(path, columns)?, expected)
+    }
+
+    /// The `expected` names tell a row of names from one of units.
+    pub fn new(mut source: Source, expected: &[String]) -> Result<Self> {
         let (rows, comments) = sample(&source)?;
-        let header::Head { names: header, start, mut notes } =
-            header::find(&source, &rows, &comments)?;
+        let header::Head { names: header, units, start, mut notes } =
+            header::find(&source, &rows, &comments, expected)?;
         let mut data = &rows[start..];
         let mut cells = match &header {
             Some(header) => header_cells(&source, header, data)?,
@@ -45,7 +58,7 @@ impl Table {
 
         let is_empty = |place| data.iter().all(|row| row.text(place).is_empty());
         let margin = (0..cells.len()).take_while(|&place| is_empty(place)).count();
-        let (mut places, mut gaps) = (Vec::new(), Vec::new());
+        let (mut places, mut gaps, mut first_index) = (Vec::new(), Vec::new(), None);
         for (place, name) in cells.iter_mut().enumerate() {
             if is_placeholder(name) {
                 name.clear();
@@ -59,6 +72,7 @@ impl Table {
             if spare && is_empty(place) {
                 gaps.push(place);
             } else if index {
+                first_index = Some(place);
                 notes.push(format!("dropped column {}, an unnamed index", place + 1));
             } else {
                 places.push(place);
@@ -69,8 +83,50 @@ impl Table {
         }
         let names = places.iter().map(|&place| cells[place].clone()).collect();
         let (has_header, first_line) = (header.is_some(), data[0].line);
+        // Row names have no cell in the header, nor among the units.
+        let shift = header
+            .as_ref()
+            .map_or(0, |header| usize::from(!source.worksheet && cells.len() > header.cells.len()));
+        let units = units.iter().flat_map(|row| &row.cells).map(units::from_cell);
+        let units = std::iter::repeat_n(None, shift).chain(units).collect();
         source.notes.extend(notes);
-        Ok(Self { source, names, places, has_header, gaps, width: cells.len(), first_line })
+        let (index, joined, width) = (first_index, Vec::new(), cells.len());
+        Ok(Self {
+            source,
+            names,
+            places,
+            units,
+            has_header,
+            index,
+            joined,
+            gaps,
+            width,
+            first_line,
+        })
+    }
+
+    /// The rows of data.
+    pub fn data(&self) -> impl Iterator<Item = Row<'_>> {
+        self.source.rows().filter(|row| row.comment.is_none() && row.line >= self.first_line)
+    }
+
+    pub fn unit(&self, column: usize) -> Option<&str> {
+        self.units.get(self.places[column])?.as_deref()
+    }
+
+    /// A column as a note names it.
+    pub fn label(&self, column: usize) -> String {
+        match self.names[column].as_str() {
+            "" => format!("column {}", self.places[column] + 1),
+            name => format!("`{}`", excerpt(name)),
+        }
+    }
+
+    /// Forgets a column, and notes the `reason`.
+    pub fn leave_out(&mut self, column: usize, reason: &str) {
+        self.source.notes.push(format!("left out {}, {reason}", self.label(column)));
+        self.names.remove(column);
+        self.places.remove(column);
     }
 
     /// The columns with the given names, or an error that says what `role` a missing one has.
@@ -122,6 +178,14 @@ impl Table {
     pub fn notes(&self) -> impl Iterator<Item = String> {
         self.source.notes.iter().map(|note| format!("{}: {note}", self.source.file))
     }
+}
+
+/// Every word above a file's data, among which are its names.
+pub(super) fn headings(source: &Source) -> Vec<String> {
+    let Ok((rows, comments)) = sample(source) else { return Vec::new() };
+    let Ok(head) = header::find(source, &rows, &comments, &[]) else { return Vec::new() };
+    let above = rows[..head.start].iter().rev().take(2).chain(&head.names).chain(&head.units);
+    above.flat_map(|row| &row.cells).map(names::from_cell).collect()
 }
 
 /// The first rows, and the last comments before the first number.

@@ -1,11 +1,15 @@
 //! Tables of numbers, read from text or xlsx files and written as CSV.
 //!
 //! A file becomes text (`source`, `decode`, `xlsx`), the text becomes rows of cells (`delimiter`,
-//! `split`), its first rows show where the names and the data are (`header`, `layout`), and the
-//! wanted columns become numbers (`decimal`, `number`, `values`). `study` and `inputs` decide which
-//! columns are wanted.
+//! `split`), its first rows show where the names and the data are (`header`, `units`, `layout`), and
+//! the wanted columns become numbers (`decimal`, `number`, `dates`, `calendar`, `values`). `inputs`
+//! and `study` decide which columns are wanted, the latter through `outputs` and `settle`, which
+//! calls on `aside`, `position`, `response` and `roles`.
 
+mod aside;
+mod calendar;
 mod columns;
+mod dates;
 mod decimal;
 mod decode;
 mod delimiter;
@@ -15,21 +19,28 @@ mod layout;
 mod limits;
 mod names;
 mod number;
+mod outputs;
+mod position;
+mod response;
 mod roles;
+mod settle;
 mod source;
 mod split;
 mod study;
 #[cfg(test)]
 mod tests;
+mod units;
 mod values;
 mod write;
 mod xlsx;
 
+pub(crate) use aside::Guessing;
 pub(crate) use columns::Columns;
-pub(crate) use inputs::{read_all, read_inputs, read_runs};
+pub(crate) use dates::{Order, spell_days};
+pub(crate) use inputs::{Habits, read_all, read_inputs, read_runs};
 pub(crate) use names::{counted, find as find_name};
 pub(crate) use source::read_text;
-pub(crate) use study::read_study;
+pub(crate) use study::{Study, read_study};
 pub(crate) use write::CsvText;
 
 use crate::nalgebra::DMatrix;
@@ -40,6 +51,8 @@ pub(crate) struct Numbers {
     pub rows: usize,
     pub columns: usize,
     pub values: Vec<f64>,
+    /// Where each row is in its file.
+    pub lines: Vec<usize>,
 }
 
 impl Numbers {

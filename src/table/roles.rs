@@ -1,41 +1,45 @@
 //! Which column of a study's two tables is the response, and which are the inputs.
 
 use fbc_core::{Error, Result, ensure};
+use fbc_models::checks::{flag, is_error_name};
 
 use super::Columns;
 use super::layout::Table;
-use super::names::{self, counted, excerpt, list};
+use super::names::{self, excerpt, list};
+use super::position::swapped;
+use super::response;
 
 /// The columns in use, in the order response, experimental, calibration.
 pub(super) struct Roles {
     pub names: Vec<String>,
     pub sim: Vec<usize>,
     pub field: Vec<usize>,
-    pub noise: Option<usize>,
     pub notes: Vec<String>,
 }
 
-const CONFIGURED: &str = "which [columns] names";
+const CONFIGURED: &str = "which was given a role";
 
 pub(super) fn assign(
-    sim: &mut Table,
-    field: &mut Table,
+    sim: &Table,
+    field: &Table,
     columns: &Columns,
-    noise_column: Option<&str>,
+    noise: Option<usize>,
 ) -> Result<Roles> {
-    let configured =
-        [columns.response.as_slice(), slice(&columns.experimental), slice(&columns.calibration)]
-            .concat();
-    if let Some(name) = names::repeated(&configured) {
-        return Err(Error::Input(format!("[columns] names `{name}` twice; a column has one role")));
-    }
-    let noise = noise_column.map(|name| find_noise(field, name)).transpose()?;
-    let mut notes = name_by_position(sim, field, columns, noise)?;
+    let (configured, mut notes) = (columns.listed(), Vec::new());
     let in_sim = sim.require(&configured, CONFIGURED)?;
     let (responses, rest) = in_sim.split_at(columns.response.iter().len());
     let (experimental, calibration) = rest.split_at(slice(&columns.experimental).len());
     // For each of the simulator's columns, the field's column of the same name.
-    let twins = names::pair(&sim.names, &field.names);
+    let mut twins = names::pair(&sim.names, &field.names);
+    // A named response may have another name in the field, if just one column there is left.
+    let unpaired: Vec<usize> =
+        (0..field.names.len()).filter(|&c| !twins.contains(&Some(c)) && noise != Some(c)).collect();
+    if let (&[own], &[other]) = (responses, &unpaired[..])
+        && twins[own].is_none()
+    {
+        twins[own] = Some(other);
+        notes.push(format!("the response is {} in {}", field.label(other), field.source.file));
+    }
     let in_field =
         |column: usize| twins[column].ok_or_else(|| field.lacks(&sim.names[column], CONFIGURED));
 
@@ -59,8 +63,7 @@ pub(super) fn assign(
     };
     ensure!(
         !calibration.is_empty(),
-        "{} has no calibration input: it needs a column that {} lacks, or one listed as \
-         `calibration` under [columns]",
+        "{} has no calibration input: it needs a column that {} lacks, or one that --calibration names",
         sim.source.file,
         field.source.file
     );
@@ -81,14 +84,14 @@ pub(super) fn assign(
         None => sim.names[column].clone(),
     };
     let names = sim_columns.iter().map(name).collect();
-    Ok(Roles { names, sim: sim_columns, field: field_columns, noise, notes })
+    Ok(Roles { names, sim: sim_columns, field: field_columns, notes })
 }
 
 fn slice(names: &Option<Vec<String>>) -> &[String] {
     names.as_deref().unwrap_or_default()
 }
 
-fn find_noise(field: &Table, name: &str) -> Result<usize> {
+pub(super) fn find_noise(field: &Table, name: &str) -> Result<usize> {
     ensure!(
         field.has_header,
         "{} needs a header, for `noise_sd` to name `{name}`",
@@ -106,7 +109,8 @@ fn default_response(
     noise: Option<usize>,
     notes: &mut Vec<String>,
 ) -> Result<usize> {
-    const REMEDY: &str = "put the response first in both tables, or set `response` under [columns]";
+    let remedy =
+        || format!("put the response first in both tables, or {}", response::advice(sim, field));
     let first = usize::from(noise == Some(0) && field.names.len() > 1);
     let column = twins[0].unwrap_or(first);
     for (table, column) in [(sim, 0), (field, column)] {
@@ -115,22 +119,25 @@ fn default_response(
         let counters = ["index", "id", "run", "row", "obs", "no.", "#"];
         ensure!(
             !counters.iter().any(|word| word.eq_ignore_ascii_case(name)),
-            "{}: the first column, `{name}`, looks like an index; remove it, or name the columns \
-             under [columns]",
-            table.source.file
+            "{}: the first column, `{name}`, looks like an index; give {}, or {}",
+            table.source.file,
+            flag("ignore", &[name]),
+            response::advice(sim, field)
         );
     }
     let (sim_file, field_file) = (&sim.source.file, &field.source.file);
     let (sim_name, field_name) = (excerpt(&sim.names[0]), excerpt(&field.names[column]));
     ensure!(
         !configured.contains(&0),
-        "{sim_file} starts with `{sim_name}`, which [columns] lists as an input; {REMEDY}"
+        "{sim_file} starts with `{sim_name}`, which is listed as an input; {}",
+        remedy()
     );
     if twins[0].is_none() {
         ensure!(
             !twins.contains(&Some(column)),
             "{field_file} starts with `{field_name}`, which is an input in {sim_file}, whose \
-             response is `{sim_name}`; {REMEDY}"
+             response is `{sim_name}`; {}",
+            remedy()
         );
         notes.push(format!(
             "the response is `{sim_name}` in {sim_file} and `{field_name}` in {field_file}"
@@ -154,88 +161,40 @@ fn check_field_inputs(
     let known = |column| twins.contains(&Some(column)) || apart.contains(&Some(column));
     let Some(column) = (0..field.names.len()).find(|&column| !known(column)) else { return Ok(()) };
     field.check_name(column)?;
+    let name = &field.names[column];
+    if is_error_name(name, &field.names[apart[0].unwrap_or(0)]).is_some() {
+        return Err(noise_unnamed(field, column));
+    }
     let unpaired = sim.names.iter().zip(twins).skip(1).filter(|(_, twin)| twin.is_none());
     let unpaired: Vec<String> = unpaired.map(|(name, _)| name.clone()).collect();
     if unpaired.is_empty() {
         return Err(swapped(sim, field));
     }
+    let unknown: Vec<&String> =
+        (0..field.names.len()).filter(|&c| !known(c)).map(|c| &field.names[c]).collect();
     Err(field.source.error(format!(
-        "column {} (`{}`) is not among the columns of {}{}, which are {}; rename or remove it, or \
-         list the `experimental` inputs under [columns]",
+        "column {} (`{}`) is not among the columns of {}{}, which are {}. If the tables name their \
+         columns differently, give --by-position; if it is no input, {}; if it is the response, {}{}",
         field.places[column] + 1,
-        excerpt(&field.names[column]),
+        excerpt(name),
         sim.source.file,
-        names::suggestion(&field.names[column], &unpaired),
-        list(&sim.names)
+        names::suggestion(name, &unpaired),
+        list(&sim.names),
+        flag("ignore", &unknown),
+        response::advice(sim, field),
+        if column == 0 { ", or --outputs FILE if the runs' outputs are in a file of their own" } else { "" }
     )))
 }
 
-fn swapped(sim: &Table, field: &Table) -> Error {
-    Error::Input(format!(
-        "the field table {} has {} and the simulator's table {} has {}, but the simulator's must \
-         have the field's inputs and more; are --sim and --field swapped?",
-        field.source.file,
-        counted(field.names.len(), "column"),
-        sim.source.file,
-        sim.names.len()
+/// The refusal of a field column that holds errors.
+pub(super) fn noise_unnamed(field: &Table, column: usize) -> Error {
+    let name = &field.names[column];
+    field.source.error(format!(
+        "column {} (`{}`) looks like the error of the observations. If it is their standard deviation, \
+         give {}, or set `noise_sd` under [model]; otherwise give {}",
+        field.places[column] + 1,
+        excerpt(name),
+        flag("noise-sd", &[name]),
+        flag("ignore", &[name])
     ))
-}
-
-/// Names the columns of a table without a header after the configuration or the other table.
-fn name_by_position(
-    sim: &mut Table,
-    field: &mut Table,
-    columns: &Columns,
-    noise: Option<usize>,
-) -> Result<Vec<String>> {
-    if sim.has_header && field.has_header {
-        return Ok(Vec::new());
-    }
-    let field_width = field.names.len() - usize::from(noise.is_some());
-    let p = columns.experimental.as_ref().map_or(field_width.saturating_sub(1), Vec::len);
-    if sim.names.len() < field_width && sim.names.len() <= p + 1 {
-        return Err(swapped(sim, field));
-    }
-    let mut known: Vec<String> = if sim.has_header {
-        sim.names.clone()
-    } else if field.has_header {
-        let others = (0..field.names.len()).filter(|&column| Some(column) != noise);
-        others.map(|column| field.names[column].clone()).collect()
-    } else {
-        [vec!["y".to_owned()], names::numbered("x", p)].concat()
-    };
-    let response = columns.response.clone().or(known.first().cloned()).unwrap_or_default();
-    if sim.has_header || field.has_header {
-        let taken = [std::slice::from_ref(&response), slice(&columns.calibration)].concat();
-        let taken = names::pair(&known, &taken);
-        known = known
-            .into_iter()
-            .zip(taken)
-            .filter(|(_, at)| at.is_none())
-            .map(|(name, _)| name)
-            .collect();
-    } else {
-        known.remove(0);
-    }
-    known.truncate(p);
-    let shared = [vec![response], columns.experimental.clone().unwrap_or(known)].concat();
-    let q = sim.names.len().saturating_sub(shared.len());
-    let calibration = columns.calibration.clone().unwrap_or_else(|| names::numbered("u", q));
-
-    let mut notes = Vec::new();
-    for (table, given) in [(sim, [shared.clone(), calibration].concat()), (field, shared)] {
-        if table.has_header {
-            continue;
-        }
-        let file = &table.source.file;
-        ensure!(
-            given.len() == table.names.len() && names::repeated(&given).is_none(),
-            "{file} has no header, and its {} cannot be taken in order as {}; add a header",
-            counted(table.names.len(), "column"),
-            list(&given)
-        );
-        notes.push(format!("{file}: no header, so position decides: {}", list(&given)));
-        table.names = given;
-    }
-    Ok(notes)
 }

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use fbc_core::{Error, Result};
 
+use super::dates::Order;
 use super::limits::{MAX_BYTES, MIB};
 use super::number::Mark;
 use super::split::{Delimiter, Rows};
@@ -21,6 +22,10 @@ pub(super) struct Source {
     pub worksheet: bool,
     /// The decimal mark to assume if the file does not show one.
     pub decimal: Option<Mark>,
+    /// The same for the order of day and month.
+    pub dates: Option<Order>,
+    /// Further responses that mean none.
+    pub missing: Vec<String>,
     pub notes: Vec<String>,
 }
 
@@ -30,20 +35,29 @@ impl Source {
         let refuse = |reason: String| Error::Input(format!("{file}: {reason}"));
         let bytes = read_bytes(path).map_err(refuse)?;
         let worksheet = bytes.starts_with(b"PK\x03\x04");
-        let (text, note, delimiter) = if worksheet {
-            let (text, sheet) = xlsx::to_text(&bytes, columns.sheet.as_deref()).map_err(refuse)?;
-            (text, Some(format!("read the sheet `{sheet}`")), Delimiter::Byte(b'\t'))
+        let (text, notes, delimiter) = if worksheet {
+            let (text, notes) = xlsx::to_text(&bytes, columns.sheet.as_deref()).map_err(refuse)?;
+            (text, notes, Delimiter::Byte(b'\t'))
         } else {
             let (text, note) = decode::to_text(bytes).map_err(refuse)?;
             let delimiter = delimiter::detect(&text, columns.decimal).map_err(refuse)?;
-            (text, note, delimiter)
+            (text, note.into_iter().collect(), delimiter)
         };
-        let notes = note.into_iter().collect();
-        Ok(Self { file, text, delimiter, worksheet, decimal: columns.decimal, notes })
+        let (decimal, dates, missing) = (columns.decimal, columns.dates, columns.missing.clone());
+        Ok(Self { file, text, delimiter, worksheet, decimal, dates, missing, notes })
     }
 
     pub fn rows(&self) -> Rows<'_> {
         Rows::new(&self.text, self.delimiter)
+    }
+
+    /// Whether a response is one that the user gave as meaning none, as text or as a number.
+    pub fn marks_missing(&self, text: &str, value: Option<f64>) -> bool {
+        let is_meant = |marker: &String| {
+            marker.eq_ignore_ascii_case(text)
+                || value.is_some_and(|value| marker.parse() == Ok(value))
+        };
+        self.missing.iter().any(is_meant)
     }
 
     /// A line of the file as its user would call it.

@@ -2,12 +2,17 @@
 
 use std::path::Path;
 
-use fbc_core::Result;
+use fbc_core::{Error, Result, ensure};
+use fbc_models::checks::flag;
 
-use super::layout::Table;
-use super::names::{counted, list};
-use super::values::{Kind, response_first};
-use super::{Columns, Numbers, roles};
+use super::aside::Guessing;
+use super::calendar::Calendar;
+use super::layout::{Table, headings};
+use super::names::{self, counted, list};
+use super::settle::settle;
+use super::source::Source;
+use super::values::Kind;
+use super::{Columns, Numbers, outputs};
 
 /// The data of a calibration. A row whose response is missing is kept, with NaN there.
 #[derive(Clone, Debug)]
@@ -21,8 +26,41 @@ pub(crate) struct Study {
     pub field: Numbers,
     /// One per field row; positive and finite wherever the response is present.
     pub noise_sd: Option<Vec<f64>>,
+    /// By column: units, the dates that days are counted from, and the field's own names.
+    pub units: Vec<(String, String)>,
+    pub origins: Vec<(String, String)>,
+    pub aliases: Vec<(String, String)>,
+    /// Where the runs' responses, the runs and the observations are.
+    pub places: [Place; 3],
     /// What was understood, in lines for the user.
     pub notes: Vec<String>,
+}
+
+/// Where a table's rows are in its file.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    file: String,
+    noun: &'static str,
+    lines: Vec<usize>,
+}
+
+impl Place {
+    fn new(source: &Source, lines: Vec<usize>) -> Self {
+        Self {
+            file: source.file.clone(),
+            noun: if source.worksheet { "row" } else { "line" },
+            lines,
+        }
+    }
+
+    /// These rows, as the user would call them.
+    pub(crate) fn of(&self, rows: &[usize]) -> String {
+        format!(
+            "{}, {}",
+            self.file,
+            fbc_models::checks::numbered(self.noun, rows.iter().map(|&row| self.lines[row]))
+        )
+    }
 }
 
 /// Reads both tables. `noise_column` names a field column of known standard deviations.
@@ -31,22 +69,72 @@ pub(crate) fn read_study(
     field: &Path,
     columns: &Columns,
     noise_column: Option<&str>,
+    guessing: Option<&Guessing>,
 ) -> Result<Study> {
-    let (mut sim_table, mut field_table) =
-        (Table::open(sim, columns)?, Table::open(field, columns)?);
-    let roles = roles::assign(&mut sim_table, &mut field_table, columns, noise_column)?;
-    let sim_wanted = response_first(&roles.sim);
-    let mut field_wanted = response_first(&roles.field);
-    field_wanted.extend(roles.noise.map(|column| (column, Kind::Noise)));
-    let sim = sim_table.read(&sim_wanted)?;
-    let mut field = field_table.read(&field_wanted)?;
-    let noise_sd = roles.noise.map(|_| take_last_column(&mut field));
+    let named = [columns.listed(), columns.ignore.clone()].concat();
+    if let Some(name) = names::repeated(&named) {
+        return Err(Error::Input(format!(
+            "`{name}` is named twice among the roles and the ignored columns; a column has one role"
+        )));
+    }
+    let (sim, field) = (Source::open(sim, columns)?, Source::open(field, columns)?);
+    let named = [named, guessing.map(|own| own.named.clone()).unwrap_or_default()].concat();
+    let [of_sim, of_field] =
+        [&sim, &field].map(|source| [headings(source), named.clone()].concat());
+    let (mut sim, mut field) = (Table::new(sim, &of_field)?, Table::new(field, &of_sim)?);
 
-    let response = roles.names[0].clone();
+    let (mut columns, mut joined, mut notes) = (columns.clone(), None, Vec::new());
+    if let Some(path) = columns.outputs.clone() {
+        let mut outputs = Table::open(&path, &columns, &[of_sim, of_field].concat())?;
+        let lines = outputs::join(&mut sim, &mut outputs, &field, &columns)?;
+        columns.ignore.retain(|name| {
+            names::find(name, &outputs.names).is_none() || names::find(name, &sim.names).is_some()
+        });
+        joined = Some(Place::new(&outputs.source, lines));
+        notes.extend(outputs.notes());
+    }
+    let (roles, noise, aliases) = settle(&mut sim, &mut field, columns, noise_column, guessing)?;
+
+    let (mut sim_wanted, mut field_wanted) =
+        (vec![(roles.sim[0], Kind::Response)], vec![(roles.field[0], Kind::Response)]);
+    let (mut units, mut origins) = (Vec::new(), Vec::new());
+    for (k, name) in roles.names.iter().enumerate() {
+        let (own, other) = (roles.sim[k], roles.field.get(k).copied());
+        let (of_runs, of_field) = (sim.unit(own), other.and_then(|other| field.unit(other)));
+        units.extend(of_field.or(of_runs).map(|unit| (name.clone(), unit.to_owned())));
+        if let Some((a, b)) = of_runs.zip(of_field).filter(|(a, b)| a != b) {
+            notes.push(format!(
+                "`{name}` is in `{a}` in the runs and in `{b}` in the field; FBC converts no units"
+            ));
+        }
+        if k > 0 {
+            let calendars = [
+                sim.calendar(own)?,
+                other.map(|other| field.calendar(other)).transpose()?.flatten(),
+            ];
+            let first = calendars
+                .iter()
+                .flatten()
+                .min_by(|a, b| a.origin.seconds.total_cmp(&b.origin.seconds));
+            let [in_sim, in_field] = calendars.map(|own| {
+                first.map_or(Kind::Input, |first| {
+                    Kind::Date(Calendar { order: own.unwrap_or(*first).order, ..*first })
+                })
+            });
+            sim_wanted.push((own, in_sim));
+            field_wanted.extend(other.map(|other| (other, in_field)));
+            origins.extend(first.map(|first| (name.clone(), first.origin.spelled(false))));
+        }
+    }
+    field_wanted.extend(noise.map(|column| (column, Kind::Noise)));
+    let (runs, mut observations) = (sim.read(&sim_wanted)?, field.read(&field_wanted)?);
+    let noise_sd = noise.map(|_| take_last_column(&mut observations));
+
     let (experimental, calibration) = roles.names[1..].split_at(roles.field.len() - 1);
-    let mut notes = vec![
-        summary(&sim_table, &sim, "simulator run"),
-        summary(&field_table, &field, "field observation"),
+    check_variation(&sim, &runs, calibration)?;
+    let lead = [
+        summary(&sim, &runs, "simulator run"),
+        summary(&field, &observations, "field observation"),
         format!(
             "response {}; experimental inputs {}; calibration inputs {}",
             list(&roles.names[..1]),
@@ -54,16 +142,53 @@ pub(crate) fn read_study(
             list(calibration)
         ),
     ];
-    notes.extend(roles.noise.map(|column| {
-        let name = list(&field_table.names[column..=column]);
-        format!("{}: {name} is the noise's standard deviation", field_table.source.file)
+    notes.splice(0..0, lead.into_iter().chain(roles.notes));
+    notes.extend(
+        origins.iter().map(|(name, origin)| format!("`{name}` is read as days since {origin}")),
+    );
+    notes.extend(noise.map(|column| {
+        format!("{}: {} is the noise's standard deviation", field.source.file, field.label(column))
     }));
-    notes.extend(roles.notes);
-    for (table, wanted) in [(&sim_table, &sim_wanted), (&field_table, &field_wanted)] {
+    for (table, wanted) in [(&sim, &sim_wanted), (&field, &field_wanted)] {
         notes.extend(table.notes().chain(ignored(table, wanted)));
     }
-    let (experimental, calibration) = (experimental.to_vec(), calibration.to_vec());
-    Ok(Study { response, experimental, calibration, sim, field, noise_sd, notes })
+    let of_runs = Place::new(&sim.source, runs.lines.clone());
+    Ok(Study {
+        response: roles.names[0].clone(),
+        experimental: experimental.to_vec(),
+        calibration: calibration.to_vec(),
+        places: [
+            joined.unwrap_or_else(|| of_runs.clone()),
+            of_runs,
+            Place::new(&field.source, observations.lines.clone()),
+        ],
+        sim: runs,
+        field: observations,
+        noise_sd,
+        units,
+        origins,
+        aliases,
+        notes,
+    })
+}
+
+/// Refuses calibration inputs, the last columns of `runs`, that never change.
+fn check_variation(sim: &Table, runs: &Numbers, names: &[String]) -> Result<()> {
+    let converged = || runs.values.chunks(runs.columns).filter(|row| !row[0].is_nan());
+    let is_constant = |&(k, _): &(usize, &String)| {
+        let mut values = converged().map(|row| row[runs.columns - names.len() + k]);
+        values.next().is_some_and(|first| values.all(|value| value == first))
+    };
+    let constant: Vec<String> =
+        names.iter().enumerate().filter(is_constant).map(|(_, name)| name.clone()).collect();
+    ensure!(
+        constant.is_empty() || converged().count() < 2,
+        "{}: {} is the same in every converged run, so it cannot be calibrated; vary it, or give {}",
+        sim.source.file,
+        list(&constant),
+        flag("ignore", &constant)
+    );
+    Ok(())
 }
 
 fn summary(table: &Table, numbers: &Numbers, noun: &str) -> String {
@@ -78,12 +203,12 @@ fn summary(table: &Table, numbers: &Numbers, noun: &str) -> String {
 /// A note of the columns that were not read, if there are any.
 pub(super) fn ignored(table: &Table, wanted: &[(usize, Kind)]) -> Option<String> {
     let unread = (0..table.names.len()).filter(|column| wanted.iter().all(|(c, _)| c != column));
-    let name = |column: usize| match table.names[column].as_str() {
-        "" => format!("column {}", table.places[column] + 1),
-        name => name.to_owned(),
-    };
-    let names: Vec<String> = unread.map(name).collect();
-    (!names.is_empty()).then(|| format!("{}: ignored {}", table.source.file, list(&names)))
+    let names: Vec<String> = unread.map(|column| table.label(column)).collect();
+    let more =
+        if names.len() > 24 { format!(" and {} more", names.len() - 24) } else { String::new() };
+    (!names.is_empty()).then(|| {
+        format!("{}: ignored {}{more}", table.source.file, names[..names.len().min(24)].join(", "))
+    })
 }
 
 fn take_last_column(numbers: &mut Numbers) -> Vec<f64> {

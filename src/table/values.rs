@@ -1,8 +1,10 @@
 //! The numbers in a table's chosen columns.
 
 use fbc_core::Result;
+use fbc_models::checks::flag;
 
-use super::layout::Table;
+use super::calendar::Calendar;
+use super::layout::{JOINED, Table};
 use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::names::{counted, excerpt};
 use super::number::{self, Mark};
@@ -16,14 +18,10 @@ pub(super) enum Kind {
     Response,
     /// Finite.
     Input,
+    /// An input that is a date or a time.
+    Date(Calendar),
     /// Positive and finite, unless the response is missing.
     Noise,
-}
-
-/// A response followed by inputs.
-pub(super) fn response_first(columns: &[usize]) -> Vec<(usize, Kind)> {
-    let kinds = std::iter::once(Kind::Response).chain(std::iter::repeat(Kind::Input));
-    columns.iter().copied().zip(kinds).collect()
 }
 
 impl Table {
@@ -33,7 +31,8 @@ impl Table {
         let places: Vec<usize> = wanted.iter().map(|&(column, _)| self.places[column]).collect();
         let mark = decimal::detect(self, &places)?;
         let max_rows = MAX_ROWS.min(MAX_VALUES / wanted.len().max(1));
-        let mut numbers = Numbers { rows: 0, columns: wanted.len(), values: Vec::new() };
+        let mut numbers =
+            Numbers { rows: 0, columns: wanted.len(), values: Vec::new(), lines: Vec::new() };
         let (mut comments, mut grouped, mut joined) = (0, None, None);
 
         let (mut rows, mut row) = (self.source.rows(), Row::default());
@@ -50,10 +49,18 @@ impl Table {
             }
             self.check_shape(&row)?;
             let mut failed = false;
-            for (&place, &(_, kind)) in places.iter().zip(wanted) {
+            for (&place, &(column, kind)) in places.iter().zip(wanted) {
                 let text = row.text(place);
-                let value = cell_value(text, mark, kind, failed)
-                    .map_err(|reason| self.cell_error(row.line, place, reason))?;
+                let value = match kind {
+                    _ if place == JOINED => self.joined[numbers.rows],
+                    Kind::Response
+                        if self.source.marks_missing(text, number::parse(text, mark)) =>
+                    {
+                        f64::NAN
+                    }
+                    _ => cell_value(text, mark, kind, failed, &self.names[column])
+                        .map_err(|reason| self.cell_error(row.line, place, reason))?,
+                };
                 failed |= kind == Kind::Response && value.is_nan();
                 if value.abs() >= 1000.0 && text.contains(mark.other().character()) {
                     grouped.get_or_insert((row.line, text, value));
@@ -63,6 +70,7 @@ impl Table {
             if row.last_line > row.line {
                 joined.get_or_insert((row.line, row.last_line));
             }
+            numbers.lines.push(row.line);
             numbers.rows += 1;
         }
 
@@ -83,7 +91,8 @@ impl Table {
     }
 
     fn check_shape(&self, row: &Row<'_>) -> Result<()> {
-        let needed = self.places.last().map_or(0, |last| last + 1);
+        let needed =
+            self.places.iter().filter(|&&place| place != JOINED).max().map_or(0, |last| last + 1);
         if row.width() > self.width || (row.cells.len() < needed && !self.source.worksheet) {
             let reason = format!(
                 "this row has {} where the table has {needed}; give every row the same columns, \
@@ -111,10 +120,17 @@ impl Table {
 }
 
 /// The value of a cell in a row whose response is present, or has `failed` to be.
-fn cell_value(text: &str, mark: Mark, kind: Kind, failed: bool) -> Result<f64, String> {
+fn cell_value(text: &str, mark: Mark, kind: Kind, failed: bool, name: &str) -> Result<f64, String> {
     let shown = || {
         if text.is_empty() { "the cell is empty".into() } else { format!("`{}`", excerpt(text)) }
     };
+    if let Kind::Date(calendar) = kind {
+        return calendar.days(text).ok_or_else(|| format!(
+            "this is not a date or time like the input's others, such as {} ({}); write them all in one way",
+            calendar.origin.spelled(false),
+            shown()
+        ));
+    }
     match (number::parse(text, mark), kind) {
         (None, _) if number::is_number(text) => Err(format!(
             "{} has a decimal {} but other numbers have a decimal {}; use one throughout",
@@ -122,22 +138,29 @@ fn cell_value(text: &str, mark: Mark, kind: Kind, failed: bool) -> Result<f64, S
             mark.other().name(),
             mark.name()
         )),
-        (None, Kind::Response) => Err(format!(
-            "{} is not a number; correct it, or write NA for a missing response",
+        (None, _) if text.starts_with("(a formula") => Err(format!(
+            "{} cannot be read; open the workbook in a spreadsheet program and save it, or write values in place of formulas",
             shown()
         )),
+        (None, Kind::Response) => Err(format!(
+            "{} is not a number; correct it, or if it marks a missing response, write NA or give {}",
+            shown(),
+            flag("missing", &[excerpt(text)])
+        )),
         (None, _) => Err(format!(
-            "{} is not a number; correct it, or if this column is not an input, remove it or list \
-             the inputs under [columns]",
-            shown()
+            "{} is not a number; correct it, or if this column is not an input, give {}",
+            shown(),
+            flag("ignore", &[name])
         )),
         (Some(value), Kind::Noise) if failed || (value > 0.0 && value.is_finite()) => Ok(value),
         (Some(_), Kind::Noise) => {
             Err(format!("the noise's standard deviation must be positive and finite ({})", shown()))
         }
-        (Some(value), Kind::Response) if value.is_infinite() => {
-            Err(format!("{} is infinite; write NA to drop this row", shown()))
-        }
+        (Some(value), Kind::Response) if value.is_infinite() => Err(format!(
+            "{} is infinite; to drop such rows, write NA or give {}",
+            shown(),
+            flag("missing", &[text])
+        )),
         (Some(value), _) if value.is_infinite() => {
             Err(format!("{} is infinite; correct it or remove the row", shown()))
         }

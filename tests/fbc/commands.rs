@@ -72,7 +72,10 @@ fn an_on_site_calibration_reuses_its_surrogates_and_predicts_at_new_sites() {
 
     let outcome = desk.ok(&format!("calibrate {DATA} --config fbc.toml --surrogates first --sampler mwg --iterations 50 --out fit"));
     assert!(outcome.err.contains("reused 10 of 10"));
-    assert!(header(&desk.read("fit/draws.csv")).ends_with("lp__,kappa1,kappa2"));
+    assert!(header(&desk.read("fit/draws.csv")).ends_with("kappa2,thetaB1,sigma2B,sigma2E"));
+    desk.write("held.toml", "[model]\nkind = 'oss'\nsample_discrepancy = false");
+    desk.ok(&format!("calibrate {DATA} --config held.toml --surrogates first {QUICK} --out held"));
+    assert!(header(&desk.read("held/draws.csv")).ends_with("lp__,kappa1,kappa2"));
     assert_eq!(rows(&desk.ok("validate fit --method map").out).len(), 10);
     assert_eq!(rows(&desk.ok("predict fit --at field.csv").out).len(), 10);
 
@@ -162,4 +165,15 @@ fn a_design_is_a_seeded_latin_hypercube() {
     strata.sort_by(f64::total_cmp);
     assert_eq!(strata, [-4.0, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]);
     assert!(design(1) == design(1) && design(1) != design(2));
+}
+
+#[test]
+fn nuts_starts_at_a_value_where_the_gradient_is_zero() {
+    let desk = Desk::with_example("ball --sites 1 --runs 15");
+    desk.write("own.toml", "[priors]\nthetaB = { init = 1 }");
+    desk.ok(&format!("calibrate {DATA} --config own.toml --chains 1 --iterations 400 --out fit"));
+    // One site says nothing of thetaB, so it follows its prior, lognormal(0, 2).
+    let logs: Vec<f64> =
+        column(&desk.read("fit/draws.csv"), "thetaB1").iter().map(|x| x.ln()).collect();
+    assert!((fbc::stats::sd(&logs) - 2.0).abs() < 0.4);
 }

@@ -9,7 +9,7 @@ fn damage_and_newer_formats_are_refused_with_the_reason() {
     for (name, from, to, words) in [
         ("fit/data_field.csv", "0.", "1.", "data_field.csv is damaged, or has changed"),
         ("fit/draws.csv", "\n1,1,1,", "\n1,1,", "draws.csv is damaged"),
-        ("fit/fit.json", "\"format_version\": 1", "\"format_version\": 99", "newer"),
+        ("fit/fit.json", "\"format_version\": 2", "\"format_version\": 99", "newer"),
         ("fit/fit.json", "\"warmup\": 300", "\"warmup\": 301", "checksum"),
         ("fit/fit.json", "}", "", "fit.json is damaged"),
     ] {
@@ -57,10 +57,28 @@ fn a_fit_with_a_part_of_its_own_opens_with_its_model() {
 /// Never regenerate these folders. A new format gets folders of its own beside them.
 #[test]
 fn folders_and_configurations_of_format_1_still_open() {
-    for name in ["koh", "oss"] {
+    // Its two sites are too few to hold the discrepancy by default.
+    assert_open("format-1", &[("koh", ""), ("oss", "--sample-discrepancy=false")]);
+}
+
+#[test]
+fn folders_and_configurations_of_format_2_still_open() {
+    assert_open("format-2", &[("koh", ""), ("oss", "")]);
+    let fit = fbc::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-2/koh")).unwrap();
+    let data = fit.model().data();
+    assert!(
+        data.is_log("k")
+            && data.unit("y") == Some("mm")
+            && data.unit("day") == Some("days since 2020-01-01")
+    );
+    assert_eq!(data.warnings()[0].code(), "outlier");
+}
+
+fn assert_open(format: &str, folders: &[(&str, &str)]) {
+    for (name, flags) in folders {
         let (desk, kept) = (
             Desk::empty(),
-            Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1").join(name),
+            Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(format).join(name),
         );
         for entry in std::fs::read_dir(kept).unwrap().map(Result::unwrap) {
             std::fs::copy(entry.path(), desk.path(entry.file_name())).unwrap();
@@ -93,9 +111,7 @@ fn folders_and_configurations_of_format_1_still_open() {
         let before = desk.read("draws.csv");
         assert!(!desk.ok("resume . --iterations 30").err.contains("surrogates:"));
         assert!(before.lines().take(11).eq(desk.read("draws.csv").lines().take(11)));
-        desk.ok(
-            "calibrate --sim data_sim.csv --field data_field.csv --config fbc.toml --out again",
-        );
+        desk.ok(&format!("calibrate --sim data_sim.csv --field data_field.csv --config fbc.toml --out again {flags}"));
         assert_eq!(header(&desk.read("again/draws.csv")), header(&before));
     }
 }

@@ -4,21 +4,26 @@ use std::time::Duration;
 
 use crate::*;
 
-/// Starts the command, and signals it once `file` exists. Returns its status and what it said.
-fn interrupt(desk: &Desk, args: &str, file: &str, signal: &str) -> (Option<i32>, String) {
-    let mut child: Child =
-        desk.command(&[], args).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+/// Starts the command, and waits until `file` exists.
+fn start(desk: &Desk, launcher: &[&str], args: &str, file: &str) -> Child {
+    let mut child =
+        desk.command(launcher, args).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     while !desk.path(file).exists() {
         assert!(child.try_wait().unwrap().is_none(), "it ended before it wrote {file}");
         std::thread::sleep(Duration::from_millis(2));
     }
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -{signal} {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    child
+}
+
+fn send(child: &Child, signal: &str) {
+    let kill = format!("kill -{signal} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
+/// Starts the command, and signals it once `file` exists. Returns its status and what it said.
+fn interrupt(desk: &Desk, args: &str, file: &str, signal: &str) -> (Option<i32>, String) {
+    let mut child = start(desk, &[], args, file);
+    send(&child, signal);
     let mut said = String::new();
     child.stderr.take().unwrap().read_to_string(&mut said).unwrap();
     (child.wait().unwrap().code(), said)
@@ -37,6 +42,9 @@ fn a_run_that_is_stopped_or_killed_resumes_to_the_same_draws() {
             "{said}"
         );
         assert!(desk.ok(&format!("summary {signal}")).err.contains("Resume it"));
+        assert_eq!(desk.path(format!("{signal}/report.html")).exists(), signal == "INT");
+        desk.ok(&format!("report {signal}"));
+        assert!(desk.read(&format!("{signal}/report.html")).contains("[unfinished]"));
         let total = fbc::load(desk.path(signal)).unwrap().run().unwrap().progress().0 + 500;
         desk.ok(&format!("resume {signal} --iterations {total}"));
         desk.ok(&format!("calibrate {flags} --iterations {total} --out whole --force"));
@@ -109,4 +117,32 @@ fn a_write_that_fails_leaves_the_last_checkpoint() {
         outcome.err
     );
     assert_eq!(desk.ok("summary fit").out, before);
+}
+
+#[test]
+fn a_run_under_nohup_outlives_a_hang_up_and_keeps_other_writers_out() {
+    let desk = Desk::with_example("ball --runs 15 --sites 4");
+    let args = format!(
+        "calibrate {DATA} --sampler mwg --iterations 100000000 --thin 50 --threads 1 --out fit"
+    );
+    let mut child = start(&desk, &["nohup"], &args, "fit/fit.json");
+    send(&child, "HUP");
+    let checkpoints = |count: usize, child: &mut Child| {
+        for _ in 0..count {
+            let before = desk.read("fit/fit.json");
+            while desk.read("fit/fit.json") == before {
+                assert!(child.try_wait().unwrap().is_none(), "the hang-up stopped it");
+                std::thread::sleep(Duration::from_millis(20));
+            }
+        }
+    };
+    checkpoints(2, &mut child);
+    // The lock is on a file, which NFS passes on.
+    assert!(std::fs::File::open(desk.path("fit/.lock")).unwrap().try_lock().is_err());
+    desk.refused("resume fit", "another run is writing");
+    desk.refused("report fit", "another run is writing");
+    desk.ok("report fit --out so-far.html");
+    send(&child, "TERM");
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    assert!(desk.path("so-far.html").exists() && !desk.path("fit/.lock").exists());
 }

@@ -1,12 +1,14 @@
 //! The command and the library, as users meet them.
 
 mod bad_input;
+mod cases;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod commands;
 mod folders;
 #[cfg(unix)]
 mod long_runs;
+mod real_files;
 mod reference;
 mod statistics;
 

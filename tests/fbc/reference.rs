@@ -6,7 +6,7 @@ use fbc::*;
 use crate::statistics::assert_converged;
 use crate::{Desk, column, rows};
 
-fn shared(name: &str) -> std::path::PathBuf {
+pub fn shared(name: &str) -> std::path::PathBuf {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(name);
     assert!(path.exists(), "{} is missing", path.display());
     path
@@ -139,7 +139,10 @@ fn the_command_converges_on_the_files_as_they_are() {
             .unwrap();
         }
         desk.ok(&format!("calibrate {} {flags} --out fit", crate::DATA));
-        assert_converged(&load(desk.path("fit")).unwrap().summary());
+        let fit = load(desk.path("fit")).unwrap();
+        assert_converged(&fit.summary());
+        assert_eq!(fit.model().data().warnings(), []);
+        assert!(fit.summary().warnings.iter().all(|warning| warning.code() != "modes"));
         assert!(
             column(&desk.ok("predict fit --at field.csv").out, "se").iter().all(|&se| se > 0.0)
         );
@@ -178,4 +181,49 @@ fn direct_and_surrogate_models_agree_on_the_kinetic_data() {
     });
     assert!((without.0 - 0.63).abs() < 0.03);
     assert!(without.1.rmse > 1.3 * with.1.rmse && without.1.log_score < with.1.log_score);
+}
+
+/// `SEEDS` sets how many; `scripts/studies` takes 20.
+#[test]
+#[ignore = "needs ../shared"]
+fn the_spot_weld_converges_with_every_seed() {
+    let model = model("spotweld", &Config::default());
+    for seed in 2..2 + std::env::var("SEEDS").map_or(2, |count| count.parse().unwrap()) {
+        let summary =
+            model.calibrate(&Nuts::default(), &Settings::default().seed(seed)).unwrap().summary();
+        assert_converged(&summary);
+        assert!(summary.parameters.iter().all(|own| own.ess_tail >= 400.0), "{seed}: {summary}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn no_output_of_the_published_studies_gets_a_warning() {
+    for name in ["aluminium", "jetscape", "copper"] {
+        let read = |file: &str| {
+            let text = std::fs::read_to_string(shared(&format!("data/{name}/{file}.csv"))).unwrap();
+            let width = crate::header(&text).split(',').count();
+            let cells: Vec<f64> = text
+                .lines()
+                .skip(1)
+                .flat_map(|line| line.split(','))
+                .map(|cell| cell.parse().unwrap())
+                .collect();
+            DMatrix::from_row_slice(cells.len() / width, width, &cells)
+        };
+        let (design, outputs, field) = (read("design"), read("outputs"), read("field"));
+        for k in (1..=4).map(|quarter| quarter * outputs.ncols() / 4 - 1) {
+            let mut sim = design.clone().insert_column(0, 0.0);
+            sim.set_column(0, &outputs.column(k));
+            // Copper is observed off the runs' grid, so a run stands in.
+            let observed = if field.nrows() == 1 { field[(0, k)] } else { outputs[(0, k)] };
+            let data = Data::new(sim, DMatrix::from_element(1, 1, observed)).unwrap();
+            // Copper's `gamma` spans five decades, so the command puts it on a log scale.
+            let logs = checks::log_inputs(&data);
+            assert_eq!(logs, if name == "copper" { &["u11"][..] } else { &[] });
+            let data = logs.iter().fold(data, |data, input| data.with_log(input).unwrap());
+            assert_eq!(checks::Checks::new(&data).warnings(), [], "{name}, output {k}");
+            assert!(checks::fill_values(&data).is_empty());
+        }
+    }
 }

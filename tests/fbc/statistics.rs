@@ -127,6 +127,7 @@ fn on_site_fits_of_the_toy_problem_find_the_truth() {
 #[test]
 fn on_site_draws_match_the_posterior_on_a_grid() {
     let model = OssKohModel::builder(Problem::named("toy").unwrap().runs(100).data(1).unwrap())
+        .sample_discrepancy(false)
         .build()
         .unwrap();
     for name in ["adaptive", "screened", "mwg", "nuts"] {

@@ -102,7 +102,7 @@ fn a_run_with_few_draws_or_none() {
     let model = KohModel::builder(data(&line(), 1, 1.0)).monitor(Arc::new(Stop)).build().unwrap();
     let stopped = model.calibrate(&sampler, &brief().warmup(100_000_000)).unwrap();
     let words = check(&stopped, &KINDS.join(" "));
-    assert!(words.contains("cannot be trusted yet") && words.contains("This picture is left out"));
+    assert!(words.contains("No, not yet.") && words.contains("This picture is left out"));
 
     let short = |draws| GLOBAL.model().calibrate(&sampler, &brief().iterations(draws)).unwrap();
     check(&short(1), &format!("{NOT_GLOBAL} density trace pairs"));

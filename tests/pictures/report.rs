@@ -13,9 +13,11 @@ fn it_leads_with_the_estimate_and_the_verdict() {
     let (words, summary) = (words(&GLOBAL), GLOBAL.summary());
     let order = [
         "|gravity| = 0.",
-        &GLOBAL.narrowing()[0].to_string(),
-        "The run cannot be trusted yet.",
+        "Was it computed well?| No, not yet.",
         "too few effective draws",
+        "Does the model explain the data?",
+        "What did the data say about each input?| Do not rely",
+        &GLOBAL.narrowing()[0].to_string(),
         "|posterior|",
         "not refitted",
         &summary.parameters[0].cells().join("|"),
@@ -28,11 +30,11 @@ fn it_leads_with_the_estimate_and_the_verdict() {
 }
 
 #[test]
-fn a_converged_run_can_be_trusted() {
+fn convergence_vouches_for_the_computation_alone() {
     let data = named(data(&line(), 1, 1.0)).with_noise_sd(&[0.05]).unwrap();
     let model = KohModel::builder(data).modular(true).discrepancy(Discrepancy::None).build();
     let fit = model.unwrap().calibrate(&AdaptiveMetropolis::default(), &Settings::default());
-    assert!(words(&fit.unwrap()).contains("The run can be trusted."));
+    assert!(words(&fit.unwrap()).contains("well?| Yes. That says nothing yet of the model."));
 }
 
 #[test]
@@ -50,7 +52,7 @@ fn its_validation_is_the_librarys() {
 
 #[test]
 fn it_is_complete_small_and_repeatable() {
-    for (fit, pictures) in [(&*GLOBAL, 8), (&*ON_SITE, 10)] {
+    for (fit, pictures) in [(&*GLOBAL, 8), (&*ON_SITE, 11)] {
         let page = report(fit).unwrap();
         assert_eq!(page.matches("<figure>").count(), pictures);
         assert!(page.len() < 500_000 && !page.contains("http:") && !page.contains("https:"));

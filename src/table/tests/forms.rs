@@ -3,11 +3,11 @@ use crate::table::limits::{MAX_BYTES, MAX_COLUMNS};
 use crate::table::{Columns, Numbers, read_all, read_runs};
 
 fn all(content: impl AsRef<[u8]>) -> Result<(Vec<String>, Numbers)> {
-    read_all(file(content).path())
+    read_all(file(content).path(), &Columns::default()).map(|sites| (sites.names, sites.numbers))
 }
 
 fn runs(content: &str, columns: &Columns) -> Result<Vec<f64>> {
-    Ok(read_runs(file(content).path(), "t", &strings(&["h"]), columns)?.values)
+    Ok(read_runs(file(content).path(), "t", &strings(&["h"]), &like(columns))?.values)
 }
 
 const FORMS: &[&str] = &[
@@ -26,6 +26,11 @@ const FORMS: &[&str] = &[
     "Drop tests, series 2\nRows,2\n\nt,h\n0.5,2\n# repeat\n-1.25,40\n",
     "Drop tests\nt h\n0.5 2\n-1.25 40\n",
     "t,h\ns,m\n0.5,2\n-1.25,40\n",
+    "t,h\nSekunden,Meter über Grund\n0.5,2\n-1.25,40\n",
+    "t,h\n1/s,1\n0.5,2\n-1.25,40\n",
+    "t,h\n,feet\n0.5,2\n-1.25,40\n",
+    "Fall time,Height\nt,h\n0.5,2\n-1.25,40\n",
+    "# t,h\n# seconds,metres\n0.5,2\n-1.25,40\n",
     "t,h\n[s],[m]\n0.5,2\n-1.25,40\n",
     "# made in 2020\n# h t\n# ---\n2 0.5\n40 -1.25\n",
     "# h t\n2,0.5\n40,-1.25\n",
@@ -139,7 +144,7 @@ fn limits_are_stated() {
     assert_refused(all("1.5,".repeat(MAX_COLUMNS + 1)), "limit of 4096");
     let large = file("");
     large.as_file().set_len(MAX_BYTES + 1).unwrap();
-    assert_refused(read_all(large.path()), "limit of 512 MiB");
+    assert_refused(read_all(large.path(), &Columns::default()), "limit of 512 MiB");
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Tests through the module's entry points, on files.
 
+mod dates;
 mod forms;
+mod guesses;
 mod roles;
 mod workbooks;
 mod writing;
@@ -10,10 +12,16 @@ use std::io::Write;
 use fbc_core::{Error, Result};
 use tempfile::NamedTempFile;
 
+use crate::table::{Columns, Habits};
+
 fn file(content: impl AsRef<[u8]>) -> NamedTempFile {
     let mut file = NamedTempFile::new().unwrap();
     file.write_all(content.as_ref()).unwrap();
     file
+}
+
+fn like(columns: &Columns) -> Habits {
+    Habits { columns: columns.clone(), ..Habits::default() }
 }
 
 fn strings(names: &[&str]) -> Vec<String> {

@@ -5,7 +5,7 @@ use crate::table::{Columns, read_inputs, read_study};
 const SIM: &str = "t,h,g,w\n0.5,2,9.5,7\nNA,3,10.5,8\n";
 
 fn configured(sim: &str, field: &str, columns: &Columns) -> Result<Study> {
-    read_study(file(sim).path(), file(field).path(), columns, None)
+    read_study(file(sim).path(), file(field).path(), columns, None, None)
 }
 
 fn study(sim: &str, field: &str) -> Result<Study> {
@@ -89,8 +89,9 @@ fn mismatched_tables_are_refused() {
 
 #[test]
 fn the_noise_column_is_not_an_input() {
-    let read =
-        |field| read_study(file(SIM).path(), file(field).path(), &Columns::default(), Some("sd"));
+    let read = |field| {
+        read_study(file(SIM).path(), file(field).path(), &Columns::default(), Some("sd"), None)
+    };
     let study = read("t,sd,h\n0.25,0.1,4\nNA,,5\n").unwrap();
     assert_eq!(roles(&study), "t | h | g w");
     assert_values(&study.field.values, &[0.25, 4.0, f64::NAN, 5.0]);
@@ -103,7 +104,7 @@ fn the_noise_column_is_not_an_input() {
 fn optional_inputs_come_all_or_none() {
     let read = |text, required: &[&str]| {
         let (required, optional) = (strings(required), strings(&["g", "w"]));
-        read_inputs(file(text).path(), &required, &optional, &Columns::default()).map(|read| read.0)
+        read_inputs(file(text).path(), &required, &optional, &Habits::default()).map(|read| read.0)
     };
     assert_eq!(
         read(".chain,lp__,w,h,g\n1,-Inf,7,2,9.5\n", &["h"]).unwrap().values,

@@ -1,0 +1,90 @@
+//! From the flags that name the data and the model to their settings and tables.
+
+use fbc_core::ensure;
+use fbc_models::internal::Options;
+
+use super::Context;
+use super::args::{ColumnFlags, Study};
+use crate::config::{Kind, Noise, Reading};
+use crate::folder::{self, journal, store};
+use crate::table::Columns;
+use crate::{Config, Result};
+
+impl ColumnFlags {
+    fn apply(&self, columns: &mut Columns) {
+        let list = |flag: &Option<Vec<String>>| {
+            let words = flag.as_ref()?.iter().map(|word| word.trim().to_owned());
+            Some(words.filter(|word| !word.is_empty()).collect::<Vec<_>>())
+        };
+        columns.response = self.response.clone().or(columns.response.take());
+        columns.experimental = list(&self.experimental).or(columns.experimental.take());
+        columns.calibration = list(&self.calibration).or(columns.calibration.take());
+        for (flag, key) in [
+            (&self.ignore, &mut columns.ignore),
+            (&self.missing, &mut columns.missing),
+            (&self.log, &mut columns.log),
+        ] {
+            *key = list(flag).unwrap_or(std::mem::take(key));
+        }
+        // A flag beats the configuration's account of the same column.
+        let ignored = list(&self.ignore).unwrap_or_default();
+        for (flag, key) in [
+            (&self.experimental, &mut columns.experimental),
+            (&self.calibration, &mut columns.calibration),
+        ] {
+            key.iter_mut()
+                .filter(|_| flag.is_none())
+                .for_each(|names| names.retain(|name| !ignored.contains(name)));
+        }
+        if self.ignore.is_none() {
+            let flagged = [
+                self.response.as_slice(),
+                &list(&self.experimental).unwrap_or_default(),
+                &list(&self.calibration).unwrap_or_default(),
+            ]
+            .concat();
+            columns.ignore.retain(|name| !flagged.contains(name));
+        }
+        columns.by_position |= self.by_position;
+        columns.outputs = self.outputs.clone().or(columns.outputs.take());
+        columns.dates = self.dates.or(columns.dates);
+    }
+}
+
+impl Study {
+    pub(super) fn config(&self, context: &Context) -> Result<Config> {
+        let mut config =
+            self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::read)?;
+        self.columns.apply(&mut config.columns);
+        let model = &mut config.model;
+        let noise =
+            self.noise_sd.clone().map(|text| text.parse().map_or(Noise::Column(text), Noise::Sd));
+        model.noise_sd = noise.or(model.noise_sd.take());
+        model.kind = self.model.or(model.kind);
+        model.preset = self.preset.or(model.preset);
+        model.discrepancy = self.discrepancy.or(model.discrepancy);
+        model.modular |= self.modular;
+        ensure!(
+            self.surrogates.is_none() || model.kind == Some(Kind::Oss),
+            "--surrogates needs --model oss"
+        );
+        config.sampler.seed = context.seed.or(config.sampler.seed);
+        Ok(config)
+    }
+
+    pub(super) fn read(&self, config: &Config, context: &Context) -> Result<(Reading, Options)> {
+        let reading = config.reading(&self.sim, &self.field, true)?;
+        reading.notes.iter().for_each(|note| context.console.note(note));
+        // Before the surrogates, which can take minutes.
+        context.console.warn(reading.data.warnings());
+        let mut options = config.options()?;
+        if let Some(dir) = &self.surrogates {
+            options.site_fits = journal::read(dir);
+            if options.site_fits.is_empty() || store::exists(dir, folder::MANIFEST) {
+                options.site_fits.extend(folder::site_fits(dir)?);
+            }
+            ensure!(!options.site_fits.is_empty(), "{} holds no site fits", dir.display());
+        }
+        Ok((reading, options))
+    }
+}

@@ -1,0 +1,162 @@
+//! Columns that are no part of the study: notes, time stamps and run numbers.
+
+use fbc_core::Error;
+use fbc_models::checks::{counts_rows, is_counter_name};
+
+use super::layout::{JOINED, Table};
+use super::limits::SAMPLE_ROWS;
+use super::number::{self, Mark};
+use super::{Columns, dates, names};
+
+/// Leave to guess which columns are what, within what the rest of the settings say.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Guessing {
+    /// The columns that a prior names.
+    pub named: Vec<String>,
+    /// Whether a prior names an input by its number, which leaving one out would shift.
+    pub numbered: bool,
+}
+
+/// What a column holds, to judge by its first rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Content {
+    Numbers,
+    Counter,
+    Dates,
+    Text,
+    Nothing,
+}
+
+/// A cell's value under whichever decimal mark suits it, and NaN for text.
+pub(super) fn rough_value(text: &str) -> f64 {
+    number::parse(text, Mark::Point)
+        .or_else(|| number::parse(text, Mark::Comma))
+        .unwrap_or(f64::NAN)
+}
+
+/// Whether text is a number that cannot be read, such as `4.2 kg`, and so no note.
+fn is_quantity(text: &str) -> bool {
+    let digits = text.trim_start_matches(|c: char| "+-−.<>~≈=($€£¥ '".contains(c));
+    let unit = digits.trim_start_matches(|c: char| c.is_numeric() || ".,'’ \u{a0}".contains(c));
+    let is_file = unit.contains(['_', '.'])
+        || digits[..digits.len() - unit.len()].ends_with('.') && !unit.is_empty();
+    (digits.starts_with(char::is_numeric) && !is_file && unit.chars().count() <= 12)
+        || text.starts_with("(a formula")
+        || text.starts_with('#')
+}
+
+impl Table {
+    pub fn contents(&self) -> Vec<Content> {
+        let rows: Vec<_> = self.data().take(SAMPLE_ROWS).collect();
+        let content = |(name, &place): (&String, &usize)| {
+            let cells = || rows.iter().map(|row| row.text(place));
+            let filled: Vec<&str> = cells()
+                .filter(|text| !number::is_missing(text) && !self.source.marks_missing(text, None))
+                .collect();
+            let mostly = |test: fn(&str) -> bool| {
+                2 * filled.iter().filter(|text| test(text)).count() > filled.len()
+            };
+            let values = || cells().map(rough_value).collect::<Vec<_>>();
+            match () {
+                () if place == JOINED => Content::Numbers,
+                () if filled.is_empty() && rows.len() < SAMPLE_ROWS && self.has_header => {
+                    Content::Nothing
+                }
+                () if mostly(dates::is_date) => Content::Dates,
+                () if mostly(|text| !number::is_value(text) && !is_quantity(text)) => Content::Text,
+                () if is_stamp_name(name) && values().iter().all(|&x| x > 1e7) => Content::Dates,
+                () if is_counter_name(name) && counts_rows(&values()) => Content::Counter,
+                () => Content::Numbers,
+            }
+        };
+        self.names.iter().zip(&self.places).map(content).collect()
+    }
+}
+
+fn is_stamp_name(name: &str) -> bool {
+    let letters: String = name.chars().filter(char::is_ascii_alphabetic).collect();
+    ["timestamp", "unixtime", "epoch", "date", "datetime", "created", "createdat"]
+        .contains(&letters.to_lowercase().as_str())
+}
+
+/// Leaves out those of the `ignored` columns that the tables have, and returns the other names.
+pub(super) fn ignore(tables: [&mut Table; 2], ignored: &[String]) -> Vec<String> {
+    let mut unknown = ignored.to_vec();
+    for table in tables {
+        for name in ignored {
+            while let Some(column) =
+                names::find(name, &table.names).filter(|_| table.names.len() > 1)
+            {
+                table.leave_out(column, "as it is to be ignored");
+                unknown.retain(|other| other != name);
+            }
+        }
+    }
+    unknown
+}
+
+pub(super) fn unknown_column(name: &str, sim: &Table, field: &Table) -> Error {
+    let all = [&sim.names[..], &field.names].concat();
+    Error::Input(format!(
+        "--ignore names `{}`{}, which neither table has; the runs' columns are {}",
+        names::excerpt(name),
+        names::suggestion(name, &all),
+        names::list(&sim.names)
+    ))
+}
+
+/// Leaves out what only one table has and is no input, and what counts the rows. Returns whether
+/// it found any.
+pub(super) fn leave_out(
+    sim: &mut Table,
+    field: &mut Table,
+    columns: &Columns,
+    guessing: &Guessing,
+) -> bool {
+    let by_name = sim.has_header && field.has_header && !columns.by_position;
+    let kept = [columns.listed(), guessing.named.clone()].concat();
+    let [of_sim, of_field] = [&*sim, &*field].map(Table::contents);
+    let reasons = |(table, own): (&Table, &[Content]), (other, others): (&Table, &[Content])| {
+        let (twins, named) =
+            (names::pair(&table.names, &other.names), names::pair(&table.names, &kept));
+        let reason = |column: usize| {
+            let twin = twins[column].filter(|_| by_name).map(|twin| others[twin]);
+            match (own[column], twin) {
+                _ if named[column].is_some() => None,
+                (Content::Text, None) => Some("which holds text"),
+                (Content::Nothing, None) if column > 0 => Some("which is empty"),
+                (Content::Dates, None) if by_name || !others.contains(&Content::Dates) => {
+                    Some("a time stamp")
+                }
+                (Content::Counter, None | Some(Content::Counter)) => Some(COUNTS),
+                _ => None,
+            }
+        };
+        (0..own.len()).map(reason).collect::<Vec<_>>()
+    };
+    let mut in_sim = reasons((sim, &of_sim), (field, &of_field));
+    let in_field = reasons((field, &of_field), (sim, &of_sim));
+    let left = |reasons: &[Option<&str>]| reasons.iter().filter(|reason| reason.is_none()).count();
+    let has_noise = usize::from(guessing.named.iter().any(|name| {
+        names::find(name, &field.names).is_some() && names::find(name, &sim.names).is_none()
+    }));
+    if columns.calibration.is_none()
+        && (guessing.numbered || left(&in_sim) + has_noise <= left(&in_field))
+    {
+        // The first column is never an input, and one that the field has too is not calibrated.
+        let twins = names::pair(&sim.names, &field.names);
+        for column in (1..in_sim.len()).filter(|&column| twins[column].is_none()) {
+            in_sim[column] = in_sim[column].filter(|&reason| reason != COUNTS);
+        }
+    }
+    let mut found = false;
+    for (table, reasons) in [(sim, in_sim), (field, in_field)] {
+        for (column, reason) in reasons.iter().enumerate().rev().filter(|_| left(&reasons) > 0) {
+            reason.iter().for_each(|reason| table.leave_out(column, reason));
+            found |= reason.is_some();
+        }
+    }
+    found
+}
+
+const COUNTS: &str = "which counts the rows";
