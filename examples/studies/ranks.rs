@@ -1,7 +1,5 @@
 //! Simulation-based calibration of `KohModel`: draw from the prior, simulate, fit, and rank the truth
 //! among the draws. If model and sampler are right, every rank is equally likely.
-//!
-//! Usage: `cargo run --release --example sbc [DATA_SETS [SAMPLER]]`
 
 use fbc::gp::correlation_matrix;
 use fbc::nalgebra::{DMatrix, DVector};
@@ -102,9 +100,8 @@ fn is_uniform(
     Ok(least > 0.01)
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let sets = std::env::args().nth(1).map_or(Ok(200), |sets| sets.parse())?;
-    let sampler = fbc::mcmc::sampler_from_name(&std::env::args().nth(2).unwrap_or("nuts".into()))?;
+pub fn study(sets: u64, sampler: &str) -> crate::Outcome {
+    let sampler = fbc::mcmc::sampler_from_name(sampler)?;
     if !is_uniform(sets, &*sampler, 1.0)? {
         return Err("the ranks are not uniform".into());
     }

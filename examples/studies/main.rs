@@ -1,0 +1,61 @@
+//! Statistical studies over generated problems. Each prints its figures, and fails if it misses its
+//! target. `scripts/studies` runs them at full length.
+//!
+//! Usage: `cargo run --release --example studies STUDY [COUNT]`
+
+mod coverage;
+mod decades;
+mod designs;
+mod modes;
+mod on_site;
+mod ranks;
+mod warnings;
+mod waves;
+
+use fbc::{Fit, stats};
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+fn main() -> Outcome {
+    let args: Vec<String> = std::env::args().skip(1).collect();
+    let count = |usual: u64| args.get(1).map_or(Ok(usual), |count| count.parse());
+    match args.first().map(String::as_str) {
+        Some("ranks") => ranks::study(count(1000)?, args.get(2).map_or("nuts", String::as_str)),
+        Some("coverage") => coverage::study(count(100)?),
+        Some("false-alarms") => warnings::false_alarms(count(100)?),
+        Some("faults") => warnings::faults(count(100)?),
+        Some("modes") => {
+            modes::study(count(50)?, args.get(2).map_or(Ok(4), |seeds| seeds.parse())?)
+        }
+        Some("decades") => decades::study(count(20)?),
+        Some("toy") => on_site::study("toy", 10, 80, count(40)?),
+        Some("large") => on_site::study(
+            "large",
+            args.get(2).map_or(Ok(29), |sites| sites.parse())?,
+            100,
+            count(20)?,
+        ),
+        _ => {
+            Err("choose ranks, coverage, false-alarms, faults, modes, decades, toy or large".into())
+        }
+    }
+}
+
+fn require(is_met: bool, target: &str) -> Outcome {
+    if is_met { Ok(()) } else { Err(format!("missed the target: {target}").into()) }
+}
+
+/// The lower end, the median and the upper end of each calibration input's 95% interval.
+fn intervals(fit: &Fit) -> Vec<[f64; 3]> {
+    let draws = fit.run().map(|run| run.draws()).unwrap_or_default();
+    let of_input = |k: usize| stats::quantiles(draws.column(k).as_slice(), [0.025, 0.5, 0.975]);
+    (0..fit.model().data().calibration().len()).map(of_input).collect()
+}
+
+fn has_converged(fit: &Fit) -> bool {
+    fit.summary().parameters.iter().all(|own| own.rhat <= 1.01 && own.ess_bulk >= 400.0)
+}
+
+fn warns(fit: &Fit, code: &str) -> bool {
+    fit.summary().warnings.iter().any(|warning| warning.code() == code)
+}

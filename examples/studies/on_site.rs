@@ -1,0 +1,34 @@
+//! How often default on-site intervals hold the true calibration inputs, against held ones.
+
+use fbc::{OssKohModel, Problem, Settings, default_sampler, stats};
+
+use crate::{Outcome, has_converged, intervals, require, warns};
+
+pub fn study(name: &str, sites: usize, runs: usize, sets: u64) -> Outcome {
+    let problem = Problem::named(name)?.sites(sites).runs(runs);
+    let (mut hits, mut converged, mut warned) = ([Vec::new(), Vec::new()], 0, 0);
+    for seed in 1..=sets {
+        let builder = || problem.data(seed).map(OssKohModel::builder);
+        let usual = builder()?.build()?;
+        let site_fits = usual.sites().iter().map(|site| site.fit().clone());
+        let held = builder()?.site_fits(site_fits).sample_discrepancy(false).build()?;
+        for (index, model) in [usual, held].iter().enumerate() {
+            let fit = model.calibrate(&*default_sampler(model), &Settings::default())?;
+            let holds =
+                |([lower, _, upper], truth): ([f64; 3], &f64)| (lower..=upper).contains(truth);
+            hits[index]
+                .extend(intervals(&fit).into_iter().zip(problem.truth()).map(holds).map(f64::from));
+            converged += u32::from(index == 0 && has_converged(&fit));
+            warned += u32::from(index == 0 && warns(&fit, "modes"));
+        }
+    }
+    let [usual, held] = [&hits[0], &hits[1]].map(|hits| 100.0 * stats::mean(hits));
+    println!(
+        "{name}, {sites} sites of {runs} runs: {converged} of {sets} default fits converged, and {warned} warn of modes"
+    );
+    println!(
+        "95% intervals hold {usual:.1}% of {} true inputs; with the discrepancy held, {held:.1}%",
+        hits[0].len()
+    );
+    require(usual >= 85.0, "a coverage of 85%")
+}
