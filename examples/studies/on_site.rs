@@ -6,7 +6,7 @@ use crate::{Outcome, has_converged, intervals, require, warns};
 
 pub fn study(name: &str, sites: usize, runs: usize, sets: u64) -> Outcome {
     let problem = Problem::named(name)?.sites(sites).runs(runs);
-    let (mut hits, mut converged, mut warned) = ([Vec::new(), Vec::new()], 0, 0);
+    let (mut hits, mut converged, mut warned, mut silent) = ([Vec::new(), Vec::new()], 0, 0, 0);
     for seed in 1..=sets {
         let builder = || problem.data(seed).map(OssKohModel::builder);
         let usual = builder()?.build()?;
@@ -16,19 +16,25 @@ pub fn study(name: &str, sites: usize, runs: usize, sets: u64) -> Outcome {
             let fit = model.calibrate(&*default_sampler(model), &Settings::default())?;
             let holds =
                 |([lower, _, upper], truth): ([f64; 3], &f64)| (lower..=upper).contains(truth);
-            hits[index]
-                .extend(intervals(&fit).into_iter().zip(problem.truth()).map(holds).map(f64::from));
-            converged += u32::from(index == 0 && has_converged(&fit));
-            warned += u32::from(index == 0 && warns(&fit, "modes"));
+            let own: Vec<bool> =
+                intervals(&fit).into_iter().zip(problem.truth()).map(holds).collect();
+            if index == 0 {
+                let is_warned = warns(&fit, "surrogate");
+                converged += u32::from(has_converged(&fit));
+                warned += u32::from(is_warned);
+                silent += own.iter().filter(|&&hit| !hit && !is_warned).count();
+            }
+            hits[index].extend(own.into_iter().map(f64::from));
         }
     }
     let [usual, held] = [&hits[0], &hits[1]].map(|hits| 100.0 * stats::mean(hits));
     println!(
-        "{name}, {sites} sites of {runs} runs: {converged} of {sets} default fits converged, and {warned} warn of modes"
+        "{name}, {sites} sites of {runs} runs: {converged} of {sets} default fits converged, and {warned} warn of their surrogates"
     );
     println!(
         "95% intervals hold {usual:.1}% of {} true inputs; with the discrepancy held, {held:.1}%",
         hits[0].len()
     );
+    println!("{silent} of the default's misses have no such warning");
     require(usual >= 85.0, "a coverage of 85%")
 }

@@ -164,6 +164,21 @@ fn on_site_draws_match_the_posterior_on_a_grid() {
 }
 
 #[test]
+fn site_surrogates_that_are_too_sure_are_named_where_it_matters() {
+    let settings = Settings::default().chains(1).warmup(1000).iterations(2000);
+    let warns = |name: &str, runs: usize, seed: u64| {
+        let data = Problem::named(name).unwrap().sites(10).runs(runs).data(seed).unwrap();
+        let model = OssKohModel::builder(data.with_noise_sd(&[0.02]).unwrap()).build().unwrap();
+        let fit = model.calibrate(&AdaptiveMetropolis::default(), &settings).unwrap();
+        fit.summary().warnings.iter().any(|warning| warning.code() == "surrogate")
+    };
+    // With 200 runs they are as overconfident, but their errors are far below the noise.
+    for seed in 1..=2 {
+        assert!(warns("toy", 80, seed) && !warns("toy", 200, seed), "seed {seed}");
+    }
+}
+
+#[test]
 fn a_small_version_of_the_large_problem() {
     let problem = Problem::named("large").unwrap().sites(60).runs(120);
     let model = OssKohModel::builder(problem.data(1).unwrap()).build().unwrap();

@@ -6,6 +6,7 @@ mod mixture;
 mod narrowing;
 mod optima;
 mod options;
+mod overconfidence;
 mod predict;
 mod sensitivity;
 mod validate;
@@ -59,7 +60,8 @@ impl Fit {
     }
 
     /// Each free parameter's statistics, and every warning about the model and the run. Beyond
-    /// theirs, it warns with the codes `edge`, `uninformed` and `held-noise`. An optimum has no statistics.
+    /// theirs, it warns with the codes `edge`, `uninformed`, `held-noise` and
+    /// `surrogate`. An optimum has no statistics.
     pub fn summary(&self) -> Summary {
         let mut summary = self.run.as_ref().map(Run::summary).unwrap_or_default();
         for (row, parameter) in summary.parameters.iter_mut().zip(self.model.free_parameters()) {
@@ -67,6 +69,7 @@ impl Fit {
         }
         summary.warnings.extend(self.calibration_warnings());
         summary.warnings.extend(self.held_noise_warning());
+        summary.warnings.extend(self.overconfidence_warning());
         summary.warnings.extend(self.model.warnings().iter().cloned());
         summary
     }

@@ -236,6 +236,22 @@ impl Site {
         ))
     }
 
+    /// The mean squared standardised error of leaving out each of the runs nearest to a scaled
+    /// point. It is about 1 where the surrogate is honest.
+    pub(crate) fn local_misfit(&self, point: &[f64]) -> Option<f64> {
+        self.prepare();
+        let (weights, inverse) = (self.weights.get()?.as_ref()?, self.inverse.get()?.as_ref()?);
+        let run = |(i, precision): (usize, f64)| {
+            let distance: f64 = self.u.row(i).iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum();
+            (distance, weights[i].powi(2) / (precision * self.fit.variance))
+        };
+        let mut runs: Vec<_> = inverse.diagonal().into_iter().enumerate().map(run).collect();
+        runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let nearest = runs.iter().take(4 + 2 * point.len()).map(|run| run.1);
+        // A constant response has neither variance nor error.
+        Some(stats::mean(&nearest.collect::<Vec<_>>()).max(0.0))
+    }
+
     /// `mean + rᵀ K⁻¹ (y − mean)` and `variance · (1 + nugget − rᵀ K⁻¹ r)` at scaled points.
     pub(crate) fn moments(&self, at: &DMatrix<f64>) -> Vec<(f64, f64)> {
         self.prepare();
