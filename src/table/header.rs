@@ -36,13 +36,19 @@ pub(super) fn find<'a>(
     let data = &rows[sound];
     let wide = data.filled().count() > 1;
     // A row between the names and the first sound row is faulty data, to be reported as such.
-    let named = rows[..sound].iter().rposition(|row| {
-        is_names(row) && (row.filled().count() > 1 || !wide || heads_row_names(row, data))
+    let named = (0..sound).rev().find(|&index| {
+        let row = &rows[index];
+        let has_rival = rows[..index].iter().any(|own| own.width() == row.width() && is_names(own));
+        is_names(row)
+            && (row.filled().count() > 1 || !wide || heads_row_names(row, data))
+            && !(has_rival && continues(row, &rows[sound..]))
     });
     let mut notes = Vec::new();
     let is_stacked = |upper: usize| {
         let (above, row) = (&rows[upper], &rows[upper + 1]);
-        units::fit_under(row, above, data) && !units::are_names(source, row, above, expected)
+        units::fit_under(row, above, data)
+            && !units::are_names(source, row, above, expected)
+            && !continues(row, &rows[sound..])
     };
     let (names, units, titles, start) = match named {
         Some(last) if last + 1 < sound && is_stacked(last) => {
@@ -101,6 +107,16 @@ fn is_names(row: &Row<'_>) -> bool {
     };
     !row.filled().any(is_number)
         && row.filled().any(|text| !is_value(text) && !starts_as_number(text))
+}
+
+/// Whether a row without numbers has a date above dates, or a word that its column repeats.
+fn continues(row: &Row<'_>, data: &[Row<'_>]) -> bool {
+    let below = || data.iter().filter(|row| row.filled().any(is_number));
+    (0..row.width()).any(|place| {
+        let text = row.text(place);
+        let is_like = |other: &str| other == text || (is_date(text) && is_date(other));
+        !is_missing(text) && below().any(|row| is_like(row.text(place)))
+    })
 }
 
 /// Whether a single name stands over a single column with an index beside it.
