@@ -19,9 +19,10 @@
 //! # Ok::<(), fbc::Error>(())
 //! ```
 //!
-//! [`KohModel`] and [`OssKohModel`] are built from a [`Kernel`] and a [`Prior`] for each parameter.
-//! Each is a [`LogDensity`] that any [`Sampler`] runs on, and gives a [`Fit`]. The layers [`gp`] and
-//! [`mcmc`] are crates of their own too.
+//! [`KohModel`] and [`OssKohModel`] are compositions of [`parts`] that you can replace: a surrogate, a
+//! bias and a noise, with a [`Kernel`] for each process and a [`Prior`] for each parameter. Each is a
+//! [`LogDensity`] that any [`Sampler`] runs on, and gives a [`Fit`]. The layers [`gp`] and [`mcmc`] are
+//! crates of their own too.
 //!
 //! | feature | adds |
 //! |---|---|
@@ -32,7 +33,9 @@
 //! | `mpi` | `MpiTeam`, and the command under `mpirun` |
 
 pub use fbc_core::{Cursor, Error, GradientFn, LogDensity, Prior, Result, Support, Team};
-pub use fbc_core::{Generator, optimize, prior, rand, rand_distr, stats, stream};
+pub use fbc_core::{
+    Generator, Inequality, optimize, prior, rand, rand_distr, stats, stream, team, text,
+};
 pub use fbc_gp as gp;
 pub use fbc_gp::{
     Hyperparameter, Kernel, Matern32, Matern52, PowerExponential, SquaredExponential,
@@ -41,7 +44,7 @@ pub use fbc_gp::{maximin_latin_hypercube, nalgebra};
 pub use fbc_mcmc as mcmc;
 pub use fbc_mcmc::{AdaptiveMetropolis, MetropolisWithinGibbs, Nuts, Screened, Tempered};
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
-pub use fbc_models::{Answer, Grade, Verdict, checks};
+pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};
 pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
@@ -82,6 +85,10 @@ pub use recommend::default_sampler;
 #[cfg(feature = "plot")]
 pub use report::report;
 
+#[cfg(all(doctest, feature = "files"))]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 #[cfg(all(doctest, feature = "testing"))]
 #[doc = include_str!("../docs/extending.md")]
 struct ExtendingDocs;
@@ -90,8 +97,9 @@ struct ExtendingDocs;
 #[cfg(feature = "testing")]
 pub mod testing {
     pub use fbc_core::testing::{Violation, check_density, check_prior, close, proptest, seeded};
-    pub use fbc_gp::testing::check_kernel;
+    pub use fbc_gp::testing::{check_kernel, factorisations};
     pub use fbc_mcmc::testing::check_sampler;
+    pub use fbc_models::testing::{check_bias, check_joint_prior, check_noise, check_surrogate};
 
     /// Proptest strategies for points, priors and data sets.
     pub mod strategies {

@@ -3,10 +3,11 @@
 use std::f64::consts::PI;
 
 use fbc_core::ensure;
-use fbc_core::internal::gaussian;
 
 use crate::gp::latin_hypercube;
 use crate::nalgebra::DMatrix;
+use crate::rand::RngExt;
+use crate::rand_distr::StandardNormal;
 use crate::{
     Data, Error, Result, Simulator, maximin_latin_hypercube, on_site_design, simulate, stream,
 };
@@ -202,7 +203,8 @@ impl Problem {
         let mut field = DMatrix::zeros(self.sites * self.replicates, 1 + p);
         for (index, mut row) in field.row_iter_mut().enumerate() {
             let x: Vec<f64> = sites.row(index / self.replicates).iter().copied().collect();
-            let y = self.reality(&x).unwrap_or(f64::NAN) + self.noise_sd * gaussian(&mut rng);
+            let y = self.reality(&x).unwrap_or(f64::NAN)
+                + self.noise_sd * rng.sample::<f64, _>(StandardNormal);
             row.copy_from_slice(&[&[y], &x[..]].concat());
         }
         let design = match self.on_site {

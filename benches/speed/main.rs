@@ -7,7 +7,8 @@ mod sampling;
 
 use std::time::Instant;
 
-use fbc::gp::internal::{Dense, reference_cholesky};
+use fbc::gp::internal::reference_cholesky;
+use fbc::gp::linalg::Dense;
 use fbc::{Config, Data, Problem, Result};
 
 fn main() -> Result<()> {

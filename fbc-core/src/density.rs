@@ -2,8 +2,8 @@
 
 use rand::{Rng, RngExt};
 
-use crate::Support;
 use crate::difference::Stencil;
+use crate::{Inequality, Support};
 
 /// A function that returns the log density at a point and writes its gradient into a slice.
 pub type GradientFn<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a>;
@@ -51,6 +51,12 @@ pub trait LogDensity: Send + Sync {
     /// The interval that a coordinate lives on. The default is the real line.
     fn support(&self, _index: usize) -> Support {
         Support::REAL
+    }
+
+    /// Linear inequalities in the coordinates, beyond which the density is −∞. The runner maps the
+    /// region inside them to an open space, so that no sampler meets a wall.
+    fn walls(&self) -> Vec<Inequality> {
+        Vec::new()
     }
 
     /// The rough spread of a coordinate that lives on the whole line. It sets first step sizes.

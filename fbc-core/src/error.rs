@@ -1,7 +1,7 @@
 //! The one error type of every FBC crate.
 
 /// Why a call failed. The message names the cause and, where there is one, the remedy.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// The caller's data, file or setting cannot be used.
@@ -22,7 +22,6 @@ pub enum Error {
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Returns [`Error::Input`] with a formatted message unless the condition holds.
-#[doc(hidden)]
 #[macro_export]
 macro_rules! ensure {
     ($condition:expr, $($message:tt)+) => {

@@ -12,21 +12,23 @@
 mod density;
 mod difference;
 mod error;
-mod format;
 pub mod optimize;
 pub mod prior;
 mod random;
+mod region;
 pub mod stats;
 mod support;
-mod team;
+pub mod team;
 #[cfg(feature = "testing")]
 pub mod testing;
+pub mod text;
 mod unconstrained;
 
 pub use density::{Cursor, GradientFn, LogDensity};
 pub use error::{Error, Result};
 pub use prior::Prior;
 pub use random::{Generator, stream};
+pub use region::Inequality;
 pub use support::Support;
 pub use team::Team;
 pub use {rand, rand_distr};
@@ -35,9 +37,8 @@ pub use {rand, rand_distr};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::difference::Stencil;
-    pub use crate::format::{align, digits_to_show, significant};
     pub use crate::random::{Purpose, gaussian, stream_for};
-    pub use crate::team::{Alone, conclude, exchange};
+    pub use crate::region::Region;
     pub use crate::unconstrained::Unconstrained;
 
     /// `log 2π`.

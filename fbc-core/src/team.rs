@@ -1,6 +1,12 @@
 //! Work shared between processes.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 use crate::{Error, Result};
+
+/// The bytes in each number of a message. Whole numbers below 2⁴⁸ survive any transport.
+const BYTES: usize = 6;
 
 /// Processes that run the same program side by side, such as the ranks of an MPI job.
 ///
@@ -37,40 +43,33 @@ impl Team for Alone {
 }
 
 /// Gathers every member's result. If any failed, all get the first failure, so none is left waiting.
-pub fn exchange(team: &dyn Team, result: Result<Vec<f64>>) -> Result<Vec<Vec<f64>>> {
-    let failure = |kind: f64, text: &str| text.bytes().map(f64::from).chain([kind]).collect();
-    let message = match result {
-        Ok(mut values) => {
-            values.push(0.0);
-            values
-        }
-        Err(Error::Input(text)) => failure(1.0, &text),
-        Err(Error::Numerical(text)) => failure(2.0, &text),
-        Err(Error::System(text)) => failure(3.0, &text),
-        Err(Error::Interrupted) => failure(4.0, ""),
-    };
-    team.all_gather(&message).into_iter().map(decode).collect()
+pub fn exchange<T: Serialize + DeserializeOwned>(
+    team: &dyn Team,
+    result: Result<T>,
+) -> Result<Vec<T>> {
+    if team.size() == 1 {
+        return Ok(vec![result?]);
+    }
+    team.all_gather(&encode(&result)).iter().map(|message| decode(message)).collect()
 }
 
 /// Ends a step that each member took alone: all go on, or all return the first failure.
 pub fn conclude<T>(team: &dyn Team, result: Result<T>) -> Result<T> {
-    exchange(team, result.as_ref().map(|_| Vec::new()).map_err(Error::clone))?;
+    exchange(team, result.as_ref().map(|_| ()).map_err(Error::clone))?;
     result
 }
 
-fn decode(mut message: Vec<f64>) -> Result<Vec<f64>> {
-    let kind = message.pop().map(|kind| kind as u8);
-    let text = || {
-        String::from_utf8_lossy(&message.iter().map(|&byte| byte as u8).collect::<Vec<_>>())
-            .into_owned()
-    };
-    match kind {
-        Some(0) => Ok(message),
-        Some(1) => Err(Error::Input(text())),
-        Some(2) => Err(Error::Numerical(text())),
-        Some(4) => Err(Error::Interrupted),
-        _ => Err(Error::System(text())),
-    }
+/// What cannot be encoded becomes an empty message, which every member fails to decode.
+fn encode<T: Serialize>(result: &Result<T>) -> Vec<f64> {
+    let number = |bytes: &[u8]| bytes.iter().rfold(0.0, |sum, &byte| 256.0 * sum + f64::from(byte));
+    postcard::to_allocvec(result).unwrap_or_default().chunks(BYTES).map(number).collect()
+}
+
+fn decode<T: DeserializeOwned>(message: &[f64]) -> Result<T> {
+    let bytes = message.iter().flat_map(|&x| (x as u64).to_le_bytes().into_iter().take(BYTES));
+    postcard::from_bytes(&bytes.collect::<Vec<u8>>()).map_err(|error| {
+        Error::System(format!("a member of the team sent a message that cannot be read: {error}"))
+    })?
 }
 
 #[cfg(test)]
@@ -79,14 +78,17 @@ mod tests {
 
     #[test]
     fn results_survive_the_exchange() {
-        assert_eq!(exchange(&Alone, Ok(vec![1.5, 4.0])), Ok(vec![vec![1.5, 4.0]]));
+        let value = (u64::MAX, "κ".to_owned(), vec![-0.0, f64::NEG_INFINITY, 0.1], None::<u8>);
+        assert_eq!(decode(&encode(&Ok(value.clone()))), Ok(value));
+        assert!(decode::<f64>(&encode(&Ok(f64::NAN))).unwrap().is_nan());
+        assert!(matches!(decode::<f64>(&[]), Err(Error::System(_))));
         for error in [
             Error::Input("κ".into()),
             Error::Numerical("a".into()),
             Error::System("b".into()),
             Error::Interrupted,
         ] {
-            assert_eq!(exchange(&Alone, Err(error.clone())), Err(error));
+            assert_eq!(decode::<()>(&encode::<()>(&Err(error.clone()))), Err(error));
         }
     }
 }

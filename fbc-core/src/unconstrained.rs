@@ -1,21 +1,35 @@
-//! The map between a density's box and the real space that samplers and optimisers move in.
+//! The map between a density's support and the real space that samplers and optimisers move in.
 
+use crate::region::{Inside, Region};
 use crate::{LogDensity, Support};
 
-/// Maps unconstrained coordinates `z` to a density's own coordinates `x`.
+/// Maps unconstrained coordinates `z` to a density's own coordinates `x`: each by itself, except for
+/// those that the density's walls tie together.
 #[derive(Clone, Debug)]
 pub struct Unconstrained {
     axes: Vec<(Support, f64)>,
+    region: Option<Region>,
+    is_walled: Vec<bool>,
 }
 
 impl Unconstrained {
-    /// The map onto the supports of `density`.
+    /// The map into the supports and walls of `density`.
     pub fn new(density: &dyn LogDensity) -> Self {
+        let mut map = Self::of_box(density);
+        let axes: Vec<_> = (0..map.dim()).map(|i| (density.support(i), density.scale(i))).collect();
+        map.region = Region::new(&axes, &density.walls());
+        map.region.iter().flat_map(|own| &own.indices).for_each(|&i| map.is_walled[i] = true);
+        map
+    }
+
+    /// The map onto its supports alone.
+    pub fn of_box(density: &dyn LogDensity) -> Self {
         let axis = |i: usize| {
             let support = density.support(i);
             (support, if support.is_real() { density.scale(i) } else { 1.0 })
         };
-        Self { axes: (0..density.dim()).map(axis).collect() }
+        let dim = density.dim();
+        Self { axes: (0..dim).map(axis).collect(), region: None, is_walled: vec![false; dim] }
     }
 
     /// The number of coordinates.
@@ -23,56 +37,91 @@ impl Unconstrained {
         self.axes.len()
     }
 
-    /// Coordinate `i` of `x`, or `None` if it rounds onto an end of its support.
+    /// The coordinates that are mapped together.
+    pub fn region(&self) -> Option<&Region> {
+        self.region.as_ref()
+    }
+
+    /// Whether coordinate `i` belongs to the [`region`](Self::region).
+    pub fn is_walled(&self, i: usize) -> bool {
+        self.is_walled[i]
+    }
+
+    /// Coordinate `i` of `x` if it is not walled, or `None` if it rounds onto an end of its support.
     pub fn constrain(&self, i: usize, z: f64) -> Option<f64> {
         let (support, scale) = self.axes[i];
-        let x = support.constrain(z * scale);
-        (x > support.lower() && x < support.upper()).then_some(x)
+        Some(support.constrain(z * scale)).filter(|&x| self.is_inside(i, x))
     }
 
-    /// Writes `x`, and returns whether it lies strictly inside the box.
+    fn is_inside(&self, i: usize, x: f64) -> bool {
+        x > self.axes[i].0.lower() && x < self.axes[i].0.upper()
+    }
+
+    /// Writes the walled coordinates of `x`, unless they round onto a wall.
+    pub fn constrain_walled(&self, z: &[f64], x: &mut [f64]) -> Option<Inside<'_>> {
+        let region = self.region.as_ref()?;
+        let inside = region.constrain(z)?;
+        inside.write(x);
+        region.indices.iter().all(|&i| self.is_inside(i, x[i])).then_some(inside)
+    }
+
+    fn place(&self, z: &[f64], x: &mut [f64]) -> Option<Option<Inside<'_>>> {
+        for i in (0..x.len()).filter(|&i| !self.is_walled[i]) {
+            x[i] = self.constrain(i, z[i])?;
+        }
+        if self.region.is_some() { self.constrain_walled(z, x).map(Some) } else { Some(None) }
+    }
+
+    /// Writes `x`, and returns whether it lies strictly inside.
     pub fn constrain_all(&self, z: &[f64], x: &mut [f64]) -> bool {
-        x.iter_mut()
-            .enumerate()
-            .all(|(i, x)| self.constrain(i, z[i]).map(|value| *x = value).is_some())
+        self.place(z, x).is_some()
     }
 
-    /// The `z` of a point.
+    /// The `z` of a point. One beyond a wall gets that of some point inside.
     pub fn unconstrain(&self, x: &[f64]) -> Vec<f64> {
-        self.axes
-            .iter()
-            .zip(x)
-            .map(|((support, scale), &x)| support.unconstrain(x) / scale)
-            .collect()
+        let own = |((support, scale), &x): (&(Support, f64), &f64)| support.unconstrain(x) / scale;
+        let mut z: Vec<f64> = self.axes.iter().zip(x).map(own).collect();
+        if let Some(region) = &self.region {
+            region.unconstrain(x, &mut z);
+        }
+        z
     }
 
-    /// `log dx/dz` of coordinate `i`, up to a constant.
+    /// `log dx/dz` of coordinate `i` up to a constant, or 0 if it is walled.
     pub fn log_jacobian(&self, i: usize, z: f64) -> f64 {
-        self.axes[i].0.log_jacobian(z).0
+        if self.is_walled[i] { 0.0 } else { self.axes[i].0.log_jacobian(z).0 }
     }
 
-    /// The sum of [`log_jacobian`](Self::log_jacobian) over the coordinates.
+    /// `log det dx/dz`, up to a constant.
     pub fn total_log_jacobian(&self, z: &[f64]) -> f64 {
-        z.iter().enumerate().map(|(i, &z)| self.log_jacobian(i, z)).sum()
+        let of_region = |region: &Region| {
+            region.constrain(z).map_or(f64::NEG_INFINITY, |inside| inside.log_jacobian())
+        };
+        z.iter().enumerate().map(|(i, &z)| self.log_jacobian(i, z)).sum::<f64>()
+            + self.region.as_ref().map_or(0.0, of_region)
     }
 
-    /// The log density of `z`, Jacobian included, and its gradient, from the function for `x`.
-    /// Also writes `x`.
+    /// The value and gradient in `z` of a function of `x`, plus `jacobian` times the log Jacobian:
+    /// 1 for a density, and 0 to optimise. Also writes `x`.
     pub fn value_and_gradient(
         &self,
         of_x: &mut dyn FnMut(&[f64], &mut [f64]) -> f64,
+        jacobian: f64,
         z: &[f64],
         x: &mut [f64],
         gradient: &mut [f64],
     ) -> f64 {
-        if !self.constrain_all(z, x) {
-            return f64::NEG_INFINITY;
-        }
+        let Some(inside) = self.place(z, x) else { return f64::NEG_INFINITY };
         let mut value = of_x(x, gradient);
-        for (((support, scale), &z), slope) in self.axes.iter().zip(z).zip(gradient) {
-            let (log_jacobian, its_slope) = support.log_jacobian(z);
-            *slope = *slope * scale * log_jacobian.exp() + its_slope;
-            value += log_jacobian;
+        for i in (0..z.len()).filter(|&i| !self.is_walled[i]) {
+            let (support, scale) = self.axes[i];
+            let (log_jacobian, its_slope) = support.log_jacobian(z[i]);
+            gradient[i] = gradient[i] * scale * log_jacobian.exp() + jacobian * its_slope;
+            value += jacobian * log_jacobian;
+        }
+        if let Some(inside) = inside {
+            inside.pull_back(gradient, jacobian);
+            value += jacobian * inside.log_jacobian();
         }
         value
     }

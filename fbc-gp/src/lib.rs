@@ -16,7 +16,7 @@
 
 mod design;
 mod kernel;
-mod linalg;
+pub mod linalg;
 mod regression;
 mod simd;
 #[cfg(feature = "testing")]
@@ -24,6 +24,7 @@ pub mod testing;
 
 pub use design::{latin_hypercube, maximin_latin_hypercube};
 pub use fbc_core::{Error, LogDensity, Prior, Result, Support, prior, rand, stream};
+pub use kernel::{Categorical, Product, Subset, Sum};
 pub use kernel::{
     Correlations, Hyperparameter, Kernel, Pairs, correlation_matrix, cross_correlation_matrix,
 };
@@ -35,7 +36,6 @@ pub use regression::{LinearPosterior, LinearRegression};
 /// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::linalg::{Dense, PackedInverse, Side, reference_cholesky, semidefinite_root};
+    pub use crate::linalg::{factor::reference_cholesky, root::semidefinite_root};
     pub use crate::regression::search_bounds;
-    pub use crate::simd::dot;
 }

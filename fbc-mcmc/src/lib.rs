@@ -36,7 +36,7 @@ mod warning;
 
 pub use fbc_core::{Cursor, Error, LogDensity, Result, Support, Team, rand, rand_distr};
 pub use nalgebra;
-pub use run::Run;
+pub use run::{Run, RunState};
 pub use runner::Runner;
 #[cfg(feature = "nuts")]
 pub use sampler::Nuts;
@@ -49,5 +49,5 @@ pub use warning::Warning;
 /// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::run::{ROW_PREFIX, RunState};
+    pub use crate::run::ROW_PREFIX;
 }

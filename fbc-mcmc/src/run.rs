@@ -16,10 +16,12 @@ pub const ROW_PREFIX: usize = 2;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Run(pub(crate) RunState);
 
-/// A run as plain data. Its serialised form is part of the fit folder's format.
+/// A run as plain data, to save with serde. Later versions read what earlier ones wrote.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RunState {
     pub(crate) sampler: String,
+    #[serde(default)]
+    pub(crate) can_diverge: bool,
     pub(crate) seed: u64,
     pub(crate) warmup: usize,
     pub(crate) iterations: usize,
@@ -128,6 +130,11 @@ impl Run {
         self.0.chains.get(chain)?.step_sizes.as_deref()
     }
 
+    /// Whether its sampler [can diverge](crate::Sampler::can_diverge), or some step did.
+    pub fn can_diverge(&self) -> bool {
+        self.0.can_diverge || self.divergences() > 0
+    }
+
     /// The divergent iterations after warm-up.
     pub fn divergences(&self) -> usize {
         self.0.chains.iter().map(|chain| chain.divergences).sum()
@@ -147,15 +154,13 @@ impl Run {
         self.rows().map(|row| row[index]).collect()
     }
 
-    /// Each draw, after its [`ROW_PREFIX`].
-    #[doc(hidden)]
+    /// Each draw: its log density, the divergences since the draw before, and its parameters.
     pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
         let (width, count) = (self.width(), self.draws_per_chain());
         self.0.chains.iter().flat_map(move |chain| chain.rows.chunks(width).take(count))
     }
 
     /// Everything that [`rows`](Self::rows) leaves out.
-    #[doc(hidden)]
     pub fn state(&self) -> RunState {
         let mut state = self.0.clone();
         let shared = self.draws_per_chain() * self.width();
@@ -163,8 +168,7 @@ impl Run {
         state
     }
 
-    /// Puts [`state`](Self::state) and [`rows`](Self::rows) together again.
-    #[doc(hidden)]
+    /// Puts [`state`](Self::state) and [`rows`](Self::rows) together again, unless they do not match.
     pub fn from_parts(state: RunState, rows: &[f64]) -> Result<Self> {
         let mut run = Self(state);
         let (dim, width, lengths) = (run.names().len(), run.width(), run.lengths());
@@ -185,55 +189,5 @@ impl Run {
             );
         }
         Ok(run)
-    }
-}
-
-impl Record {
-    /// The record as a message for a team.
-    pub(crate) fn encode(&self, message: &mut Vec<f64>) {
-        let counts = [self.done, self.restarts, self.faults, self.divergences, self.unreported];
-        let counts = counts.iter().chain(&self.moves).chain(&self.visits);
-        message.extend(counts.map(|&count| count as f64));
-        message.push(self.stream_position as f64);
-        message.extend(&self.position);
-        let state = self
-            .sampler_state
-            .as_ref()
-            .map(|bits| bits.iter().copied().map(f64::from_bits).collect());
-        for list in [self.step_sizes.as_ref(), state.as_ref(), Some(&self.rows)] {
-            message.push(list.map_or(-1.0, |list| list.len() as f64));
-            message.extend(list.into_iter().flatten());
-        }
-    }
-
-    /// Reads one record off the front of a message.
-    pub(crate) fn decode(
-        message: &mut impl Iterator<Item = f64>,
-        dim: usize,
-        modes: usize,
-    ) -> Self {
-        let mut count = || message.next().unwrap_or(0.0) as usize;
-        let [done, restarts, faults, divergences, unreported] = [(); 5].map(|()| count());
-        let [moves, visits] = [dim, modes].map(|length| (0..length).map(|_| count()).collect());
-        let stream_position = count() as u64;
-        let position = message.take(dim).collect();
-        let [step_sizes, state, rows] = [(); 3].map(|()| {
-            let length = message.next().filter(|&length| length >= 0.0)?;
-            Some(message.take(length as usize).collect::<Vec<f64>>())
-        });
-        Self {
-            done,
-            stream_position,
-            restarts,
-            faults,
-            divergences,
-            unreported,
-            moves,
-            visits,
-            position,
-            step_sizes,
-            sampler_state: state.map(|state| state.into_iter().map(f64::to_bits).collect()),
-            rows: rows.unwrap_or_default(),
-        }
     }
 }

@@ -113,6 +113,11 @@ impl Settings {
         (self.chains, self.starts, self.seed)
     }
 
+    /// Refuses chains, starts and lengths that no density could run with.
+    pub fn check(&self) -> Result<()> {
+        self.resolve(Lengths::new(0, 1, 1), 1).map(|_| ())
+    }
+
     /// Fills in the sampler's lengths, and refuses what cannot run.
     #[doc(hidden)]
     pub fn resolve(&self, usual: Lengths, dim: usize) -> Result<Lengths> {

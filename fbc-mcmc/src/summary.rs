@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use fbc_core::internal::{align, digits_to_show, significant};
 use fbc_core::stats;
+use fbc_core::text::{align, digits_to_show, significant};
 use rayon::prelude::*;
 
 use crate::run::ROW_PREFIX;
@@ -87,8 +87,7 @@ impl Run {
 }
 
 impl ParameterSummary {
-    /// The names of the statistics, in the order of `values`.
-    #[doc(hidden)]
+    /// The names of the statistics, in the order of [`values`](Self::values).
     pub const COLUMNS: [&str; 12] = [
         "mean",
         "median",
@@ -104,7 +103,7 @@ impl ParameterSummary {
         "acceptance",
     ];
 
-    #[doc(hidden)]
+    /// The statistics, in the order of [`COLUMNS`](Self::COLUMNS).
     pub fn values(&self) -> [f64; 12] {
         let Self {
             mean,
@@ -124,7 +123,6 @@ impl ParameterSummary {
     }
 
     /// The statistics rounded for reading, with enough digits to show the spread.
-    #[doc(hidden)]
     pub fn cells(&self) -> Vec<String> {
         let spread = self.interval80.1 - self.interval80.0;
         let digits = digits_to_show(self.median, spread, 4);

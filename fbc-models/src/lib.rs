@@ -17,36 +17,29 @@
 //! # Ok::<(), fbc_core::Error>(())
 //! ```
 
-pub mod checks;
+// The layers, each of which imports only from those above it in this list.
 mod data;
-mod fit;
-mod least_squares;
-mod model;
-mod monitor;
+
+pub mod checks;
+
+mod work;
+
+pub mod parts;
+
 mod posterior;
-mod scaling;
-mod simulator;
-mod surrogate;
+
+mod model;
+
+mod fit;
+
 #[cfg(feature = "testing")]
 pub mod testing;
 
-pub use data::Data;
-pub use fit::{Answer, Grade, Verdict};
-pub use fit::{
-    Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
-};
-pub use least_squares::{LeastSquares, LeastSquaresStart};
-pub use model::{Builder, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
-pub use monitor::{Monitor, Stage};
+pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
+pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
+pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
+pub use model::{Builder, Discrepancy, KohModel, Model, Optima, Options, OssKohModel, Refusal};
 pub use nalgebra;
-pub use scaling::{Scale, Scaling};
-pub use simulator::{Simulator, on_site_design, simulate};
-pub use surrogate::{Site, SiteFit};
-
-/// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::data::present;
-    pub use crate::model::{Options, nearest};
-    pub use crate::posterior::distinct_rows;
-}
+pub use parts::{Preset, Site, SiteFit};
+pub use posterior::Parameter;
+pub use work::Stage;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::config::{Bias, Kind, Preset, SamplerName};
+use crate::config::{Bias, Kind, Preset, SamplerName, Tails};
 use crate::table::Order;
 
 /// Bayesian calibration of computer models.
@@ -107,9 +107,18 @@ pub(super) struct Design {
     /// The number of runs, at each site if there are sites
     #[arg(long, value_name = "N")]
     pub runs: usize,
+    /// Linear inequalities that every run must meet, like "a <= b, a + 2*b <= 1"
+    #[arg(long, value_name = "TEXTS", value_delimiter = ',', allow_hyphen_values = true)]
+    pub constraints: Vec<String>,
+    /// A configuration to take the constraints from
+    #[arg(long, value_name = "FILE", conflicts_with = "constraints")]
+    pub config: Option<PathBuf>,
     /// A table of experimental inputs; each distinct row gets its own design
     #[arg(long, value_name = "FILE")]
     pub sites: Option<PathBuf>,
+    /// Text columns of the sites that are inputs, though no value repeats
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "sites")]
+    pub categorical: Vec<String>,
     /// Columns of the sites to leave out, such as the response
     #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "sites")]
     pub ignore: Vec<String>,
@@ -138,7 +147,13 @@ pub(super) struct Study {
     /// The simulator's bias [default: gp]
     #[arg(long)]
     pub discrepancy: Option<Bias>,
-    /// Fit the surrogate to the runs alone and hold it, for thousands of runs
+    /// The noise's distribution; student-t discounts stray observations [default: gaussian]
+    #[arg(long)]
+    pub noise: Option<Tails>,
+    /// Linear inequalities in the calibration inputs, like "a <= b, a + 2*b <= 1"
+    #[arg(long, value_name = "TEXTS", value_delimiter = ',', allow_hyphen_values = true)]
+    pub constraints: Option<Vec<String>>,
+    /// Fit the surrogate to the runs alone and fix it, for thousands of runs
     #[arg(long)]
     pub modular: bool,
     /// Reuse the site fits of an earlier on-site folder
@@ -162,6 +177,9 @@ pub(super) struct ColumnFlags {
     /// The calibration inputs [default: the runs' other columns]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub calibration: Option<Vec<String>>,
+    /// Experimental inputs whose values are levels [default: text columns of both tables]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    pub categorical: Option<Vec<String>>,
     /// Columns to leave out
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub ignore: Option<Vec<String>>,

@@ -1,21 +1,21 @@
 //! A fit in words and tables.
 
-use fbc_core::internal::{align, significant};
+use fbc_core::text::{align, significant};
 
 use super::console::printable;
+use crate::parts::Role;
 use crate::table::{counted, spell_days};
-use crate::{Fit, Model, Optima, PredictOptions, Summary, stats};
+use crate::{Fit, Model, Optima, PredictOptions, Site, Summary, stats};
 
 pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     let mut parts = Vec::new();
-    if !fit.model().sites().is_empty() {
-        parts.push(sites(fit.model()));
-    }
+    parts.extend(fit.model().site_surrogates().map(|own| sites(fit.model(), own)));
     parts.extend(fit.optima().map(|found| optimum(fit.model(), found)));
     if let Some(run) = fit.run() {
-        let lengths = run.lengths();
+        let (lengths, mut shown) = (run.lengths(), summary.clone());
+        shown.parameters.retain(|row| !is_latent(fit.model(), &row.name));
         parts.push(format!(
-            "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{summary}",
+            "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{shown}",
             counted(run.chains(), "chain"),
             run.draws_per_chain(),
             run.sampler(),
@@ -29,6 +29,10 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     parts.push(fit.verdict_from(summary, fit.validate_with(&options).ok().as_ref()).to_string());
     parts.retain(|part| !part.is_empty());
     printable(&parts.join("\n\n")) + "\n"
+}
+
+fn is_latent(model: &Model, name: &str) -> bool {
+    model.parameters().iter().any(|own| own.role() == Role::Latent && own.name() == name)
 }
 
 /// The calibration inputs that were given as dates, as dates again.
@@ -55,8 +59,8 @@ fn dated(fit: &Fit, summary: &Summary) -> String {
         .join("\n")
 }
 
-fn sites(model: &Model) -> String {
-    let errors: Vec<f64> = model.sites().iter().map(|site| site.fit().loo_rmse).collect();
+fn sites(model: &Model, sites: &[Site]) -> String {
+    let errors: Vec<f64> = sites.iter().map(|site| site.fit().loo_rmse).collect();
     let [median, worst] = stats::quantiles(&errors, [0.5, 1.0]);
     format!(
         "{}; leave-one-out RMSE{}: median {}, worst {} at site {}",
@@ -88,6 +92,7 @@ fn optimum(model: &Model, optima: &Optima) -> String {
     let mut rows = vec![["parameter", "input", "optimum"].map(str::to_owned).to_vec()];
     rows.extend(
         best_values(model, optima)
+            .filter(|own| !is_latent(model, own.0))
             .map(|(name, input, value)| vec![name.into(), input.into(), significant(value, 5)]),
     );
     format!(

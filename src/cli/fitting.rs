@@ -4,14 +4,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use clap::ValueEnum;
 use fbc_core::ensure;
-use fbc_core::internal::conclude;
+use fbc_core::team::{conclude, exchange};
 
 use super::args::{Calibrate, Search, Study};
 use super::console::quoted;
+use super::context::Context;
+use super::describe;
 use super::watch::Watch;
-use super::{Context, describe};
-use crate::config::Kind;
+use crate::config::{Kind, SamplerName};
 use crate::folder::{self, Request, Saved, Writer, journal};
 use crate::table::{self, CsvText, Habits};
 use crate::{Config, Error, Fit, Model, Result, Warning};
@@ -30,17 +32,24 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
     });
     fit(&args.search, config, context, |model, config| {
         let sampler = config.sampler(model)?;
-        for key in config.sampler.unused_by(sampler.name()) {
+        for key in config.sampler.unused_by(config.sampler.choice(model)) {
             let message = format!("The `{}` sampler does not use `{key}`.", sampler.name());
             context.console.warn(&[Warning::new("unused", message)]);
         }
-        if config.model.sample_discrepancy.is_none()
-            && !model.sites().is_empty()
+        if config.model.sample_discrepancy == Some(false)
+            && model.options().on_site
+            && model.samples_discrepancy()
+        {
+            let message = "The observations' own scales cannot be held, so the noise and any discrepancy are sampled.";
+            context.console.warn(&[Warning::new("unused", message)]);
+        } else if config.model.sample_discrepancy.is_none()
+            && let Some(sites) = model.site_surrogates()
+            && model.options().student_t.is_none()
             && model.samples_discrepancy()
         {
             context.console.note(format_args!(
                 "{} are too few to fix the noise and any discrepancy, so those are sampled; --sample-discrepancy=false holds them",
-                table::counted(model.sites().len(), "site")
+                table::counted(sites.len(), "site")
             ));
         }
         model.calibrate(&*sampler, &config.settings())
@@ -64,7 +73,7 @@ fn fit(
     let (team, out) = (&*context.team, &args.out);
     let prepared = config.and_then(|mut config| {
         config.sampler.starts = args.starts.or(config.sampler.starts);
-        config.settings().resolve(crate::mcmc::Lengths::new(0, 1, 1), 1)?;
+        config.settings().check()?;
         let request = Request {
             sampler: config.sampler.clone(),
             tables: config.columns.for_other_tables(),
@@ -80,13 +89,14 @@ fn fit(
         options.site_fits.extend(journal::read(out));
         Ok((config, writer, reading.data, options))
     });
-    let (config, writer, data, options) = conclude(team, prepared)?;
+    let (config, writer, data, mut options) = conclude(team, prepared)?;
     let watch = Arc::new(Watch::new(context.console, out, team.rank(), writer));
     let offered = options.site_fits.len();
-    let result = config.build(data, context.equip(options, &watch)).and_then(|model| {
-        let counts = team.all_gather(&[watch.new_site_fits.load(Ordering::Relaxed) as f64]);
+    context.equip(&mut options, &watch);
+    let result = config.build(data, options).and_then(|model| {
+        let counts = exchange(team, Ok(watch.new_site_fits.load(Ordering::Relaxed)))?;
         watch.end_stage();
-        let (sites, fitted) = (model.sites().len(), counts.concat().iter().sum::<f64>() as usize);
+        let (sites, fitted) = (model.sites().len(), counts.iter().sum::<usize>());
         if offered > 0 && sites > 0 {
             context.console.note(format_args!("surrogates: reused {} of {sites} site fits", sites - fitted));
         }
@@ -128,7 +138,11 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
             ));
         }
         context.console.warn(fit.model().warnings());
-        fit.resume(&*request.sampler.sampler(run.sampler())?, iterations)
+        let name = SamplerName::from_str(run.sampler(), false).map_err(|_| Error::Input(format!(
+            "the run was made with the sampler `{}`, which is not built in; resume it from a program",
+            run.sampler()
+        )))?;
+        fit.resume(&*request.sampler.sampler(name), iterations)
     });
     deliver(result, &watch, dir, context)
 }

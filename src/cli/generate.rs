@@ -2,13 +2,15 @@
 
 use fbc_core::ensure;
 
-use super::Context;
 use super::args::{Design, Example};
 use super::console::quoted;
+use super::context::Context;
+use super::study::filled;
 use crate::folder::store::Store;
 use crate::folder::{in_the_way, tables};
 use crate::nalgebra::DMatrix;
-use crate::{Error, Problem, Result, on_site_design, table};
+use crate::parts::LinearConstraints;
+use crate::{Config, Error, Problem, Result, on_site_design, table};
 
 pub(super) fn example(args: &Example, context: &Context) -> Result<()> {
     let problem = args.sites.into_iter().fold(Problem::named(&args.name)?, Problem::sites);
@@ -50,13 +52,14 @@ pub(super) fn example(args: &Example, context: &Context) -> Result<()> {
 }
 
 pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
-    let (mut names, mut origins, mut sites) = (Vec::new(), Vec::new(), DMatrix::zeros(1, 0));
+    let (mut names, mut spellings, mut sites) = (Vec::new(), Vec::new(), DMatrix::zeros(1, 0));
     if let Some(path) = &args.sites {
         let mut columns = table::Columns::default();
         (columns.ignore, columns.dates) = (args.ignore.clone(), args.dates);
+        columns.categorical = filled(&args.categorical);
         let read = table::read_all(path, &columns)?;
         read.notes.iter().for_each(|note| context.console.note(note));
-        (names, origins, sites) = (read.names, read.origins, read.numbers.into_matrix());
+        (names, spellings, sites) = (read.names, read.spellings, read.numbers.into_matrix());
         context.console.note(format_args!(
             "{}: a design for each distinct row of {}",
             path.display(),
@@ -75,23 +78,33 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
             !is_log || (lower > 0.0 && lower < upper),
             "a range on a log scale needs positive ends with the lower first, not `{text}`"
         );
-        logs.extend(is_log.then_some(names.len()));
+        logs.extend(is_log.then_some(ranges.len()));
         names.push(name);
-        ranges.push(if is_log { (lower.ln(), upper.ln()) } else { (lower, upper) });
+        ranges.push((lower, upper));
     }
     ensure!(
         args.runs <= 100_000 && args.runs * sites.nrows() * names.len() <= 100_000_000,
         "a design has at most 100,000 runs at a site, and 100 million numbers in all"
     );
-    let mut design = on_site_design(&sites, &ranges, args.runs, context.seed.unwrap_or(1))?;
-    logs.into_iter().for_each(|column| design.column_mut(column).apply(|x| *x = x.exp()));
-    let spell = |(k, origin): (usize, &Option<String>)| {
-        table::spell_days(origin.as_ref()?, design.column(k).as_slice())
+    let texts = match &args.config {
+        Some(path) => Config::read(path)?.model.constraints,
+        None => filled(&args.constraints),
     };
-    let dates: Vec<_> = origins.iter().enumerate().map(spell).collect();
+    let (seed, p) = (context.seed.unwrap_or(1), sites.ncols());
+    let design = if texts.is_empty() {
+        logs.iter().for_each(|&k| ranges[k] = (ranges[k].0.ln(), ranges[k].1.ln()));
+        let mut design = on_site_design(&sites, &ranges, args.runs, seed)?;
+        logs.iter().for_each(|k| design.column_mut(p + k).apply(|x| *x = x.exp()));
+        design
+    } else {
+        LinearConstraints::new(&texts, &names[p..])?
+            .design(&sites, &ranges, &logs, args.runs, seed)?
+    };
+    let spell = |(k, own): (usize, &table::Spelling)| own.spell(design.column(k).as_slice());
+    let spelled: Vec<_> = spellings.iter().enumerate().map(spell).collect();
     let mut csv = table::CsvText::new(names);
     for (index, row) in design.row_iter().enumerate() {
-        csv.inputs(row.iter().copied(), &dates, index);
+        csv.inputs(row.iter().copied(), &spelled, index);
         csv.end_row();
     }
     context.console.result(&csv.finish())

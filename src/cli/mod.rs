@@ -2,6 +2,7 @@
 
 mod args;
 mod console;
+mod context;
 mod describe;
 mod fitting;
 mod generate;
@@ -16,23 +17,10 @@ use std::sync::Arc;
 use args::{Cli, Command};
 use clap::Parser;
 use console::Console;
-use fbc_core::internal::Alone;
-use fbc_models::internal::Options;
+use context::Context;
+use fbc_core::team::Alone;
 
 use crate::{Error, Result, Team};
-
-/// What every command gets.
-struct Context {
-    console: Console,
-    seed: Option<u64>,
-    team: Arc<dyn Team>,
-}
-
-impl Context {
-    fn equip(&self, options: Options, watch: &Arc<watch::Watch>) -> Options {
-        Options { monitor: watch.clone(), team: self.team.clone(), ..options }
-    }
-}
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use fbc_core::ensure;
-use fbc_core::internal::significant;
+use fbc_core::text::significant;
 
 use super::args::{self, Mixing};
-use super::{Context, describe};
+use super::context::Context;
+use super::describe;
 use crate::checks::fills_among;
 use crate::folder::{self, Request, Saved, store, tables};
 use crate::nalgebra::DMatrix;
@@ -62,12 +63,12 @@ fn predictions(
     observed: Option<&[f64]>,
     prediction: &Prediction,
 ) -> String {
-    let (names, dates) = (data.inputs(), tables::dates(data, inputs));
+    let (names, spelled) = (data.inputs(), tables::spelled(data, inputs));
     let columns = observed.map(|_| "observed").into_iter().chain(["pred", "se", "lwr", "upr"]);
     let mut csv =
         CsvText::new(names.iter().take(inputs.ncols()).map(String::as_str).chain(columns));
     for row in 0..inputs.nrows() {
-        csv.inputs((0..inputs.ncols()).map(|k| inputs[(row, k)]), &dates, row);
+        csv.inputs((0..inputs.ncols()).map(|k| inputs[(row, k)]), &spelled, row);
         csv.numbers(observed.map(|observed| observed[row]));
         csv.numbers(
             [&prediction.pred, &prediction.se, &prediction.lwr, &prediction.upr]
@@ -82,11 +83,13 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let saved = Saved::open(&args.mixing.dir)?;
     let Request { tables: mut columns, aliases, .. } = saved.request().clone();
     columns.dates = args.dates.or(columns.dates);
-    let fit = saved.into_fit(|options| options)?;
+    let fit = saved.into_fit(|_| ())?;
     let data = fit.model().data();
     let origin = |name: &String| Some((name.clone(), data.origin(name)?.to_owned()));
-    let like =
-        Habits { columns, aliases, origins: data.inputs().iter().filter_map(origin).collect() };
+    let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
+    let (origins, labels) =
+        (data.inputs().iter().filter_map(origin), data.inputs().iter().filter_map(labels));
+    let like = Habits { columns, aliases, origins: origins.collect(), labels: labels.collect() };
     let target = match args.target {
         args::Target::Field => Target::Field,
         args::Target::Reality => Target::Reality,

@@ -1,21 +1,22 @@
 //! From the flags that name the data and the model to their settings and tables.
 
 use fbc_core::ensure;
-use fbc_models::internal::Options;
 
-use super::Context;
 use super::args::{ColumnFlags, Study};
+use super::context::Context;
 use crate::config::{Kind, Noise, Reading};
 use crate::folder::{self, journal, store};
 use crate::table::Columns;
-use crate::{Config, Result};
+use crate::{Config, Options, Result};
+
+/// A flag's list, without blanks.
+pub(super) fn filled(words: &[String]) -> Vec<String> {
+    words.iter().map(|word| word.trim().to_owned()).filter(|word| !word.is_empty()).collect()
+}
 
 impl ColumnFlags {
     fn apply(&self, columns: &mut Columns) {
-        let list = |flag: &Option<Vec<String>>| {
-            let words = flag.as_ref()?.iter().map(|word| word.trim().to_owned());
-            Some(words.filter(|word| !word.is_empty()).collect::<Vec<_>>())
-        };
+        let list = |flag: &Option<Vec<String>>| flag.as_deref().map(filled);
         columns.response = self.response.clone().or(columns.response.take());
         columns.experimental = list(&self.experimental).or(columns.experimental.take());
         columns.calibration = list(&self.calibration).or(columns.calibration.take());
@@ -23,6 +24,7 @@ impl ColumnFlags {
             (&self.ignore, &mut columns.ignore),
             (&self.missing, &mut columns.missing),
             (&self.log, &mut columns.log),
+            (&self.categorical, &mut columns.categorical),
         ] {
             *key = list(flag).unwrap_or(std::mem::take(key));
         }
@@ -63,6 +65,10 @@ impl Study {
         model.kind = self.model.or(model.kind);
         model.preset = self.preset.or(model.preset);
         model.discrepancy = self.discrepancy.or(model.discrepancy);
+        model.noise = self.noise.or(model.noise);
+        if let Some(texts) = &self.constraints {
+            model.constraints = filled(texts);
+        }
         model.modular |= self.modular;
         ensure!(
             self.surrogates.is_none() || model.kind == Some(Kind::Oss),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use fbc_core::ensure;
-use fbc_models::internal::nearest;
+use fbc_core::text::nearest;
 
 use super::{Config, Noise};
 use crate::checks::{self, Checks, flag};
@@ -56,6 +56,7 @@ impl Config {
                 .calibration
                 .keys()
                 .chain(&self.columns.log)
+                .chain(&self.columns.categorical)
                 .cloned()
                 .chain(column.map(str::to_owned))
                 .collect(),
@@ -74,6 +75,12 @@ impl Config {
         }
         for (name, origin) in &study.origins {
             data = data.with_origin(name, origin)?;
+        }
+        for (name, labels) in &study.categorical {
+            data = match labels {
+                Some(labels) => data.with_labels(name, labels)?,
+                None => data.with_categorical(name)?,
+            };
         }
         if guess {
             data = without_fills(data, &mut notes)?;
@@ -102,7 +109,9 @@ impl Config {
             }
             let mut settled = self.columns.listed();
             settled.extend(self.columns.outputs.as_ref().map(|_| response));
-            let checks = Checks::new(&data).advise_logs(is_open).locate(locate);
+            let is_robust = self.options()?.student_t.is_some();
+            let checks =
+                Checks::new(&data).advise_logs(is_open).expect_strays(is_robust).locate(locate);
             let warnings =
                 settled.iter().fold(checks, |checks, name| checks.settled(name)).warnings();
             data = data.with_warnings(warnings);

@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use fbc_core::ensure;
-use fbc_models::internal::Options;
 
-use crate::{Data, Kernel, Result};
+use crate::{Data, Options, Result};
 
 const GIB: f64 = (1u64 << 30) as f64;
 
@@ -17,19 +16,16 @@ pub(crate) fn check(data: &Data, options: &Options, copies: usize) -> Result<()>
 fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> Result<()> {
     let runs = (data.sim().nrows() - data.failed_runs()) as f64;
     let (sites, threads) = (data.sites() as f64, rayon::current_num_threads() as f64);
-    let (ranks, inputs) = (options.team.size() as f64, data.inputs().len() as f64);
+    let ranks = options.team.size() as f64;
     let copies =
         if options.on_site { copies as f64 } else { (copies as f64 / ranks).ceil() }.max(threads);
-    // The numbers held for each entry of a matrix. The power exponential caches three for each input.
-    let caches = |kernel: &Option<std::sync::Arc<dyn Kernel>>| {
-        let is_cached =
-            kernel.as_ref().map_or(!options.on_site, |kernel| kernel.name() == "power-exponential");
-        if is_cached { 3.0 * inputs } else { 0.0 }
-    };
-    let square = |kernel| 4.5 + caches(kernel) / 2.0;
-    let field = 8.0 * copies * sites * sites * (square(&options.discrepancy_kernel) + 2.0);
-    let surrogate = square(&options.surrogate_kernel);
-    let cross = 8.0 * copies * runs * sites * (7.0 + caches(&options.surrogate_kernel));
+    // The numbers kept for each entry of a matrix.
+    let [of_surrogate, of_bias] =
+        options.kernels().map(|own| own.cached_per_pair(data.inputs().len()) as f64);
+    let scaling = if options.discrepancy == crate::Discrepancy::ScaledGp { 7.0 } else { 0.0 };
+    let field = 8.0 * copies * sites * sites * (6.5 + of_bias / 2.0 + scaling);
+    let surrogate = 4.5 + of_surrogate / 2.0;
+    let cross = 8.0 * copies * runs * sites * (7.0 + of_surrogate);
     let (quadratic, linear, remedy) = match (options.on_site, options.modular) {
         (true, _) => (
             8.0 * (runs / sites).powi(2) * (0.53 * sites / ranks + threads * surrogate),

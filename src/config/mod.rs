@@ -1,6 +1,7 @@
 //! The configuration file.
 
 mod data;
+mod keys;
 mod memory;
 mod priors;
 mod sections;
@@ -14,15 +15,14 @@ use std::sync::Arc;
 #[cfg(feature = "cli")]
 pub(crate) use data::Reading;
 use fbc_core::ensure;
-use fbc_core::internal::conclude;
-use fbc_models::internal::{Options, nearest};
+use fbc_core::team::conclude;
 pub(crate) use priors::truncation;
 pub(crate) use sections::*;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use crate::table::{self, Columns};
-use crate::{Data, Error, Model, Result, Sampler, Settings, default_sampler};
+use crate::{Data, Error, Model, Options, Refusal, Result, Sampler, Settings};
 
 /// The settings of an `fbc.toml`, and the steps that the command takes with them. The default is an
 /// empty file.
@@ -66,19 +66,22 @@ impl Config {
 
     fn from_text(file: String, text: String) -> Result<Self> {
         let source = Self { file, text, ..Self::default() };
-        let parsed: Self = toml::from_str(&source.text).map_err(|error| {
-            let (message, span) = (error.message(), error.span());
-            // serde lists the names in backquotes, the unknown one first.
-            let mut names = message.split('`').skip(1).step_by(2);
-            match (message.starts_with("unknown field"), names.next()) {
-                (true, Some(key)) => {
-                    source.error(span, format!("unknown key `{key}`{}", nearest(key, names)))
-                }
-                _ => source.error(span, message),
-            }
-        })?;
+        let parsed: Self =
+            toml::from_str(&source.text).map_err(|error| match source.unknown_key() {
+                Some((span, reason)) => source.error(Some(span), reason),
+                None => source.error(error.span(), error.message()),
+            })?;
         let config = Self { file: source.file, text: source.text, ..parsed };
         config.options().map(|_| config)
+    }
+
+    fn unknown_key(&self) -> Option<(Range<usize>, String)> {
+        let root = toml::de::DeTable::parse(&self.text).ok()?.into_inner();
+        let section = |name: &str| root.get(name)?.get_ref().as_table();
+        keys::unknown::<Self>(&root)
+            .or_else(|| keys::unknown::<Columns>(section("columns")?))
+            .or_else(|| keys::unknown::<ModelSection>(section("model")?))
+            .or_else(|| keys::unknown::<SamplerSection>(section("sampler")?))
     }
 
     fn error(&self, span: Option<Range<usize>>, reason: impl Display) -> Error {
@@ -90,10 +93,8 @@ impl Config {
         Error::Input(format!("{}{place}: {reason}", self.file))
     }
 
-    /// Where the file first has the first name that an error quotes.
-    fn find(&self, error: &Error) -> Option<Range<usize>> {
-        let message = error.to_string();
-        let name = message.split('`').nth(1)?;
+    /// Where the file has this prior, or else this quoted text.
+    fn find(&self, name: &str) -> Option<Range<usize>> {
         let entry = self.priors.get(name).or(self.calibration.get(name)).map(Spanned::span);
         entry.or_else(|| self.text.find(&format!("\"{name}\"")).map(|start| start..start))
     }
@@ -104,8 +105,7 @@ impl Config {
     }
 
     pub(crate) fn options(&self) -> Result<Options> {
-        let mut options =
-            self.model.options().map_err(|error| self.error(self.find(&error), error))?;
+        let mut options = self.model.options(|name, error| self.error(self.find(name), error))?;
         for (entries, priors, initial) in [
             (&self.priors, &mut options.priors, &mut options.initial),
             (&self.calibration, &mut options.calibration_priors, &mut options.calibration_initial),
@@ -140,16 +140,17 @@ impl Config {
         };
         let copies = self.sampler.chains.unwrap_or(4).min(256) * rungs.min(100);
         conclude(&*options.team, memory::check(&data, &options, copies))?;
-        Model::build(data, options).map_err(|error| match self.find(&error) {
-            Some(span) if matches!(error, Error::Input(_)) => self.error(Some(span), error),
-            _ => error,
+        options.build(data).map_err(|Refusal { error, setting, .. }| {
+            match setting.and_then(|name| self.find(&name)) {
+                Some(span) => self.error(Some(span), error),
+                None => error,
+            }
         })
     }
 
-    /// The sampler that it names, or else the [`default_sampler`].
+    /// The sampler that it names, or else the [`default_sampler`](crate::default_sampler).
     pub fn sampler(&self, model: &Model) -> Result<Arc<dyn Sampler>> {
-        let named = self.sampler.name.map(|name| format!("{name:?}").to_lowercase());
-        self.sampler.sampler(&named.unwrap_or_else(|| default_sampler(model).name().to_owned()))
+        Ok(self.sampler.sampler(self.sampler.choice(model)))
     }
 
     /// The chains, lengths, starts and seed.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use fbc_core::ensure;
-use fbc_models::internal::nearest;
+use fbc_core::text::nearest;
 use toml::{Table, Value};
 
 use crate::prior::{FAMILIES, PriorSpec};

@@ -2,24 +2,26 @@
 
 use std::sync::Arc;
 
-use fbc_models::internal::Options;
 use serde::{Deserialize, Serialize};
 
 use crate::gp::kernel_from_name;
-use crate::{Discrepancy, Nuts, Result, Sampler, Settings, Tempered};
+use crate::recommend::{Recommended, recommend};
+use crate::{AdaptiveMetropolis, MetropolisWithinGibbs, Nuts, Screened, Tempered};
+use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings};
 
 /// A choice among words, for the configuration and the command line alike.
 macro_rules! choice {
     ($name:ident: $($variant:ident),+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
         #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-        #[serde(rename_all = "lowercase")]
+        #[serde(rename_all = "kebab-case")]
         pub(crate) enum $name { $($variant),+ }
     };
 }
 choice!(Kind: Koh, Oss);
 choice!(Preset: Weak, Classic);
-choice!(Bias: Gp, None);
+choice!(Bias: Gp, ScaledGp, None);
+choice!(Tails: Gaussian, StudentT);
 choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened);
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -40,6 +42,14 @@ pub(crate) struct ModelSection {
     pub surrogate_kernel: Option<String>,
     pub discrepancy_kernel: Option<String>,
     pub discrepancy: Option<Bias>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lambda_z: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise: Option<Tails>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_df: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub constraints: Vec<String>,
     #[serde(skip_serializing)]
     pub noise_sd: Option<Noise>,
     pub response_scale: Option<(f64, f64)>,
@@ -50,20 +60,24 @@ pub(crate) struct ModelSection {
 }
 
 impl ModelSection {
-    pub(crate) fn of(model: &crate::Model) -> Self {
+    pub(crate) fn of(model: &Model) -> Self {
         let options = model.options();
-        let name = |kernel: &Option<Arc<dyn crate::Kernel>>| {
+        let name = |kernel: &Option<Arc<dyn Kernel>>| {
             kernel.as_ref().map(|kernel| kernel.name().to_owned())
         };
         Self {
             kind: Some(if options.on_site { Kind::Oss } else { Kind::Koh }),
             surrogate_kernel: name(&options.surrogate_kernel),
             discrepancy_kernel: name(&options.discrepancy_kernel),
-            discrepancy: Some(if options.discrepancy == Discrepancy::None {
-                Bias::None
-            } else {
-                Bias::Gp
+            discrepancy: Some(match options.discrepancy {
+                Discrepancy::None => Bias::None,
+                Discrepancy::ScaledGp => Bias::ScaledGp,
+                _ => Bias::Gp,
             }),
+            lambda_z: options.lambda_z,
+            noise: options.student_t.map(|_| Tails::StudentT),
+            noise_df: options.student_t,
+            constraints: options.constraints.clone(),
             response_scale: options.response_scale,
             modular: options.modular,
             zero_mean: options.zero_mean,
@@ -73,32 +87,38 @@ impl ModelSection {
         }
     }
 
-    pub(crate) fn options(&self) -> Result<Options> {
+    /// `locate` is given a kernel's name that is unknown, and its error.
+    pub(crate) fn options(&self, locate: impl Fn(&str, Error) -> Error) -> Result<Options> {
         let kernel = |own: &Option<String>| {
-            own.as_deref().or(self.kernel.as_deref()).map(kernel_from_name).transpose()
+            let name = own.as_deref().or(self.kernel.as_deref());
+            name.map(|name| kernel_from_name(name).map_err(|error| locate(name, error))).transpose()
         };
-        let usual = Options::default();
-        Ok(Options {
-            on_site: self.kind == Some(Kind::Oss),
-            preset: if self.preset == Some(Preset::Classic) {
-                crate::Preset::Classic
-            } else {
-                crate::Preset::Weak
-            },
-            discrepancy: if self.discrepancy == Some(Bias::None) {
-                Discrepancy::None
-            } else {
-                Discrepancy::Gp
-            },
-            surrogate_kernel: kernel(&self.surrogate_kernel)?,
-            discrepancy_kernel: kernel(&self.discrepancy_kernel)?,
-            response_scale: self.response_scale,
-            modular: self.modular,
-            zero_mean: self.zero_mean,
-            sample_discrepancy: self.sample_discrepancy,
-            site_tolerance: self.site_tolerance.unwrap_or(usual.site_tolerance),
-            ..usual
-        })
+        let mut options = Options::default();
+        options.on_site = self.kind == Some(Kind::Oss);
+        options.preset = match self.preset {
+            Some(Preset::Classic) => crate::Preset::Classic,
+            Some(Preset::Weak) | None => crate::Preset::Weak,
+        };
+        options.discrepancy = match self.discrepancy {
+            Some(Bias::None) => Discrepancy::None,
+            Some(Bias::ScaledGp) => Discrepancy::ScaledGp,
+            Some(Bias::Gp) | None => Discrepancy::Gp,
+        };
+        options.student_t = match self.noise {
+            Some(Tails::StudentT) => self.noise_df.or(Some(4.0)),
+            Some(Tails::Gaussian) => None,
+            None => self.noise_df,
+        };
+        options.surrogate_kernel = kernel(&self.surrogate_kernel)?;
+        options.discrepancy_kernel = kernel(&self.discrepancy_kernel)?;
+        options.lambda_z = self.lambda_z;
+        options.constraints.clone_from(&self.constraints);
+        options.response_scale = self.response_scale;
+        options.modular = self.modular;
+        options.zero_mean = self.zero_mean;
+        options.sample_discrepancy = self.sample_discrepancy;
+        options.site_tolerance = self.site_tolerance.unwrap_or(options.site_tolerance);
+        Ok(options)
     }
 }
 
@@ -132,26 +152,39 @@ impl SamplerSection {
         set(settings, self.seed, Settings::seed)
     }
 
+    /// The sampler that it names, or else the default for this model.
+    pub(crate) fn choice(&self, model: &Model) -> SamplerName {
+        self.name.unwrap_or_else(|| match recommend(model) {
+            Recommended::Nuts => SamplerName::Nuts,
+            Recommended::Adaptive => SamplerName::Adaptive,
+            Recommended::Screened => SamplerName::Screened,
+        })
+    }
+
     /// The keys that were set for another sampler than this one.
     #[cfg(feature = "cli")]
-    pub(crate) fn unused_by(&self, name: &str) -> impl Iterator<Item = &'static str> {
+    pub(crate) fn unused_by(&self, name: SamplerName) -> impl Iterator<Item = &'static str> {
         let keys = [
-            ("target_acceptance", "nuts", self.target_acceptance.is_some()),
-            ("max_depth", "nuts", self.max_depth.is_some()),
-            ("rungs", "tempered", self.rungs.is_some()),
+            ("target_acceptance", SamplerName::Nuts, self.target_acceptance.is_some()),
+            ("max_depth", SamplerName::Nuts, self.max_depth.is_some()),
+            ("rungs", SamplerName::Tempered, self.rungs.is_some()),
         ];
         keys.into_iter().filter(move |&(_, owner, is_set)| is_set && owner != name).map(|key| key.0)
     }
 
-    /// The sampler with this name, and this section's options for it.
-    pub(crate) fn sampler(&self, name: &str) -> Result<Arc<dyn Sampler>> {
-        Ok(match name {
-            "nuts" => {
+    /// This sampler, with this section's options for it.
+    pub(crate) fn sampler(&self, name: SamplerName) -> Arc<dyn Sampler> {
+        match name {
+            SamplerName::Nuts => {
                 let nuts = set(Nuts::default(), self.target_acceptance, Nuts::target_acceptance);
                 Arc::new(set(nuts, self.max_depth, Nuts::max_depth))
             }
-            "tempered" => Arc::new(set(Tempered::default(), self.rungs, Tempered::rungs)),
-            other => crate::mcmc::sampler_from_name(other)?,
-        })
+            SamplerName::Tempered => {
+                Arc::new(set(Tempered::default(), self.rungs, Tempered::rungs))
+            }
+            SamplerName::Mwg => Arc::new(MetropolisWithinGibbs::default()),
+            SamplerName::Adaptive => Arc::new(AdaptiveMetropolis::default()),
+            SamplerName::Screened => Arc::new(Screened::default()),
+        }
     }
 }

@@ -26,7 +26,7 @@ pub(crate) fn append(dir: &Path, rank: usize, fit: &SiteFit) -> crate::Result<()
         let line = format!("\n{}", serde_json::to_string(fit)?);
         fs::File::options().append(true).create(true).open(&path)?.write_all(line.as_bytes())
     };
-    write().map_err(|error| super::store::failure(&path, &error))
+    write().map_err(|error| super::failure::failure(&path, &error))
 }
 
 /// Every whole line.

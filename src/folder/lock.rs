@@ -5,7 +5,7 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use super::store::failure;
+use super::failure::failure;
 use crate::{Error, Result};
 
 /// A lock on the file `.lock`, which goes with it. One that a kill leaves behind locks nothing.

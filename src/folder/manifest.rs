@@ -2,18 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use fbc_mcmc::internal::RunState;
-use fbc_models::internal::Options;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use crate::config::{ModelSection, SamplerSection, truncation};
+use crate::mcmc::RunState;
 use crate::prior::PriorSpec;
 use crate::table::Columns;
-use crate::{Data, Error, Fit, Parameter, Result, SiteFit};
+use crate::{Data, Error, Fit, Options, Parameter, Result, SiteFit};
 
-/// Format 1 lacks the keys that have a default here, and needs no other migration.
+/// Format 1 lacks the keys that have a default here.
 pub(super) const FORMAT_VERSION: u64 = 2;
 
 /// What the command knew beyond the fit, for later commands on the same folder.
@@ -33,6 +32,9 @@ pub(super) struct Manifest {
     pub model: ModelSection,
     /// Whether the model calls a simulator, which cannot be saved.
     pub direct: bool,
+    /// The names of a program's own parts, which cannot be saved either.
+    #[serde(default)]
+    pub custom_parts: Vec<String>,
     pub columns: Names,
     /// The code and the message of each doubt about the data.
     #[serde(default)]
@@ -61,6 +63,9 @@ pub(super) struct Names {
     /// For each input that was given as dates, the one that its days are counted from.
     #[serde(default)]
     pub origins: BTreeMap<String, String>,
+    /// Each categorical input, with the labels that its values 0, 1, … stand for, if any.
+    #[serde(default)]
+    pub categorical: BTreeMap<String, Option<Vec<String>>>,
 }
 
 impl Names {
@@ -79,6 +84,9 @@ impl Names {
             log: data.names().iter().filter(|name| data.is_log(name)).cloned().collect(),
             units: each(Data::unit),
             origins: each(Data::origin),
+            categorical: (data.inputs().iter().filter(|name| data.is_categorical(name)))
+                .map(|name| (name.clone(), data.labels(name).map(Vec::from)))
+                .collect(),
         }
     }
 
@@ -90,6 +98,10 @@ impl Names {
             .origins
             .iter()
             .try_fold(data, |data, (name, origin)| data.with_origin(name, origin))?;
+        let data = self.categorical.iter().try_fold(data, |data, (name, labels)| match labels {
+            Some(labels) => data.with_labels(name, labels),
+            None => data.with_categorical(name),
+        })?;
         self.units.iter().try_fold(data, |data, (name, unit)| data.with_unit(name, unit))
     }
 }
@@ -166,6 +178,7 @@ impl Manifest {
             written_by: concat!("fbc ", env!("CARGO_PKG_VERSION")).into(),
             model: ModelSection::of(model),
             direct: model.options().simulator.is_some(),
+            custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
             columns: Names::of(data),
             warnings: data
                 .warnings()
@@ -220,6 +233,11 @@ impl Manifest {
         let stated = json.as_object_mut().and_then(|object| object.remove("checksum"));
         if stated != Some(fingerprint(&json).into()) {
             return Err("is damaged or was edited: its checksum does not match".into());
+        }
+        // Format 1 told the samplers that can diverge by name.
+        if let Some(run) = json.get_mut("run").and_then(Value::as_object_mut) {
+            let was_nuts = run.get("sampler").is_some_and(|name| name == "nuts");
+            run.entry("can_diverge").or_insert(was_nuts.into());
         }
         serde_json::from_value(json).map_err(damaged)
     }

@@ -1,5 +1,6 @@
 //! Fit folders. `docs/files.md` describes their format.
 
+mod failure;
 pub(crate) mod journal;
 mod lock;
 mod manifest;

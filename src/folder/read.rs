@@ -5,30 +5,31 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use fbc_core::ensure;
-use fbc_models::internal::Options;
 
 use super::manifest::{Manifest, Names, checksum};
 use super::*;
 use crate::nalgebra::DMatrix;
-use crate::{Data, Error, Fit, Model, Optima, Result, Run, SiteFit, Warning};
+use crate::{Data, Error, Fit, Model, Optima, Options, Result, Run, SiteFit, Warning};
 
 /// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file and a
 /// newer format are refused.
 pub fn load(dir: impl AsRef<Path>) -> Result<Fit> {
-    Saved::open(dir.as_ref())?.into_fit(|options| options)
+    Saved::open(dir.as_ref())?.into_fit(|_| ())
 }
 
-/// [`load`] for a fit whose model has a part that cannot be saved: your own kernel, prior or
-/// simulator. Build the same model again, and pass it here.
+/// [`load`] for a fit whose model has a part that cannot be saved: your own surrogate, bias,
+/// noise, kernel, prior or simulator. Build the same model again, and pass it here.
 pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
     let saved = Saved::open(dir.as_ref())?;
+    let names = Names::of(model.data());
     let same = |name: &str, text: String| {
         saved.manifest.files.get(name) == Some(&checksum(text.as_bytes()))
     };
     ensure!(
         same(SIM, tables::sim(model.data()))
             && same(FIELD, tables::field(model.data()))
-            && saved.manifest.columns.log == Names::of(model.data()).log,
+            && saved.manifest.columns.log == names.log
+            && saved.manifest.columns.categorical == names.categorical,
         "the fit in {} was made from other data or scales than this model",
         saved.dir.display()
     );
@@ -39,7 +40,11 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
         .iter()
         .filter_map(|prior| Some((prior.parameter.as_str(), prior.fixed()?)));
     let optimised = saved.manifest.optimised.as_deref().unwrap_or_default();
-    saved.attach(model.holding(held.filter(|(name, _)| optimised.iter().any(|own| own == name)))?)
+    let is_held = |(name, _): &(&str, f64)| {
+        optimised.iter().any(|own| own == name)
+            && model.free_parameters().any(|own| own.name() == *name)
+    };
+    saved.attach(model.fixing(held.filter(is_held))?)
 }
 
 /// A folder's files, checked against each other.
@@ -89,14 +94,20 @@ impl Saved {
     }
 
     /// Rebuilds the model, with options that `adjust` may add a monitor or a team to.
-    pub(crate) fn into_fit(self, adjust: impl FnOnce(Options) -> Options) -> Result<Fit> {
-        let Manifest { model, priors, columns, sites, direct, .. } = &self.manifest;
+    pub(crate) fn into_fit(self, adjust: impl FnOnce(&mut Options)) -> Result<Fit> {
+        let Manifest { model, priors, columns, sites, direct, custom_parts, .. } = &self.manifest;
         let restore = || {
             ensure!(!direct, "it calls a simulator");
-            let mut options = Options { site_fits: sites.clone(), ..model.options()? };
+            ensure!(
+                custom_parts.is_empty(),
+                "it has the custom part {}",
+                custom_parts.join(" and ")
+            );
+            let mut options = model.options(|_, error| error)?;
+            options.site_fits.clone_from(sites);
             priors.iter().try_for_each(|prior| prior.restore(&mut options)).map(|()| options)
         };
-        let options = restore().map_err(|reason| Error::Input(format!(
+        let mut options = restore().map_err(|reason| Error::Input(format!(
             "the model in {} cannot be rebuilt from its files ({reason}); open it from a program, with `fbc::load_with`",
             self.dir.display()
         )))?;
@@ -112,7 +123,8 @@ impl Saved {
         if columns.known_noise {
             data = data.with_noise_sd(field.column(width).as_slice())?;
         }
-        self.attach(Model::build(data, adjust(options))?)
+        adjust(&mut options);
+        self.attach(options.build(data)?)
     }
 
     fn attach(&self, model: Model) -> Result<Fit> {
@@ -130,14 +142,8 @@ impl Saved {
             .optimised
             .clone()
             .map(|names| Optima::new(names, self.table(OPTIMA)?.transpose().data.into()));
-        let (run, optima) = (run.transpose()?, optima.transpose()?);
-        ensure!(
-            run.as_ref().is_none_or(|run| run.names() == names)
-                && optima.as_ref().is_none_or(|optima| optima.names().starts_with(&names)),
-            "the fit in {} has other parameters than the model",
-            self.dir.display()
-        );
-        Ok(Fit::from_parts(model, run, optima))
+        Fit::new(model, run.transpose()?, optima.transpose()?)
+            .map_err(|error| Error::Input(format!("{}: {error}", self.dir.display())))
     }
 }
 

@@ -4,25 +4,15 @@
 //! count. They are then moved into place, and until that is done a reader looks in `.commit` first.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use super::failure::failure;
 use super::lock::Lock;
-use crate::{Error, Result};
+use crate::Result;
 
 const STAGING: &str = ".staging";
 const COMMIT: &str = ".commit";
-
-pub(crate) fn failure(path: &Path, error: &io::Error) -> Error {
-    let message = format!("cannot write {}: {error}", path.display());
-    match error.kind() {
-        ErrorKind::NotFound
-        | ErrorKind::NotADirectory
-        | ErrorKind::IsADirectory
-        | ErrorKind::AlreadyExists => Error::Input(message),
-        _ => Error::System(message),
-    }
-}
 
 pub(crate) fn exists(dir: &Path, name: &str) -> bool {
     dir.join(COMMIT).join(name).exists() || dir.join(name).exists()

@@ -16,10 +16,12 @@ pub(crate) fn matrix(
     csv.finish()
 }
 
-/// The columns of `inputs` that the data have as dates, spelled so.
-pub(crate) fn dates(data: &Data, inputs: &DMatrix<f64>) -> Vec<Option<Vec<String>>> {
-    let spell =
-        |(name, days): (&String, Vec<f64>)| crate::table::spell_days(data.origin(name)?, &days);
+/// The columns of `inputs` that the data have as dates or labels, spelled so.
+pub(crate) fn spelled(data: &Data, inputs: &DMatrix<f64>) -> Vec<Option<Vec<String>>> {
+    let spell = |(name, values): (&String, Vec<f64>)| match data.origin(name) {
+        Some(origin) => crate::table::spell_days(origin, &values),
+        None => values.iter().map(|&value| data.label(name, value).map(str::to_owned)).collect(),
+    };
     data.inputs()
         .iter()
         .zip(inputs.column_iter().map(|days| days.iter().copied().collect()))
@@ -55,13 +57,8 @@ pub(crate) fn field(data: &Data) -> String {
     }
 }
 
-/// Whether `draws.csv` ends with the count of divergences.
-pub(super) fn has_divergences(run: &Run) -> bool {
-    run.sampler() == "nuts" || run.divergences() > 0
-}
-
 pub(super) fn draws(run: &Run) -> String {
-    let last = &["divergent__"][..usize::from(has_divergences(run))];
+    let last = &["divergent__"][..usize::from(run.can_diverge())];
     let mut csv =
         CsvText::new(header(&[".chain", ".iteration", ".draw", "lp__"], run.names(), last));
     let length = run.draws_per_chain();
@@ -102,13 +99,13 @@ pub(super) fn sites(model: &Model) -> String {
     let inputs = DMatrix::from_fn(model.sites().len(), data.experimental().len(), |i, k| {
         model.sites()[i].inputs()[k]
     });
-    let dates = dates(data, &inputs);
+    let spelled = spelled(data, &inputs);
     for (index, site) in model.sites().iter().enumerate() {
         let (fit, runs, failed) =
             (site.fit(), site.converged_runs() + site.failed_runs(), site.failed_runs());
         let counts = [runs as f64, failed as f64, fit.mean, fit.variance, fit.nugget];
         csv.number(index as f64 + 1.0);
-        csv.inputs(site.inputs().iter().copied(), &dates, index);
+        csv.inputs(site.inputs().iter().copied(), &spelled, index);
         csv.numbers([&counts[..], &fit.hyperparameters, &[fit.loo_rmse]].concat());
         csv.end_row();
     }

@@ -79,7 +79,8 @@ impl Writer {
     pub(crate) fn write(&mut self, fit: &Fit) -> Result<()> {
         let (model, first) = (fit.model(), self.checksums.is_empty());
         let mut files = Vec::new();
-        if first && !model.sites().is_empty() {
+        let has_sites = first && model.site_surrogates().is_some();
+        if has_sites {
             check_sites_file(self.store.dir())?;
         }
         if first {
@@ -90,7 +91,7 @@ impl Writer {
         let mut checksums = self.checksums.clone();
         checksums
             .extend(files.iter().map(|(name, text)| (name.to_string(), checksum(text.as_bytes()))));
-        files.extend((first && !model.sites().is_empty()).then(|| (SITES, tables::sites(model))));
+        files.extend(has_sites.then(|| (SITES, tables::sites(model))));
         files.extend(fit.run().map(|_| (SUMMARY, tables::summary(&fit.summary()))));
         files.push((
             MANIFEST,

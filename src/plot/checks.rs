@@ -1,6 +1,6 @@
 //! Each observation against its prediction from the other sites.
 
-use fbc_core::internal::significant;
+use fbc_core::text::significant;
 use fbc_core::{Result, stats};
 use fbc_models::Validation;
 

@@ -1,6 +1,7 @@
 //! The draws themselves: in order, and against each other.
 
 use fbc_core::{Result, ensure};
+use fbc_models::parts::Role;
 use fbc_models::{Fit, Parameter};
 
 use super::density::silhouette;
@@ -45,10 +46,14 @@ pub(crate) fn trace(fit: &Fit, parameters: &[&Parameter], log_posterior: bool) -
 /// they most often trade against.
 pub(super) fn pairs<'a>(fit: &'a Fit, mut chosen: Vec<&'a Parameter>) -> Result<Figure> {
     if chosen.len() < 2 {
-        let order = ["kappa", "muB", "sigma2B", "sigma2E"];
         let mut others: Vec<&Parameter> = fit.model().free_parameters().collect();
         others.retain(|own| chosen.iter().all(|other| other.name() != own.name()));
-        others.sort_by_key(|own| order.iter().take_while(|&&class| class != own.class()).count());
+        others.sort_by_key(|own| match own.role() {
+            _ if own.is_calibration() => 0,
+            Role::Mean if !own.is_of_surrogate() => 1,
+            Role::Variance if !own.is_of_surrogate() => 2,
+            _ => 3,
+        });
         let inputs = others.iter().filter(|own| own.is_calibration()).count();
         let least = if chosen.is_empty() { USUALLY_PAIRED } else { 1 };
         chosen.extend(others.into_iter().take(inputs.max(least)));

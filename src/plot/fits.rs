@@ -9,7 +9,7 @@ use fbc_models::{Prediction, Target};
 
 use super::Source;
 use super::draw::{Axis, BLUE, Figure, GREEN, GREY, INK, Mark, ORANGE, Panel, thinned};
-use super::layout::{Placement, lines, short};
+use super::layout::{Placement, lines};
 
 /// The points of a curve, for each gap between its sites and at most.
 const POINTS_PER_GAP: usize = 12;
@@ -48,7 +48,7 @@ pub(super) fn fits(source: &Source<'_>, inputs: &[usize]) -> Result<Figure> {
     let dots = (source.observations.clone(), "observation");
     let y_axis = source.axis("", source.data.response());
     let picture = Picture { source, series, y_axis, dots, baseline: None, caption };
-    picture.draw(inputs, source.fit.model().sites().is_empty())
+    picture.draw(inputs, source.fit.model().surrogate().site_wise().is_none())
 }
 
 pub(super) fn discrepancy(source: &Source<'_>, inputs: &[usize]) -> Result<Figure> {
@@ -80,7 +80,7 @@ impl Picture<'_> {
     fn draw(&self, inputs: &[usize], between_sites: bool) -> Result<Figure> {
         let curves = match inputs {
             // A simulator that is called directly may fail between the sites.
-            &[k] if between_sites => {
+            &[k] if between_sites && self.source.is_continuous(k) => {
                 lines(&self.source.sites, k).and_then(|lines| self.curves(k, &lines).ok())
             }
             _ => None,
@@ -123,12 +123,13 @@ impl Picture<'_> {
             let ends = noisy.iter().flat_map(|own| [&own.lwr, &own.upr]);
             let ends = ends.map(|ys| curve(ys, GREY).size(0.7).label("range of a new observation"));
             let dots = self.dots(|site| line.contains(&site).then(|| sites[(site, k)]));
-            let held = data.experimental().iter().enumerate().filter(|&(j, _)| j != k);
-            let held = held.map(|(j, name)| format!("{name} = {}", short(sites[(line[0], j)])));
+            let others = data.experimental().iter().enumerate().filter(|&(j, _)| j != k);
+            let others = others
+                .map(|(j, name)| format!("{name} = {}", self.source.spell(j, sites[(line[0], j)])));
             let mut axis = self.source.axis("", &data.experimental()[k]);
             along.iter().for_each(|&x| axis.include(x));
             let marks = bands.into_iter().chain(means).chain([dots]).chain(ends);
-            self.panel(axis).with(marks).title(held.collect::<Vec<_>>().join(", "))
+            self.panel(axis).with(marks).title(others.collect::<Vec<_>>().join(", "))
         };
         Ok(Figure::new(lines.iter().enumerate().map(panel).collect(), self.caption))
     }

@@ -1,6 +1,5 @@
 //! How the field sites lie along an experimental input.
 
-use fbc_core::internal::significant;
 use fbc_gp::nalgebra::DMatrix;
 
 use super::Source;
@@ -20,8 +19,11 @@ pub(super) fn lines(sites: &DMatrix<f64>, k: usize) -> Option<Vec<Vec<usize>>> {
 }
 
 /// The input along which the sites form the fewest lines, as those of a factorial design do.
-pub(crate) fn swept(sites: &DMatrix<f64>) -> Option<usize> {
-    let counts = (0..sites.ncols()).filter_map(|k| Some((lines(sites, k)?.len(), k)));
+pub(crate) fn swept(source: &Source<'_>) -> Option<usize> {
+    let sites = &source.sites;
+    let counts = (0..sites.ncols())
+        .filter(|&k| source.is_continuous(k))
+        .filter_map(|k| Some((lines(sites, k)?.len(), k)));
     counts.min().map(|(_, k)| k)
 }
 
@@ -43,7 +45,9 @@ impl Placement {
         order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
         let levels: Vec<&[usize]> = order.chunk_by(|&a, &b| values[a] == values[b]).collect();
         let most = levels.iter().map(|level| level.len()).max().unwrap_or(1);
-        if levels.len() > MOST_LEVELS || (most == 1 && levels.len() > 1) {
+        if source.is_continuous(k)
+            && (levels.len() > MOST_LEVELS || (most == 1 && levels.len() > 1))
+        {
             let span = values[order[order.len() - 1]] - values[order[0]];
             let step = span * (0.15 / values.len() as f64).min(0.012);
             // One step cannot suit both ends of a log axis.
@@ -56,12 +60,7 @@ impl Placement {
                 places[site] = slot as f64 + room * (rank as f64 - 0.5 * (level.len() - 1) as f64);
             }
         }
-        let names = levels.iter().map(|level| short(values[level[0]])).collect();
+        let names = levels.iter().map(|level| source.spell(k, values[level[0]])).collect();
         Self { axis: Axis::slots(&source.label(name), names), places, step: (0.25 * room).min(0.1) }
     }
-}
-
-/// A value of an input, as it was typed if that is short.
-pub(super) fn short(value: f64) -> String {
-    Some(value.to_string()).filter(|text| text.len() <= 7).unwrap_or_else(|| significant(value, 4))
 }

@@ -91,7 +91,8 @@ impl<'a> Plot<'a> {
             "the plot `{kind}` takes no parameter"
         );
         ensure!(
-            !model.sites().is_empty() || !matches!(kind, PlotKind::Profile | PlotKind::Surrogates),
+            model.site_surrogates().is_some()
+                || !matches!(kind, PlotKind::Profile | PlotKind::Surrogates),
             "the plot `{kind}` shows on-site surrogates, and this model has none"
         );
         let sampled = || select::parameters(model, name, |own: &Parameter| own.fixed().is_none());

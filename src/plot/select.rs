@@ -1,7 +1,8 @@
 //! From a name to the parameters or the inputs that it stands for.
 
+use fbc_core::text::nearest;
 use fbc_core::{Error, Result, ensure};
-use fbc_models::internal::nearest;
+use fbc_models::parts::Role;
 use fbc_models::{Model, Parameter};
 
 /// The parameters of a class, an element or a column. A calibration column stands for its own
@@ -16,13 +17,13 @@ fn named<'a>(model: &'a Model, name: &str) -> Vec<&'a Parameter> {
     matches.into_iter().find(|found: &Vec<_>| !found.is_empty()).unwrap_or_default()
 }
 
-/// The parameters that `name` stands for, or without it all, as far as they were `estimated`.
+/// The parameters that `name` stands for, or without it all but latent ones, as far as they were `estimated`.
 pub(super) fn parameters<'a>(
     model: &'a Model,
     name: Option<&str>,
     estimated: impl Fn(&Parameter) -> bool,
 ) -> Result<Vec<&'a Parameter>> {
-    let all = model.parameters().iter().filter(|own| estimated(own));
+    let all = model.parameters().iter().filter(|own| estimated(own) && own.role() != Role::Latent);
     let Some(name) = name else { return Ok(all.collect()) };
     let mut found = named(model, name);
     if found.is_empty() {

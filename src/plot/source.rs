@@ -4,8 +4,7 @@ use std::cell::OnceCell;
 
 use fbc_core::Result;
 use fbc_gp::nalgebra::DMatrix;
-use fbc_models::internal::{distinct_rows, present};
-use fbc_models::{Data, Discrepancy, Fit, Parameter, PredictOptions, Prediction};
+use fbc_models::{Data, Fit, Parameter, PredictOptions, Prediction};
 use fbc_models::{Target, Validation};
 
 use super::draw::{Axis, grid};
@@ -32,15 +31,15 @@ impl<'a> Source<'a> {
     /// Its predictions mix at most `draws` draws.
     pub(crate) fn new(fit: &'a Fit, draws: usize) -> Self {
         let data = fit.model().data();
-        let observed: Vec<usize> = present(data.field()).collect();
-        let inputs = data.field().columns(1, data.experimental().len()).select_rows(&observed);
-        let (firsts, sites) = distinct_rows(&inputs);
+        let (study, sites) = (fit.model().study(), fit.model().study().sites());
         let observations =
-            sites.into_iter().zip(observed.iter().map(|&row| data.field()[(row, 0)])).collect();
+            study.observations().iter().map(|own| (own.site, data.field()[(own.row, 0)])).collect();
         Self {
             fit,
             data,
-            sites: DMatrix::from_fn(firsts.len(), inputs.ncols(), |i, k| inputs[(firsts[i], k)]),
+            sites: DMatrix::from_fn(sites.len(), data.experimental().len(), |i, k| {
+                sites.get(i, &[]).given_x[k]
+            }),
             observations,
             options: PredictOptions::default().draws(fit.affordable_draws(draws)),
             simulator: OnceCell::new(),
@@ -84,7 +83,7 @@ impl<'a> Source<'a> {
     }
 
     pub(crate) fn has_discrepancy(&self) -> bool {
-        self.fit.model().options().discrepancy != Discrepancy::None
+        !self.fit.model().bias().is_zero()
     }
 
     pub(super) fn predict(&self, at: &DMatrix<f64>, target: Target) -> Result<Prediction> {
@@ -115,8 +114,18 @@ impl<'a> Source<'a> {
 
     /// The estimated sd of the noise in the response's units or those of its logarithm, unless it was known.
     pub(crate) fn noise_sd(&self) -> Option<f64> {
-        let model = self.fit.model();
-        let variance = model.parameters().iter().find(|own| own.name() == "sigma2E")?;
-        Some(self.estimate(variance)?.sqrt() * model.scaling().response.width)
+        self.fit.noise_sd().filter(|_| self.data.noise_sd().is_none())
+    }
+
+    /// A value of experimental input `k`: its label, or as it was typed if that is short.
+    pub(super) fn spell(&self, k: usize, value: f64) -> String {
+        let label = self.data.label(&self.data.experimental()[k], value).map(str::to_owned);
+        let typed = || Some(value.to_string()).filter(|text| text.len() <= 7);
+        label.or_else(typed).unwrap_or_else(|| fbc_core::text::significant(value, 4))
+    }
+
+    /// Whether there is anything between the values of experimental input `k`.
+    pub(super) fn is_continuous(&self, k: usize) -> bool {
+        !self.data.is_categorical(&self.data.experimental()[k])
     }
 }

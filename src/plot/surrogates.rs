@@ -6,7 +6,6 @@ use fbc_models::Site;
 
 use super::Source;
 use super::draw::{Axis, BLUE, Figure, GREY, INK, Mark, ORANGE, Panel, RED, thinned};
-use super::layout::short;
 
 /// The points of a curve.
 const POINTS: usize = 121;
@@ -89,7 +88,7 @@ fn along(source: &Source<'_>, index: usize, k: usize, estimate: &[f64]) -> Resul
     let label = if source.observations.len() > model.sites().len() { "mean " } else { "" };
     let mut title = format!("site {}", index + 1);
     if let ([name], [value]) = (data.experimental(), site.inputs()) {
-        title += &format!(": {name} = {}", short(*value));
+        title += &format!(": {name} = {}", source.spell(0, *value));
     }
     let panel =
         Panel::new(source.axis("", &data.calibration()[k]), source.axis("", data.response()));

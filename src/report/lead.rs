@@ -1,7 +1,7 @@
 //! The top of the page: the answer, and whether to trust it.
 
-use fbc_core::internal::{digits_to_show, significant};
 use fbc_core::stats;
+use fbc_core::text::{digits_to_show, significant};
 use fbc_mcmc::Summary;
 use fbc_models::{Answer, Grade, Parameter};
 

@@ -6,6 +6,7 @@ mod tables;
 
 use fbc_core::Result;
 use fbc_mcmc::Summary;
+use fbc_models::parts::Role;
 use fbc_models::{Fit, Parameter};
 use html::{heading, picture};
 
@@ -40,7 +41,7 @@ pub fn report(fit: &Fit) -> Result<String> {
         false => String::new(),
     };
     let (inputs, others): (Vec<&Parameter>, Vec<&Parameter>) =
-        fit.model().free_parameters().partition(|own| own.is_calibration());
+        shown(fit).partition(|own| own.is_calibration());
     let sampled = fit.run().is_some();
     let densities = |title: &str, parameters: &[&Parameter]| match parameters {
         [_, ..] if sampled => picture(title, density(fit, parameters)),
@@ -48,8 +49,8 @@ pub fn report(fit: &Fit) -> Result<String> {
     };
     let traces =
         sampled.then(|| picture("Selected traces", trace(fit, &telling(fit, &summary), true)));
-    let on_site = !fit.model().sites().is_empty();
-    let swept = swept(&source.sites).filter(|_| source.sites.ncols() > 1 && !on_site);
+    let on_site = fit.model().site_surrogates().is_some();
+    let swept = swept(&source).filter(|_| source.sites.ncols() > 1 && !on_site);
     let curves = swept.map(|k| {
         let input = &source.data.experimental()[k];
         let figure = Plot::new(fit, PlotKind::Fits).parameter(input).figure(&source);
@@ -107,13 +108,18 @@ pub fn report(fit: &Fit) -> Result<String> {
     ))
 }
 
+/// The free parameters, without the many latent ones.
+fn shown(fit: &Fit) -> impl Iterator<Item = &Parameter> {
+    fit.model().free_parameters().filter(|own| own.role() != Role::Latent)
+}
+
 /// The calibration inputs, and then the parameters that mixed worst.
 fn telling<'a>(fit: &'a Fit, summary: &Summary) -> Vec<&'a Parameter> {
     let rank = |own: &Parameter| match own.is_calibration() {
         true => -1.0,
         false => summary.get(own.name()).map_or(0.0, |row| row.ess_bulk.max(0.0)),
     };
-    let mut parameters: Vec<&Parameter> = fit.model().free_parameters().collect();
+    let mut parameters: Vec<&Parameter> = shown(fit).collect();
     parameters.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let inputs = parameters.iter().filter(|own| own.is_calibration()).count();
     parameters.truncate(TRACES.max(inputs + 1));

@@ -1,11 +1,11 @@
 //! The page's numbers: validation, parameters, priors, data and settings.
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
 
-use fbc_core::internal::significant;
 use fbc_core::stats;
-use fbc_gp::Kernel;
+use fbc_core::text::significant;
 use fbc_mcmc::{ParameterSummary, Summary};
+use fbc_models::parts::{JointPrior, Role};
 use fbc_models::{Model, Parameter};
 
 use super::html::{note, table};
@@ -52,7 +52,8 @@ fn names(parameter: &Parameter) -> Vec<String> {
 }
 
 pub(super) fn parameters(source: &Source<'_>, summary: &Summary) -> String {
-    let free = source.fit.model().free_parameters();
+    // Latent parameters come last.
+    let free = source.fit.model().free_parameters().take_while(|own| own.role() != Role::Latent);
     let body = if source.fit.run().is_some_and(|run| run.draws_per_chain() > 0) {
         let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS].concat();
         let rows =
@@ -101,7 +102,11 @@ pub(super) fn priors(model: &Model) -> String {
         cells
     };
     let rows = model.parameters().chunk_by(alike).map(row);
+    let joint = |own: &dyn JointPrior| {
+        note(&format!("These are multiplied by a joint prior: {}.", own.name()))
+    };
     table(&["parameter", "input", "prior", "central 80%"], 3, rows)
+        + &model.joint_priors().map(joint).collect::<String>()
 }
 
 fn span([lower, upper]: [f64; 2]) -> String {
@@ -125,7 +130,12 @@ pub(super) fn data(source: &Source<'_>) -> String {
         let ranges = [data.sim(), data.field()].map(|rows| {
             let used = (0..rows.nrows()).filter(|&i| j < rows.ncols() && !rows[(i, 0)].is_nan());
             let values: Vec<f64> = used.map(|i| rows[(i, j)]).collect();
-            if values.is_empty() { String::new() } else { span(stats::range(&values).into()) }
+            match values.iter().map(|x| x.to_bits()).collect::<BTreeSet<_>>().len() {
+                0 => String::new(),
+                1 if data.is_categorical(name) => "1 level".into(),
+                count if data.is_categorical(name) => format!("{count} levels"),
+                _ => span(stats::range(&values).into()),
+            }
         });
         let scale = if data.is_log(name) { ", on a log scale" } else { "" };
         [source.label(name), format!("{role}{scale}")].into_iter().chain(ranges).collect()
@@ -136,33 +146,26 @@ pub(super) fn data(source: &Source<'_>) -> String {
 }
 
 pub(super) fn settings(source: &Source<'_>) -> String {
-    let options = source.fit.model().options();
-    let kernel = |kernel: &Option<Arc<dyn Kernel>>| {
-        kernel.as_ref().map_or(String::new(), |kernel| format!("{} kernel", kernel.name()))
-    };
-    let surrogate = kernel(&options.surrogate_kernel);
-    let simulator = match options.simulator {
-        Some(_) => "called directly".to_owned(),
-        None if options.on_site => format!("a Gaussian process at each site, {surrogate}"),
-        None if options.modular => format!("a Gaussian process of the runs alone, {surrogate}"),
-        None => format!("a Gaussian process, {surrogate}"),
-    };
-    let discrepancy = match source.has_discrepancy() {
-        false => "none".to_owned(),
-        true if source.sites.ncols() == 0 => "a constant".to_owned(),
-        true => format!("a Gaussian process, {}", kernel(&options.discrepancy_kernel)),
-    };
-    let is_free = source.fit.model().free_parameters().any(|own| own.name() == "sigma2E");
-    let noise = match source.data.noise_sd() {
+    let model = source.fit.model();
+    let is_modular =
+        model.options().modular && model.parameters().iter().any(Parameter::is_of_surrogate);
+    let simulator = format!(
+        "{}{}",
+        model.surrogate().name(),
+        if is_modular { ", fitted to the runs alone" } else { "" }
+    );
+    let is_free =
+        model.free_parameters().any(|own| own.is_of_noise() && own.role() != Role::Latent);
+    let size = match source.data.noise_sd() {
+        _ if is_free => "estimated",
         Some(_) => "known",
-        None if is_free => "estimated",
         None => "held at one value",
     };
     let mut rows = vec![
         ("Field sites", source.sites.nrows().to_string()),
         ("Simulator", simulator),
-        ("Discrepancy", discrepancy),
-        ("Noise", noise.to_owned()),
+        ("Discrepancy", model.bias().name().to_owned()),
+        ("Noise", format!("{}, {size}", model.noise().name())),
     ];
     rows.extend(source.fit.optima().map(|own| ("Starts", own.log_densities().len().to_string())));
     if let Some(run) = source.fit.run() {

@@ -5,7 +5,7 @@ use fbc_models::checks::{counts_rows, is_counter_name};
 
 use super::layout::{JOINED, Table};
 use super::limits::SAMPLE_ROWS;
-use super::number::{self, Mark};
+use super::number::{self, rough_value};
 use super::{Columns, dates, names};
 
 /// Leave to guess which columns are what, within what the rest of the settings say.
@@ -25,13 +25,6 @@ pub(super) enum Content {
     Dates,
     Text,
     Nothing,
-}
-
-/// A cell's value under whichever decimal mark suits it, and NaN for text.
-pub(super) fn rough_value(text: &str) -> f64 {
-    number::parse(text, Mark::Point)
-        .or_else(|| number::parse(text, Mark::Comma))
-        .unwrap_or(f64::NAN)
 }
 
 /// Whether text is a number that cannot be read, such as `4.2 kg`, and so no note.
@@ -119,10 +112,18 @@ pub(super) fn leave_out(
     let reasons = |(table, own): (&Table, &[Content]), (other, others): (&Table, &[Content])| {
         let (twins, named) =
             (names::pair(&table.names, &other.names), names::pair(&table.names, &kept));
+        // Where names do not pair the columns, a category shows by its labels.
+        let is_shared = |column: usize| {
+            (0..others.len()).filter(|&k| others[k] == Content::Text).any(|k| {
+                table.repeating(column).is_some_and(|labels| other.has_any(k, &labels))
+                    || other.repeating(k).is_some_and(|labels| table.has_any(column, &labels))
+            })
+        };
         let reason = |column: usize| {
             let twin = twins[column].filter(|_| by_name).map(|twin| others[twin]);
             match (own[column], twin) {
                 _ if named[column].is_some() => None,
+                (Content::Text, None) if !by_name && is_shared(column) => None,
                 (Content::Text, None) => Some("which holds text"),
                 (Content::Nothing, None) if column > 0 => Some("which is empty"),
                 (Content::Dates, None) if by_name || !others.contains(&Content::Dates) => {

@@ -26,6 +26,8 @@ pub(crate) struct Columns {
     pub calibration: Option<Vec<String>>,
     #[serde(skip_serializing, deserialize_with = "list")]
     pub ignore: Vec<String>,
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub categorical: Vec<String>,
     #[serde(skip_serializing, alias = "by-position")]
     pub by_position: bool,
     #[serde(skip_serializing)]

@@ -20,6 +20,8 @@ pub(crate) struct Habits {
     /// By column: the dates that days are counted from, and the field's own names.
     pub origins: Vec<(String, String)>,
     pub aliases: Vec<(String, String)>,
+    /// By column: the labels that 0, 1, … stand for.
+    pub labels: Vec<(String, Vec<String>)>,
 }
 
 impl Habits {
@@ -37,7 +39,10 @@ impl Habits {
     }
 
     /// An input that the fit has as dates may be given as dates or as days.
-    fn kind(&self, table: &Table, column: usize, name: &str) -> Result<(usize, Kind)> {
+    fn kind(&self, table: &Table, column: usize, name: &str) -> Result<(usize, Kind<'_>)> {
+        if let Some((_, labels)) = self.labels.iter().find(|pair| pair.0 == name) {
+            return Ok((column, Kind::Level(labels)));
+        }
         let origin = self
             .origins
             .iter()
@@ -89,22 +94,48 @@ pub(crate) fn read_inputs(
     Ok((numbers, notes.collect()))
 }
 
+/// How a column's numbers were written.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Spelling {
+    Numbers,
+    /// As dates, whose days are counted from this one.
+    Dates(String),
+    Labels(Vec<String>),
+}
+
+impl Spelling {
+    /// The values as text, unless they are plain numbers.
+    pub(crate) fn spell(&self, values: &[f64]) -> Option<Vec<String>> {
+        match self {
+            Self::Numbers => None,
+            Self::Dates(origin) => dates::spell_days(origin, values),
+            Self::Labels(labels) => {
+                values.iter().map(|&k| labels.get(k as usize).cloned()).collect()
+            }
+        }
+    }
+}
+
 /// A table of sites.
 #[derive(Debug)]
 pub(crate) struct Sites {
     /// `x1`, `x2` and so on without a header.
     pub names: Vec<String>,
-    /// For each column of dates, the one that its days are counted from.
-    pub origins: Vec<Option<String>>,
+    pub spellings: Vec<Spelling>,
     pub numbers: Numbers,
     pub notes: Vec<String>,
 }
 
-/// Every column but those of text and those to be ignored. Every value is finite.
+/// Every column but those of text without repeats and those to be ignored. Every value is finite.
 pub(crate) fn read_all(path: &Path, columns: &Columns) -> Result<Sites> {
     let mut table = Table::open(path, columns, &columns.ignore)?;
+    table.require(&columns.categorical, "which --categorical names")?;
+    let is_asked = |table: &Table, column: usize| {
+        names::find(&table.names[column], &columns.categorical).is_some()
+    };
     for (column, content) in table.contents().into_iter().enumerate().rev() {
-        if content == Content::Text && table.names.len() > 1 {
+        let is_category = || table.repeating(column).is_some() || is_asked(&table, column);
+        if content == Content::Text && table.names.len() > 1 && !is_category() {
             table.leave_out(column, "which holds text");
         }
     }
@@ -116,13 +147,23 @@ pub(crate) fn read_all(path: &Path, columns: &Columns) -> Result<Sites> {
             .ok_or_else(|| table.lacks(name, "which --ignore names"))?;
         table.leave_out(column, "as it is to be ignored");
     }
-    let calendars =
-        (0..table.names.len()).map(|column| table.calendar(column)).collect::<Result<Vec<_>>>()?;
-    let wanted: Vec<_> =
-        calendars.iter().map(|own| own.map_or(Kind::Input, Kind::Date)).enumerate().collect();
+    let labels = |(column, content): (usize, Content)| {
+        (content == Content::Text || is_asked(&table, column)).then(|| table.labels(column))?
+    };
+    let labels: Vec<_> = table.contents().into_iter().enumerate().map(labels).collect();
+    let kind = |column: usize| match &labels[column] {
+        Some(labels) => Ok((column, Kind::Level(labels))),
+        None => table.calendar(column).map(|own| (column, own.map_or(Kind::Input, Kind::Date))),
+    };
+    let wanted = (0..labels.len()).map(kind).collect::<Result<Vec<_>>>()?;
     let numbers = table.read(&wanted)?;
-    let origins = calendars.iter().map(|own| own.map(|own| own.origin.spelled(false))).collect();
-    Ok(Sites { notes: table.notes().collect(), names: table.names, origins, numbers })
+    let spelling = |own: &(usize, Kind<'_>)| match own.1 {
+        Kind::Date(calendar) => Spelling::Dates(calendar.origin.spelled(false)),
+        Kind::Level(labels) => Spelling::Labels(labels.to_vec()),
+        _ => Spelling::Numbers,
+    };
+    let spellings = wanted.iter().map(spelling).collect();
+    Ok(Sites { notes: table.notes().collect(), names: table.names, spellings, numbers })
 }
 
 /// Finds columns by name, or by position in a table without a header.

@@ -2,12 +2,13 @@
 //!
 //! A file becomes text (`source`, `decode`, `xlsx`), the text becomes rows of cells (`delimiter`,
 //! `split`), its first rows show where the names and the data are (`header`, `units`, `layout`), and
-//! the wanted columns become numbers (`decimal`, `number`, `dates`, `calendar`, `values`). `inputs`
+//! the wanted columns become numbers (`decimal`, `number`, `dates`, `calendar`, `levels`, `values`). `inputs`
 //! and `study` decide which columns are wanted, the latter through `outputs` and `settle`, which
 //! calls on `aside`, `position`, `response` and `roles`.
 
 mod aside;
 mod calendar;
+mod categories;
 mod columns;
 mod dates;
 mod decimal;
@@ -16,6 +17,7 @@ mod delimiter;
 mod header;
 mod inputs;
 mod layout;
+mod levels;
 mod limits;
 mod names;
 mod number;
@@ -37,7 +39,7 @@ mod xlsx;
 pub(crate) use aside::Guessing;
 pub(crate) use columns::Columns;
 pub(crate) use dates::{Order, spell_days};
-pub(crate) use inputs::{Habits, read_all, read_inputs, read_runs};
+pub(crate) use inputs::{Habits, Spelling, read_all, read_inputs, read_runs};
 pub(crate) use names::{counted, find as find_name};
 pub(crate) use source::read_text;
 pub(crate) use study::{Study, read_study};

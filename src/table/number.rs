@@ -118,3 +118,8 @@ pub(super) fn is_value(text: &str) -> bool {
 pub(super) fn is_number(text: &str) -> bool {
     text.contains(char::is_numeric) && is_value(text)
 }
+
+/// A cell's value under whichever decimal mark suits it, and NaN for text.
+pub(super) fn rough_value(text: &str) -> f64 {
+    parse(text, Mark::Point).or_else(|| parse(text, Mark::Comma)).unwrap_or(f64::NAN)
+}

@@ -6,9 +6,10 @@ use fbc_core::{Result, ensure};
 use fbc_models::checks::{flag, is_counter_name};
 
 use super::Columns;
-use super::aside::{Content, rough_value};
+use super::aside::Content;
 use super::layout::{JOINED, Table};
 use super::names::{self, counted, excerpt, list};
+use super::number::rough_value;
 use super::values::Kind;
 
 /// Puts the response of `outputs` first in `sim`, and returns the line that each run's came from.

@@ -2,9 +2,10 @@
 
 use fbc_models::checks::{flag, likely_response};
 
-use super::aside::{Content, rough_value};
+use super::aside::Content;
 use super::layout::Table;
 use super::limits::SAMPLE_ROWS;
+use super::number::rough_value;
 use super::{Columns, names};
 use crate::nalgebra::DMatrix;
 

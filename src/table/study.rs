@@ -7,6 +7,7 @@ use fbc_models::checks::flag;
 
 use super::aside::Guessing;
 use super::calendar::Calendar;
+use super::categories::{Category, categories};
 use super::layout::{Table, headings};
 use super::names::{self, counted, list};
 use super::settle::settle;
@@ -30,6 +31,7 @@ pub(crate) struct Study {
     pub units: Vec<(String, String)>,
     pub origins: Vec<(String, String)>,
     pub aliases: Vec<(String, String)>,
+    pub categorical: Vec<Category>,
     /// Where the runs' responses, the runs and the observations are.
     pub places: [Place; 3],
     /// What was understood, in lines for the user.
@@ -58,7 +60,7 @@ impl Place {
         format!(
             "{}, {}",
             self.file,
-            fbc_models::checks::numbered(self.noun, rows.iter().map(|&row| self.lines[row]))
+            fbc_core::text::numbered(self.noun, rows.iter().map(|&row| self.lines[row]))
         )
     }
 }
@@ -93,7 +95,10 @@ pub(crate) fn read_study(
         joined = Some(Place::new(&outputs.source, lines));
         notes.extend(outputs.notes());
     }
+    let (asked, may_guess) =
+        (columns.categorical.clone(), guessing.is_some() && columns.experimental.is_none());
     let (roles, noise, aliases) = settle(&mut sim, &mut field, columns, noise_column, guessing)?;
+    let categorical = categories([&sim, &field], &roles, &asked, &aliases, may_guess)?;
 
     let (mut sim_wanted, mut field_wanted) =
         (vec![(roles.sim[0], Kind::Response)], vec![(roles.field[0], Kind::Response)]);
@@ -107,7 +112,11 @@ pub(crate) fn read_study(
                 "`{name}` is in `{a}` in the runs and in `{b}` in the field; FBC converts no units"
             ));
         }
-        if k > 0 {
+        if let Some((_, Some(labels))) = categorical.iter().find(|own| own.0 == *name) {
+            sim_wanted.push((own, Kind::Level(labels)));
+            field_wanted.extend(other.map(|other| (other, Kind::Level(labels))));
+            notes.push(format!("`{name}` is categorical, with the levels {}", list(labels)));
+        } else if k > 0 {
             let calendars = [
                 sim.calendar(own)?,
                 other.map(|other| field.calendar(other)).transpose()?.flatten(),
@@ -168,6 +177,7 @@ pub(crate) fn read_study(
         units,
         origins,
         aliases,
+        categorical,
         notes,
     })
 }
@@ -201,7 +211,7 @@ fn summary(table: &Table, numbers: &Numbers, noun: &str) -> String {
 }
 
 /// A note of the columns that were not read, if there are any.
-pub(super) fn ignored(table: &Table, wanted: &[(usize, Kind)]) -> Option<String> {
+pub(super) fn ignored(table: &Table, wanted: &[(usize, Kind<'_>)]) -> Option<String> {
     let unread = (0..table.names.len()).filter(|column| wanted.iter().all(|(c, _)| c != column));
     let names: Vec<String> = unread.map(|column| table.label(column)).collect();
     let more =

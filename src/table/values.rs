@@ -9,27 +9,30 @@ use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::names::{counted, excerpt};
 use super::number::{self, Mark};
 use super::split::Row;
-use super::{Numbers, decimal};
+use super::{Numbers, decimal, levels};
 
 /// What a column's values must be.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum Kind<'a> {
     /// Finite or missing. It comes first.
     Response,
     /// Finite.
     Input,
     /// An input that is a date or a time.
     Date(Calendar),
+    /// An input that is one of these labels.
+    Level(&'a [String]),
     /// Positive and finite, unless the response is missing.
     Noise,
 }
 
 impl Table {
     /// Reads the `wanted` columns in the order given, and adds to the notes.
-    pub fn read(&mut self, wanted: &[(usize, Kind)]) -> Result<Numbers> {
+    pub fn read(&mut self, wanted: &[(usize, Kind<'_>)]) -> Result<Numbers> {
         wanted.iter().try_for_each(|&(column, _)| self.check_name(column))?;
         let places: Vec<usize> = wanted.iter().map(|&(column, _)| self.places[column]).collect();
-        let mark = decimal::detect(self, &places)?;
+        let numeric = places.iter().zip(wanted).filter(|own| !matches!(own.1.1, Kind::Level(_)));
+        let mark = decimal::detect(self, &numeric.map(|own| *own.0).collect::<Vec<_>>())?;
         let max_rows = MAX_ROWS.min(MAX_VALUES / wanted.len().max(1));
         let mut numbers =
             Numbers { rows: 0, columns: wanted.len(), values: Vec::new(), lines: Vec::new() };
@@ -120,10 +123,21 @@ impl Table {
 }
 
 /// The value of a cell in a row whose response is present, or has `failed` to be.
-fn cell_value(text: &str, mark: Mark, kind: Kind, failed: bool, name: &str) -> Result<f64, String> {
+fn cell_value(
+    text: &str,
+    mark: Mark,
+    kind: Kind<'_>,
+    failed: bool,
+    name: &str,
+) -> Result<f64, String> {
     let shown = || {
         if text.is_empty() { "the cell is empty".into() } else { format!("`{}`", excerpt(text)) }
     };
+    if let Kind::Level(labels) = kind {
+        return levels::code(text, labels).map_err(|reason| {
+            format!("{reason}. If this column is not an input, give {}", flag("ignore", &[name]))
+        });
+    }
     if let Kind::Date(calendar) = kind {
         return calendar.days(text).ok_or_else(|| format!(
             "this is not a date or time like the input's others, such as {} ({}); write them all in one way",
@@ -148,9 +162,10 @@ fn cell_value(text: &str, mark: Mark, kind: Kind, failed: bool, name: &str) -> R
             flag("missing", &[excerpt(text)])
         )),
         (None, _) => Err(format!(
-            "{} is not a number; correct it, or if this column is not an input, give {}",
+            "{} is not a number; correct it, or if this column is not an input, give {}, and if it holds categories, {}",
             shown(),
-            flag("ignore", &[name])
+            flag("ignore", &[name]),
+            flag("categorical", &[name])
         )),
         (Some(value), Kind::Noise) if failed || (value > 0.0 && value.is_finite()) => Ok(value),
         (Some(_), Kind::Noise) => {

@@ -51,15 +51,15 @@ impl CsvText {
         };
     }
 
-    /// Adds a row of inputs, of which `dates` has spelled some columns.
+    /// Adds a row of inputs, of which `texts` has spelled some columns.
     pub(crate) fn inputs(
         &mut self,
         values: impl IntoIterator<Item = f64>,
-        dates: &[Option<Vec<String>>],
+        texts: &[Option<Vec<String>>],
         row: usize,
     ) {
         for (k, value) in values.into_iter().enumerate() {
-            match dates.get(k).and_then(Option::as_ref) {
+            match texts.get(k).and_then(Option::as_ref) {
                 Some(spelled) => self.text(&spelled[row]),
                 None => self.number(value),
             }

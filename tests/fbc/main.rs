@@ -6,11 +6,13 @@ mod cases;
 mod cluster;
 mod commands;
 mod folders;
+mod layers;
 #[cfg(unix)]
 mod long_runs;
 mod real_files;
 mod reference;
 mod statistics;
+mod variants;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};

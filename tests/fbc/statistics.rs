@@ -2,7 +2,7 @@ use fbc::nalgebra::DMatrix;
 use fbc::*;
 
 /// Ten noisy sites at which reality is the simulator at `truth`, all inputs on `[0, 1]`.
-fn generated(simulator: fn(&[f64], &[f64]) -> Option<f64>, truth: &[f64], runs: usize) -> Data {
+pub fn generated(simulator: fn(&[f64], &[f64]) -> Option<f64>, truth: &[f64], runs: usize) -> Data {
     let mut rng = stream(1, 0);
     let design =
         maximin_latin_hypercube(&vec![(0.0, 1.0); 1 + truth.len()], runs, &mut rng).unwrap();

@@ -36,7 +36,7 @@ fn with_draws(change: impl Fn(usize, &mut [f64])) -> Fit {
     let prefix = rows[0].len() - run.names().len();
     rows.iter_mut().enumerate().for_each(|(index, row)| change(index, &mut row[prefix..]));
     let run = Run::from_parts(run.state(), &rows.concat()).unwrap();
-    Fit::from_parts(GLOBAL.model().clone(), Some(run), None)
+    Fit::new(GLOBAL.model().clone(), Some(run), None).unwrap()
 }
 
 #[test]

@@ -54,7 +54,7 @@ struct Neighbourhood {
 
 impl Neighbourhood {
     fn new(density: &dyn LogDensity, point: &[f64]) -> Self {
-        let map = Unconstrained::new(density);
+        let map = Unconstrained::of_box(density);
         Self { centre: map.unconstrain(point), map, rng: stream(1, 0) }
     }
 

@@ -42,7 +42,12 @@ fn column_distances(lanes: Lanes, pairs: &Pairs<'_>, arguments: &[f64], j: usize
     out.fill(0.0);
     for (k, &theta) in theta.iter().enumerate().take(pairs.left().ncols()) {
         let b = pairs.right_coordinate(j, k, shared);
-        for (s, a) in out.iter_mut().zip(&pairs.left_coordinate(k)[first..]) {
+        let terms = out.iter_mut().zip(&pairs.left_coordinate(k)[first..]);
+        if pairs.categorical.contains(&k) {
+            terms.for_each(|(s, &a)| *s += theta * f64::from(a != b));
+            continue;
+        }
+        for (s, a) in terms {
             *s = lanes.mul_add(theta * (a - b), a - b, *s);
         }
     }
@@ -92,8 +97,10 @@ impl<P: Profile> Correlations for Euclidean<'_, P> {
                             &pairs.left_coordinate(k)[rows.clone()],
                             pairs.right_coordinate(j, k, shared),
                         );
-                        gradient[k] +=
-                            lanes.sum(weights, a, |weight, a| weight * (a - b) * (a - b));
+                        gradient[k] += match pairs.categorical.contains(&k) {
+                            true => lanes.sum(weights, a, |weight, a| weight * f64::from(a != b)),
+                            false => lanes.sum(weights, a, |weight, a| weight * (a - b) * (a - b)),
+                        };
                         if let Some(index) = k.checked_sub(pairs.right().ncols()) {
                             gradient[theta.len() + index] += 2.0
                                 * theta[k]

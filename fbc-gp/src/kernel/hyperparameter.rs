@@ -6,11 +6,16 @@ use std::sync::Arc;
 use fbc_core::prior::LogNormal;
 use fbc_core::{Prior, Support};
 
+const THETA: &str = "theta";
+
 /// The name, domain and default prior of one of a kernel's hyperparameters.
 #[derive(Clone)]
 pub struct Hyperparameter {
     class: String,
     input: Option<usize>,
+    /// Letters that tell it from its namesakes in a sum or a product.
+    pub(super) tag: String,
+    is_exponent: bool,
     domain: Support,
     pub(crate) prior: Arc<dyn Prior>,
 }
@@ -19,13 +24,14 @@ impl Hyperparameter {
     /// One that serves all inputs. Calibration models scale inputs to `[0, 1]`, so the prior
     /// should suit that scale.
     pub fn new(class: &str, domain: Support, prior: impl Prior + 'static) -> Self {
-        Self { class: class.into(), input: None, domain, prior: Arc::new(prior) }
+        let (class, tag, prior) = (class.into(), String::new(), Arc::new(prior));
+        Self { class, input: None, tag, is_exponent: false, domain, prior }
     }
 
     /// The usual `θ > 0` that multiplies the squared distance along one input, with a
     /// lognormal(0, 2) prior.
     pub fn theta(input: usize) -> Self {
-        Self::new("theta", Support::POSITIVE, LogNormal::new(0.0, 2.0).expect("valid constants"))
+        Self::new(THETA, Support::POSITIVE, LogNormal::new(0.0, 2.0).expect("valid constants"))
             .for_input(input)
     }
 
@@ -33,6 +39,29 @@ impl Hyperparameter {
     #[must_use]
     pub fn for_input(self, input: usize) -> Self {
         Self { input: Some(input), ..self }
+    }
+
+    /// Marks it as a power of its input's distance. A categorical input has none, as its distances
+    /// are 0 and 1.
+    #[must_use]
+    pub fn exponent(self) -> Self {
+        Self { is_exponent: true, ..self }
+    }
+
+    /// The same hyperparameter with another domain and prior.
+    #[must_use]
+    pub fn with_prior(self, domain: Support, prior: Arc<dyn Prior>) -> Self {
+        Self { domain, prior, ..self }
+    }
+
+    /// Whether it is an [`exponent`](Self::exponent).
+    pub fn is_exponent(&self) -> bool {
+        self.is_exponent
+    }
+
+    /// Whether it multiplies a squared distance, which is what the class `theta` stands for.
+    pub fn is_theta(&self) -> bool {
+        self.class == THETA
     }
 
     /// Its class, such as `theta`.
@@ -46,11 +75,13 @@ impl Hyperparameter {
     }
 
     /// The class, a model's suffix for the process, and the input counted from 1: `thetaS2`.
+    /// Namesakes in a sum or a product end in `a` and `b`.
     pub fn name(&self, suffix: &str) -> String {
         format!(
-            "{}{suffix}{}",
+            "{}{suffix}{}{}",
             self.class,
-            self.input.map_or(String::new(), |input| (input + 1).to_string())
+            self.input.map_or(String::new(), |input| (input + 1).to_string()),
+            self.tag
         )
     }
 

@@ -52,6 +52,14 @@ macro_rules! matern {
             fn name(&self) -> &str {
                 $name
             }
+
+            fn takes_categories(&self) -> bool {
+                true
+            }
+
+            fn fingerprint(&self, _: usize) -> String {
+                self.name().into()
+            }
         }
     };
 }

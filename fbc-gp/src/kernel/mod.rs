@@ -1,15 +1,22 @@
 //! Correlation functions.
 
+mod categorical;
+mod combined;
 mod euclidean;
+mod fingerprint;
 mod hyperparameter;
 mod matern;
 mod pairs;
 mod pointwise;
 mod power_exponential;
+mod rearranged;
 mod squared_exponential;
+mod subset;
 
 use std::sync::Arc;
 
+pub use categorical::Categorical;
+pub use combined::{Product, Sum};
 use fbc_core::{Error, Result, ensure};
 pub use hyperparameter::Hyperparameter;
 pub use matern::{Matern32, Matern52};
@@ -17,6 +24,7 @@ use nalgebra::DMatrix;
 pub use pairs::Pairs;
 pub use power_exponential::PowerExponential;
 pub use squared_exponential::SquaredExponential;
+pub use subset::Subset;
 
 use crate::linalg::Dense;
 
@@ -57,6 +65,23 @@ pub trait Kernel: Send + Sync {
     fn name(&self) -> &str {
         std::any::type_name::<Self>()
     }
+
+    /// Text that changes with any of its settings, so that a fit is reused only with the kernel that
+    /// made it. The default has the name, the hyperparameters and some correlations.
+    fn fingerprint(&self, inputs: usize) -> String {
+        fingerprint::probe(self, inputs)
+    }
+
+    /// Whether [`correlations`](Self::correlations) heeds [`Pairs::categorical`]. If not, categorical
+    /// inputs take the slower way through [`correlation`](Self::correlation).
+    fn takes_categories(&self) -> bool {
+        false
+    }
+
+    /// How many numbers [`correlations`](Self::correlations) keeps for each pair, to estimate memory.
+    fn cached_per_pair(&self, _inputs: usize) -> usize {
+        0
+    }
 }
 
 /// A kernel bound to fixed [`Pairs`]. It may cache anything, such as the powers that a change of
@@ -93,6 +118,18 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn name(&self) -> &str {
         (**self).name()
+    }
+
+    fn fingerprint(&self, inputs: usize) -> String {
+        (**self).fingerprint(inputs)
+    }
+
+    fn takes_categories(&self) -> bool {
+        (**self).takes_categories()
+    }
+
+    fn cached_per_pair(&self, inputs: usize) -> usize {
+        (**self).cached_per_pair(inputs)
     }
 }
 

@@ -16,7 +16,8 @@ pub struct Pairs<'a> {
     left: &'a DMatrix<f64>,
     right: &'a DMatrix<f64>,
     inputs: usize,
-    within: bool,
+    pub(super) within: bool,
+    pub(super) categorical: &'a [usize],
 }
 
 impl<'a> Pairs<'a> {
@@ -28,7 +29,7 @@ impl<'a> Pairs<'a> {
     /// If `points` has more than `inputs` columns.
     pub fn within(points: &'a DMatrix<f64>, inputs: usize) -> Self {
         assert!(points.ncols() <= inputs, "the points have more than {inputs} coordinates");
-        Self { left: points, right: points, inputs, within: true }
+        Self { left: points, right: points, inputs, within: true, categorical: &[] }
     }
 
     /// Each row of `left` with each row of `right`. Columns that `right` lacks are shared.
@@ -41,7 +42,7 @@ impl<'a> Pairs<'a> {
             right.ncols() <= left.ncols(),
             "the right points have more coordinates than the left"
         );
-        Self { left, right, inputs: left.ncols(), within: false }
+        Self { left, right, inputs: left.ncols(), within: false, categorical: &[] }
     }
 
     /// The points down the matrix.
@@ -64,6 +65,12 @@ impl<'a> Pairs<'a> {
         self.inputs - self.right.ncols()
     }
 
+    /// The inputs along which the distance is 1 between any different values. None is shared, and
+    /// only a kernel that [takes categories](Kernel::takes_categories) is given any.
+    pub fn categorical(&self) -> &'a [usize] {
+        self.categorical
+    }
+
     /// The number of pairs.
     pub fn count(&self) -> usize {
         let rows = self.left.nrows();
@@ -75,8 +82,7 @@ impl<'a> Pairs<'a> {
         self.columns().flat_map(|(j, rows, _)| rows.map(move |i| (i, j)))
     }
 
-    /// The correlation of each pair, for a single use.
-    #[doc(hidden)]
+    /// The correlation of each pair, for a single use. `arguments` are as for [`Correlations`](super::Correlations).
     pub fn correlate(self, kernel: &dyn Kernel, arguments: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.count()];
         kernel.correlations(self).fill(arguments, &mut values);

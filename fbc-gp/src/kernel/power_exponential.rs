@@ -26,7 +26,7 @@ impl Kernel for PowerExponential {
         );
         (0..inputs)
             .map(Hyperparameter::theta)
-            .chain((0..inputs).map(|k| alpha.clone().for_input(k)))
+            .chain((0..inputs).map(|k| alpha.clone().for_input(k).exponent()))
             .collect()
     }
 
@@ -38,9 +38,12 @@ impl Kernel for PowerExponential {
     fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
         let (left, right) = (pairs.left(), pairs.right());
         let own = |k| {
-            Powers::new(
-                pairs.indices().map(|(i, j)| log_distance(left[(i, k)], right[(j, k)])).collect(),
-            )
+            let is_categorical = pairs.categorical.contains(&k);
+            let log = |(i, j): (usize, usize)| match (left[(i, k)], right[(j, k)]) {
+                (a, b) if is_categorical && a != b => 0.0,
+                (a, b) => log_distance(a, b),
+            };
+            Powers::new(pairs.indices().map(log).collect())
         };
         Box::new(CachedPowers {
             pairs,
@@ -54,6 +57,18 @@ impl Kernel for PowerExponential {
 
     fn name(&self) -> &str {
         "power-exponential"
+    }
+
+    fn takes_categories(&self) -> bool {
+        true
+    }
+
+    fn fingerprint(&self, _: usize) -> String {
+        self.name().into()
+    }
+
+    fn cached_per_pair(&self, inputs: usize) -> usize {
+        3 * inputs
     }
 }
 
@@ -88,8 +103,8 @@ impl Powers {
         if self.recent[0].0 != alpha {
             self.recent.swap(0, 1);
         }
-        let (held, powers) = &mut self.recent[0];
-        if std::mem::replace(held, alpha) != alpha {
+        let (cached, powers) = &mut self.recent[0];
+        if std::mem::replace(cached, alpha) != alpha {
             for_blocks(powers, |offset, powers| {
                 vectorised(
                     #[inline(always)]
@@ -142,8 +157,8 @@ impl CachedPowers<'_> {
         let (inputs, own) = (self.pairs.inputs(), self.own.len());
         let (alpha, shared) = arguments[inputs..].split_at(inputs);
         self.own.iter_mut().zip(alpha).for_each(|(powers, &alpha)| powers.raise_to(alpha));
-        for (k, ((held, powers), &b)) in (own..).zip(self.shared.iter_mut().zip(shared)) {
-            if std::mem::replace(held, b) != b {
+        for (k, ((cached, powers), &b)) in (own..).zip(self.shared.iter_mut().zip(shared)) {
+            if std::mem::replace(cached, b) != b {
                 powers
                     .logs
                     .iter_mut()

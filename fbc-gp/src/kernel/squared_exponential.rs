@@ -37,4 +37,12 @@ impl Kernel for SquaredExponential {
     fn name(&self) -> &str {
         "squared-exponential"
     }
+
+    fn takes_categories(&self) -> bool {
+        true
+    }
+
+    fn fingerprint(&self, _: usize) -> String {
+        self.name().into()
+    }
 }

@@ -15,6 +15,7 @@ pub struct Dense(pub(super) Mat<f64>);
 
 /// An operand of a product.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum Side<'a> {
     /// The matrix as it is.
     Plain(&'a Dense),
@@ -93,6 +94,31 @@ impl Dense {
                 }
             },
         );
+    }
+
+    /// Sets the lower triangle to zero.
+    pub fn clear(&mut self) {
+        (0..self.columns()).for_each(|j| self.column_mut(j)[j..].fill(0.0));
+    }
+
+    /// Adds `scale` times the values of [`Pairs::within`](crate::Pairs::within) below the diagonal,
+    /// and `diagonal` on it.
+    pub fn add_symmetric(&mut self, scale: f64, mut pairs: &[f64], diagonal: f64) {
+        for j in 0..self.rows() {
+            let column = &mut self.column_mut(j)[j..];
+            let (below, rest) = pairs.split_at(column.len() - 1);
+            column[0] += diagonal;
+            column[1..].iter_mut().zip(below).for_each(|(entry, pair)| *entry += scale * pair);
+            pairs = rest;
+        }
+    }
+
+    /// `self += scale · other`, in the lower triangle.
+    pub fn add_lower(&mut self, scale: f64, other: &Self) {
+        for j in 0..self.columns() {
+            let entries = self.column_mut(j)[j..].iter_mut().zip(&other.column(j)[j..]);
+            entries.for_each(|(entry, own)| *entry += scale * own);
+        }
     }
 
     /// The sum of the diagonal.

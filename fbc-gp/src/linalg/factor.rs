@@ -17,6 +17,8 @@ impl Dense {
     /// Replaces a symmetric matrix by its factor. Returns `false` if it is not positive definite.
     #[must_use]
     pub fn factorise(&mut self) -> bool {
+        #[cfg(feature = "testing")]
+        crate::testing::counting::record(self.rows());
         let mut rest = self.0.as_mut();
         while rest.nrows() > SMALL {
             let (mut corner, _, mut panel, mut trailing) = rest.split_at_mut(TILE, TILE);

@@ -1,19 +1,22 @@
-//! Dense linear algebra. No other module names faer, whose generic code is slow to compile.
+//! The dense linear algebra that the built-in models use. It works in place, so that a sampler's
+//! step need not allocate. Sizes that do not match are a bug in the caller, and panic.
 //!
 //! Large operations are cut into tiles of fixed size, which rayon shares out. The cuts do not
 //! depend on the number of threads, so neither do the results.
 
 mod dense;
-mod factor;
+pub(crate) mod factor;
 mod packed;
 mod panel;
-mod root;
+pub(crate) mod root;
 
 pub use dense::{Dense, Side};
-pub use factor::reference_cholesky;
 pub use packed::PackedInverse;
-pub use root::semidefinite_root;
+pub(crate) use root::semidefinite_root;
 
+pub use crate::simd::dot;
+
+// No other module names faer, whose generic code is slow to compile.
 use faer::linalg::matmul::triangular::BlockStructure;
 use faer::{Accum, MatMut, MatRef, Par};
 

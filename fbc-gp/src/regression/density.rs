@@ -40,7 +40,7 @@ pub struct GpDensity {
     /// The index and support of each coordinate.
     free: Vec<(usize, Support)>,
     /// The values of the fixed parameters, at their indices.
-    held: Vec<f64>,
+    fixed: Vec<f64>,
 }
 
 impl GpDensity {
@@ -59,7 +59,7 @@ impl GpDensity {
             y: y.to_vec(),
             parameters,
             free: Vec::new(),
-            held: Vec::new(),
+            fixed: Vec::new(),
         }
         .indexed()
     }
@@ -93,7 +93,7 @@ impl GpDensity {
             point.len(),
             self.dim()
         );
-        let mut values = self.held.clone();
+        let mut values = self.fixed.clone();
         self.free.iter().zip(point).for_each(|(&(index, _), &x)| values[index] = x);
         let (hyperparameters, rest) = values.split_at(values.len() - 3);
         let variance = if self.uses_precision() { rest[1].recip() } else { rest[1] };
@@ -108,13 +108,13 @@ impl GpDensity {
     }
 
     fn indexed(mut self) -> Result<Self> {
-        (self.free, self.held) = (Vec::new(), Vec::new());
+        (self.free, self.fixed) = (Vec::new(), Vec::new());
         for (index, each) in self.parameters.iter().enumerate() {
             let support = each.domain().intersect(each.prior.support());
             let support = support.ok_or_else(|| {
                 Error::Input(format!("{each:?} has a prior on {}", each.prior.support()))
             })?;
-            self.held.push(support.point().unwrap_or(f64::NAN));
+            self.fixed.push(support.point().unwrap_or(f64::NAN));
             self.free.extend(support.point().is_none().then_some((index, support)));
         }
         Ok(self)

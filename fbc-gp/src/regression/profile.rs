@@ -41,7 +41,7 @@ impl Space {
             let support = domain.intersect(prior.support()).unwrap_or(domain);
             let mut typical = prior.start();
             // Default priors suit inputs on [0, 1], and θ multiplies a squared distance.
-            if let Some(k) = hyperparameter.input().filter(|_| hyperparameter.class() == "theta") {
+            if let Some(k) = hyperparameter.input().filter(|_| hyperparameter.is_theta()) {
                 let (least, greatest) = stats::range(x.column(k).as_slice());
                 typical /= if greatest > least { (greatest - least).powi(2) } else { 1.0 };
             }

@@ -1,5 +1,6 @@
 use fbc_gp::nalgebra::DMatrix;
 use fbc_gp::testing::check_kernel;
+use fbc_gp::{Categorical, Matern32, Matern52, Product, Subset, Sum};
 use fbc_gp::{Correlations, Hyperparameter, Kernel, Pairs, PowerExponential, SquaredExponential};
 use fbc_gp::{
     correlation_matrix, cross_correlation_matrix, kernel_from_name, latin_hypercube, stream,
@@ -110,4 +111,63 @@ fn each_check_fails_on_a_wrong_kernel() {
     for (kernel, fault) in wrong {
         assert!(check_kernel(kernel).unwrap_err().to_string().contains(fault), "{fault}");
     }
+}
+
+/// Has a setting that its name does not show, and no fast path.
+struct Rational(f64);
+
+impl Kernel for Rational {
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+        (0..inputs).map(Hyperparameter::theta).collect()
+    }
+
+    fn correlation(&self, theta: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        (1.0 + (0..a.len()).map(|k| theta[k] * (a[k] - b[k]).powi(2)).sum::<f64>()).powf(-self.0)
+    }
+}
+
+#[test]
+fn combinations_conform() {
+    let nested = Sum::new(
+        Product::new(Subset::new(PowerExponential, [2, 0]), Subset::new(Matern52, [1, 7])),
+        Sum::new(SquaredExponential, Subset::new(Matern32, [])),
+    );
+    let nested = std::sync::Arc::new(nested);
+    let kernels: [&dyn Kernel; 8] = [
+        &nested,
+        &Categorical::new(nested.clone(), [0]),
+        &Product::new(Matern32, Rational(2.0)),
+        &Sum::new(Categorical::new(Matern32, [1]), PowerExponential),
+        &Categorical::new(PowerExponential, [1]),
+        &Categorical::new(Matern52, [0, 2]),
+        &Categorical::new(Rational(1.0), [0]),
+        &Categorical::new(Categorical::new(PowerExponential, [0]), [1]),
+    ];
+    for kernel in kernels {
+        assert_eq!(check_kernel(kernel), Ok(()), "{}", kernel.name());
+    }
+}
+
+#[test]
+fn combinations_have_the_values_of_their_formulas() {
+    let (a, b) = ([0.1, 4.0, 0.5], [0.4, 9.0, 0.3]);
+    let (first, last) =
+        (|| Subset::new(SquaredExponential, [0]), || Subset::new(Rational(1.0), [2]));
+    let (r, s) = ((-2.0 * 0.09_f64).exp(), 1.0 / (1.0 + 5.0 * 0.04));
+    let mixed = Categorical::new(PowerExponential, [1]);
+    for (found, expected) in [
+        (Sum::new(first(), last()).correlation(&[2.0, 5.0, 0.25], &a, &b), 0.25 * r + 0.75 * s),
+        (Product::new(first(), last()).correlation(&[2.0, 5.0], &a, &b), r * s),
+        (mixed.correlation(&[2.0, 0.7, 3.0, 2.0, 1.0], &a, &b), r * (-0.7 - 0.6_f64).exp()),
+    ] {
+        assert!((found - expected).abs() < 1e-14, "{found} against {expected}");
+    }
+    let names: Vec<String> = mixed.hyperparameters(3).iter().map(|own| own.name("S")).collect();
+    assert_eq!(names, ["thetaS1", "thetaS2", "thetaS3", "alphaS1", "alphaS3"]);
+}
+
+#[test]
+fn a_fingerprint_shows_a_hidden_setting() {
+    assert_eq!(Rational(2.0).fingerprint(2), Rational(2.0).fingerprint(2));
+    assert_ne!(Rational(2.0).fingerprint(2), Rational(2.001).fingerprint(2));
 }

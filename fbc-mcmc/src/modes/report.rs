@@ -1,7 +1,7 @@
 //! The warning `modes`.
 
-use fbc_core::internal::significant;
 use fbc_core::stats::{quantiles, sd};
+use fbc_core::text::significant;
 
 use crate::run::ROW_PREFIX;
 use crate::{ParameterSummary, Run, Warning};

@@ -1,16 +1,16 @@
 //! The loop that every sampler runs in.
 
-mod crew;
 mod real;
+mod scheduler;
 mod start;
 mod worker;
 
 use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
-use crew::Crew;
-use fbc_core::internal::{Alone, conclude, exchange};
+use fbc_core::team::{Alone, conclude, exchange};
 use fbc_core::{Error, LogDensity, Result, Team, ensure};
+use scheduler::Scheduler;
 use start::{Plan, Starts};
 
 use crate::run::{Record, RunState};
@@ -73,7 +73,6 @@ impl<'a> Runner<'a> {
     }
 
     /// Searches for modes from these points alone, and evaluates the density on one thread.
-    #[doc(hidden)]
     #[must_use]
     pub fn search_from(self, points: Vec<Vec<f64>>) -> Self {
         Self { origin: Origin::From(points), ..self }
@@ -118,6 +117,7 @@ impl<'a> Runner<'a> {
         let record = |position| Record { position, ..blank.clone() };
         let run = Run(RunState {
             sampler: self.sampler.name().to_owned(),
+            can_diverge: self.sampler.can_diverge(),
             seed: settings.seed,
             warmup,
             iterations,
@@ -164,9 +164,9 @@ impl<'a> Runner<'a> {
         let own = |rank: usize| (rank..chains).step_by(team.size());
         let period = Duration::from_millis(if team.size() > 1 { 1000 } else { 100 });
         std::thread::scope(|scope| {
-            let mut crew = conclude(
+            let mut scheduler = conclude(
                 team,
-                Crew::hire(scope, self.density, self.sampler, &run, own(team.rank())),
+                Scheduler::spawn(scope, self.density, self.sampler, &run, own(team.rank())),
             )?;
             loop {
                 match conclude(team, (self.monitor)(&run)) {
@@ -176,16 +176,12 @@ impl<'a> Runner<'a> {
                 if run.is_finished() {
                     return Ok(run);
                 }
-                conclude(team, crew.work(&mut run, period))?;
+                conclude(team, scheduler.advance(&mut run, period))?;
                 if team.size() > 1 {
-                    let mut message = Vec::new();
-                    own(team.rank()).for_each(|index| run.0.chains[index].encode(&mut message));
-                    for (rank, message) in exchange(team, Ok(message))?.into_iter().enumerate() {
-                        let (mut message, dim) = (message.into_iter(), run.names().len());
-                        own(rank).for_each(|index| {
-                            run.0.chains[index] =
-                                Record::decode(&mut message, dim, run.0.modes.len())
-                        });
+                    let records = own(team.rank()).map(|index| run.0.chains[index].clone());
+                    let all = exchange(team, Ok(records.collect::<Vec<_>>()))?;
+                    for (rank, records) in all.into_iter().enumerate() {
+                        own(rank).zip(records).for_each(|(index, own)| run.0.chains[index] = own);
                     }
                 }
                 if run.is_finished() {

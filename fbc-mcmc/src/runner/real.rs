@@ -69,7 +69,7 @@ impl LogDensity for OnRealSpace<'_> {
     fn gradient_fn(&self) -> GradientFn<'_> {
         let (mut of_x, mut x) = (self.inner().gradient_fn(), vec![0.0; self.dim()]);
         Box::new(move |z, gradient| {
-            self.vetted(self.map.value_and_gradient(&mut of_x, z, &mut x, gradient))
+            self.vetted(self.map.value_and_gradient(&mut of_x, 1.0, z, &mut x, gradient))
         })
     }
 
@@ -89,13 +89,16 @@ impl LogDensity for OnRealSpace<'_> {
     fn cursor(&self, z: &[f64]) -> Box<dyn Cursor + '_> {
         let mut x = vec![f64::NAN; z.len()];
         self.map.constrain_all(z, &mut x);
-        let jacobians: Vec<f64> =
+        let mut jacobians: Vec<f64> =
             z.iter().enumerate().map(|(i, &z)| self.map.log_jacobian(i, z)).collect();
+        jacobians.push(self.map.constrain_walled(z, &mut x).map_or(0.0, |own| own.log_jacobian()));
+        let current = Place { z: z.to_vec(), jacobians };
         Box::new(RealCursor {
             density: self,
             inner: self.inner().cursor(&x),
-            proposed_jacobians: jacobians.clone(),
-            jacobians,
+            proposed: current.clone(),
+            current,
+            x,
             changes: Vec::with_capacity(z.len()),
             pending: false,
         })
@@ -107,12 +110,21 @@ impl LogDensity for OnRealSpace<'_> {
     }
 }
 
+#[derive(Clone)]
+struct Place {
+    z: Vec<f64>,
+    /// Of each coordinate, then of the walled ones together. They are summed afresh each time, so
+    /// that the value does not depend on the path.
+    jacobians: Vec<f64>,
+}
+
 struct RealCursor<'a> {
     density: &'a OnRealSpace<'a>,
     inner: Box<dyn Cursor + 'a>,
-    /// Summed afresh each time, so that the value does not depend on the path.
-    jacobians: Vec<f64>,
-    proposed_jacobians: Vec<f64>,
+    current: Place,
+    proposed: Place,
+    /// Scratch for the walled coordinates.
+    x: Vec<f64>,
     changes: Vec<(usize, f64)>,
     /// Whether the proposal reached `inner`.
     pending: bool,
@@ -120,27 +132,38 @@ struct RealCursor<'a> {
 
 impl Cursor for RealCursor<'_> {
     fn value(&self) -> f64 {
-        self.inner.value() + self.jacobians.iter().sum::<f64>()
+        self.inner.value() + self.current.jacobians.iter().sum::<f64>()
     }
 
     fn propose(&mut self, changes: &[(usize, f64)]) -> f64 {
-        let map = &self.density.map;
+        let (map, proposed) = (&self.density.map, &mut self.proposed);
         self.changes.clear();
-        self.proposed_jacobians.copy_from_slice(&self.jacobians);
+        proposed.z.copy_from_slice(&self.current.z);
+        proposed.jacobians.copy_from_slice(&self.current.jacobians);
         for &(i, z) in changes {
-            let Some(x) = map.constrain(i, z) else { return f64::NEG_INFINITY };
-            self.changes.push((i, x));
-            self.proposed_jacobians[i] = map.log_jacobian(i, z);
+            proposed.z[i] = z;
+            if !map.is_walled(i) {
+                let Some(x) = map.constrain(i, z) else { return f64::NEG_INFINITY };
+                self.changes.push((i, x));
+                proposed.jacobians[i] = map.log_jacobian(i, z);
+            }
+        }
+        if let Some(region) = map.region().filter(|_| self.changes.len() < changes.len()) {
+            let Some(inside) = map.constrain_walled(&proposed.z, &mut self.x) else {
+                return f64::NEG_INFINITY;
+            };
+            self.changes.extend(region.indices.iter().map(|&i| (i, self.x[i])));
+            proposed.jacobians[map.dim()] = inside.log_jacobian();
         }
         self.pending = true;
         self.density.vetted(self.inner.propose(&self.changes))
-            + self.proposed_jacobians.iter().sum::<f64>()
+            + proposed.jacobians.iter().sum::<f64>()
     }
 
     fn accept(&mut self) {
         if std::mem::take(&mut self.pending) {
             self.inner.accept();
-            self.jacobians.copy_from_slice(&self.proposed_jacobians);
+            std::mem::swap(&mut self.current, &mut self.proposed);
         }
     }
 

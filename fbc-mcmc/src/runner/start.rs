@@ -26,7 +26,7 @@ pub(super) struct Starts<'a> {
     density: &'a dyn LogDensity,
     real: OnRealSpace<'a>,
     /// The user's value of each coordinate, on the unconstrained scale.
-    held: Vec<Option<f64>>,
+    pinned: Vec<Option<f64>>,
     seed: u64,
 }
 
@@ -38,18 +38,30 @@ impl<'a> Starts<'a> {
         seed: u64,
     ) -> Result<Self> {
         let real = OnRealSpace::new(density, faults);
-        let mut held = vec![None; density.dim()];
+        let mut given = vec![None; density.dim()];
         for &(index, x) in initial {
-            ensure!(index < held.len(), "there is no coordinate {index} to start at {x}");
+            ensure!(index < given.len(), "there is no coordinate {index} to start at {x}");
             let support = density.support(index);
             ensure!(
                 x > support.lower() && x < support.upper(),
                 "{} cannot start at {x}: it must start strictly inside {support}",
                 density.name(index)
             );
-            held[index] = Some(real.map.unconstrain(&vec![x; held.len()])[index]);
+            given[index] = Some(x);
         }
-        Ok(Self { density, real, held, seed })
+        let mut x: Vec<f64> = given.iter().map(|x| x.unwrap_or(f64::NAN)).collect();
+        // Walled coordinates are mapped together, so one given value settles them all.
+        let walled = initial.iter().find(|(index, _)| real.map.is_walled(*index));
+        if let Some((region, &(index, value))) = real.map.region().zip(walled) {
+            ensure!(
+                region.complete(&given, &mut x),
+                "{} cannot start at {value}: the starting values must lie strictly inside the constraints",
+                density.name(index)
+            );
+        }
+        let z = real.map.unconstrain(&x).into_iter().zip(&x);
+        let pinned = z.map(|(z, x)| (!x.is_nan()).then_some(z)).collect();
+        Ok(Self { density, real, pinned, seed })
     }
 
     /// Optimises from `tries` random points, from those that the density proposes, and then from
@@ -145,24 +157,24 @@ impl<'a> Starts<'a> {
 
     /// The best point near `z`, or failing that anywhere, that has the user's starting values.
     fn honour(&self, z: &[f64]) -> Result<Vec<f64>> {
-        if self.held.iter().all(Option::is_none) {
+        if self.pinned.iter().all(Option::is_none) {
             return Ok(z.to_vec());
         }
         let mut starts =
             std::iter::once(z.to_vec()).chain((0..100).filter_map(|index| self.draw(index)));
-        let end = starts.find_map(|z| climb(&self.real, &self.with_initial(&z), &self.held, 1));
+        let end = starts.find_map(|z| climb(&self.real, &self.with_initial(&z), &self.pinned, 1));
         end.map(|end| end.point).ok_or_else(|| self.nowhere())
     }
 
     fn with_initial(&self, z: &[f64]) -> Vec<f64> {
-        z.iter().zip(&self.held).map(|(&z, held)| held.unwrap_or(z)).collect()
+        z.iter().zip(&self.pinned).map(|(&z, pinned)| pinned.unwrap_or(z)).collect()
     }
 
     fn unconstrain(&self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         ensure!(
-            points.iter().all(|point| point.len() == self.held.len()),
+            points.iter().all(|point| point.len() == self.pinned.len()),
             "a starting point needs {} coordinates",
-            self.held.len()
+            self.pinned.len()
         );
         Ok(points.iter().map(|x| self.inside(x)).collect())
     }
@@ -176,7 +188,7 @@ impl<'a> Starts<'a> {
     /// A random point where the density is finite, if need be with the user's starting values.
     fn draw(&self, index: usize) -> Option<Vec<f64>> {
         let mut rng = stream_for(self.seed, Purpose::Search, index);
-        let mut x = vec![0.0; self.held.len()];
+        let mut x = vec![0.0; self.pinned.len()];
         (0..100).find_map(|_| {
             self.density.draw_start(&mut rng, &mut x);
             let z = self.inside(&x);
@@ -197,8 +209,11 @@ impl<'a> Starts<'a> {
     /// Moves in a random direction, until the density has fallen about as far as at a typical draw.
     fn jitter(&self, centre: Vec<f64>, rng: &mut dyn Rng) -> Option<Vec<f64>> {
         let floor = self.real.log_density(&centre) - 2.0 - centre.len() as f64;
-        let direction: Vec<f64> =
-            self.held.iter().map(|held| if held.is_some() { 0.0 } else { gaussian(rng) }).collect();
+        let direction: Vec<f64> = self
+            .pinned
+            .iter()
+            .map(|pinned| if pinned.is_some() { 0.0 } else { gaussian(rng) })
+            .collect();
         let moved = |power: i32| -> Vec<f64> {
             centre.iter().zip(&direction).map(|(z, way)| z + way * 0.4_f64.powi(power)).collect()
         };
@@ -207,8 +222,8 @@ impl<'a> Starts<'a> {
     }
 
     fn nowhere(&self) -> Error {
-        let given: Vec<String> = (0..self.held.len())
-            .filter(|&i| self.held[i].is_some())
+        let given: Vec<String> = (0..self.pinned.len())
+            .filter(|&i| self.pinned[i].is_some())
             .map(|i| self.density.name(i))
             .collect();
         match given.is_empty() {
@@ -223,16 +238,16 @@ impl<'a> Starts<'a> {
     }
 }
 
-/// The local maximum from `start`, with the `held` coordinates in place. `effort` multiplies the
+/// The local maximum from `start`, with the `pinned` coordinates in place. `effort` multiplies the
 /// evaluations that it may take. `None` if the density is not finite at the start.
 fn climb(
     density: &dyn LogDensity,
     start: &[f64],
-    held: &[Option<f64>],
+    pinned: &[Option<f64>],
     effort: usize,
 ) -> Option<Peak> {
     let bound = |i: usize| {
-        held.get(i).copied().flatten().map_or((f64::NEG_INFINITY, f64::INFINITY), |z| (z, z))
+        pinned.get(i).copied().flatten().map_or((f64::NEG_INFINITY, f64::INFINITY), |z| (z, z))
     };
     let bounds: Vec<_> = (0..start.len()).map(bound).collect();
     let mut f = density.gradient_fn();

@@ -71,6 +71,11 @@ pub trait Sampler: Send + Sync {
         std::any::type_name::<Self>()
     }
 
+    /// Whether it integrates trajectories, and so reports [divergent](Step::divergent) steps.
+    fn can_diverge(&self) -> bool {
+        false
+    }
+
     /// The lengths to use, for a density with `dim` coordinates, where the settings give none.
     fn lengths(&self, _dim: usize) -> Lengths {
         Lengths::new(1000, 2000, 1)

@@ -70,7 +70,7 @@ struct Screening<'a> {
 
 impl Screening<'_> {
     /// The ends of `count` consecutive short chains, and the screen's values at `from` and there.
-    fn wander(
+    fn subchains(
         &mut self,
         from: &[f64],
         count: usize,
@@ -83,7 +83,7 @@ impl Screening<'_> {
             for _ in 0..2 * point.len() {
                 // A random choice, unlike a fixed order, keeps the short chain reversible.
                 if rng.random_bool(if tuning { 0.2 } else { 0.5 }) {
-                    self.walk.leap(&mut *cursor, &mut point, rng);
+                    self.walk.independence_step(&mut *cursor, &mut point, rng);
                     continue;
                 }
                 let chance = self.walk.step(&mut *cursor, &mut point, 1.0, rng);
@@ -103,7 +103,7 @@ impl Screening<'_> {
             self.value = self.density.log_density(from);
         }
         let count = self.rejection_rate.recip().clamp(1.0, LARGEST_BATCH) as usize;
-        let (ends, screened) = self.wander(from, count, false, rng);
+        let (ends, screened) = self.subchains(from, count, false, rng);
         let mut exact = vec![0.0; count];
         self.density.log_densities(&ends, &mut exact);
         let mut current = (from.to_vec(), self.value);
@@ -130,7 +130,7 @@ impl Chain for Screening<'_> {
             self.screen = self.density.approximation(point);
         }
         if shaping || self.screen.is_none() {
-            let (end, values) = self.wander(point, 1, iteration < self.warmup, rng);
+            let (end, values) = self.subchains(point, 1, iteration < self.warmup, rng);
             point.copy_from_slice(&end);
             return Ok(Step::new(values[1]));
         }

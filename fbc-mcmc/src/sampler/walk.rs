@@ -9,7 +9,7 @@ use super::state::Saved;
 use super::sweep::heated;
 use super::{acceptance, accepts};
 
-/// The degrees of freedom of the Student distribution that leaps are drawn from.
+/// The degrees of freedom of the Student distribution that independence proposals are drawn from.
 const FREEDOM: usize = 6;
 
 /// Gaussian random-walk proposals, and independent ones, from a running mean and covariance.
@@ -55,7 +55,12 @@ impl Walk {
     }
 
     /// One proposal from a Student distribution around the mean, whatever the position.
-    pub(super) fn leap(&mut self, cursor: &mut dyn Cursor, point: &mut [f64], rng: &mut dyn Rng) {
+    pub(super) fn independence_step(
+        &mut self,
+        cursor: &mut dyn Cursor,
+        point: &mut [f64],
+        rng: &mut dyn Rng,
+    ) {
         let power = -0.5 * (FREEDOM + point.len()) as f64;
         let log_proposal =
             |white: &DVector<f64>| power * (white.norm_squared() / FREEDOM as f64).ln_1p();

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::smoother::Layout;
 use super::spread::sample;
-use super::{Checks, Rows};
+use super::subject::{Checks, Rows};
 
 /// The most observations, and the most runs' calibration inputs, that are compared.
 const OBSERVATIONS: usize = 40;

@@ -2,7 +2,7 @@
 
 use fbc_core::stats::range;
 
-use crate::Data;
+use crate::data::Data;
 
 /// Sizes of the usual fill values, of either sign. The last three are netCDF's and the largest floats.
 const FILLS: [f64; 20] = [

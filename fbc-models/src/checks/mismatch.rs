@@ -1,11 +1,11 @@
 //! Observations that no run comes near: the warning `mismatch`.
 
-use fbc_core::internal::significant;
 use fbc_core::stats::{quantiles, range, sd};
+use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
 use super::comparison::Comparison;
-use super::{Checks, Rows};
+use super::subject::{Checks, Rows};
 
 /// Conversions between common units, beside the powers of ten.
 const FACTORS: [f64; 8] = [60.0, 3600.0, 86_400.0, 25.4, 2.54, 3.280_84, 2.204_62, 14.503_8];

@@ -1,15 +1,16 @@
 //! Responses that are far from what the rest predict: the warning `outlier`.
 
-use fbc_core::internal::significant;
 use fbc_core::stats::{quantiles, sd};
+use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 use rayon::prelude::*;
 
+use super::flags::flag;
 use super::smoother::{CORE, Layout, robust_sd};
 use super::spread::{beyond_gap, distinct, logs};
+use super::subject::{Checks, Rows, Table};
 use super::unexplained::unexplained;
-use super::{Checks, Rows, Table, flag};
-use crate::posterior::distinct_rows;
+use crate::data::distinct_rows;
 
 /// The runs that the others do not predict, in order.
 pub(super) fn runs(runs: &Rows, layout: &Layout) -> Vec<usize> {

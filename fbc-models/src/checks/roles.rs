@@ -7,11 +7,12 @@ use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::flags::flag;
 use super::names::{is_counter_name, is_error_name, words};
 use super::smoother::{CORE, fit, left_out_errors, rms};
 use super::spread::{dependence, distinct, in_unit_box, is_stratified, sample, unevenness};
-use super::{Checks, Rows, flag};
-use crate::posterior::distinct_rows;
+use super::subject::{Checks, Rows};
+use crate::data::distinct_rows;
 
 /// The most runs that the statistics use. Their thresholds then mean the same for any design.
 const SAMPLE: usize = 2000;
@@ -208,7 +209,7 @@ fn second_output(checks: &Checks<'_>, runs: &Rows) -> Option<usize> {
         inputs = inputs.select_rows(&first).remove_columns(0, p);
     }
     let (rows, count) = (sample(inputs.nrows(), CORE), inputs.ncols());
-    if count < 2 || count > 40 || rows.len() < 3 * count + 3 {
+    if !(2..=40).contains(&count) || rows.len() < 3 * count + 3 {
         return None;
     }
     let (all, table) = (in_unit_box(inputs.clone()), in_unit_box(inputs.select_rows(&rows)));

@@ -1,13 +1,14 @@
 //! Columns that want a log scale: the warnings `log-scale` and `skewed`.
 
-use fbc_core::internal::significant;
 use fbc_core::stats::{mean, quantiles, range, variance};
+use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
+use super::flags::flag;
 use super::spread::{distinct, largest_gap, logs};
-use super::{Checks, Rows, flag};
-use crate::Data;
-use crate::posterior::distinct_rows;
+use super::subject::{Checks, Rows};
+use crate::data::Data;
+use crate::data::distinct_rows;
 
 /// The decades from which an input is put on a log scale, and from which that is advised.
 const NEEDED: f64 = 4.0;
@@ -34,6 +35,7 @@ pub fn log_inputs(data: &Data) -> Vec<String> {
     let wants = |&(k, name): &(usize, &String)| {
         let (sim, field) = (data.sim(), data.field());
         !data.is_log(name)
+            && !data.is_categorical(name)
             && (k + 1 >= field.ncols() || field.column(k + 1).iter().all(|&x| x > 0.0))
             && even_decades(&sim.as_slice()[(k + 1) * sim.nrows()..][..sim.nrows()])
                 .is_some_and(|decades| decades >= NEEDED)

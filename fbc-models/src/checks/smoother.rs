@@ -5,9 +5,9 @@ use fbc_gp::{GpPosterior, Matern52, MaximumLikelihood};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::Rows;
 use super::spread::sample;
-use crate::surrogate::closest;
+use super::subject::Rows;
+use crate::data::closest;
 
 /// The most rows that a fit uses: of one design, and of each of a large study's sites.
 pub(super) const CORE: usize = 150;
@@ -82,9 +82,9 @@ impl Layout {
 /// The runs at each distinct site, and each observation's site, if every site has a design of its own.
 fn by_site(runs: &DMatrix<f64>, sites: &DMatrix<f64>) -> Option<(Vec<Vec<usize>>, Vec<usize>)> {
     let (p, q) = (sites.ncols(), runs.ncols() - sites.ncols());
-    let (firsts, serving) = crate::posterior::distinct_rows(sites);
+    let (firsts, serving) = crate::data::distinct_rows(sites);
     let (sites, mut groups) = (sites.select_rows(&firsts), vec![Vec::new(); firsts.len()]);
-    let (own, sets) = crate::posterior::distinct_rows(&runs.columns(0, p).into_owned());
+    let (own, sets) = crate::data::distinct_rows(&runs.columns(0, p).into_owned());
     if own.len() > 2 * firsts.len() {
         return None;
     }

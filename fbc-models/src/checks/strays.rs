@@ -5,8 +5,8 @@ use fbc_mcmc::Warning;
 
 use super::outliers::brief;
 use super::spread::{beyond_gap, distinct, largest_gap, logs};
-use super::{Checks, Rows, Table};
-use crate::Data;
+use super::subject::{Checks, Rows, Table};
+use crate::data::Data;
 
 /// The few rows whose input is far from all others. An input at a few levels has none.
 fn strays(values: &[f64]) -> Vec<usize> {

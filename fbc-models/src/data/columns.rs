@@ -1,17 +1,11 @@
 //! What is known of a column beyond its name.
 
+use fbc_core::text::nearest;
 use fbc_core::{Error, Result, ensure};
 use nalgebra::DMatrix;
 
-use super::Data;
-use crate::model::nearest;
-
-#[derive(Clone, Debug, Default)]
-pub(super) struct Column {
-    log: bool,
-    unit: Option<String>,
-    origin: Option<String>,
-}
+use super::rows::present;
+use super::tables::{Column, Data};
 
 impl Data {
     /// Models an input or the response on a log scale. It must be positive, and is still given and
@@ -21,6 +15,7 @@ impl Data {
     /// [calibration prior](crate::Builder::calibration_prior) stays in its units. For the response,
     /// the discrepancy becomes a ratio and a known sd becomes `sd / y`.
     pub fn with_log(mut self, name: &str) -> Result<Self> {
+        ensure!(!self.is_categorical(name), "`{name}` is categorical, so it has no log scale");
         self.column_mut(name)?.log = true;
         self.check_positive("the simulator's table", &self.sim, 0)?;
         self.check_positive("the field table", &self.field, 0)?;
@@ -30,6 +25,86 @@ impl Data {
         Ok(self)
     }
 
+    /// Makes an experimental input categorical: its values are levels, at the distance 1 from each
+    /// other. A model refuses a level that no run has.
+    pub fn with_categorical(mut self, name: &str) -> Result<Self> {
+        self.column_mut(name)?.is_categorical = true;
+        ensure!(
+            self.experimental().iter().any(|own| own == name),
+            "only an experimental input can be categorical, and `{name}` is none"
+        );
+        ensure!(!self.is_log(name), "`{name}` is categorical, so it has no log scale");
+        Ok(self)
+    }
+
+    /// [`with_categorical`](Self::with_categorical) for an input whose values 0, 1, … stand for these labels.
+    pub fn with_labels<S: AsRef<str>>(self, name: &str, labels: &[S]) -> Result<Self> {
+        let mut data = self.with_categorical(name)?;
+        let j = data.names.iter().position(|own| own == name).unwrap_or_default();
+        for &value in data.sim.column(j).iter().chain(&data.field.column(j)) {
+            ensure!(
+                value >= 0.0 && value.fract() == 0.0 && value < labels.len() as f64,
+                "`{name}` has {} labels, counted from 0, and none for the value {value}",
+                labels.len()
+            );
+        }
+        data.columns[j].labels = Some(labels.iter().map(|own| own.as_ref().to_owned()).collect());
+        Ok(data)
+    }
+
+    /// Whether the column of this name is categorical.
+    pub fn is_categorical(&self, name: &str) -> bool {
+        self.column(name).is_some_and(|column| column.is_categorical)
+    }
+
+    /// The labels of the column of this name, if it has any.
+    pub fn labels(&self, name: &str) -> Option<&[String]> {
+        self.column(name)?.labels.as_deref()
+    }
+
+    /// The label that a value of this column stands for, if it has labels.
+    pub fn label(&self, name: &str, value: f64) -> Option<&str> {
+        let labels = self.labels(name).filter(|_| value >= 0.0 && value.fract() == 0.0)?;
+        labels.get(value as usize).map(String::as_str)
+    }
+
+    /// The categorical inputs, counted from 0.
+    pub fn categorical(&self) -> Vec<usize> {
+        (0..self.inputs().len()).filter(|k| self.columns[k + 1].is_categorical).collect()
+    }
+
+    /// The distinct values of an input in the converged runs, or without runs in the observations.
+    pub(crate) fn levels(&self, input: usize) -> Vec<f64> {
+        let table = if self.ranges.is_some() { self.field() } else { self.sim() };
+        let mut levels: Vec<f64> = present(table).map(|row| table[(row, input + 1)]).collect();
+        levels.sort_unstable_by(f64::total_cmp);
+        levels.dedup();
+        levels
+    }
+
+    /// Refuses `points` at a level that no run has. `what` names a row.
+    pub(crate) fn check_levels(
+        &self,
+        what: &str,
+        points: &DMatrix<f64>,
+        rows: impl Iterator<Item = usize> + Clone,
+    ) -> Result<()> {
+        for k in self.categorical().into_iter().filter(|_| self.ranges.is_none()) {
+            let (name, levels) = (&self.inputs()[k], self.levels(k));
+            let spell =
+                |x: f64| format!("`{}`", self.label(name, x).map_or(x.to_string(), Into::into));
+            if let Some(row) = rows.clone().find(|&row| !levels.contains(&points[(row, k)])) {
+                return Err(Error::Input(format!(
+                    "{what} {} has the level {} of `{name}`, which no converged run has; the runs' levels are {}",
+                    row + 1,
+                    spell(points[(row, k)]),
+                    levels.iter().take(24).copied().map(spell).collect::<Vec<_>>().join(", ")
+                )));
+            }
+        }
+        Ok(())
+    }
+
     /// Gives a column a unit, which plots show. No value is converted.
     pub fn with_unit(mut self, name: &str, unit: &str) -> Result<Self> {
         self.column_mut(name)?.unit = Some(unit.to_owned());
@@ -37,7 +112,6 @@ impl Data {
     }
 
     /// Records that a column holds days since this date or time, in ISO 8601.
-    #[doc(hidden)]
     pub fn with_origin(mut self, name: &str, origin: &str) -> Result<Self> {
         self.column_mut(name)?.origin = Some(origin.to_owned());
         self.with_unit(name, &format!("days since {origin}"))
@@ -53,13 +127,12 @@ impl Data {
         self.column(name)?.unit.as_deref()
     }
 
-    #[doc(hidden)]
+    /// The date or time that the column of this name counts days from, if it does.
     pub fn origin(&self, name: &str) -> Option<&str> {
         self.column(name)?.origin.as_deref()
     }
 
     /// The name of the response, then of each input.
-    #[doc(hidden)]
     pub fn names(&self) -> &[String] {
         &self.names
     }

@@ -1,11 +1,11 @@
 //! Whether an optimum's noise variance can be relied on.
 
-use fbc_core::internal::significant;
+use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
-use super::Fit;
-use crate::posterior::Evaluator;
-use crate::posterior::Scalar::Sigma2E;
+use super::draws::Fit;
+use crate::parts::Role;
+use crate::posterior::Owner;
 
 /// More sites than this pin the noise down, and would make the check slow.
 const FEW_SITES: usize = 50;
@@ -14,19 +14,28 @@ impl Fit {
     /// Without replicates, a discrepancy can pass through every observation, and the optimum then
     /// has almost no noise. This warns if the data would as well bear twice the noise sd.
     pub(super) fn held_noise_warning(&self) -> Option<Warning> {
-        let core = &*self.model.0.core;
-        let is_noise = |name: &String| name == "sigma2E";
+        let (model, study) = (&self.model, self.model.study());
+        let variance = model
+            .parameters()
+            .iter()
+            .find(|own| own.is_of_noise() && own.role() == Role::Variance)?;
+        let is_noise = |name: &String| name == variance.name();
         let held = self.optima()?.names().iter().any(is_noise)
             && !self.run().is_some_and(|run| run.names().iter().any(is_noise));
-        let sites = core.field.means.len();
-        if !held || sites > FEW_SITES || sites < core.field.observations.len() {
+        let sites = study.sites().len();
+        if !held
+            || sites > FEW_SITES
+            || sites < study.observations().len()
+            || !model.density.has_quick_means()
+        {
             return None;
         }
-        let (mut values, slot) =
-            (self.model.0.parameters.values(&self.optimum()?), core.layout.slot(Sigma2E));
-        let mut evaluator = Evaluator::new(core, core.surrogate.mean_only(core, None)?);
-        let (sd, best) =
-            (values[slot].sqrt() * core.scaling.response.width, evaluator.log_likelihood(&values)?);
+        let (mut values, slot, means) =
+            (model.values(&self.optimum()?), variance.slot, model.density.mean_only());
+        let typical = model.noise().typical_variance(model.parts().block(Owner::Noise, &values));
+        let (sd, mut evaluator) =
+            (typical.sqrt() * study.scaling().response.width, means.evaluator());
+        let best = evaluator.log_likelihood(&values)?;
         values[slot] *= 4.0;
         (best - evaluator.log_likelihood(&values)? < 1.0).then(|| Warning::new("held-noise", format!(
             "The noise sd is held at {}, but {sites} sites without replicates hardly determine it, so intervals may be too narrow. Give `noise_sd`, or sample it: calibrate, on-site with `sample_discrepancy`.",

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use fbc_core::internal::{digits_to_show, significant};
 use fbc_core::stats::quantiles;
+use fbc_core::text::{digits_to_show, significant};
 use fbc_mcmc::Warning;
 
-use super::Fit;
-use crate::Parameter;
+use super::draws::Fit;
+use crate::posterior::{Joint, Parameter};
 
 /// Below this narrowing, the data have said little.
 pub(super) const LITTLE: f64 = 0.2;
@@ -22,7 +22,7 @@ const PILE: f64 = 0.25;
 pub struct Narrowing {
     /// The input's name.
     pub input: String,
-    /// The prior's central 80% interval, unless it is improper.
+    /// The prior's central 80% interval, unless it is improper. Joint priors count, by simulation.
     pub prior: Option<(f64, f64)>,
     /// The posterior's.
     pub posterior: (f64, f64),
@@ -68,13 +68,17 @@ impl fmt::Display for Narrowing {
 impl Fit {
     /// For each calibration input that was sampled, its posterior against its prior.
     pub fn narrowing(&self) -> Vec<Narrowing> {
-        let narrowing = |(parameter, draws): (&Parameter, Vec<f64>)| Narrowing {
+        let joint =
+            Joint::weighted_draws(&self.model.parts().joints, &self.model.density.parameters);
+        let narrowing = |(k, (parameter, draws)): (usize, (&Parameter, Vec<f64>))| Narrowing {
             input: parameter.input().unwrap_or_default().to_owned(),
-            prior: parameter.prior_quantiles([0.1, 0.9]).map(Into::into),
+            prior: (joint.as_ref().and_then(|own| weighted_interval(own, k)))
+                .or_else(|| parameter.prior_quantiles([0.1, 0.9]))
+                .map(Into::into),
             posterior: quantiles(&draws, [0.1, 0.9]).into(),
             log: parameter.is_log(),
         };
-        self.calibration_draws().map(narrowing).collect()
+        self.calibration_draws().enumerate().map(narrowing).collect()
     }
 
     fn calibration_draws(&self) -> impl Iterator<Item = (&Parameter, Vec<f64>)> {
@@ -124,4 +128,17 @@ impl Fit {
         }
         warnings
     }
+}
+
+/// The central 80% interval of coordinate `k` of weighted draws, if they have it.
+fn weighted_interval(draws: &[(f64, Vec<f64>)], k: usize) -> Option<[f64; 2]> {
+    let value = |own: &(f64, Vec<f64>)| Some((*own.1.get(k).filter(|x| !x.is_nan())?, own.0));
+    let mut values: Vec<(f64, f64)> = draws.iter().map(value).collect::<Option<_>>()?;
+    values.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut total = 0.0;
+    for own in &mut values {
+        total += own.1;
+        own.1 = total;
+    }
+    Some([0.1, 0.9].map(|share| values[values.partition_point(|own| own.1 < share * total)].0))
 }

@@ -1,16 +1,16 @@
 //! Leave-one-out checks, in closed form. The parameters are not refitted.
 
-use fbc_core::{Error, Result, stats};
-use fbc_gp::Gp;
-use nalgebra::DMatrix;
+use fbc_core::{Error, Result, ensure, stats};
+use fbc_gp::linalg::Dense;
+use nalgebra::{DMatrix, DVector};
 
-use super::mixture::{Mixture, check_level};
-use super::{Fit, Method, PredictOptions, Prediction};
-use crate::Scale;
-use crate::data::present;
-use crate::posterior::Layout;
-use crate::posterior::Scalar::{MuS, Sigma2E, Sigma2S};
-use crate::surrogate::{JITTER, Surrogate};
+use super::draws::Fit;
+use super::mixture::{Mixture, Prediction, check_level};
+use super::options::{Method, PredictOptions};
+use super::predict::checked;
+use crate::data::{Scale, Study, present};
+use crate::parts::Covariance;
+use crate::posterior::{Evaluator, Owner};
 
 /// Responses beside their predictions from the other data.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,50 +71,99 @@ impl Fit {
     /// an optimum, [`Method::Map`] validates there.
     pub fn validate_with(&self, options: &PredictOptions) -> Result<Validation> {
         check_level(options.level)?;
-        let core = &*self.model.0.core;
+        let (noise, study) = (self.model.noise(), self.model.study());
         let points = match self.optimum().filter(|_| options.method == Method::Map) {
             Some(optimum) => vec![optimum],
             None => self.points(options.method, options.draws)?,
         };
-        // Site i's mean, given the others, is N(mean_i − g_i / C⁻¹_ii, 1 / C⁻¹_ii).
-        let parts = self.conditioned(&points, |evaluator, values| {
-            evaluator.invert();
-            let sigma2e = values[core.layout.slot(Sigma2E)];
-            let site = |i: usize| {
-                let variance = evaluator.inverse[(i, i)].recip();
-                (
-                    core.field.means[i] - evaluator.weights[i] * variance,
-                    (variance - sigma2e / core.field.weights[i]).max(0.0),
-                )
-            };
-            Ok((sigma2e, (0..core.field.means.len()).map(site).collect::<Vec<_>>()))
+        let by_draw = self.conditioned(&points, None, |evaluator, _| {
+            match noise.covariance(&evaluator.noise.arguments) {
+                Covariance::Diagonal(variances) => {
+                    let errors = checked(
+                        noise.repeated_errors(&evaluator.noise.arguments),
+                        variances.len(),
+                    )?;
+                    Ok((without_noise(study, evaluator, &variances), Some(errors)))
+                }
+                Covariance::Full(matrix) => {
+                    let singular =
+                        || Error::Numerical("the observations' covariance is singular".into());
+                    Ok((with_noise(study, evaluator, matrix).ok_or_else(singular)?, None))
+                }
+            }
         })?;
         let mixture = |k: usize| {
-            let observation = &core.field.observations[k];
-            Mixture::new(parts.iter().map(|(sigma2e, sites)| {
-                let (mean, variance) = sites[observation.site];
-                (mean, variance + sigma2e * observation.variance)
-            }))
+            Mixture::new(
+                by_draw
+                    .iter()
+                    .map(|(moments, errors)| (moments[k], errors.as_ref().map(|own| (own, k)))),
+            )
         };
-        Ok(Validation::new(core.data.field(), mixture, options.level, core.scaling.response))
+        Ok(Validation::new(study.data().field(), mixture, options.level, study.scaling().response))
     }
 
     /// Predicts each simulator run from the others, at [`best`](Self::best) and with 95% intervals.
     /// On-site surrogates have [`SiteFit::loo_rmse`](crate::SiteFit::loo_rmse) instead.
     pub fn validate_surrogate(&self) -> Result<Validation> {
-        let core = &*self.model.0.core;
-        let Surrogate::Global(global) = &core.surrogate else {
-            return Err(Error::Input("this model has no global surrogate to validate".into()));
-        };
-        let values = self.model.0.parameters.values(&self.best()?);
-        let variance = values[core.layout.slot(Sigma2S)];
-        let gp = Gp::new(global.kernel.clone(), &values[core.layout.surrogate.clone()])
-            .with_mean(values[core.layout.slot(MuS)])
-            .with_variance(variance)
-            .with_noise(variance * (values[Layout::NUGGET] + JITTER));
-        let left_out = gp.condition(&global.x, &global.y)?.leave_one_out();
-        let mixture =
-            |k: usize| Mixture::new(std::iter::once((left_out.mean()[k], left_out.variance()[k])));
-        Ok(Validation::new(core.data.sim(), mixture, 0.95, core.scaling.response))
+        let (model, values) = (&self.model, self.model.values(&self.best()?));
+        let left_out =
+            model.surrogate().leave_one_out(model.parts().block(Owner::Surrogate, &values));
+        let left_out = left_out.ok_or_else(|| {
+            Error::Input("this model has no global surrogate to validate".into())
+        })??;
+        let runs = present(model.data().sim()).count();
+        ensure!(left_out.len() == runs, "the surrogate left out {} runs of {runs}", left_out.len());
+        let mixture = |k: usize| Mixture::new([(left_out[k], None)].into_iter());
+        Ok(Validation::new(model.data().sim(), mixture, 0.95, model.scaling().response))
     }
+}
+
+/// Reality at each observation's site, given the other sites, where errors are independent. The site's
+/// weighted mean is then `N(mean_i − g_i / C⁻¹_ii, 1 / C⁻¹_ii)`.
+fn without_noise(
+    study: &Study,
+    evaluator: &mut Evaluator<'_>,
+    variances: &[f64],
+) -> Vec<(f64, f64)> {
+    evaluator.invert();
+    let mut weights = vec![0.0; study.sites().len()];
+    study.observations().iter().zip(variances).for_each(|(own, v)| weights[own.site] += v.recip());
+    let at = |i: usize| {
+        let (mean, variance) =
+            (study.means()[i] - evaluator.noise.mean[i], evaluator.inverse[(i, i)].recip());
+        (mean - evaluator.weights[i] * variance, variance - weights[i].recip())
+    };
+    study.observations().iter().map(|own| at(own.site)).collect()
+}
+
+/// Each observation given those at other sites, where errors have this `covariance`. With `P` the
+/// precision of all, a site's block `I` is `N(y_I − P_II⁻¹ (P r)_I, P_II⁻¹)`.
+fn with_noise(
+    study: &Study,
+    evaluator: &Evaluator<'_>,
+    covariance: DMatrix<f64>,
+) -> Option<Vec<(f64, f64)>> {
+    let (observations, sites) = (study.observations(), study.sites().len());
+    let (terms, mut signal) = ([&evaluator.surrogate, &evaluator.bias], Dense::zeros(sites, sites));
+    terms.iter().for_each(|term| term.state.add_covariance(&term.arguments, &mut signal));
+    signal.mirror();
+    let whole = covariance
+        .map_with_location(|i, j, own| own + signal[(observations[i].site, observations[j].site)]);
+    let precision = whole.cholesky()?.inverse();
+    let residual = |j: usize, _| {
+        observations[j].response
+            - terms.iter().map(|own| own.mean[observations[j].site]).sum::<f64>()
+    };
+    let weights = &precision * DVector::from_fn(observations.len(), residual);
+    let mut moments = vec![(0.0, 0.0); observations.len()];
+    for site in 0..sites {
+        let rows: Vec<usize> =
+            (0..observations.len()).filter(|&j| observations[j].site == site).collect();
+        let own = precision.select_rows(&rows).select_columns(&rows).cholesky()?.inverse();
+        let misses = &own * weights.select_rows(&rows);
+        for (k, j) in rows.into_iter().enumerate() {
+            moments[j] = (observations[j].response - misses[k], own[(k, k)]);
+        }
+    }
+    Some(moments)
 }

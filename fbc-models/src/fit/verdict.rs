@@ -2,12 +2,14 @@
 
 use std::fmt;
 
-use fbc_core::internal::significant;
 use fbc_core::stats::{mean, sd};
+use fbc_core::text::significant;
 use fbc_mcmc::{Summary, Warning};
 
+use super::draws::Fit;
 use super::narrowing::LITTLE;
-use super::{Fit, PredictOptions, Validation};
+use super::options::PredictOptions;
+use super::validate::Validation;
 
 /// The warnings that make the draws unusable as they are, and the others about the computation.
 const UNUSABLE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
@@ -94,16 +96,7 @@ impl Fit {
         self.verdict_from(&self.summary(), self.validate_with(&options).ok().as_ref())
     }
 
-    /// `wanted`, or fewer where each draw is costly to predict from.
-    #[doc(hidden)]
-    pub fn affordable_draws(&self, wanted: usize) -> usize {
-        let data = self.model.data();
-        let is_costly =
-            !self.model.sites().is_empty() || data.sites().max(data.sim().nrows()) > 500;
-        if is_costly { wanted.min(100) } else { wanted }
-    }
-
-    #[doc(hidden)]
+    /// [`verdict`](Self::verdict) from this fit's summary and validation, where you have those already.
     pub fn verdict_from(&self, summary: &Summary, validation: Option<&Validation>) -> Verdict {
         let among = |codes: &[&str], wanted: bool| -> Vec<Warning> {
             summary
@@ -145,8 +138,8 @@ impl Fit {
     }
 
     fn explanation(&self, validation: Option<&Validation>, warnings: Vec<Warning>) -> Answer {
-        let (field, scale) = (&self.model.0.core.field, self.model.scaling().response);
-        let (sites, mut findings) = (field.means.len(), Vec::new());
+        let (study, scale) = (self.model.study(), self.model.scaling().response);
+        let (sites, mut findings) = (study.sites().len(), Vec::new());
         let mut grade = if has(&warnings, &MISREAD) { Grade::Bad } else { Grade::Good };
         let validation = validation.filter(|_| sites > 2);
         if let Some(check) = validation {
@@ -163,9 +156,12 @@ impl Fit {
                 .map(|(y, &pred)| (y - scale.apply(pred)).powi(2));
             let error = mean(&squares.collect::<Vec<_>>()).sqrt();
             let replicates = (observed.len() - sites) as f64;
-            let noise = (field.scatter / replicates).sqrt();
-            let is_bare = self.model.options().discrepancy == crate::Discrepancy::None
-                && self.model.data().noise_sd().is_none();
+            let scatter = study
+                .observations()
+                .iter()
+                .map(|own| (own.response - study.means()[own.site]).powi(2));
+            let noise = (scatter.sum::<f64>() / replicates).sqrt();
+            let is_bare = self.model.bias().is_zero() && self.model.data().noise_sd().is_none();
             let doubts = [
                 (check.coverage < 0.95 - 3.0 * (0.95 * 0.05 / sites as f64).sqrt().max(0.02), Grade::Bad, "That is too few: the intervals are too narrow.".to_owned()),
                 (error > sd(&observed), Grade::Caution, "It predicts them no better than their mean does.".to_owned()),
@@ -203,7 +199,7 @@ impl Fit {
                 None => own.to_string(),
             });
         }
-        if !narrowing.is_empty() && self.model.options().discrepancy == crate::Discrepancy::None {
+        if !narrowing.is_empty() && self.model.bias().is_zero() {
             findings.push("This takes the simulator to have no bias. Any that it has is absorbed by these values.".into());
         }
         let (grade, headline) = match () {

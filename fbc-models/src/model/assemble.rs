@@ -2,142 +2,176 @@
 
 use std::sync::Arc;
 
-use fbc_core::internal::conclude;
-use fbc_core::{Result, ensure};
-use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
+use fbc_core::internal::Unconstrained;
+use fbc_core::team::conclude;
+use fbc_core::text::nearest;
+use fbc_core::{Error, LogDensity, Result, ensure};
 use fbc_mcmc::Warning;
 
-use super::priors::{Parts, customise, defaults};
-use super::{Core, Discrepancy, Model, Options, Parameter, Parameters, modular};
-use crate::posterior::{Density, Field, Layout, Scalar, distinct_rows};
-use crate::scaling::MARGIN;
-use crate::surrogate::{Global, OnSite, SiteSettings, Surrogate};
-use crate::{Data, Scale, Scaling, Stage};
+use super::bound::Model;
+use super::options::{Discrepancy, Options};
+use super::priors::customise;
+use super::refusal::Refusal;
+use crate::checks::stray_sites;
+use crate::data::{Data, MARGIN, Study};
+use crate::parts::{Declaration, Fitting, JointPrior, Surrogate};
+use crate::posterior::{Composition, Density, Joint, Layout, Owner, Parameter, Parameters};
+use crate::work::Workers;
 
-impl Model {
-    /// What every builder ends in.
-    #[doc(hidden)]
-    pub fn build(data: Data, mut options: Options) -> Result<Self> {
-        let (p, q) = (data.experimental().len(), data.calibration().len());
-        let is_global = !options.on_site && options.simulator.is_none();
-        ensure!(
-            data.ranges.is_none() || options.simulator.is_some(),
-            "these data have no simulator runs, so only a direct model can use them"
-        );
-        ensure!(
-            options.site_tolerance >= 0.0 && options.site_tolerance < 1.0,
-            "the site tolerance must be at least 0 and below 1, not {}",
-            options.site_tolerance
-        );
-        let mut scaling = Scaling::new(&data)?;
-        if let Some((offset, width)) = options.response_scale {
-            ensure!(
-                offset.is_finite() && width > 0.0 && width.is_finite(),
-                "the response's scale needs a finite offset and a positive width, not {offset} and {width}"
-            );
-            scaling.response = Scale { offset, width, ..scaling.response };
+impl Options {
+    /// Checks the settings against the data, binds the parts to them, and fits what the surrogate fits.
+    pub fn build(mut self, data: Data) -> Result<Model, Refusal> {
+        let study = Study::with_response_scale(data, self.response_scale)?;
+        [self.surrogate_kernel, self.discrepancy_kernel] = self.kernels().map(Some);
+        let mut surrogate = self.bind_surrogate(&study)?;
+        let (bias, noise) = (self.bind_bias(&study)?, self.bind_noise(&study)?);
+        let priors = self.bind_joint_priors(&study)?;
+
+        let mut layout = Layout::default();
+        layout.push(Owner::Surrogate, surrogate.parameters());
+        layout.push(Owner::Calibration, self.declare_kappa(&study)?);
+        layout.push(Owner::Bias, bias.parameters());
+        layout.push(Owner::Noise, noise.parameters());
+        let blocks: Vec<_> =
+            priors.iter().map(|own| layout.push(Owner::JointPrior, own.parameters())).collect();
+        let parameter = |(slot, owner, declared)| Parameter::new(slot, owner, declared, &study);
+        let mut all: Vec<Parameter> = layout.in_order().map(parameter).collect();
+        check_names(&all)?;
+        let mut warnings = study.data().warnings().to_vec();
+        warnings.extend(customise(&mut all, &self, study.data())?);
+        if self.lambda_z.is_some() && self.discrepancy != Discrepancy::ScaledGp {
+            warnings.push(Warning::new(
+                "unused",
+                "Only a scaled discrepancy has a `lambda_z`, so it is not used.",
+            ));
         }
-        let field = Field::new(&data, &scaling)?;
-        let usual: Arc<dyn Kernel> =
-            if options.on_site { Arc::new(SquaredExponential) } else { Arc::new(PowerExponential) };
-        let kernel = options.surrogate_kernel.get_or_insert(usual.clone()).clone();
-        let has_offset = options.discrepancy == Discrepancy::Gp;
-        let discrepancy = Some(options.discrepancy_kernel.get_or_insert(usual).clone())
-            .filter(|_| has_offset && p > 0);
+        warnings.extend(extrapolation(&study, &all, &*surrogate));
+        let tie = |(prior, own)| tie(prior, own, &all);
+        let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
 
-        let of_surrogate = is_global.then(|| kernel.hyperparameters(p + q));
-        let of_discrepancy = discrepancy.as_ref().map(|kernel| kernel.hyperparameters(p));
-        let [own, other] =
-            [&of_surrogate, &of_discrepancy].map(|list| list.as_ref().map_or(0, Vec::len));
-        let layout = Layout::new(own, q, other);
-        let parts = Parts {
-            data: &data,
-            scaling: &scaling,
-            layout: &layout,
-            surrogate: of_surrogate,
-            discrepancy: of_discrepancy,
-            has_offset,
-            on_site: options.on_site,
+        let listener = self.listener.clone();
+        let progress = move |stage, done, total| {
+            listener.iter().try_for_each(|own| own.progress(stage, done, total))
         };
-        let mut all = defaults(&parts, options.preset)?;
-        let mut warnings = data.warnings().to_vec();
-        warnings.extend(customise(&mut all, &options, &data)?);
-        // A stray value that `outlier` has named needs no second warning.
-        let named = warnings.iter().any(|warning| warning.code() == "outlier");
-        let strays = if named { crate::checks::stray_sites(&data) } else { Vec::new() };
-        let strays: Vec<usize> = field
-            .observations
-            .iter()
-            .filter(|own| strays.contains(&own.row))
-            .map(|own| own.site)
-            .collect();
-        let sites: Vec<usize> =
-            (0..field.x.nrows()).filter(|site| !strays.contains(site)).collect();
-        warnings.extend(scaling.extrapolation(&data, &field.x.select_rows(&sites), "field sites"));
-
-        let fixed_inputs =
-            all.iter().filter(|own| own.is_calibration() && options.simulator.is_none());
-        for own in fixed_inputs.filter(|own| {
-            own.fixed().is_some_and(|x| !(-MARGIN..=1.0 + MARGIN).contains(&own.scale.apply(x)))
-        }) {
-            let name = own.input().unwrap_or_default();
-            let message = format!(
-                "`{name}` is fixed far outside its simulated range, where the surrogate can only guess."
-            );
-            warnings.push(Warning::new("extrapolation", message));
-        }
-
-        let (monitor, team) = (options.monitor.clone(), options.team.clone());
-        let mut surrogate = match &options.simulator {
-            Some(simulator) => Surrogate::Direct(simulator.clone()),
-            None if options.on_site => {
-                let settings = SiteSettings {
-                    kernel,
-                    zero_mean: options.zero_mean,
-                    tolerance: options.site_tolerance,
-                };
-                let mut on_site = OnSite::unfitted(&data, &scaling, &field, settings)?;
-                on_site.fit(&std::mem::take(&mut options.site_fits), &*monitor, &*team)?;
-                Surrogate::OnSite(on_site)
-            }
-            None => Surrogate::Global(Global::new(kernel, &data, &scaling)),
-        };
-        let is_held = |all: &[Parameter]| {
-            all.iter().all(|own| !modular::of_surrogate(&layout, own) || own.fixed().is_some())
-        };
-        if let Surrogate::Global(global) = &surrogate {
-            warnings.extend(conflicting_runs(global, &all));
-            if options.modular && !is_held(&all) {
-                conclude(&*team, monitor.progress(Stage::Surrogates, 0, 1))?;
-                modular::fit(global, &layout, &mut all)?;
-                conclude(&*team, monitor.progress(Stage::Surrogates, 1, 1))?;
-            }
-        }
-        let mut absent = vec![0.0; layout.len()];
-        absent[layout.slot(Scalar::Sigma2E)] = 1.0;
-        let parameters = Parameters::new(all, absent);
-        if let Surrogate::Global(global) = &mut surrogate
-            && is_held(&parameters.all)
-        {
-            global.hold(&layout, &parameters.fixed)?;
-        }
-        let core =
-            Core { data, scaling, layout, field, discrepancy, surrogate, options, team, warnings };
-        Ok(Self(Density::exact(Arc::new(core), parameters)))
+        let workers = Workers::new(self.team.clone(), Box::new(progress));
+        let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut all);
+        warnings.extend(conclude(&*self.team, fitted)?);
+        let parts = Composition { study, surrogate, bias, noise, joints, layout, workers };
+        let density = Density::exact(Arc::new(parts), Parameters::new(all));
+        check_room(&density)?;
+        Ok(Model { density, options: Arc::new(self), warnings: warnings.into() })
     }
 }
 
-/// Equal inputs with different responses need a nugget to explain them.
-fn conflicting_runs(global: &Global, all: &[Parameter]) -> Option<Warning> {
-    let nugget = all.iter().find(|parameter| parameter.slot == Layout::NUGGET)?.fixed()?;
-    let (firsts, sets) = distinct_rows(&global.x);
-    let gap = sets
+fn check_names(all: &[Parameter]) -> Result<()> {
+    let mut names: Vec<&str> = all.iter().map(Parameter::name).collect();
+    names.sort_unstable();
+    match names.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => Err(Error::Input(format!(
+            "the model's parts declare two parameters named `{}`",
+            pair[0]
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn tie(
+    prior: Arc<dyn JointPrior>,
+    own: std::ops::Range<usize>,
+    all: &[Parameter],
+) -> Result<Joint> {
+    let inputs = || all.iter().filter(|own| own.is_calibration());
+    let find = |name: String| {
+        let by_column = inputs().find(|own| own.input() == Some(&name));
+        let found = by_column.or_else(|| all.iter().find(|own| own.name() == name));
+        found.map(|own| own.slot).ok_or_else(|| {
+            let known =
+                inputs().filter_map(Parameter::input).chain(all.iter().map(Parameter::name));
+            Error::Input(format!(
+                "a joint prior reads `{name}`, which the model lacks{}",
+                nearest(&name, known)
+            ))
+        })
+    };
+    let slots = own.map(Ok).chain(prior.reads().into_iter().map(find)).collect::<Result<_>>()?;
+    Ok(Joint { prior, slots })
+}
+
+/// Lets the surrogate do its long work, and fixes the parameters that it has fitted.
+fn fit(
+    surrogate: &mut dyn Surrogate,
+    study: &Study,
+    workers: &Workers,
+    modular: bool,
+    all: &mut [Parameter],
+) -> Result<Vec<Warning>> {
+    let mut own: Vec<&mut Parameter> = all.iter_mut().filter(|own| own.is_of_surrogate()).collect();
+    own.sort_by_key(|own| own.slot);
+    ensure!(
+        own.is_empty() || surrogate.site_wise().is_none(),
+        "a site-wise surrogate can have no parameters"
+    );
+    let settled = |(declared, own): (Declaration, &&mut Parameter)| Declaration {
+        domain: own.support(),
+        prior: own.prior().clone(),
+        ..declared
+    };
+    let parameters = surrogate.parameters().into_iter().zip(&own).map(settled).collect();
+    let values = own.iter().map(|own| own.fixed()).collect();
+    let mut fitting = Fitting { study, workers, modular, parameters, values, warnings: Vec::new() };
+    surrogate.fit(&mut fitting)?;
+    for (parameter, value) in own.iter_mut().zip(fitting.values) {
+        value
+            .filter(|_| modular || parameter.fixed().is_none())
+            .into_iter()
+            .try_for_each(|x| parameter.fix(x))?;
+        ensure!(
+            !modular || value.is_some(),
+            "the surrogate cannot fit `{}` to the runs alone, so the model cannot be modular; fix it with a prior",
+            parameter.name()
+        );
+    }
+    Ok(fitting.warnings)
+}
+
+fn extrapolation(study: &Study, all: &[Parameter], surrogate: &dyn Surrogate) -> Vec<Warning> {
+    let data = study.data();
+    // A stray value that `outlier` has named needs no second warning.
+    let named = data.warnings().iter().any(|warning| warning.code() == "outlier");
+    let rows = if named { stray_sites(data) } else { Vec::new() };
+    let strays: Vec<usize> = study
+        .observations()
         .iter()
-        .zip(&global.y)
-        .map(|(&set, y)| (y - global.y[firsts[set]]).powi(2))
-        .fold(0.0, f64::max);
-    (gap > 100.0 * (nugget + crate::surrogate::JITTER) && nugget <= 1e-6).then(|| Warning::new(
-        "duplicates",
-        "Some runs have equal inputs but different responses, which the fixed nugget cannot explain. Give `nugget` a prior, as the `weak` preset does.",
-    ))
+        .filter(|own| rows.contains(&own.row))
+        .map(|own| own.site)
+        .collect();
+    let sites: Vec<usize> =
+        (0..study.sites().len()).filter(|site| !strays.contains(site)).collect();
+    let mut warnings = study.scaling().extrapolation(
+        data,
+        &study.sites().matrix().select_rows(&sites),
+        "field sites",
+    );
+    for own in all.iter().filter(|own| own.is_calibration() && !surrogate.is_exact()) {
+        if own.fixed().is_some_and(|x| !(-MARGIN..=1.0 + MARGIN).contains(&own.scale.apply(x))) {
+            warnings.push(Warning::new("extrapolation", format!(
+                "`{}` is fixed far outside its simulated range, where the surrogate can only guess.",
+                own.input().unwrap_or_default()
+            )));
+        }
+    }
+    warnings
+}
+
+fn check_room(density: &Density) -> Result<()> {
+    let walls = density.parts.joints.iter().flat_map(|joint| joint.walls(&density.parameters));
+    ensure!(
+        walls.filter(|wall| wall.terms.is_empty()).all(|wall| wall.bound >= 0.0),
+        "the constraints do not hold at the fixed values"
+    );
+    ensure!(
+        density.walls().is_empty() || Unconstrained::new(density).region().is_some(),
+        "the constraints leave no room within the priors, which by default cover the simulated ranges"
+    );
+    Ok(())
 }

@@ -3,11 +3,13 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use fbc_core::rand::Rng;
-use fbc_core::{Cursor, GradientFn, LogDensity, Support};
+use fbc_core::Result;
 
-use super::{Builder, Model, Options};
-use crate::{Data, Simulator};
+use super::bound::Model;
+use super::builder::Builder;
+use super::options::Options;
+use crate::data::{Data, Simulator, Study};
+use crate::parts::{SiteFit, Surrogate};
 
 /// The Kennedy–O'Hagan model, with one Gaussian process for the simulator:
 ///
@@ -74,6 +76,59 @@ impl OssKohModel {
     }
 }
 
+impl Builder<KohModel> {
+    /// Fits the surrogate to the runs alone, by maximum likelihood, and fixes it there. Its
+    /// parameters' priors then count only through their supports.
+    pub fn modular(self, modular: bool) -> Self {
+        self.with(|options| options.modular = modular)
+    }
+
+    /// Your own surrogate, which `bind` makes from the data. The data then need no runs. `bind` is
+    /// called again for the search for modes if the surrogate has free parameters.
+    pub fn surrogate<S: Surrogate + 'static>(
+        self,
+        bind: impl Fn(&Study) -> Result<S> + Send + Sync + 'static,
+    ) -> Self {
+        self.with(|options| {
+            options.surrogate = Some(Arc::new(move |study| Ok(Box::new(bind(study)?))))
+        })
+    }
+
+    /// Checks the settings against the data, and fits a modular model's surrogate.
+    pub fn build(self) -> Result<KohModel> {
+        Ok(KohModel(self.options.build(self.data)?))
+    }
+}
+
+impl Builder<OssKohModel> {
+    /// Gives each site's surrogate the mean 0 on the model's scale, instead of its runs' average.
+    pub fn zero_mean(self, zero_mean: bool) -> Self {
+        self.with(|options| options.zero_mean = zero_mean)
+    }
+
+    /// Whether to sample the discrepancy's and the noise's parameters, or to hold them at the optimum.
+    /// By default they are sampled unless there are 30 sites, and 8 for each of those parameters.
+    pub fn sample_discrepancy(self, sample: bool) -> Self {
+        self.with(|options| options.sample_discrepancy = Some(sample))
+    }
+
+    /// How far a run's inputs may lie from its site's, as a share of each input's range. The default
+    /// is 0.001.
+    pub fn site_tolerance(self, tolerance: f64) -> Self {
+        self.with(|options| options.site_tolerance = tolerance)
+    }
+
+    /// Earlier site fits. One is reused if its site's runs, the scaling and the settings are the same.
+    pub fn site_fits(self, fits: impl IntoIterator<Item = SiteFit>) -> Self {
+        self.with(|options| options.site_fits.extend(fits))
+    }
+
+    /// Checks the settings against the data, and fits the sites in parallel.
+    pub fn build(self) -> Result<OssKohModel> {
+        Ok(OssKohModel(self.options.build(self.data)?))
+    }
+}
+
 macro_rules! is_a_model {
     ($($kind:ty),+) => {$(
         impl Deref for $kind {
@@ -92,53 +147,3 @@ macro_rules! is_a_model {
     )+};
 }
 is_a_model!(KohModel, OssKohModel);
-
-macro_rules! wraps_a_density {
-    ($($kind:ty),+) => {$(
-        impl LogDensity for $kind {
-            fn dim(&self) -> usize {
-                self.0.dim()
-            }
-            fn log_density(&self, point: &[f64]) -> f64 {
-                self.0.log_density(point)
-            }
-            fn name(&self, index: usize) -> String {
-                self.0.name(index)
-            }
-            fn support(&self, index: usize) -> Support {
-                self.0.support(index)
-            }
-            fn scale(&self, index: usize) -> f64 {
-                self.0.scale(index)
-            }
-            fn draw_start(&self, rng: &mut dyn Rng, point: &mut [f64]) {
-                self.0.draw_start(rng, point);
-            }
-            fn promising_starts(&self, seed: u64) -> Vec<Vec<f64>> {
-                self.scan(seed)
-            }
-            fn funnel(&self, index: usize) -> Option<f64> {
-                self.0.funnel(index)
-            }
-            fn log_jacobian(&self, point: &[f64]) -> f64 {
-                self.0.log_jacobian(point)
-            }
-            fn value_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
-                self.0.value_and_gradient(point, gradient)
-            }
-            fn gradient_fn(&self) -> GradientFn<'_> {
-                self.0.gradient_fn()
-            }
-            fn log_densities(&self, points: &[f64], values: &mut [f64]) {
-                self.0.log_densities(points, values);
-            }
-            fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {
-                self.0.cursor(point)
-            }
-            fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-                self.0.approximation(point)
-            }
-        }
-    )+};
-}
-wraps_a_density!(Model, KohModel, OssKohModel);

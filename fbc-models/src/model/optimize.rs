@@ -1,18 +1,19 @@
 //! The modular optimum.
 
-use fbc_core::internal::{Purpose, Unconstrained, exchange, stream_for};
+use fbc_core::internal::{Purpose, Unconstrained, stream_for};
 use fbc_core::optimize::Lbfgsb;
 use fbc_core::prior::Truncated;
-use fbc_core::{Error, LogDensity, Result, Support, ensure};
+use fbc_core::team::conclude;
+use fbc_core::{Error, LogDensity, Result, ensure};
 use fbc_gp::internal::search_bounds;
 use fbc_gp::latin_hypercube;
-use fbc_mcmc::{Lengths, Settings};
+use fbc_mcmc::Settings;
 use rayon::prelude::*;
 
-use super::Model;
-use crate::monitor::watched;
-use crate::posterior::Density;
-use crate::{Fit, Optima, Stage};
+use super::bound::Model;
+use super::optima::Optima;
+use crate::posterior::{Density, Parameter};
+use crate::work::{Stage, Task};
 
 /// With more sites than this, a start spends nearly all its time on the discrepancy's parameters.
 /// Most starts then borrow those from the best of a few pilots, and first move κ alone.
@@ -22,57 +23,54 @@ const PILOTS: usize = 8;
 const COLD: usize = 20;
 
 impl Model {
-    /// Maximises `log p(κ) + log-likelihood` over the free parameters, from many starts that fill the
-    /// prior of κ or lie where a global surrogate matches the observations. Of the settings it uses
-    /// the seed and the starts: by default 200 for an on-site model and 20 for others.
-    ///
-    /// `thetaB`, `sigma2B` and `sigma2E` have no prior here unless one was given; the other
-    /// parameters keep theirs. On-site surrogates enter by their means alone.
-    pub fn optimize(&self, settings: &Settings) -> Result<Fit> {
-        let fit = || Ok(Fit::from_parts(self.clone(), None, Some(self.search(settings)?)));
-        if self.sites().is_empty() { fit() } else { self.led(fit) }
+    /// Runs `work` on the first member of the model's team, and gives the others `None` when it ends.
+    /// Meanwhile they evaluate their own sites for it. An error reaches every member.
+    pub fn lead<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        let (workers, sites) = (&self.parts().workers, self.study().sites().len());
+        let Some(site_wise) = self.surrogate().site_wise() else {
+            return conclude(workers.team(), (workers.team().rank() == 0).then(work).transpose());
+        };
+        // The leader hears of a failure, and ends the work.
+        workers.lead(
+            || site_wise.prepare(workers),
+            work,
+            |task| match task {
+                Task::SiteMoments(kappas) => {
+                    drop(workers.answer(sites, |site| site_wise.moments(site, &kappas)))
+                }
+                Task::Starts { count, seed } => drop(self.ends(count, seed)),
+            },
+        )
     }
 
-    /// A fit that stands at one point, to predict and validate from.
-    pub fn at(&self, point: &[f64]) -> Result<Fit> {
-        self.check_point(point)?;
-        let value = self.log_density(point) - self.log_jacobian(point);
-        ensure!(value.is_finite(), "the model has no density at {point:?}");
-        Ok(Fit::from_parts(
-            self.clone(),
-            None,
-            Some(Optima::new(self.names(), [point, &[value]].concat())?),
-        ))
+    /// Whether it finds the optimum of the surrogate's means before it samples, as a site-wise
+    /// surrogate is too dear to search on.
+    pub(crate) fn is_site_wise(&self) -> bool {
+        self.surrogate().site_wise().is_some()
     }
 
-    fn names(&self) -> Vec<String> {
+    pub(crate) fn names(&self) -> Vec<String> {
         self.free_parameters().map(|parameter| parameter.name().to_owned()).collect()
     }
 
-    pub(super) fn search(&self, settings: &Settings) -> Result<Optima> {
+    pub(crate) fn search(&self, settings: &Settings) -> Result<Optima> {
         ensure!(self.dim() > 0, "every parameter is fixed, so there is nothing to optimise");
-        settings.resolve(Lengths::new(0, 1, 1), self.dim())?;
+        settings.check()?;
         let (_, starts, seed) = settings.search();
-        let starts = starts.unwrap_or(if self.sites().is_empty() { 20 } else { 200 });
-        let request = [starts as f64, (seed >> 32) as f64, f64::from(seed as u32)];
-        let team = &*self.0.core.team;
-        let shares = match self.0.core.surrogate.on_site() {
-            Some(on_site) => on_site.delegate(team, &request, || self.own_starts(&request))?,
-            None => exchange(team, self.own_starts(&request))?,
-        };
-        let width = self.dim() + 1;
-        let rows = (0..starts)
-            .flat_map(|start| &shares[start % team.size()][start / team.size() * width..][..width]);
-        let optima = Optima::new(self.names(), rows.copied().collect())?;
+        let count = starts.unwrap_or(if self.is_site_wise() { 200 } else { 20 });
+        let ends = self
+            .parts()
+            .workers
+            .together(Task::Starts { count, seed }, || self.ends(count, seed))?;
+        let optima = Optima::new(self.names(), ends.concat())?;
         match optima.log_densities()[0].is_finite() {
             true => Ok(optima),
             false => Err(Error::Numerical("the likelihood is not finite at any start".into())),
         }
     }
 
-    /// This member's share of the starts: each one's end, followed by its value.
-    pub(super) fn own_starts(&self, request: &[f64]) -> Result<Vec<f64>> {
-        let (starts, seed) = (request[0] as usize, (request[1] as u64) << 32 | request[2] as u64);
+    /// Each start's end, followed by its value.
+    fn ends(&self, starts: usize, seed: u64) -> Result<Vec<Vec<f64>>> {
         let design = latin_hypercube(
             &vec![(0.0, 1.0); self.dim()],
             starts,
@@ -86,8 +84,6 @@ impl Model {
                 })?
             })
             .collect();
-        let team = &*self.0.core.team;
-        let own: Vec<usize> = (team.rank()..starts).step_by(team.size()).collect();
         let promising = self.scan(seed);
         let start = |row: usize| -> Vec<f64> {
             // They take every second start, and leave the first to the user's values.
@@ -95,7 +91,7 @@ impl Model {
                 return point.clone();
             }
             let mut rng = stream_for(seed, Purpose::Search, 1 + row);
-            let coordinate = |(k, parameter): (usize, &super::Parameter)| {
+            let coordinate = |(k, parameter): (usize, &Parameter)| {
                 let filling = priors[k].as_ref().and_then(|prior| prior.quantile(design[(row, k)]));
                 let filling = filling.map(|x| parameter.prior_scale().invert(x));
                 parameter
@@ -107,18 +103,18 @@ impl Model {
             self.free_parameters().enumerate().map(coordinate).collect()
         };
         let q = self.free_inputs();
-        let pilot = match self.sites().len() > MANY_SITES && starts > COLD {
-            true => self.pilot(q, (0..PILOTS).map(start).collect())?,
-            false => None,
-        };
-        let ends = watched(&*self.options().monitor, Stage::Starts, &own, |&row| {
+        let pilot =
+            match self.is_site_wise() && self.study().sites().len() > MANY_SITES && starts > COLD {
+                true => self.pilot(q, (0..PILOTS).map(start).collect())?,
+                false => None,
+            };
+        self.parts().workers.share(Some(Stage::Starts), starts, |row| {
             let mut x = start(row);
             if let Some((held, rest)) = pilot.as_ref().filter(|_| row % COLD != 0) {
                 x = [&held.maximise(x[..q].to_vec())[..q], rest].concat();
             }
             Ok(self.maximise(x))
-        })?;
-        Ok(ends.concat())
+        })
     }
 
     /// The model with all but the first `q` parameters held at the best end of these starts, and
@@ -130,24 +126,27 @@ impl Model {
         )?;
         let rest = ends.point(0).split_off(q);
         let held =
-            self.holding(ends.names()[q..].iter().map(String::as_str).zip(rest.iter().copied()))?;
+            self.fixing(ends.names()[q..].iter().map(String::as_str).zip(rest.iter().copied()))?;
         Ok((q > 0 && !rest.is_empty()).then_some((held, rest)))
     }
 
     fn maximise(&self, x: Vec<f64>) -> Vec<f64> {
-        self.climb(&self.0.criterion(), x)
+        self.climb(&self.density.criterion(), x)
     }
 
     /// The local optimum of `criterion` from `x`, followed by its value.
     pub(super) fn climb(&self, criterion: &Density, mut x: Vec<f64>) -> Vec<f64> {
         let map = Unconstrained::new(criterion);
-        let bound = |own: &super::Parameter| {
+        let bound = |(index, own): (usize, &Parameter)| {
+            if map.is_walled(index) {
+                return (f64::NEG_INFINITY, f64::INFINITY);
+            }
             let (lower, upper) = search_bounds(own.support(), own.typical());
             // On a log scale the range itself may take up all of the usual bounds.
             let range = if own.is_log() { own.scale.width } else { 0.0 };
             (lower - range, if own.support().upper().is_finite() { upper } else { upper + range })
         };
-        let bounds: Vec<_> = self.free_parameters().map(bound).collect();
+        let bounds: Vec<_> = self.free_parameters().enumerate().map(bound).collect();
         let start: Vec<f64> = map
             .unconstrain(&x)
             .iter()
@@ -155,24 +154,14 @@ impl Model {
             .map(|(z, (lower, upper))| z.clamp(*lower, *upper))
             .collect();
         // Per site, because the first step of L-BFGS-B is as long as the gradient.
-        let per_site = 1.0 / self.0.core.field.means.len() as f64;
+        let per_site = 1.0 / self.study().sites().len() as f64;
         let mut f = criterion.gradient_fn();
         let end = Lbfgsb::default().evaluations(500).tolerance(1e-8).minimize(
             &start,
             &bounds,
             |z, gradient| {
-                if !map.constrain_all(z, &mut x) {
-                    return f64::INFINITY;
-                }
-                let value = f(&x, gradient);
-                for (i, slope) in gradient.iter_mut().enumerate() {
-                    let scale = if criterion.support(i) == Support::REAL {
-                        criterion.scale(i)
-                    } else {
-                        1.0
-                    };
-                    *slope *= -per_site * scale * map.log_jacobian(i, z[i]).exp();
-                }
+                let value = map.value_and_gradient(&mut f, 0.0, z, &mut x, gradient);
+                gradient.iter_mut().for_each(|slope| *slope *= -per_site);
                 -value * per_site
             },
         );

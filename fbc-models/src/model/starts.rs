@@ -7,15 +7,15 @@
 use std::sync::Arc;
 
 use fbc_core::LogDensity;
-use fbc_core::internal::Alone;
+use fbc_core::team::Alone;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::{Model, Options, Parameter};
-use crate::Optima;
-use crate::monitor::Unwatched;
-use crate::posterior::{Density, distinct_rows};
-use crate::surrogate::Surrogate;
+use super::bound::Model;
+use super::optima::Optima;
+use super::options::Options;
+use crate::data::distinct_rows;
+use crate::posterior::{Density, Parameter};
 
 /// The points of the scan, for each calibration input and at most.
 const SCAN: usize = 500;
@@ -31,26 +31,28 @@ const NEAR: f64 = 0.1;
 impl Model {
     /// Points near the best matches of the surrogate to the observations.
     pub(super) fn scan(&self, seed: u64) -> Vec<Vec<f64>> {
-        let core = &*self.0.core;
-        match &core.surrogate {
-            _ if self.free_inputs() == 0 => Vec::new(),
-            Surrogate::Global(_) if !core.surrogate.is_held() => self.scan_modular(seed),
-            Surrogate::Global(_) => self.scan_held(seed),
-            // These have no plain, or a search of their own.
-            Surrogate::Direct(_) | Surrogate::OnSite(_) => Vec::new(),
+        // These have no plain, or a search of their own.
+        if self.free_inputs() == 0 || self.surrogate().is_exact() || self.is_site_wise() {
+            return Vec::new();
         }
+        let is_free = self.free_parameters().any(Parameter::is_of_surrogate);
+        is_free.then(|| self.scan_modular(seed)).flatten().unwrap_or_else(|| self.scan_means(seed))
     }
 
     /// The number of calibration inputs that are not fixed. They come first in a point.
-    pub(super) fn free_inputs(&self) -> usize {
+    pub(crate) fn free_inputs(&self) -> usize {
         self.free_parameters().filter(|parameter| parameter.is_calibration()).count()
     }
 
     /// Scans the modular form, whose surrogate supplies the other parameters.
-    fn scan_modular(&self, seed: u64) -> Vec<Vec<f64>> {
-        let (monitor, team) = (Arc::new(Unwatched), Arc::new(Alone));
-        let options = Options { modular: true, monitor, team, ..self.options().clone() };
-        let Ok(modular) = Self::build(self.data().clone(), options) else { return Vec::new() };
+    fn scan_modular(&self, seed: u64) -> Option<Vec<Vec<f64>>> {
+        let options = Options {
+            modular: true,
+            listener: None,
+            team: Arc::new(Alone),
+            ..self.options().clone()
+        };
+        let modular = options.build(self.data().clone()).ok()?;
         let complete = |point: Vec<f64>| {
             let mut free = point.into_iter();
             let values = modular.parameters().iter().map(|own| own.fixed().or_else(|| free.next()));
@@ -58,11 +60,13 @@ impl Model {
                 self.parameters().iter().zip(values).filter(|(own, _)| own.fixed().is_none());
             pairs.filter_map(|(_, value)| value).collect()
         };
-        modular.scan_held(seed).into_iter().map(complete).collect()
+        // A calibration input that was fixed after building is free in the modular form.
+        let is_alike = modular.free_inputs() == self.free_inputs();
+        is_alike.then(|| modular.scan_means(seed).into_iter().map(complete).collect())
     }
 
-    fn scan_held(&self, seed: u64) -> Vec<Vec<f64>> {
-        let (mean_only, q) = (self.0.mean_only(), self.free_inputs());
+    fn scan_means(&self, seed: u64) -> Vec<Vec<f64>> {
+        let (mean_only, q) = (self.density.mean_only(), self.free_inputs());
         let inputs: Vec<&Parameter> = self.free_parameters().take(q).collect();
         let rest: Vec<f64> = self.free_parameters().skip(q).map(Parameter::typical).collect();
         let quasi = |i: usize| {
@@ -76,8 +80,8 @@ impl Model {
         let best =
             self.apart(ranked(&mean_only, scanned.chain(runs.clone()).collect()), NEAR, FOLLOWED);
         let ends = best.into_par_iter().map(|x| self.climb(&mean_only, x)[..self.dim()].to_vec());
-        let ends = ranked(&self.0, ends.map(|x| self.plausible(x)).collect());
-        let runs = ranked(&self.0, runs.into_iter().take(MOST_EXACT).collect());
+        let ends = ranked(&self.density, ends.map(|x| self.plausible(x)).collect());
+        let runs = ranked(&self.density, runs.into_iter().take(MOST_EXACT).collect());
         [self.apart(ends, NEAR / 10.0, FOLLOWED), self.apart(runs, NEAR, FOLLOWED / 2)].concat()
     }
 
@@ -97,7 +101,7 @@ impl Model {
     }
 
     /// The best optima whose calibration inputs lie apart, as points of this model.
-    pub(super) fn distinct_optima(&self, optima: &Optima, most: usize) -> Vec<Vec<f64>> {
+    pub(crate) fn distinct_optima(&self, optima: &Optima, most: usize) -> Vec<Vec<f64>> {
         let ended = optima.log_densities().iter().take_while(|value| value.is_finite()).count();
         let points = (0..ended).map(|row| self.plausible(optima.point(row)));
         self.apart(points.collect(), NEAR / 2.0, most)

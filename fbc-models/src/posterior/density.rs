@@ -3,13 +3,16 @@
 use std::sync::Arc;
 
 use fbc_core::rand::Rng;
-use fbc_core::{Cursor, GradientFn, LogDensity, Support};
-use fbc_gp::internal::Dense;
+use fbc_core::{Cursor, GradientFn, Inequality, LogDensity, Support};
+use fbc_gp::linalg::Dense;
 
-use super::{Evaluator, Layout};
-use crate::Parameter;
-use crate::model::Core;
-use crate::model::Parameters;
+use super::composition::Composition;
+use super::cursor::{ModelCursor, Priors, likelihood};
+use super::evaluator::Evaluator;
+use super::frozen::Frozen;
+use super::parameter::Parameter;
+use super::parameters::Parameters;
+use crate::parts::Role;
 
 /// About where a nugget begins to count as noise, which the runs determine closely.
 const NOISY_NUGGET: f64 = 0.005;
@@ -17,58 +20,72 @@ const NOISY_NUGGET: f64 = 0.005;
 /// A model's posterior, or one of its cheaper relatives.
 #[derive(Clone)]
 pub(crate) struct Density {
-    pub(crate) core: Arc<Core>,
+    pub(crate) parts: Arc<Composition>,
     pub(crate) parameters: Arc<Parameters>,
-    form: Form,
-}
-
-#[derive(Clone)]
-enum Form {
-    Exact,
-    /// With the surrogate's covariance held at this matrix.
-    Frozen(Dense),
-    /// What the modular optimum maximises.
-    Criterion,
-    /// The same with any fitted surrogate's mean alone.
-    MeanOnly,
+    /// Whether it is what an optimum maximises, which leaves out some priors and every Jacobian.
+    is_criterion: bool,
+    /// What the surrogate's covariance is frozen at, where `Some(None)` is zero.
+    frozen: Option<Option<Dense>>,
 }
 
 impl Density {
-    pub(crate) fn exact(core: Arc<Core>, parameters: Parameters) -> Self {
-        Self { core, parameters: Arc::new(parameters), form: Form::Exact }
+    pub(crate) fn exact(parts: Arc<Composition>, parameters: Parameters) -> Self {
+        Self { parts, parameters: Arc::new(parameters), is_criterion: false, frozen: None }
     }
 
+    /// What the modular optimum maximises. A site-wise surrogate enters by its means.
     pub(crate) fn criterion(&self) -> Self {
-        Self { form: Form::Criterion, ..self.clone() }
+        Self {
+            is_criterion: true,
+            frozen: self.parts.surrogate.site_wise().map(|_| None),
+            ..self.clone()
+        }
     }
 
+    /// The same with any surrogate's means alone.
     pub(crate) fn mean_only(&self) -> Self {
-        Self { form: Form::MeanOnly, ..self.clone() }
+        Self { is_criterion: true, frozen: Some(None), ..self.clone() }
     }
 
-    fn is_posterior(&self) -> bool {
-        matches!(self.form, Form::Exact | Form::Frozen(_))
+    pub(crate) fn evaluator(&self) -> Evaluator<'_> {
+        let parts: &Composition = &self.parts;
+        let Some(covariance) = &self.frozen else { return Evaluator::exact(parts) };
+        let means =
+            parts.surrogate.mean_state(&parts.study).unwrap_or_else(|| parts.surrogate_state(None));
+        Evaluator::new(parts, Box::new(Frozen { means, covariance: covariance.as_ref() }))
     }
 
-    fn evaluator(&self) -> Evaluator<'_> {
-        let core: &Core = &self.core;
-        let cheap = match &self.form {
-            Form::Frozen(covariance) => core.surrogate.mean_only(core, Some(covariance)),
-            Form::Criterion if core.surrogate.on_site().is_some() => {
-                core.surrogate.mean_only(core, None)
-            }
-            Form::MeanOnly => core.surrogate.mean_only(core, None),
-            _ => None,
-        };
-        cheap.map_or_else(|| Evaluator::exact(core), |state| Evaluator::new(core, state))
+    /// Whether the surrogate gives its means much faster than its covariance.
+    pub(crate) fn has_quick_means(&self) -> bool {
+        self.parts.surrogate.mean_state(&self.parts.study).is_some()
+    }
+
+    /// The sum of the joint priors, at a point inside the supports.
+    pub(crate) fn joint_prior(&self, point: &[f64]) -> f64 {
+        self.parts.joints.iter().map(|joint| joint.log_density(&self.parameters, point)).sum()
     }
 
     fn counts(&self, parameter: &Parameter) -> bool {
-        self.is_posterior() || !parameter.flat_in_optimum
+        !(self.is_criterion && parameter.flat_in_optimum)
     }
 
-    /// The log prior of one coordinate, and what converts it to the user's units.
-    fn prior_term(&self, index: usize, x: f64) -> f64 {
+    fn log_prior(&self, point: &[f64]) -> f64 {
+        self.total(point.iter().enumerate().map(|(index, &x)| self.own_term(index, x)).sum(), point)
+    }
+
+    /// `−log x` and its slope for an input on a log scale. An optimum is sought on that scale.
+    fn jacobian(&self, parameter: &Parameter, x: f64) -> (f64, f64) {
+        if parameter.is_log() && !self.is_criterion { (-x.ln(), -x.recip()) } else { (0.0, 0.0) }
+    }
+}
+
+impl Priors for Density {
+    fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
+    /// With what converts it to the user's units.
+    fn own_term(&self, index: usize, x: f64) -> f64 {
         let parameter = self.parameters.free(index);
         match parameter.support().contains(x) {
             false => f64::NEG_INFINITY,
@@ -79,20 +96,9 @@ impl Density {
         }
     }
 
-    fn log_prior(&self, point: &[f64]) -> f64 {
-        point.iter().enumerate().map(|(index, &x)| self.prior_term(index, x)).sum()
+    fn joint_term(&self, point: &[f64]) -> f64 {
+        self.joint_prior(point)
     }
-
-    /// `−log x` and its slope for an input on a log scale. An optimum is sought on that scale.
-    fn jacobian(&self, parameter: &Parameter, x: f64) -> (f64, f64) {
-        if parameter.is_log() && self.is_posterior() { (-x.ln(), -x.recip()) } else { (0.0, 0.0) }
-    }
-}
-
-/// The likelihood is not evaluated where the prior rules the point out.
-fn likelihood(log_prior: f64, evaluator: &mut Evaluator<'_>, values: &[f64]) -> f64 {
-    let value = (log_prior > f64::NEG_INFINITY).then(|| evaluator.log_likelihood(values));
-    value.flatten().unwrap_or(f64::NEG_INFINITY)
 }
 
 impl LogDensity for Density {
@@ -108,19 +114,29 @@ impl LogDensity for Density {
         self.parameters.free(index).support()
     }
 
+    fn walls(&self) -> Vec<Inequality> {
+        let all = self.parts.joints.iter().flat_map(|joint| joint.walls(&self.parameters));
+        all.filter(|wall| !wall.terms.is_empty()).collect()
+    }
+
     fn scale(&self, index: usize) -> f64 {
         self.parameters.free(index).scale.width
     }
 
     fn draw_start(&self, rng: &mut dyn Rng, point: &mut [f64]) {
-        point
-            .iter_mut()
-            .enumerate()
-            .for_each(|(index, x)| *x = self.parameters.free(index).draw_start(rng));
+        for _ in 0..1000 {
+            point
+                .iter_mut()
+                .enumerate()
+                .for_each(|(index, x)| *x = self.parameters.free(index).draw_start(rng));
+            if self.joint_prior(point) > f64::NEG_INFINITY {
+                return;
+            }
+        }
     }
 
     fn funnel(&self, index: usize) -> Option<f64> {
-        (self.parameters.free(index).slot == Layout::NUGGET).then_some(NOISY_NUGGET.ln())
+        (self.parameters.free(index).role() == Role::Nugget).then_some(NOISY_NUGGET.ln())
     }
 
     fn log_jacobian(&self, point: &[f64]) -> f64 {
@@ -141,7 +157,7 @@ impl LogDensity for Density {
         let point = |i: usize| &points[i * dim..][..dim];
         let values: Vec<_> = (0..results.len()).map(|i| self.parameters.values(point(i))).collect();
         let mut evaluator = self.evaluator();
-        evaluator.surrogate.prefetch(&values);
+        evaluator.prefetch(&values);
         for (i, result) in results.iter_mut().enumerate() {
             let log_prior = self.log_prior(point(i));
             *result = log_prior + likelihood(log_prior, &mut evaluator, &values[i]);
@@ -153,120 +169,53 @@ impl LogDensity for Density {
     }
 
     fn gradient_fn(&self) -> GradientFn<'_> {
-        let mut evaluator = self.evaluator();
-        let (mut values, mut slopes) =
-            (self.parameters.fixed.clone(), self.parameters.fixed.clone());
-        let only_kappa = (0..self.dim()).all(|index| self.parameters.free(index).is_calibration());
-        let differentiate =
-            if only_kappa { Evaluator::kappa_gradient } else { Evaluator::gradient };
+        let (parameters, mut evaluator) = (&*self.parameters, self.evaluator());
+        let (mut values, mut slopes) = (parameters.fixed.clone(), parameters.fixed.clone());
+        let support = |slot: usize| {
+            let (parameter, index) = parameters.in_slot(slot);
+            index.map(|_| parameter.scaled_support())
+        };
+        evaluator.want(&(0..values.len()).map(support).collect::<Vec<_>>());
         Box::new(move |point, gradient| {
             point
                 .iter()
                 .enumerate()
-                .for_each(|(index, &x)| self.parameters.free(index).store(x, &mut values));
+                .for_each(|(index, &x)| parameters.free(index).store(x, &mut values));
             let log_prior = self.log_prior(point);
             let value = log_prior + likelihood(log_prior, &mut evaluator, &values);
-            if value.is_finite() {
-                differentiate(&mut evaluator, &values, &mut slopes);
-                for (index, slope) in gradient.iter_mut().enumerate() {
-                    let parameter = self.parameters.free(index);
-                    let of_prior = if self.counts(parameter) {
-                        parameter.prior_slope(point[index])
-                            + self.jacobian(parameter, point[index]).1
-                    } else {
-                        0.0
-                    };
-                    *slope =
-                        slopes[parameter.slot] / parameter.scale.unit_at(point[index]) + of_prior;
+            if !value.is_finite() {
+                return value;
+            }
+            evaluator.gradient(&mut slopes);
+            for (index, (slope, &x)) in gradient.iter_mut().zip(point).enumerate() {
+                let parameter = parameters.free(index);
+                *slope = slopes[parameter.slot] / parameter.scale.unit_at(x);
+                if self.counts(parameter) {
+                    *slope += parameter.prior_slope(x) + self.jacobian(parameter, x).1;
                 }
             }
+            self.parts
+                .joints
+                .iter()
+                .for_each(|joint| joint.add_gradient(parameters, point, gradient));
             value
         })
     }
 
     fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {
-        let position = Position {
-            values: self.parameters.fixed.clone(),
-            priors: vec![0.0; point.len()],
-            likelihood: 0.0,
-        };
-        let mut cursor = ModelCursor {
-            density: self,
-            evaluator: self.evaluator(),
-            current: position.clone(),
-            proposed: position,
-            pending: false,
-        };
-        cursor.propose(&point.iter().copied().enumerate().collect::<Vec<_>>());
-        cursor.accept();
-        Box::new(cursor)
+        Box::new(ModelCursor::new(self, self.evaluator(), point))
     }
 
     fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-        let (core, values) = (&*self.core, self.parameters.values(point));
-        if !(matches!(self.form, Form::Exact) && core.surrogate.is_held()) {
+        if self.is_criterion || self.frozen.is_some() || !self.has_quick_means() {
             return None;
         }
-        let sites = core.field.means.len();
-        let (mut state, mut covariance) = (core.surrogate.state(core), Dense::zeros(sites, sites));
-        state.update(&values, &mut vec![0.0; sites])?;
-        state.add_covariance(&values, &mut covariance);
-        Some(Box::new(Self { form: Form::Frozen(covariance), ..self.clone() }))
-    }
-}
-
-#[derive(Clone)]
-struct Position {
-    values: Vec<f64>,
-    priors: Vec<f64>,
-    likelihood: f64,
-}
-
-impl Position {
-    fn log_prior(&self) -> f64 {
-        self.priors.iter().sum()
-    }
-}
-
-struct ModelCursor<'a> {
-    density: &'a Density,
-    evaluator: Evaluator<'a>,
-    current: Position,
-    proposed: Position,
-    pending: bool,
-}
-
-impl Cursor for ModelCursor<'_> {
-    fn value(&self) -> f64 {
-        self.current.log_prior() + self.current.likelihood
-    }
-
-    fn propose(&mut self, changes: &[(usize, f64)]) -> f64 {
-        let Self { density, proposed, current, .. } = self;
-        proposed.values.copy_from_slice(&current.values);
-        proposed.priors.copy_from_slice(&current.priors);
-        for &(index, x) in changes {
-            density.parameters.free(index).store(x, &mut proposed.values);
-            proposed.priors[index] = density.prior_term(index, x);
-        }
-        let log_prior = proposed.log_prior();
-        proposed.likelihood = likelihood(log_prior, &mut self.evaluator, &proposed.values);
-        self.pending = true;
-        log_prior + proposed.likelihood
-    }
-
-    fn accept(&mut self) {
-        if std::mem::take(&mut self.pending) {
-            std::mem::swap(&mut self.current, &mut self.proposed);
-            self.evaluator.pin();
-        }
-    }
-
-    fn reject(&mut self) {
-        self.pending = false;
-    }
-
-    fn tempered_part(&self) -> Option<f64> {
-        Some(if self.pending { self.proposed.likelihood } else { self.current.likelihood })
+        let (values, sites) = (self.parameters.values(point), self.parts.study.sites().len());
+        let arguments = self.parts.surrogate_arguments(&values);
+        let (mut state, mut covariance) =
+            (self.parts.surrogate_state(None), Dense::zeros(sites, sites));
+        state.update(&arguments, &mut vec![0.0; sites])?;
+        state.add_covariance(&arguments, &mut covariance);
+        Some(Box::new(Self { frozen: Some(Some(covariance)), ..self.clone() }))
     }
 }

@@ -1,44 +1,72 @@
-//! Where each parameter lies in the vector of all values, on the model's scale.
+//! Where each part's parameters lie among all values, and in which order draws report them.
 
 use std::ops::Range;
 
-/// The order is: nugget, the surrogate's kernel, κ, the discrepancy's kernel, the variances, the
-/// means. What a cached result depends on is then one slice, which serves as its key.
-#[derive(Clone, Debug)]
-pub(crate) struct Layout {
-    pub(crate) surrogate: Range<usize>,
-    pub(crate) kappa: Range<usize>,
-    pub(crate) discrepancy: Range<usize>,
+use crate::parts::{Declaration, Dependence, Role};
+
+/// Whose a parameter is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Owner {
+    Calibration,
+    Surrogate,
+    Bias,
+    Noise,
+    JointPrior,
 }
 
-/// The values that follow the kernels'. One that a model lacks is held at 0, or `sigma2E` at 1.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Scalar {
-    Sigma2S,
-    Sigma2B,
-    Sigma2E,
-    MuB,
-    MuS,
+/// Where one of a part's arguments comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Source {
+    Slot(usize),
+    NoiseVariance,
+}
+
+/// The *slots* of the vector of all values, on the model's scale. It holds the parts' blocks one
+/// after another, with κ after the surrogate's.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Layout {
+    slots: Vec<(Owner, Declaration)>,
 }
 
 impl Layout {
-    pub(crate) const NUGGET: usize = 0;
-
-    pub(crate) fn new(surrogate: usize, q: usize, discrepancy: usize) -> Self {
-        let (kappa, end) = (1 + surrogate, 1 + surrogate + q);
-        Self { surrogate: 1..kappa, kappa: kappa..end, discrepancy: end..end + discrepancy }
+    /// Appends a block, and returns its slots.
+    pub(crate) fn push(&mut self, owner: Owner, block: Vec<Declaration>) -> Range<usize> {
+        let start = self.slots.len();
+        self.slots.extend(block.into_iter().map(|declared| (owner, declared)));
+        start..self.slots.len()
     }
 
-    pub(crate) fn slot(&self, scalar: Scalar) -> usize {
-        self.discrepancy.end + scalar as usize
+    pub(crate) fn block(&self, owner: Owner) -> Range<usize> {
+        let start = self.slots.iter().position(|own| own.0 == owner).unwrap_or_default();
+        start..start + self.slots[start..].iter().take_while(|own| own.0 == owner).count()
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.slot(Scalar::MuS) + 1
+    pub(super) fn role(&self, slot: usize) -> Role {
+        self.slots[slot].1.role
     }
 
-    /// The arguments of the surrogate's kernel at the field sites.
-    pub(crate) fn arguments(&self) -> Range<usize> {
-        self.surrogate.start..self.kappa.end
+    /// A part's own parameters, then what else it depends on.
+    pub(super) fn sources(&self, owner: Owner, others: &[Dependence]) -> Vec<Source> {
+        let slots = |owner: Owner| self.block(owner).map(Source::Slot).collect::<Vec<_>>();
+        let other = |own: &Dependence| match own {
+            Dependence::Kappa => slots(Owner::Calibration),
+            Dependence::NoiseVariance => vec![Source::NoiseVariance],
+        };
+        slots(owner).into_iter().chain(others.iter().flat_map(other)).collect()
+    }
+
+    /// The slots in the order of the draws, which interleaves the blocks: κ, the kernels, the
+    /// variances, `muB` before `muS`, the nugget, and latent parameters last.
+    pub(crate) fn in_order(&self) -> impl Iterator<Item = (usize, Owner, &Declaration)> {
+        let mut all: Vec<_> =
+            self.slots.iter().enumerate().map(|(slot, own)| (slot, own.0, &own.1)).collect();
+        all.sort_by_key(|&(_, owner, declared)| match declared.role {
+            Role::General => (0, owner),
+            Role::Variance => (1, owner),
+            Role::Mean => (2 + usize::from(owner == Owner::Surrogate), owner),
+            Role::Nugget => (4, owner),
+            Role::Latent => (5, owner),
+        });
+        all.into_iter()
     }
 }

@@ -1,17 +1,22 @@
-//! The one likelihood behind every model.
+//! The one likelihood behind every model, and the posterior density made of it.
 //!
-//! Given its runs, a surrogate says that the simulator's values at the field sites are Gaussian. The
-//! field adds the discrepancy and the noise to that. Models differ only in the surrogate.
+//! Each part says that its share of the sites' averages is Gaussian, so their sum is too.
 
+mod composition;
+mod cursor;
 mod density;
 mod evaluator;
-mod field;
+mod frozen;
+mod joint;
 mod layout;
-mod memo;
+mod parameter;
+mod parameters;
+mod site_wise;
 
+pub(crate) use composition::Composition;
 pub(crate) use density::Density;
 pub(crate) use evaluator::Evaluator;
-pub(crate) use field::Field;
-pub use field::distinct_rows;
-pub(crate) use layout::{Layout, Scalar};
-pub(crate) use memo::{Correlated, Memo};
+pub(crate) use joint::Joint;
+pub(crate) use layout::{Layout, Owner};
+pub use parameter::Parameter;
+pub(crate) use parameters::Parameters;

@@ -3,6 +3,28 @@ use fbc_mcmc::{MetropolisWithinGibbs, Sampler};
 use fbc_models::KohModel;
 
 #[test]
+fn a_change_refactors_only_what_depends_on_it() {
+    let model = KohModel::builder(crate::small())
+        .prior("muS", fbc_core::prior::Gaussian::new(0.0, 1.0).unwrap());
+    let model = model.build().unwrap();
+    let mut point = vec![0.0; model.dim()];
+    model.draw_start(&mut stream(1, 0), &mut point);
+    let mut cursor = model.cursor(&point);
+    for (index, parameter) in model.free_parameters().enumerate() {
+        let orders =
+            fbc_gp::testing::factorisations(|| cursor.propose(&[(index, 0.99 * point[index])]));
+        cursor.reject();
+        // There are 20 runs and 5 sites.
+        let expected: &[usize] = match parameter.class() {
+            "thetaS" | "alphaS" | "nugget" => &[20, 5],
+            "muS" | "muB" => &[],
+            _ => &[5],
+        };
+        assert_eq!(orders, expected, "{parameter:?}");
+    }
+}
+
+#[test]
 fn a_sweep_and_a_gradient_allocate_nothing() {
     let model = KohModel::builder(crate::small()).build().unwrap();
     let (mut point, mut rng) = (vec![0.0; model.dim()], stream(1, 0));

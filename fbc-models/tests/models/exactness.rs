@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use fbc_core::prior::{Gaussian, Uniform};
 use fbc_core::rand::RngExt;
 use fbc_core::testing::proptest::prelude::*;
@@ -23,11 +25,24 @@ impl Kernel for Cauchy {
     }
 }
 
-/// Every form of model: global, modular, direct or on-site; with any kernel; with or without a
-/// discrepancy; with unknown, equal or unequal noise.
+/// The data with their first input at two levels, which the first two runs have.
+fn with_levels(data: &Data) -> Data {
+    let (mut sim, mut field) = (data.sim().clone(), data.field().clone());
+    (sim[(0, 1)], sim[(1, 1)]) = (-1.0, 2.0);
+    for table in [&mut sim, &mut field] {
+        table.column_mut(1).apply(|x| *x = if *x < 1.0 { 3.0 } else { 10.0 });
+    }
+    Data::new(sim, field).unwrap()
+}
+
+/// Every form of model: global, modular, direct or on-site; with any kernel; with each discrepancy;
+/// with unknown, equal or unequal noise, Gaussian or Student-t; with or without a categorical input.
 fn models() -> impl Strategy<Value = Model> {
-    (calibration_data(0..=3, 1..=3), 0..5, 0..6_usize, 0..4, 0..4).prop_map(
-        |(data, form, kernel, discrepancy, noise)| {
+    let choices = (0..5, 0..6_usize, 0..5_usize, 0..4, 0..4, 0..3);
+    (calibration_data(0..=3, 1..=3), choices).prop_map(
+        |(data, (form, kernel, discrepancy, noise, tails, levels))| {
+            let is_categorical = levels == 0 && !data.experimental().is_empty();
+            let data = if is_categorical { with_levels(&data) } else { data };
             let data = match form {
                 0..=2 => data,
                 3 => Data::field_only(
@@ -37,12 +52,13 @@ fn models() -> impl Strategy<Value = Model> {
                 .unwrap(),
                 _ => crate::on_site(&data),
             };
+            let data = if is_categorical { data.with_categorical("x1").unwrap() } else { data };
             let unequal: Vec<f64> =
                 (0..data.field().nrows()).map(|row| 0.2 + 0.1 * row as f64).collect();
-            let data = if noise < 2 {
-                data
-            } else {
-                data.with_noise_sd(if noise == 2 { &[0.3] } else { &unequal }).unwrap()
+            let data = match noise {
+                2 => data.with_noise_sd(&[0.3]).unwrap(),
+                3 => data.with_noise_sd(&unequal).unwrap(),
+                _ => data,
             };
             let names = [
                 "power-exponential",
@@ -53,48 +69,47 @@ fn models() -> impl Strategy<Value = Model> {
             ];
             let kernel = names
                 .get(kernel)
-                .map_or(std::sync::Arc::new(Cauchy) as _, |name| kernel_from_name(name).unwrap());
-            let discrepancy = if discrepancy == 0 { Discrepancy::None } else { Discrepancy::Gp };
-            let builder = match form {
-                0..=2 => KohModel::builder(data).modular(form == 2),
-                3 => KohModel::direct(data, crate::wave),
-                _ => {
-                    return OssKohModel::builder(data)
-                        .kernel(kernel)
-                        .discrepancy(discrepancy)
-                        .build()
-                        .unwrap()
-                        .into();
-                }
-            };
-            let builder = builder
-                .prior("muS", Gaussian::new(0.0, 1.0).unwrap())
-                .prior("nugget", Uniform::new(1e-4, 1e-2).unwrap());
-            builder
-                .calibration_prior("u1", Gaussian::new(1.0, 2.0).unwrap())
-                .kernel(kernel)
-                .discrepancy(discrepancy)
-                .build()
-                .unwrap()
-                .into()
+                .map_or(Arc::new(Cauchy) as _, |name| kernel_from_name(name).unwrap());
+            let mut options = Options::default();
+            (options.modular, options.on_site) = (form == 2, form == 4);
+            options.simulator = (form == 3).then(|| Arc::new(crate::wave) as _);
+            (options.surrogate_kernel, options.discrepancy_kernel) =
+                (Some(kernel.clone()), Some(kernel));
+            let (plain, scaled) = (Discrepancy::Gp, Discrepancy::ScaledGp);
+            options.discrepancy = [Discrepancy::None, plain, plain, scaled, scaled][discrepancy];
+            options.lambda_z = (discrepancy == 4).then_some(7.0);
+            options.student_t = (tails == 0).then_some(5.0);
+            if form < 4 {
+                options.priors.push(("muS".into(), Arc::new(Gaussian::new(0.0, 1.0).unwrap())));
+                options.priors.push(("nugget".into(), Arc::new(Uniform::new(1e-4, 1e-2).unwrap())));
+                options
+                    .calibration_priors
+                    .push(("u1".into(), Arc::new(Gaussian::new(1.0, 2.0).unwrap())));
+            }
+            options.build(data).unwrap()
         },
     )
 }
 
-fn random_point(model: &Model, rng: &mut Generator) -> Vec<f64> {
+pub fn random_point(model: &Model, rng: &mut Generator) -> Vec<f64> {
     let mut point = vec![0.0; model.dim()];
     model.draw_start(rng, &mut point);
     point
 }
 
 #[track_caller]
-fn assert_agrees(prediction: &Prediction, row: usize, (mean, sd): (f64, f64)) {
+pub fn assert_moments(prediction: &Prediction, row: usize, (mean, sd): (f64, f64)) {
     assert!(close(prediction.pred[row], mean, 1e-6), "{} against {mean}", prediction.pred[row]);
     assert!(
         close(prediction.se[row].powi(2), sd * sd, 1e-7),
         "{} against {sd}",
         prediction.se[row]
     );
+}
+
+#[track_caller]
+fn assert_agrees(prediction: &Prediction, row: usize, moments: (f64, f64)) {
+    assert_moments(prediction, row, moments);
     assert!(close(
         prediction.upr[row],
         prediction.pred[row] + 1.959_963_985 * prediction.se[row],
@@ -103,7 +118,7 @@ fn assert_agrees(prediction: &Prediction, row: usize, (mean, sd): (f64, f64)) {
 }
 
 proptest! {
-    #![proptest_config(seeded(200))]
+    #![proptest_config(seeded(300))]
 
     #[test]
     fn a_cursor_equals_the_dense_likelihood_after_any_proposals(model in models(), seed: u64) {
@@ -146,15 +161,16 @@ proptest! {
         let (p, on_site) = (data.experimental().len(), !model.sites().is_empty());
         let mut cases = vec![(Target::Field, p), (Target::Reality, p), (Target::Simulator, p)];
         cases.extend((!on_site).then_some((Target::Simulator, data.inputs().len())));
-        cases.extend((model.options().discrepancy == Discrepancy::Gp).then_some((Target::Discrepancy, p)));
+        cases.extend((!model.bias().is_zero()).then_some((Target::Discrepancy, p)));
         for (target, columns) in cases {
-            let at = DMatrix::from_fn(2, columns, |i, k| match (i == 0 || on_site) && k < p {
+            let at = DMatrix::from_fn(2, columns, |i, k| match (i == 0 || on_site || data.categorical().contains(&k)) && k < p {
                 true => data.field()[(i * (data.field().nrows() - 1), k + 1)],
                 false => rng.random_range(-3.0..5.0),
             });
             let prediction = fit.predict_with(&at, &PredictOptions::default().target(target)).unwrap();
             for (i, inputs) in at.row_iter().enumerate() {
-                assert_agrees(&prediction, i, oracle.predict(&inputs.iter().copied().collect::<Vec<_>>(), target));
+                let check = if model.options().student_t.is_some() { assert_moments } else { assert_agrees };
+                check(&prediction, i, oracle.predict(&inputs.iter().copied().collect::<Vec<_>>(), target));
             }
         }
     }
@@ -166,10 +182,14 @@ proptest! {
         let mut score = 0.0;
         for (row, observation) in oracle.observations.iter().enumerate() {
             let (mean, sd) = oracle.leave_site_out(observation);
+            if model.options().student_t.is_some() {
+                assert_moments(&validation.prediction, row, (mean, sd));
+                continue;
+            }
             assert_agrees(&validation.prediction, row, (mean, sd));
             score -= 0.5 * (((validation.observed[row] - mean) / sd).powi(2) + (std::f64::consts::TAU * sd * sd).ln());
         }
-        prop_assert!(close(validation.log_score, score / oracle.observations.len() as f64, 1e-6));
+        prop_assert!(model.options().student_t.is_some() || close(validation.log_score, score / oracle.observations.len() as f64, 1e-6));
     }
 }
 

@@ -2,11 +2,14 @@
 
 mod allocation;
 mod checks;
+mod conformance;
+mod custom_parts;
 mod exactness;
 mod inputs;
 mod on_site;
 mod oracle;
 mod scales;
+mod variants;
 mod verdict;
 
 use fbc_models::nalgebra::DMatrix;

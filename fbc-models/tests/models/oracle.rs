@@ -2,7 +2,7 @@
 
 use fbc_gp::Kernel;
 use fbc_models::nalgebra::{DMatrix, DVector};
-use fbc_models::{Model, Site, Target};
+use fbc_models::{Discrepancy, Model, Site, Target};
 
 #[derive(Clone, PartialEq)]
 pub struct Row {
@@ -14,6 +14,9 @@ pub struct Row {
     simulator: bool,
     bias: bool,
     noise: f64,
+    /// The latent factor of its noise, and its place among the observations.
+    latent: f64,
+    place: Option<usize>,
     y: f64,
 }
 
@@ -23,6 +26,8 @@ pub struct Oracle<'a> {
     pub new_sites: &'a [Site],
     pub runs: Vec<Row>,
     pub observations: Vec<Row>,
+    /// Of the noise of two observations at different rows, given their distance in rows.
+    pub noise_correlation: fn(usize) -> f64,
 }
 
 impl<'a> Oracle<'a> {
@@ -38,6 +43,7 @@ impl<'a> Oracle<'a> {
             new_sites: &[],
             runs: Vec::new(),
             observations: Vec::new(),
+            noise_correlation: |_| 0.0,
         };
         let data = model.data();
         oracle.add_runs(data.sim());
@@ -49,6 +55,9 @@ impl<'a> Oracle<'a> {
             if let Some(sd) = data.noise_sd() {
                 observation.noise = (sd[index] / model.scaling().response.width).powi(2);
             }
+            observation.place = Some(oracle.observations.len());
+            observation.latent =
+                *oracle.all(&["scaleE"]).get(oracle.observations.len()).unwrap_or(&1.0);
             oracle.observations.push(observation);
         }
         oracle
@@ -92,6 +101,8 @@ impl<'a> Oracle<'a> {
             simulator: target != Target::Discrepancy,
             bias: target != Target::Simulator,
             noise: if target == Target::Field { known.unwrap_or(self.one("sigma2E")) } else { 0.0 },
+            latent: 1.0,
+            place: None,
             y: f64::NAN,
         }
     }
@@ -113,6 +124,44 @@ impl<'a> Oracle<'a> {
         f64::from(row.simulator) * of_simulator + f64::from(row.bias) * self.one("muB")
     }
 
+    /// Along a categorical input the distance is 0 or 1, where any exponent gives the same.
+    fn correlation(&self, kernel: &dyn Kernel, suffix: &str, a: &[f64], b: &[f64]) -> f64 {
+        let (mut left, mut right) = (a.to_vec(), b.to_vec());
+        let [theta, mut alpha] =
+            ["theta", "alpha"].map(|class| self.all(&[&format!("{class}{suffix}")]));
+        for k in self.model.data().categorical() {
+            (left[k], right[k]) = (0.0, f64::from(a[k] != b[k]));
+            alpha.insert(k.min(alpha.len()), 1.3);
+        }
+        let count = kernel.hyperparameters(a.len()).len();
+        kernel.correlation(&[theta, alpha].concat()[..count], &left, &right)
+    }
+
+    fn bias_correlation(&self, a: &[f64], b: &[f64]) -> f64 {
+        let (options, p) = (self.model.options(), a.len());
+        let r = |a: &[f64], b: &[f64]| {
+            self.correlation(options.discrepancy_kernel.as_deref().unwrap(), "B", a, b)
+        };
+        if options.discrepancy != Discrepancy::ScaledGp {
+            return r(a, b);
+        }
+        let mut sites: Vec<&[f64]> = self.observations.iter().map(|own| &own.point[..p]).collect();
+        sites.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        sites.dedup();
+        // n / (the mean variance) is n² / their sum.
+        let (n, total) = (
+            self.observations.len() as f64,
+            self.observations.iter().map(|own| own.noise).sum::<f64>(),
+        );
+        let lambda = options.lambda_z.unwrap_or(n * (self.one("sigma2B") / total).sqrt());
+        let count = sites.len();
+        let matrix = DMatrix::from_fn(count, count, |i, j| {
+            r(sites[i], sites[j]) + f64::from(i == j) * count as f64 / lambda
+        });
+        let [left, right] = [a, b].map(|x| DVector::from_fn(count, |i, _| r(x, sites[i])));
+        r(a, b) - left.dot(&matrix.cholesky().unwrap().solve(&right))
+    }
+
     fn covariance(&self, a: &Row, b: &Row, same: bool) -> f64 {
         let (p, options) = (self.model.data().experimental().len(), self.model.options());
         let kernel = options.surrogate_kernel.as_ref().unwrap();
@@ -128,19 +177,19 @@ impl<'a> Oracle<'a> {
             None => {
                 let nugget = f64::from(same && a.is_run) * (self.one("nugget") + 1e-10);
                 self.one("sigma2S")
-                    * (kernel.correlation(&self.all(&["thetaS", "alphaS"]), &a.point, &b.point)
-                        + nugget)
+                    * (self.correlation(&**kernel, "S", &a.point, &b.point) + nugget)
             }
         };
         let of_bias = match a.bias && b.bias && self.one("sigma2B") > 0.0 {
-            true => options.discrepancy_kernel.as_ref().unwrap().correlation(
-                &self.all(&["thetaB", "alphaB"]),
-                &a.point[..p],
-                &b.point[..p],
-            ),
+            true => self.bias_correlation(&a.point[..p], &b.point[..p]),
             false => 0.0,
         };
-        of_simulator + self.one("sigma2B") * of_bias + f64::from(same) * a.noise
+        let of_noise = match a.place.zip(b.place) {
+            _ if same => a.noise * a.latent,
+            Some((i, j)) => a.noise * (self.noise_correlation)(i.abs_diff(j)),
+            None => 0.0,
+        };
+        of_simulator + self.one("sigma2B") * of_bias + of_noise
     }
 
     fn system(&self, rows: &[Row]) -> (DMatrix<f64>, DVector<f64>) {
@@ -181,7 +230,15 @@ impl<'a> Oracle<'a> {
     }
 
     pub fn predict(&self, inputs: &[f64], target: Target) -> (f64, f64) {
-        self.condition(&self.target(inputs, target), &self.observations)
+        self.condition(
+            &Row { latent: self.heaviness(), ..self.target(inputs, target) },
+            &self.observations,
+        )
+    }
+
+    /// The mean of a new observation's latent factor.
+    fn heaviness(&self) -> f64 {
+        self.model.options().student_t.map_or(1.0, |freedom| freedom / (freedom - 2.0))
     }
 
     pub fn leave_site_out(&self, observation: &Row) -> (f64, f64) {
@@ -191,6 +248,6 @@ impl<'a> Oracle<'a> {
             .filter(|other| other.point != observation.point)
             .cloned()
             .collect();
-        self.condition(observation, &others)
+        self.condition(&Row { latent: self.heaviness(), ..observation.clone() }, &others)
     }
 }

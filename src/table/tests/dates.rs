@@ -5,7 +5,7 @@ fn days(cells: [&str; 2], dates: Option<Order>) -> Result<(String, Vec<f64>)> {
     let columns = Columns { dates, ..Columns::default() };
     let text = format!("when\n\"{}\"\n\"{}\"\n", cells[0], cells[1]);
     let read = read_all(file(text).path(), &columns)?;
-    Ok((read.origins[0].clone().unwrap(), read.numbers.values))
+    Ok((read.spellings[0].spell(&[0.0]).unwrap().concat(), read.numbers.values))
 }
 
 #[test]

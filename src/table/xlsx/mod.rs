@@ -11,7 +11,7 @@ use std::io::Cursor;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use fbc_models::checks::numbered;
+use fbc_core::text::numbered;
 
 use super::dates::{self, DAY, Moment};
 use super::limits::{MAX_BYTES, MAX_COLUMNS, MAX_ROWS, MIB};

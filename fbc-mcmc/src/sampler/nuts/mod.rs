@@ -75,6 +75,10 @@ impl Sampler for Nuts {
         }))
     }
 
+    fn can_diverge(&self) -> bool {
+        true
+    }
+
     fn name(&self) -> &str {
         "nuts"
     }

@@ -1,0 +1,80 @@
+//! A kernel over inputs of which some are categories.
+
+use super::pointwise::Pointwise;
+use super::rearranged::Rearranged;
+use super::{Correlations, Hyperparameter, Kernel, Pairs};
+
+/// A kernel for which the distance along some inputs, counted from 0, is 1 between different levels
+/// and 0 within one. Those inputs lose their [exponents](Hyperparameter::exponent).
+///
+/// ```
+/// use fbc_gp::{Categorical, Kernel, PowerExponential};
+///
+/// let kernel = Categorical::new(PowerExponential, [0]);
+/// assert_eq!(kernel.hyperparameters(1).len(), 1);
+/// assert_eq!(kernel.correlation(&[2.0], &[3.0], &[7.0]), (-2.0_f64).exp());
+/// ```
+pub struct Categorical {
+    kernel: Box<dyn Kernel>,
+    inputs: Vec<usize>,
+    name: String,
+}
+
+impl Categorical {
+    /// `kernel`, with these inputs categorical. It should depend on them through distances alone.
+    pub fn new(kernel: impl Kernel + 'static, inputs: impl IntoIterator<Item = usize>) -> Self {
+        let inputs: Vec<usize> = inputs.into_iter().collect();
+        let name = format!("{} with categories in {inputs:?}", kernel.name());
+        Self { kernel: Box::new(kernel), inputs, name }
+    }
+
+    fn keeps(&self, own: &Hyperparameter) -> bool {
+        !(own.is_exponent() && own.input().is_some_and(|k| self.inputs.contains(&k)))
+    }
+
+    /// For each of the inner kernel's hyperparameters, its place among ours or else a value.
+    fn sources(&self, inputs: usize) -> impl Iterator<Item = Result<usize, f64>> {
+        let mut places = 0..;
+        self.kernel.hyperparameters(inputs).into_iter().map(move |own| {
+            self.keeps(&own).then(|| places.next()).flatten().ok_or_else(|| own.prior.start())
+        })
+    }
+}
+
+impl Kernel for Categorical {
+    fn hyperparameters(&self, inputs: usize) -> Vec<Hyperparameter> {
+        self.kernel.hyperparameters(inputs).into_iter().filter(|own| self.keeps(own)).collect()
+    }
+
+    fn correlation(&self, hyperparameters: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        let value = |source: Result<usize, f64>| source.map_or_else(|x| x, |i| hyperparameters[i]);
+        let (mut left, mut right) = (a.to_vec(), b.to_vec());
+        for &k in self.inputs.iter().filter(|&&k| k < a.len()) {
+            (left[k], right[k]) = (0.0, f64::from(a[k] != b[k]));
+        }
+        self.kernel.correlation(
+            &self.sources(a.len()).map(value).collect::<Vec<_>>(),
+            &left,
+            &right,
+        )
+    }
+
+    fn correlations<'a>(&'a self, mut pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
+        let is_shared = |k: &usize| (pairs.right().ncols()..pairs.inputs()).contains(k);
+        if !self.kernel.takes_categories() || self.inputs.iter().any(is_shared) {
+            return Box::new(Pointwise::new(self, pairs));
+        }
+        pairs.categorical = &self.inputs;
+        let count = self.hyperparameters(pairs.inputs()).len();
+        let sources = self.sources(pairs.inputs()).chain((count..count + pairs.shared()).map(Ok));
+        Box::new(Rearranged::new(self.kernel.correlations(pairs), sources))
+    }
+
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn cached_per_pair(&self, inputs: usize) -> usize {
+        self.kernel.cached_per_pair(inputs)
+    }
+}

@@ -1,0 +1,51 @@
+//! Correlations whose arguments are some of another list, and constants.
+
+use super::Correlations;
+
+pub(super) struct Rearranged<'a> {
+    inner: Box<dyn Correlations + 'a>,
+    /// For each inner argument, its place among the outer ones unless it is constant.
+    places: Vec<Option<usize>>,
+    arguments: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+impl<'a> Rearranged<'a> {
+    /// Each of the `sources` is a place among the outer arguments, or else a constant.
+    pub(super) fn new(
+        inner: Box<dyn Correlations + 'a>,
+        sources: impl Iterator<Item = Result<usize, f64>>,
+    ) -> Self {
+        let (places, arguments): (Vec<_>, Vec<_>) =
+            sources.map(|source| (source.ok(), source.err().unwrap_or(0.0))).unzip();
+        Self { inner, places, slopes: arguments.clone(), arguments }
+    }
+
+    fn gather(&mut self, outer: &[f64]) {
+        for (argument, place) in self.arguments.iter_mut().zip(&self.places) {
+            *argument = place.map_or(*argument, |place| outer[place]);
+        }
+    }
+}
+
+impl Correlations for Rearranged<'_> {
+    fn fill(&mut self, arguments: &[f64], values: &mut [f64]) {
+        self.gather(arguments);
+        self.inner.fill(&self.arguments, values);
+    }
+
+    fn add_gradient(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+    ) {
+        self.gather(arguments);
+        self.slopes.fill(0.0);
+        self.inner.add_gradient(&self.arguments, values, weights, &mut self.slopes);
+        for (place, slope) in self.places.iter().zip(&self.slopes) {
+            place.iter().for_each(|&place| gradient[place] += slope);
+        }
+    }
+}

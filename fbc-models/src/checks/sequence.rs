@@ -1,0 +1,47 @@
+//! The order of the checks.
+
+use fbc_mcmc::Warning;
+
+use super::subject::{Checks, Rows, Table};
+use super::{comparison, mismatch, outliers, roles, scales, smoother, strays};
+
+impl Checks<'_> {
+    /// The doubts, with the codes `roles`, `outlier`, `mismatch`, `skewed` and `log-scale`. Each names
+    /// the flags of the command that would put it right. Data without runs get none.
+    ///
+    /// A cause gets one warning: a check that an earlier finding would mislead is left out.
+    pub fn warnings(&self) -> Vec<Warning> {
+        if self.data.sim().nrows() == 0 {
+            return Vec::new();
+        }
+        let (runs, field) =
+            (Rows::new(self.data, self.data.sim()), Rows::new(self.data, self.data.field()));
+        if let Some(warning) = roles::misplaced_response(self, &runs, &field) {
+            return vec![warning];
+        }
+        let (strays, runs, field) = strays::stray_inputs(self, runs, field);
+        let (mut warnings, runs) = roles::false_inputs(self, runs);
+        warnings.extend(strays);
+        let (advice, runs, field) = scales::advise_inputs(self, runs, field);
+        warnings.extend(advice);
+        let layout = smoother::Layout::new(&runs, &field);
+        let outliers = outliers::runs(&runs, &layout);
+        warnings.extend(outliers::warning(self, Table::Runs, &runs, &outliers));
+        let fits = layout.fit(runs.column(0), &outliers);
+        let runs = runs.without(&outliers);
+        let comparison = comparison::Comparison::new(self, &field, &layout, &fits);
+        if let Some(warning) =
+            comparison.as_ref().and_then(|own| mismatch::warning(self, &runs, &field, own))
+        {
+            warnings.push(warning);
+            return warnings;
+        }
+        let residuals = comparison.and_then(|own| own.residuals(&field, &layout, &fits));
+        let outliers =
+            outliers::observations(&runs, &field, &layout, &residuals.unwrap_or_default());
+        let named = if self.expects_strays { &[] } else { &outliers[..] };
+        warnings.extend(outliers::warning(self, Table::Observations, &field, named));
+        warnings.extend(scales::skewed(self, &runs, &field.without(&outliers)));
+        warnings
+    }
+}

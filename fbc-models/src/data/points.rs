@@ -1,0 +1,67 @@
+//! Inputs on the model's scale.
+
+use nalgebra::DMatrix;
+
+use super::scaling::Scaling;
+
+/// The inputs at which a part is asked for its value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Point<'a> {
+    /// The experimental inputs, on the model's scale.
+    pub x: &'a [f64],
+    /// The calibration inputs, on the model's scale.
+    pub u: &'a [f64],
+    /// The experimental inputs exactly as the user gave them.
+    pub given_x: &'a [f64],
+}
+
+/// The field sites, or points to predict at. They have the experimental inputs, and may have
+/// calibration inputs of their own in place of κ.
+#[derive(Clone, Debug)]
+pub struct Points {
+    scaled: DMatrix<f64>,
+    /// The same, and the given values, with a point in each column.
+    by_point: DMatrix<f64>,
+    given: DMatrix<f64>,
+    experimental: usize,
+}
+
+impl Points {
+    pub(crate) fn new(given: &DMatrix<f64>, scaling: &Scaling, experimental: usize) -> Self {
+        let scaled = scaling.points(given);
+        Self { by_point: scaled.transpose(), scaled, given: given.transpose(), experimental }
+    }
+
+    /// The number of points.
+    pub fn len(&self) -> usize {
+        self.scaled.nrows()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The points on the model's scale, one in each row.
+    pub fn matrix(&self) -> &DMatrix<f64> {
+        &self.scaled
+    }
+
+    /// Whether they have calibration inputs of their own.
+    pub fn have_calibration(&self) -> bool {
+        self.scaled.ncols() > self.experimental
+    }
+
+    /// One point, whose calibration inputs are `kappa` unless it has its own.
+    ///
+    /// # Panics
+    ///
+    /// If there are not that many.
+    pub fn get<'a>(&'a self, index: usize, kappa: &'a [f64]) -> Point<'a> {
+        let (width, p) = (self.scaled.ncols(), self.experimental);
+        let (x, own) = self.by_point.as_slice()[index * width..][..width].split_at(p);
+        let given_x = &self.given.as_slice()[index * width..][..p];
+        Point { x, u: if own.is_empty() { kappa } else { own }, given_x }
+    }
+}

@@ -1,0 +1,139 @@
+//! The data as a model's parts see them.
+
+use fbc_core::{Result, ensure};
+use nalgebra::DMatrix;
+
+use super::points::Points;
+use super::rows::{distinct_rows, present};
+use super::scaling::{Scale, Scaling};
+use super::tables::Data;
+
+/// The data of one response on the model's scale, which is what a part is bound to. Failed runs and
+/// missing observations are left out, and observations with equal inputs form a *site*.
+#[derive(Clone, Debug)]
+pub struct Study {
+    data: Data,
+    scaling: Scaling,
+    sites: Points,
+    means: Vec<f64>,
+    observations: Vec<Observation>,
+}
+
+/// One observation, on the model's scale.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Observation {
+    /// Its row in the field table.
+    pub row: usize,
+    /// Its site.
+    pub site: usize,
+    /// What was observed.
+    pub response: f64,
+    /// The variance of its noise, if the data give it.
+    pub variance: Option<f64>,
+}
+
+impl Study {
+    /// Scales the data as a model does by default.
+    pub fn new(data: Data) -> Result<Self> {
+        Self::with_response_scale(data, None)
+    }
+
+    pub(crate) fn with_response_scale(data: Data, scale: Option<(f64, f64)>) -> Result<Self> {
+        let mut scaling = Scaling::new(&data)?;
+        if let Some((offset, width)) = scale {
+            ensure!(
+                offset.is_finite() && width > 0.0 && width.is_finite(),
+                "the response's scale needs a finite offset and a positive width, not {offset} and {width}"
+            );
+            scaling.response = Scale { offset, width, ..scaling.response };
+        }
+        let (table, p) = (data.field(), data.experimental().len());
+        let (rows, inputs) = (present(table).collect::<Vec<_>>(), table.columns(1, p).into_owned());
+        data.check_levels("observation", &inputs, rows.iter().copied())?;
+        let inputs = inputs.select_rows(&rows);
+        let (firsts, sites) = distinct_rows(&inputs);
+        let observe = |(&row, site): (&usize, usize)| {
+            let (y, scale) = (table[(row, 0)], scaling.response);
+            let variance = data.noise_sd().map(|sd| (sd[row] / scale.unit_at(y)).powi(2));
+            Observation { row, site, response: scale.apply(y), variance }
+        };
+        let observations: Vec<Observation> = rows.iter().zip(sites).map(observe).collect();
+        let (mut means, mut counts) = (vec![0.0; firsts.len()], vec![0.0; firsts.len()]);
+        for &Observation { site, response, .. } in &observations {
+            counts[site] += 1.0;
+            means[site] += (response - means[site]) / counts[site];
+        }
+        let sites = Points::new(&inputs.select_rows(&firsts), &scaling, p);
+        let is_sane = |own: &Observation| {
+            let variance = own.variance.unwrap_or(1.0);
+            own.response.abs() < 1e100
+                && variance.ln().is_finite()
+                && (own.response - means[own.site]).powi(2) / variance < 1e100
+                && variance.recip().is_finite()
+        };
+        ensure!(
+            sites.matrix().iter().all(|x| x.abs() < 1e100) && observations.iter().all(is_sane),
+            "the field's values or its noise sd are out of all proportion to the simulator's; check the units"
+        );
+        Ok(Self { data, scaling, sites, means, observations })
+    }
+
+    /// The data in the user's units.
+    pub fn data(&self) -> &Data {
+        &self.data
+    }
+
+    /// The map from those to the model's.
+    pub fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    /// The sites, in the order of the field table.
+    pub fn sites(&self) -> &Points {
+        &self.sites
+    }
+
+    /// The average of each site's observations.
+    pub fn means(&self) -> &[f64] {
+        &self.means
+    }
+
+    /// The observations, in the order of the field table.
+    pub fn observations(&self) -> &[Observation] {
+        &self.observations
+    }
+
+    /// The runs: their inputs, one run in each row and the experimental ones first, and their responses.
+    pub fn runs(&self) -> (DMatrix<f64>, Vec<f64>) {
+        let (sim, rows) = (self.data.sim(), present(self.data.sim()).collect::<Vec<_>>());
+        let inputs = self.scaling.points(&sim.columns(1, sim.ncols() - 1).select_rows(&rows));
+        (inputs, rows.iter().map(|&row| self.scaling.response.apply(sim[(row, 0)])).collect())
+    }
+
+    /// Calibration inputs on the model's scale, in the user's units.
+    pub fn unscale(&self, u: &[f64]) -> Vec<f64> {
+        let scales = &self.scaling.inputs[self.data.experimental().len()..];
+        u.iter().zip(scales).map(|(&u, scale)| scale.invert(u)).collect()
+    }
+
+    /// For each input, a map from `[0, 1)` evenly onto its simulated range or its levels.
+    pub fn input_quantiles(&self) -> impl Fn(usize, f64) -> f64 + Send + Sync + use<> {
+        let categorical = self.data.categorical();
+        let of_input = |k: usize| {
+            // Without runs a calibration input has its given range, and no values.
+            let levels = match self.data.ranges.is_some() && k >= self.data.experimental().len() {
+                true => vec![1.0],
+                false => {
+                    self.data.levels(k).iter().map(|&x| self.scaling.inputs[k].apply(x)).collect()
+                }
+            };
+            (categorical.contains(&k), levels)
+        };
+        let inputs: Vec<(bool, Vec<f64>)> = (0..self.data.inputs().len()).map(of_input).collect();
+        move |k, share| match &inputs[k] {
+            (true, levels) => levels[(share * levels.len() as f64) as usize % levels.len()],
+            (false, levels) => share * levels[levels.len() - 1],
+        }
+    }
+}

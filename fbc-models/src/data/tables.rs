@@ -1,0 +1,220 @@
+//! Simulator runs and field observations.
+
+use std::sync::Arc;
+
+use fbc_core::{Result, ensure};
+use fbc_mcmc::Warning;
+use nalgebra::DMatrix;
+
+use super::rows::{check_table, distinct_rows, present};
+
+/// What is known of a column beyond its name.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Column {
+    pub(super) log: bool,
+    pub(super) unit: Option<String>,
+    pub(super) origin: Option<String>,
+    pub(super) is_categorical: bool,
+    pub(super) labels: Option<Vec<String>>,
+}
+
+/// The two tables of a calibration, in the user's units. Cloning is cheap.
+///
+/// The field table has the response, then `p` experimental inputs. The simulator's has the same
+/// columns, then `q` calibration inputs. A response of NaN marks a failed run or a missing
+/// observation; models drop those rows.
+///
+/// ```
+/// use fbc_models::{Data, nalgebra::DMatrix};
+///
+/// let sim = DMatrix::from_row_slice(3, 3, &[0.45, 1.0, 9.9, f64::NAN, 2.0, 7.0, 0.70, 3.0, 12.2]);
+/// let field = DMatrix::from_row_slice(1, 2, &[0.66, 2.0]);
+/// let data = Data::new(sim, field)?.with_names("t", &["h"], &["g"])?;
+/// assert_eq!((data.failed_runs(), data.calibration()), (1, &["g".to_owned()][..]));
+/// # Ok::<(), fbc_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Data {
+    pub(super) sim: Arc<DMatrix<f64>>,
+    pub(super) field: Arc<DMatrix<f64>>,
+    /// Of the simulator's columns.
+    pub(super) names: Vec<String>,
+    pub(super) columns: Vec<Column>,
+    warnings: Vec<Warning>,
+    noise_sd: Option<Vec<f64>>,
+    /// Of the calibration inputs, where there are no runs to show them.
+    pub(crate) ranges: Option<Vec<(f64, f64)>>,
+}
+
+impl Data {
+    /// Data whose columns are named `y`, `x1`… and `u1`….
+    pub fn new(sim: DMatrix<f64>, field: DMatrix<f64>) -> Result<Self> {
+        let data = Self::unchecked_runs(sim, field)?;
+        let converged = data.sim.nrows() - data.failed_runs();
+        ensure!(
+            converged >= 2,
+            "the simulator's table needs at least 2 runs with a response, and has {converged}"
+        );
+        ensure!(data.sim.ncols() > 1, "the simulator's table has no inputs");
+        Ok(data)
+    }
+
+    /// Observations alone, for [`KohModel::direct`](crate::KohModel::direct) and
+    /// [`LeastSquares`](crate::LeastSquares), with the `(lower, upper)` range of each calibration input.
+    pub fn field_only(field: DMatrix<f64>, ranges: &[(f64, f64)]) -> Result<Self> {
+        for &(lower, upper) in ranges {
+            ensure!(
+                lower < upper && (upper - lower).is_finite(),
+                "a range needs finite ends with the lower first, not {lower} and {upper}"
+            );
+        }
+        let sim = DMatrix::zeros(0, field.ncols() + ranges.len());
+        Ok(Self { ranges: Some(ranges.to_vec()), ..Self::unchecked_runs(sim, field)? })
+    }
+
+    fn unchecked_runs(sim: DMatrix<f64>, field: DMatrix<f64>) -> Result<Self> {
+        ensure!(field.ncols() > 0, "the field table has no columns");
+        ensure!(
+            sim.ncols() >= field.ncols(),
+            "the simulator's table has {} columns and the field's {}; are the two swapped?",
+            sim.ncols(),
+            field.ncols()
+        );
+        check_table("the simulator's table", &sim)?;
+        check_table("the field table", &field)?;
+        ensure!(present(&field).next().is_some(), "the field table has no observation");
+        let numbered =
+            |letter: char, count: usize| (1..=count).map(move |k| format!("{letter}{k}"));
+        let inputs =
+            numbered('x', field.ncols() - 1).chain(numbered('u', sim.ncols() - field.ncols()));
+        let names = std::iter::once("y".to_owned()).chain(inputs).collect();
+        let (columns, warnings) = (vec![Column::default(); sim.ncols()], Vec::new());
+        Ok(Self {
+            sim: Arc::new(sim),
+            field: Arc::new(field),
+            names,
+            columns,
+            warnings,
+            noise_sd: None,
+            ranges: None,
+        })
+    }
+
+    /// Names the columns, for priors, summaries and plots.
+    pub fn with_names<S: AsRef<str>>(
+        self,
+        response: &str,
+        experimental: &[S],
+        calibration: &[S],
+    ) -> Result<Self> {
+        let (p, q) = (self.experimental().len(), self.calibration().len());
+        ensure!(
+            (experimental.len(), calibration.len()) == (p, q),
+            "the data have {p} experimental and {q} calibration inputs, but {} and {} were named",
+            experimental.len(),
+            calibration.len()
+        );
+        let inputs = experimental.iter().chain(calibration).map(AsRef::as_ref);
+        let names: Vec<String> =
+            std::iter::once(response).chain(inputs).map(str::to_owned).collect();
+        for (index, name) in names.iter().enumerate() {
+            ensure!(!names[..index].contains(name), "two columns are named `{name}`");
+        }
+        Ok(Self { names, ..self })
+    }
+
+    /// Declares the measurement noise known, in the response's units: one sd for all, or one for
+    /// each row of the field table. It replaces the parameter `sigma2E`.
+    pub fn with_noise_sd(self, sd: &[f64]) -> Result<Self> {
+        let rows = self.field.nrows();
+        let sd = if sd.len() == 1 { vec![sd[0]; rows] } else { sd.to_vec() };
+        ensure!(sd.len() == rows, "{} values of the noise sd for {rows} observations", sd.len());
+        for row in present(&self.field) {
+            ensure!(
+                sd[row] > 0.0 && sd[row].is_finite(),
+                "the noise sd must be positive and finite, not {}",
+                sd[row]
+            );
+        }
+        Ok(Self { noise_sd: Some(sd), ..self })
+    }
+
+    /// Marks the runs and observations that have one of these responses as failed or missing.
+    pub fn with_missing(self, values: &[f64]) -> Result<Self> {
+        let blank = |table: &DMatrix<f64>| {
+            table.map_with_location(
+                |_, j, y| if j == 0 && values.contains(&y) { f64::NAN } else { y },
+            )
+        };
+        let (sim, field) = (blank(&self.sim), blank(&self.field));
+        let Self { sim, field, .. } = match self.ranges {
+            Some(_) => Self::unchecked_runs(sim, field)?,
+            None => Self::new(sim, field)?,
+        };
+        Ok(Self { sim, field, ..self })
+    }
+
+    /// Adds doubts about the data, such as those of [`Checks`](crate::checks::Checks). A model of
+    /// these data repeats them, and its fit is saved with them.
+    #[must_use]
+    pub fn with_warnings(mut self, warnings: impl IntoIterator<Item = Warning>) -> Self {
+        self.warnings.extend(warnings);
+        self
+    }
+
+    /// The doubts that were added.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The simulator's table, failed runs included.
+    pub fn sim(&self) -> &DMatrix<f64> {
+        &self.sim
+    }
+
+    /// The field table, missing observations included.
+    pub fn field(&self) -> &DMatrix<f64> {
+        &self.field
+    }
+
+    /// The name of the response.
+    pub fn response(&self) -> &str {
+        &self.names[0]
+    }
+
+    /// The names of the experimental inputs.
+    pub fn experimental(&self) -> &[String] {
+        &self.names[1..self.field.ncols()]
+    }
+
+    /// The names of the calibration inputs.
+    pub fn calibration(&self) -> &[String] {
+        &self.names[self.field.ncols()..]
+    }
+
+    /// The names of the experimental, then the calibration inputs.
+    pub fn inputs(&self) -> &[String] {
+        &self.names[1..]
+    }
+
+    /// The known noise sd of each row of the field table.
+    pub fn noise_sd(&self) -> Option<&[f64]> {
+        self.noise_sd.as_deref()
+    }
+
+    /// The number of distinct experimental inputs among the observations.
+    pub fn sites(&self) -> usize {
+        let rows: Vec<usize> = present(&self.field).collect();
+        distinct_rows(&self.field.columns(1, self.field.ncols() - 1).select_rows(&rows)).0.len()
+    }
+
+    /// The number of runs without a response.
+    pub fn failed_runs(&self) -> usize {
+        self.sim.nrows() - present(&self.sim).count()
+    }
+
+    /// The number of field rows without a response.
+    pub fn missing_observations(&self) -> usize {
+        self.field.nrows() - present(&self.field).count()
+    }
+}

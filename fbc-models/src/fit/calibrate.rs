@@ -1,0 +1,114 @@
+//! Sampling and optimising a model's posterior.
+
+use fbc_core::team::Alone;
+use fbc_core::{Error, LogDensity, Result, Team, ensure};
+use fbc_mcmc::{Run, Runner, Sampler, Settings};
+
+use super::draws::Fit;
+use crate::model::{Model, Optima};
+use crate::parts::Role;
+use crate::work::Stage;
+
+/// The bulk ESS that an on-site run without a set length goes on for. Its draws are cheap beside
+/// its site fits.
+const ON_SITE_ESS: f64 = 1000.0;
+/// The most optima from which an on-site posterior's modes are sought.
+const OPTIMA: usize = 24;
+/// With fewer sites than these, an optimum fixes the discrepancy and the noise too poorly to hold them.
+const FEWEST_SITES: usize = 30;
+const SITES_PER_PARAMETER: usize = 8;
+
+impl Model {
+    /// Samples the posterior.
+    ///
+    /// An on-site model first finds the modular optimum, as [`optimize`](Self::optimize) does. It
+    /// seeks the posterior's modes from the best optima. Unless it
+    /// [samples the discrepancy](Self::samples_discrepancy), the fit's model has every parameter
+    /// but the calibration inputs fixed at the best.
+    pub fn calibrate(&self, sampler: &dyn Sampler, settings: &Settings) -> Result<Fit> {
+        if !self.is_site_wise() {
+            return self.sample(sampler, None, |runner| runner.run(settings));
+        }
+        let dim = if self.samples_discrepancy() { self.dim() } else { self.free_inputs() };
+        ensure!(dim > 0, "every calibration input is fixed, so there is nothing to sample");
+        settings.resolve(sampler.lengths(dim), dim)?;
+        self.directed(|| {
+            let optima = self.search(settings)?;
+            let names = optima.names().iter().map(String::as_str);
+            let model = self.fixing(names.zip(optima.point(0)).skip(dim))?;
+            let starts = model.distinct_optima(&optima, OPTIMA);
+            model.sample(sampler, Some(&optima), |runner| {
+                runner.search_from(starts).target_ess(ON_SITE_ESS).run(settings)
+            })
+        })
+    }
+
+    /// Whether [`calibrate`](Self::calibrate) samples the discrepancy's and the noise's parameters.
+    /// Only an on-site model may hold them, and not latent ones; see [`Builder::sample_discrepancy`](crate::Builder::sample_discrepancy).
+    pub fn samples_discrepancy(&self) -> bool {
+        let (sites, others) = (self.study().sites().len(), self.dim() - self.free_inputs());
+        let too_few = others > 0 && sites < FEWEST_SITES.max(SITES_PER_PARAMETER * others);
+        let has_latent = self.free_parameters().any(|own| own.role() == Role::Latent);
+        !self.is_site_wise() || has_latent || self.options().sample_discrepancy.unwrap_or(too_few)
+    }
+
+    fn sample(
+        &self,
+        sampler: &dyn Sampler,
+        optima: Option<&Optima>,
+        go: impl FnOnce(Runner<'_>) -> Result<Run>,
+    ) -> Result<Fit> {
+        let fit = |run: Run| Fit { model: self.clone(), run: Some(run), optima: optima.cloned() };
+        // A team shares a site-wise surrogate's evaluations instead of the chains.
+        let team: &dyn Team =
+            if self.is_site_wise() { &Alone } else { self.parts().workers.team() };
+        let mut runner = Runner::new(self, sampler).team(team).monitor(|run| {
+            let Some(monitor) = self.options().monitor() else { return Ok(()) };
+            let (done, total) = run.progress();
+            monitor.checkpoint(&|| fit(run.clone()))?;
+            monitor.progress(Stage::Sampling, done, total)
+        });
+        for (index, parameter) in self.free_parameters().enumerate() {
+            if let Some(value) = parameter.initial {
+                runner = runner.initial(index, value);
+            }
+        }
+        go(runner).map(fit)
+    }
+
+    /// Maximises `log p(κ) + log-likelihood` over the free parameters, from many starts that fill the
+    /// prior of κ or lie where a global surrogate matches the observations. Of the settings it uses
+    /// the seed and the starts: by default 200 for an on-site model and 20 for others.
+    ///
+    /// `thetaB`, `sigma2B` and `sigma2E` have no prior here unless one was given; the other
+    /// parameters keep theirs. On-site surrogates enter by their means alone.
+    pub fn optimize(&self, settings: &Settings) -> Result<Fit> {
+        self.directed(|| Fit::new(self.clone(), None, Some(self.search(settings)?)))
+    }
+
+    /// A fit that stands at one point, to predict and validate from.
+    pub fn at(&self, point: &[f64]) -> Result<Fit> {
+        self.check_point(point)?;
+        let value = self.log_density(point) - self.log_jacobian(point);
+        ensure!(value.is_finite(), "the model has no density at {point:?}");
+        Fit::new(self.clone(), None, Some(Optima::new(self.names(), [point, &[value]].concat())?))
+    }
+
+    /// Has the first member [`lead`](Self::lead) if the team shares the sites. The others get an empty fit.
+    fn directed(&self, work: impl FnOnce() -> Result<Fit>) -> Result<Fit> {
+        let fit = if self.is_site_wise() { self.lead(work)? } else { Some(work()?) };
+        fit.map_or_else(|| Fit::new(self.clone(), None, None), Ok)
+    }
+}
+
+impl Fit {
+    /// Continues the run, to a new total of `iterations` after warm-up if that is given.
+    pub fn resume(&self, sampler: &dyn Sampler, iterations: Option<usize>) -> Result<Self> {
+        self.model.directed(|| {
+            let run = self.run.clone().ok_or_else(|| {
+                Error::Input("this fit is an optimum, and has no run to resume".into())
+            })?;
+            self.model.sample(sampler, self.optima(), |runner| runner.resume(run, iterations))
+        })
+    }
+}

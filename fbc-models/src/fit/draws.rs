@@ -1,0 +1,118 @@
+//! A model with its draws or optima.
+
+use fbc_core::{Error, Result, ensure};
+use fbc_mcmc::Run;
+use fbc_mcmc::internal::ROW_PREFIX;
+use rayon::prelude::*;
+
+use super::options::Method;
+use crate::model::{Model, Optima};
+use crate::parts::Surrogate;
+use crate::posterior::Evaluator;
+
+/// How many draws share one evaluator, and one pass over on-site factors.
+const BATCH: usize = 50;
+
+/// A model with its posterior draws, its optima, or both.
+#[derive(Clone, Debug)]
+pub struct Fit {
+    pub(super) model: Model,
+    pub(super) run: Option<Run>,
+    pub(super) optima: Option<Optima>,
+}
+
+impl Fit {
+    /// A fit from what was saved of it. The run must have the model's free parameters, and the
+    /// optima those first.
+    pub fn new(model: Model, run: Option<Run>, optima: Option<Optima>) -> Result<Self> {
+        let names = model.names();
+        ensure!(
+            run.as_ref().is_none_or(|run| run.names() == names)
+                && optima.as_ref().is_none_or(|optima| optima.names().starts_with(&names)),
+            "the fit has other parameters than the model"
+        );
+        Ok(Self { model, run, optima })
+    }
+
+    /// The model, with its data, scaling and priors.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The draws, their log posterior and the tuned step sizes, unless the fit is only an optimum.
+    pub fn run(&self) -> Option<&Run> {
+        self.run.as_ref()
+    }
+
+    /// Each start's optimum, if the fit came from an optimisation.
+    pub fn optima(&self) -> Option<&Optima> {
+        self.optima.as_ref()
+    }
+
+    /// The draw with the highest log posterior, or without draws the best optimum.
+    pub fn best(&self) -> Result<Vec<f64>> {
+        let rows = self.run.iter().flat_map(Run::rows);
+        let best = rows.max_by(|a, b| a[0].total_cmp(&b[0])).map(|row| row[ROW_PREFIX..].to_vec());
+        best.or_else(|| self.optimum())
+            .ok_or_else(|| Error::Input("the fit has no draws yet; resume it first".into()))
+    }
+
+    /// The best optimum, as a point of this model, whose free parameters are its first.
+    pub(super) fn optimum(&self) -> Option<Vec<f64>> {
+        Some(
+            self.optima()?
+                .point(0)
+                .into_iter()
+                .take(self.model.free_parameters().count())
+                .collect(),
+        )
+    }
+
+    /// `wanted`, or fewer where each draw is costly to predict from.
+    pub fn affordable_draws(&self, wanted: usize) -> usize {
+        let data = self.model.data();
+        let is_costly = self.model.is_site_wise() || data.sites().max(data.sim().nrows()) > 500;
+        if is_costly { wanted.min(100) } else { wanted }
+    }
+
+    /// The points that a method mixes: the best, or at most `most` draws at even steps.
+    pub(super) fn points(&self, method: Method, most: usize) -> Result<Vec<Vec<f64>>> {
+        ensure!(most > 0, "at least one draw is needed");
+        let rows: Vec<&[f64]> = self.run.iter().flat_map(Run::rows).collect();
+        if method == Method::Map || rows.is_empty() {
+            return Ok(vec![self.best()?]);
+        }
+        let count = most.min(rows.len());
+        Ok((0..count).map(|i| rows[i * rows.len() / count][ROW_PREFIX..].to_vec()).collect())
+    }
+
+    /// `work(evaluator, values)` at each point, once the evaluator has solved for the observations there.
+    pub(super) fn conditioned<T: Send>(
+        &self,
+        points: &[Vec<f64>],
+        further: Option<&dyn Surrogate>,
+        work: impl Fn(&mut Evaluator<'_>, &[f64]) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let batch = |points: &[Vec<f64>]| -> Result<Vec<T>> {
+            let values: Vec<_> = points.iter().map(|point| self.model.values(point)).collect();
+            let mut evaluator =
+                Evaluator::new(self.model.parts(), self.model.parts().surrogate_state(further));
+            evaluator.prefetch(&values);
+            let each = values.iter().map(|values| {
+                let value = evaluator.log_likelihood(values).filter(|value| value.is_finite());
+                value.ok_or_else(|| {
+                    Error::Numerical("the model has no density at one of the fit's draws".into())
+                })?;
+                evaluator.solve();
+                work(&mut evaluator, values)
+            });
+            each.collect()
+        };
+        // On-site batches are parallel inside, and take turns on the team.
+        let batches: Result<Vec<_>> = match self.model.is_site_wise() {
+            false => points.par_chunks(BATCH).map(batch).collect(),
+            true => points.chunks(BATCH).map(batch).collect(),
+        };
+        Ok(batches?.into_iter().flatten().collect())
+    }
+}

@@ -1,0 +1,57 @@
+//! A fit's statistics and warnings.
+
+use fbc_core::stats::quantiles;
+use fbc_gp::linalg::Dense;
+use fbc_mcmc::{Run, Summary, Warning};
+
+use super::draws::Fit;
+use crate::posterior::Owner;
+
+impl Fit {
+    /// Each free parameter's statistics, and every warning about the model and the run. Beyond theirs,
+    /// it warns with the codes `edge`, `uninformed` and `held-noise`, and adds those of the parts'
+    /// reviews, such as `surrogate` and `discounted`. An optimum has no statistics.
+    pub fn summary(&self) -> Summary {
+        let mut summary = self.run.as_ref().map(Run::summary).unwrap_or_default();
+        for (row, parameter) in summary.parameters.iter_mut().zip(self.model.free_parameters()) {
+            row.input = parameter.input().map(str::to_owned);
+        }
+        summary.warnings.extend(self.calibration_warnings());
+        summary.warnings.extend(self.held_noise_warning());
+        summary.warnings.extend(self.reviews());
+        summary.warnings.extend(self.model.warnings().iter().cloned());
+        summary
+    }
+
+    /// The noise's [typical](crate::parts::Noise::typical_variance) sd, at the posterior medians or else
+    /// at the optimum. It is in the response's units, or on a log scale those of its logarithm.
+    pub fn noise_sd(&self) -> Option<f64> {
+        let values = self.model.values(&self.medians().or_else(|| self.optimum())?);
+        let variance =
+            self.model.noise().typical_variance(self.model.parts().block(Owner::Noise, &values));
+        Some(variance.sqrt() * self.model.scaling().response.width)
+    }
+
+    fn medians(&self) -> Option<Vec<f64>> {
+        let draws = self.run().filter(|run| run.draws_per_chain() > 0)?.draws();
+        Some(draws.column_iter().map(|column| quantiles(column.as_slice(), [0.5])[0]).collect())
+    }
+
+    fn reviews(&self) -> Vec<Warning> {
+        let (parts, medians) = (self.model.parts(), self.medians());
+        let Some(point) = medians.clone().or_else(|| self.optimum()) else { return Vec::new() };
+        let (values, sites) = (self.model.values(&point), parts.study.sites().len());
+        let of_noise = parts.block(Owner::Noise, &values);
+        let mut warnings = parts.noise.review(of_noise);
+        // An optimum has no intervals for a surrogate to spoil.
+        let mut state = parts.noise.state(&parts.study);
+        if medians.is_some() && state.update(of_noise, &mut vec![0.0; sites]).is_some() {
+            let mut covariance = Dense::zeros(sites, sites);
+            state.add_covariance(of_noise, &mut covariance);
+            let variances: Vec<f64> = (0..sites).map(|i| covariance[(i, i)]).collect();
+            warnings
+                .extend(parts.surrogate.review(&parts.surrogate_arguments(&values), &variances));
+        }
+        warnings
+    }
+}

@@ -1,0 +1,171 @@
+//! A model whose parts are bound to its data.
+
+use std::fmt;
+use std::sync::Arc;
+
+use fbc_core::text::nearest;
+use fbc_core::{Error, Result, ensure};
+use fbc_mcmc::Warning;
+
+use super::options::Options;
+use crate::data::{Data, Scaling, Study};
+use crate::parts::{Bias, JointPrior, Noise, Site, Surrogate};
+use crate::posterior::{Composition, Density, Evaluator, Parameter, Parameters};
+
+/// A calibration model of any kind. It is immutable, and cloning it is cheap.
+///
+/// As a [`LogDensity`](fbc_core::LogDensity) it is the log-likelihood plus the log prior of its free
+/// [`parameters`](Self::parameters), in their order. A *point* is a value for each of them. For
+/// each calibration input on a log scale it also has `−log κ`, which makes it a density of κ itself.
+#[derive(Clone)]
+pub struct Model {
+    pub(crate) density: Density,
+    pub(super) options: Arc<Options>,
+    pub(super) warnings: Arc<[Warning]>,
+}
+
+impl Model {
+    pub(crate) fn parts(&self) -> &Composition {
+        &self.density.parts
+    }
+
+    /// The vector of all values at a point.
+    pub(crate) fn values(&self, point: &[f64]) -> Vec<f64> {
+        self.density.parameters.values(point)
+    }
+
+    /// Its data.
+    pub fn data(&self) -> &Data {
+        self.study().data()
+    }
+
+    /// How it scales the data.
+    pub fn scaling(&self) -> &Scaling {
+        self.study().scaling()
+    }
+
+    /// The data as its parts see them.
+    pub fn study(&self) -> &Study {
+        &self.parts().study
+    }
+
+    /// Its surrogate.
+    pub fn surrogate(&self) -> &dyn Surrogate {
+        &*self.parts().surrogate
+    }
+
+    /// Its bias.
+    pub fn bias(&self) -> &dyn Bias {
+        &*self.parts().bias
+    }
+
+    /// Its noise.
+    pub fn noise(&self) -> &dyn Noise {
+        &*self.parts().noise
+    }
+
+    /// Its joint priors, with any constraints last.
+    pub fn joint_priors(&self) -> impl Iterator<Item = &dyn JointPrior> {
+        self.parts().joints.iter().map(|joint| &*joint.prior)
+    }
+
+    /// The settings that it was built with, its kernels filled in.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The names of the parts that a program gave it, which its [`options`](Self::options) do not describe.
+    pub fn custom_parts(&self) -> Vec<&str> {
+        let Options { surrogate, bias, noise, joint_priors, .. } = &*self.options;
+        let named = [
+            surrogate.as_ref().map(|_| self.surrogate().name()),
+            bias.as_ref().map(|_| self.bias().name()),
+            noise.as_ref().map(|_| self.noise().name()),
+        ];
+        named.into_iter().flatten().chain(joint_priors.iter().map(|own| own.name())).collect()
+    }
+
+    /// Its parameters, fixed ones included.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.density.parameters.all
+    }
+
+    /// The parameters that are not fixed.
+    pub fn free_parameters(&self) -> impl Iterator<Item = &Parameter> {
+        self.parameters().iter().filter(|parameter| parameter.fixed().is_none())
+    }
+
+    /// Its on-site surrogates in the order of the field table, if it has such.
+    pub fn site_surrogates(&self) -> Option<&[Site]> {
+        self.surrogate().site_wise()?.sites()
+    }
+
+    /// The sites of an on-site model, in the order of the field table. Other models have none.
+    pub fn sites(&self) -> &[Site] {
+        self.site_surrogates().unwrap_or_default()
+    }
+
+    /// Doubts about the data and the settings, with the codes `extrapolation`, `duplicates` and `unused`,
+    /// after those that the data [carry](Data::with_warnings).
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The log density of the standardised responses at a point: of runs and observations together,
+    /// or with on-site surrogates of the observations given the runs. It is −∞ outside the
+    /// parameters' domains and where a factorisation fails.
+    pub fn log_likelihood(&self, point: &[f64]) -> Result<f64> {
+        self.check_point(point)?;
+        let defined = self
+            .free_parameters()
+            .zip(point)
+            .all(|(parameter, &x)| parameter.prior_domain(true).contains(x));
+        let value =
+            defined.then(|| Evaluator::exact(self.parts()).log_likelihood(&self.values(point)));
+        Ok(value.flatten().unwrap_or(f64::NEG_INFINITY))
+    }
+
+    /// The log prior at a point, as a density of the scaled calibration inputs. Joint priors
+    /// are not normalised.
+    pub fn log_prior(&self, point: &[f64]) -> Result<f64> {
+        self.check_point(point)?;
+        let own: f64 = self.free_parameters().zip(point).map(|(own, &x)| own.log_prior(x)).sum();
+        Ok(if own > f64::NEG_INFINITY { own + self.density.joint_prior(point) } else { own })
+    }
+
+    pub(crate) fn check_point(&self, point: &[f64]) -> Result<()> {
+        let dim = self.density.parameters.dim();
+        ensure!(
+            point.len() == dim,
+            "the model has {dim} free parameters, and the point {} values",
+            point.len()
+        );
+        Ok(())
+    }
+
+    /// The same model with some free parameters fixed, by name and at values as draws report them.
+    pub fn fixing<'a>(&self, values: impl IntoIterator<Item = (&'a str, f64)>) -> Result<Self> {
+        let mut all = self.parameters().to_vec();
+        for (name, value) in values {
+            let index = all
+                .iter()
+                .position(|own| own.name() == name && own.fixed().is_none_or(|x| x == value));
+            let index = index.ok_or_else(|| {
+                let known = self.free_parameters().map(Parameter::name);
+                Error::Input(format!(
+                    "the model has no free parameter `{name}`{}",
+                    nearest(name, known)
+                ))
+            })?;
+            all[index].fix(value)?;
+        }
+        let density = Density::exact(self.density.parts.clone(), Parameters::new(all));
+        Ok(Self { density, ..self.clone() })
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Model").field("parameters", &self.parameters()).finish_non_exhaustive()
+    }
+}

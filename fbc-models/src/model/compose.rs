@@ -1,0 +1,88 @@
+//! The built-in models as compositions of parts. Nothing else chooses among them.
+
+use std::sync::Arc;
+
+use fbc_core::prior::Beta;
+use fbc_core::{Result, Support};
+use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
+
+use super::options::{Discrepancy, Options};
+use super::refusal::Refusal;
+use crate::data::Study;
+use crate::parts::{Bias, Declaration, Emulator, GaussianNoise, GlobalGp, GpBias, JointPrior};
+use crate::parts::{
+    LinearConstraints, NoBias, Noise, OnSiteGps, ScaledGpBias, StudentNoise, Surrogate,
+};
+
+impl Options {
+    /// The kernels of the surrogate and of the discrepancy, with the defaults filled in.
+    pub fn kernels(&self) -> [Arc<dyn Kernel>; 2] {
+        let usual: Arc<dyn Kernel> =
+            if self.on_site { Arc::new(SquaredExponential) } else { Arc::new(PowerExponential) };
+        [&self.surrogate_kernel, &self.discrepancy_kernel]
+            .map(|own| own.as_ref().unwrap_or(&usual).clone())
+    }
+
+    pub(super) fn declare_kappa(&self, study: &Study) -> Result<Vec<Declaration>> {
+        let (p, shape) = (study.data().experimental().len(), if self.on_site { 2.0 } else { 1.1 });
+        let prior = Beta::new(shape, shape)?;
+        let declare = |k: usize| {
+            let own = Declaration::new(&format!("kappa{}", k + 1), Support::REAL, prior);
+            Declaration { input: Some(p + k), ..own.in_class("kappa") }
+        };
+        Ok((0..study.data().calibration().len()).map(declare).collect())
+    }
+
+    pub(super) fn bind_surrogate(&mut self, study: &Study) -> Result<Box<dyn Surrogate>> {
+        let [kernel, _] = self.kernels();
+        Ok(match (&self.surrogate, &self.simulator) {
+            (Some(bind), _) => bind(study)?,
+            (_, Some(simulator)) => Box::new(Emulator::exact(study, simulator.clone())),
+            _ if self.on_site => {
+                let (known, listener) =
+                    (std::mem::take(&mut self.site_fits), self.listener.clone());
+                let sites = OnSiteGps::new(study, kernel, self.site_tolerance, self.zero_mean)?;
+                Box::new(sites.reusing(known, move |fit| {
+                    listener.iter().try_for_each(|own| own.site_fitted(fit))
+                }))
+            }
+            _ => Box::new(GlobalGp::new(study, kernel, self.preset)?),
+        })
+    }
+
+    pub(super) fn bind_bias(&self, study: &Study) -> Result<Box<dyn Bias>> {
+        let [_, kernel] = self.kernels();
+        let process = GpBias::new(study, kernel, self.preset)?;
+        let process = if self.on_site { process.centred()? } else { process };
+        Ok(match (&self.bias, self.discrepancy) {
+            (Some(bind), _) => bind(study)?,
+            (_, Discrepancy::None) => Box::new(NoBias),
+            (_, Discrepancy::Gp) => Box::new(process),
+            (_, Discrepancy::ScaledGp) => {
+                Box::new(ScaledGpBias::new(study, process, self.lambda_z)?)
+            }
+        })
+    }
+
+    pub(super) fn bind_noise(&self, study: &Study) -> Result<Box<dyn Noise>> {
+        Ok(match (&self.noise, self.student_t) {
+            (Some(bind), _) => bind(study)?,
+            (_, Some(freedom)) => Box::new(StudentNoise::new(study, freedom, self.preset)?),
+            _ => Box::new(GaussianNoise::new(study, self.preset)?),
+        })
+    }
+
+    pub(super) fn bind_joint_priors(
+        &self,
+        study: &Study,
+    ) -> Result<Vec<Arc<dyn JointPrior>>, Refusal> {
+        let (names, mut all) = (study.data().calibration(), self.joint_priors.clone());
+        for text in &self.constraints {
+            LinearConstraints::new(&[text], names).map_err(|error| Refusal::of(text, error))?;
+        }
+        if !self.constraints.is_empty() {
+            all.push(Arc::new(LinearConstraints::new(&self.constraints, names)?));
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,122 @@
+//! A model's settings, before they are checked.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use fbc_core::team::Alone;
+use fbc_core::{Prior, Result, Team};
+use fbc_gp::Kernel;
+
+use crate::data::{Simulator, Study};
+use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
+use crate::work::Stage;
+
+/// What a model assumes about the simulator's bias.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Discrepancy {
+    /// A Gaussian process in the experimental inputs, plus the constant `muB`.
+    #[default]
+    Gp,
+    /// The simulator is right, at the true calibration inputs.
+    None,
+    /// The same process, [scaled](crate::parts::ScaledGpBias) to pull κ toward the value that fits best.
+    ScaledGp,
+}
+
+/// Makes a part from the data.
+pub(super) type Binder<P> = Arc<dyn Fn(&Study) -> Result<Box<P>> + Send + Sync>;
+
+/// What this layer needs of a `Monitor`. That trait also takes fits, so it lives above, and finds
+/// itself again through [`Any`].
+pub(crate) trait Listener: Any + Send + Sync {
+    fn progress(&self, stage: Stage, done: usize, total: usize) -> Result<()>;
+    fn site_fitted(&self, fit: &SiteFit) -> Result<()>;
+}
+
+/// A model's settings as plain data, for programs that read them from a file or a form. A
+/// [`Builder`](crate::Builder) fills them in, and its methods say what each means.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// Whether it is an [`OssKohModel`](crate::OssKohModel).
+    pub on_site: bool,
+    /// The simulator of a [direct](crate::KohModel::direct) model.
+    pub simulator: Option<Arc<dyn Simulator>>,
+    /// The default priors.
+    pub preset: Preset,
+    /// The built-in bias.
+    pub discrepancy: Discrepancy,
+    /// λ of a scaled discrepancy, unless it is to follow from the variances.
+    pub lambda_z: Option<f64>,
+    /// The degrees of freedom of Student-t noise, or `None` for Gaussian noise.
+    pub student_t: Option<f64>,
+    /// `None` is the model's default.
+    pub surrogate_kernel: Option<Arc<dyn Kernel>>,
+    /// `None` is the model's default.
+    pub discrepancy_kernel: Option<Arc<dyn Kernel>>,
+    /// By class or element.
+    pub priors: Vec<(String, Arc<dyn Prior>)>,
+    /// By column, in its units.
+    pub calibration_priors: Vec<(String, Arc<dyn Prior>)>,
+    /// By element. They stand in for the preset, so that a saved fit keeps the priors that it had.
+    pub saved_defaults: Vec<(String, Arc<dyn Prior>)>,
+    /// Linear inequalities in the calibration inputs.
+    pub constraints: Vec<String>,
+    /// Starting values by class or element.
+    pub initial: Vec<(String, f64)>,
+    /// Starting values by column, in its units.
+    pub calibration_initial: Vec<(String, f64)>,
+    /// The offset and the width that standardise the response.
+    pub response_scale: Option<(f64, f64)>,
+    /// Whether the surrogate is fitted to the runs alone.
+    pub modular: bool,
+    /// Whether on-site surrogates have the mean 0.
+    pub zero_mean: bool,
+    /// `None` leaves it to the number of sites.
+    pub sample_discrepancy: Option<bool>,
+    /// How far a run may lie from its site.
+    pub site_tolerance: f64,
+    /// Earlier site fits.
+    pub site_fits: Vec<SiteFit>,
+    /// The processes that share the work.
+    pub team: Arc<dyn Team>,
+    pub(super) surrogate: Option<Binder<dyn Surrogate>>,
+    pub(super) bias: Option<Binder<dyn Bias>>,
+    pub(super) noise: Option<Binder<dyn Noise>>,
+    pub(super) joint_priors: Vec<Arc<dyn JointPrior>>,
+    pub(crate) listener: Option<Arc<dyn Listener>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            on_site: false,
+            simulator: None,
+            preset: Preset::Weak,
+            discrepancy: Discrepancy::Gp,
+            lambda_z: None,
+            student_t: None,
+            surrogate_kernel: None,
+            discrepancy_kernel: None,
+            priors: Vec::new(),
+            calibration_priors: Vec::new(),
+            saved_defaults: Vec::new(),
+            constraints: Vec::new(),
+            initial: Vec::new(),
+            calibration_initial: Vec::new(),
+            response_scale: None,
+            modular: false,
+            zero_mean: false,
+            sample_discrepancy: None,
+            site_tolerance: 1e-3,
+            site_fits: Vec::new(),
+            team: Arc::new(Alone),
+            surrogate: None,
+            bias: None,
+            noise: None,
+            joint_priors: Vec::new(),
+            listener: None,
+        }
+    }
+}

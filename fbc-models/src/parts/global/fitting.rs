@@ -1,0 +1,92 @@
+//! Fits the global process to the runs alone.
+
+use fbc_core::{Error, Result};
+use fbc_gp::{Correlations, Hyperparameter, Kernel, MaximumLikelihood, Mean, Pairs};
+use fbc_mcmc::Warning;
+
+use super::process::{GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
+use crate::data::distinct_rows;
+use crate::parts::declaration::Declaration;
+use crate::parts::surrogate::Fitting;
+use crate::work::Stage;
+
+impl GlobalGp {
+    /// Fits a modular model's parameters, and factors the runs once if none is left free.
+    pub(super) fn settle(&mut self, fitting: &mut Fitting<'_>) -> Result<()> {
+        fitting.warnings.extend(fitting.values[NUGGET].and_then(|own| self.conflicting_runs(own)));
+        if fitting.modular && fitting.values.contains(&None) {
+            fitting.workers.report(Stage::Surrogates, 0, 1)?;
+            fitting.values = self.maximum_likelihood(&fitting.parameters)?.map(Some).collect();
+            fitting.workers.report(Stage::Surrogates, 1, 1)?;
+        }
+        if let Some(values) = fitting.values.iter().copied().collect::<Option<Vec<f64>>>() {
+            self.fitted = Some(self.solve(&values).ok_or_else(|| {
+                Error::Numerical(
+                    "the runs' covariance is singular at the fixed values; allow a larger nugget"
+                        .into(),
+                )
+            })?);
+        }
+        Ok(())
+    }
+
+    /// Equal inputs with different responses need a nugget to explain them.
+    fn conflicting_runs(&self, nugget: f64) -> Option<Warning> {
+        let (firsts, sets) = distinct_rows(&self.x);
+        let gaps = sets.iter().zip(&self.y).map(|(&set, y)| (y - self.y[firsts[set]]).powi(2));
+        (gaps.fold(0.0, f64::max) > 100.0 * (nugget + JITTER) && nugget <= 1e-6).then(|| Warning::new(
+            "duplicates",
+            "Some runs have equal inputs but different responses, which the fixed nugget cannot explain. Give `nugget` a prior, as the `weak` preset does.",
+        ))
+    }
+
+    fn maximum_likelihood<'a>(
+        &self,
+        declared: &'a [Declaration],
+    ) -> Result<impl Iterator<Item = f64> + use<'a>> {
+        let restrict = |(own, its): (Hyperparameter, &Declaration)| {
+            own.with_prior(its.domain, its.prior.clone())
+        };
+        let hyperparameters =
+            self.kernel.hyperparameters(self.x.ncols()).into_iter().zip(&declared[KERNEL..]);
+        let kernel = Restricted(self.kernel.clone(), hyperparameters.map(restrict).collect());
+        let [(lower, upper), variance, means] = [NUGGET, VARIANCE, MEAN]
+            .map(|own| (declared[own].domain.lower(), declared[own].domain.upper()));
+        let upper = upper.min(1e4).max(lower);
+        let search = MaximumLikelihood::new(kernel)
+            .variance(variance.0, variance.1)
+            .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
+        let fit = |mean: Mean| {
+            search.clone().mean(mean).fit(&self.x, &self.y).map(|fit| fit.prior().clone())
+        };
+        let mut gp = fit(if means.0 == means.1 { Mean::Known(means.0) } else { Mean::Estimated })?;
+        if !(means.0..=means.1).contains(&gp.mean()) {
+            gp = fit(Mean::Known(gp.mean().clamp(means.0, means.1)))?;
+        }
+        let mut values = [&[0.0; KERNEL], gp.hyperparameters()].concat();
+        values[VARIANCE] = gp.variance();
+        values[MEAN] = gp.mean();
+        values[NUGGET] = gp.noise() / gp.variance() - JITTER;
+        Ok(values
+            .into_iter()
+            .zip(declared)
+            .map(|(x, own)| x.clamp(own.domain.lower(), own.domain.upper())))
+    }
+}
+
+/// A kernel whose hyperparameters have the model's supports.
+struct Restricted(std::sync::Arc<dyn Kernel>, Vec<Hyperparameter>);
+
+impl Kernel for Restricted {
+    fn hyperparameters(&self, _: usize) -> Vec<Hyperparameter> {
+        self.1.clone()
+    }
+
+    fn correlation(&self, hyperparameters: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        self.0.correlation(hyperparameters, a, b)
+    }
+
+    fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
+        self.0.correlations(pairs)
+    }
+}

@@ -1,0 +1,120 @@
+//! What separates an observation from reality.
+
+use fbc_core::internal::LN_2PI;
+use fbc_core::stats::mean;
+use fbc_mcmc::Warning;
+use nalgebra::{DMatrix, DVector};
+
+use super::declaration::Declaration;
+use super::pointwise::{Moments, pointwise};
+use super::replicates::Replicates;
+use super::spread::Spread;
+use super::state::State;
+use crate::data::{Points, Study};
+
+/// The covariance of the [observations](Study::observations), in their order.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Covariance {
+    /// Independent observations with these variances.
+    Diagonal(Vec<f64>),
+    /// Correlated ones.
+    Full(DMatrix<f64>),
+}
+
+impl Covariance {
+    /// Each observation's variance.
+    pub fn variances(self) -> Vec<f64> {
+        match self {
+            Self::Diagonal(variances) => variances,
+            Self::Full(matrix) => matrix.diagonal().data.into(),
+        }
+    }
+}
+
+/// Measurement errors that are Gaussian with mean 0, given its parameters, in units of the
+/// standardised response. For heavy tails, give each observation a [latent](super::Role::Latent) scale.
+pub trait Noise: Send + Sync {
+    /// Its parameters.
+    fn parameters(&self) -> Vec<Declaration>;
+
+    /// The covariance of the observations' errors.
+    fn covariance(&self, parameters: &[f64]) -> Covariance;
+
+    /// The errors of new observations at these points, which are independent of the old ones. The
+    /// default is Gaussian, with the [typical variance](Self::typical_variance).
+    fn new_errors(&self, parameters: &[f64], at: &Points) -> Spread {
+        Spread::gaussian(vec![self.typical_variance(parameters); at.len()])
+    }
+
+    /// The error of each observation if it were made again, for validation. Override it to draw
+    /// latent scales afresh. The default is Gaussian, with each one's own variance.
+    fn repeated_errors(&self, parameters: &[f64]) -> Spread {
+        Spread::gaussian(self.covariance(parameters).variances())
+    }
+
+    /// One number for its size. The default is the mean of the observations' variances.
+    fn typical_variance(&self, parameters: &[f64]) -> f64 {
+        mean(&self.covariance(parameters).variances())
+    }
+
+    /// The name that a saved fit records. The default is the type's.
+    fn name(&self) -> &str {
+        std::any::type_name::<Self>()
+    }
+
+    /// One chain's scratch space. It describes the error of each site's average, given the scatter
+    /// within sites, whose log-likelihood it returns; [`Replicates`] does that for independent errors.
+    fn state<'a>(&'a self, study: &'a Study) -> Box<dyn State + 'a> {
+        plain_noise(self, study)
+    }
+
+    /// Its doubts about a fit, given the posterior medians of its parameters.
+    fn review(&self, _parameters: &[f64]) -> Vec<Warning> {
+        Vec::new()
+    }
+}
+
+pub(crate) fn plain_noise<'a, N: Noise + ?Sized>(
+    noise: &'a N,
+    study: &'a Study,
+) -> Box<dyn State + 'a> {
+    let count = study.observations().len();
+    pointwise(study.sites().len(), move |parameters, moments| match noise.covariance(parameters) {
+        Covariance::Diagonal(variances) if variances.len() == count => {
+            let replicates = Replicates::new(study, |j| variances[j]);
+            moments.log_likelihood = replicates.update(1.0, &mut moments.mean);
+            replicates.add_covariance(1.0, &mut moments.covariance);
+            variances.iter().all(|&variance| variance > 0.0).then_some(())
+        }
+        Covariance::Full(matrix) if matrix.shape() == (count, count) => {
+            collapse(study, matrix, moments)
+        }
+        _ => None,
+    })
+}
+
+/// With `Z` the incidence of observations and sites, the sites' generalised least-squares means have
+/// the covariance `(Zᵀ Σ⁻¹ Z)⁻¹`, and are independent of the residuals from them.
+fn collapse(study: &Study, covariance: DMatrix<f64>, moments: &mut Moments) -> Option<()> {
+    let (observations, sites) = (study.observations(), study.sites().len());
+    let factor = covariance.cholesky()?;
+    let incidence =
+        DMatrix::from_fn(observations.len(), sites, |j, i| f64::from(observations[j].site == i));
+    let gaps = observations.iter().map(|own| own.response - study.means()[own.site]);
+    let gaps = DVector::from_iterator(observations.len(), gaps);
+    let weighted = factor.solve(&incidence);
+    let precision = incidence.tr_mul(&weighted).cholesky()?;
+    let shifts = precision.solve(&weighted.tr_mul(&gaps));
+    let (residuals, inverse) = (gaps - incidence * &shifts, precision.inverse());
+    for j in 0..sites {
+        moments.mean[j] = -shifts[j];
+        (j..sites).for_each(|i| moments.covariance[(i, j)] = inverse[(i, j)]);
+    }
+    moments.log_likelihood = -0.5
+        * ((observations.len() - sites) as f64 * LN_2PI
+            + factor.ln_determinant()
+            + precision.ln_determinant()
+            + residuals.dot(&factor.solve(&residuals)));
+    Some(())
+}

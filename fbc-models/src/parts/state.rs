@@ -1,0 +1,141 @@
+//! One chain's view of a part.
+
+use fbc_core::Support;
+use fbc_core::internal::Stencil;
+use fbc_gp::linalg::Dense;
+
+use crate::data::Points;
+
+/// One chain's scratch space for a surrogate, a bias or a noise.
+///
+/// Each of the three says that its share of the sites' [averages](super::Study::means) is Gaussian.
+/// The model adds up their means and covariances. `arguments` are the part's own parameters, then κ
+/// for a surrogate, or what a bias [depends on](super::Bias::depends_on).
+///
+/// Results must depend on the arguments alone, which a [`Memo`](super::Memo) ensures. Methods
+/// other than `update` are called with the arguments of its latest call, and only if that succeeded.
+pub trait State {
+    /// Writes the mean at each site. Returns the log-likelihood of whatever else the part explains,
+    /// such as the runs or the scatter within sites, or `None` where it fails.
+    fn update(&mut self, arguments: &[f64], mean: &mut [f64]) -> Option<f64>;
+
+    /// Adds the covariance among the sites to the lower triangle of `matrix`.
+    fn add_covariance(&self, arguments: &[f64], matrix: &mut Dense);
+
+    /// Adds the slope of the whole log-likelihood in each argument, that of `update`'s own term
+    /// included. The default takes finite differences.
+    fn add_gradient(&mut self, arguments: &[f64], slopes: &Slopes<'_>, gradient: &mut [f64]) {
+        slopes.add_differences(self, arguments, gradient);
+    }
+
+    /// Says that the chain has moved to the latest arguments, so their results are worth keeping.
+    fn pin(&mut self) {}
+
+    /// Whether the covariance depends on the arguments.
+    fn covariance_varies(&self) -> bool {
+        true
+    }
+
+    /// Announces the arguments that will come next, where a batch is cheaper.
+    fn prefetch(&mut self, _arguments: &[Vec<f64>]) {}
+
+    /// A surrogate or a bias at other points. With `None`, the default, the model asks the part for
+    /// each point and pair.
+    fn extend(&self, _arguments: &[f64], _points: &Points) -> Option<Extension> {
+        None
+    }
+}
+
+/// How the log-likelihood `ℓ` of the sites' averages changes with their mean and their covariance `C`.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Slopes<'a> {
+    /// `g = ∂ℓ/∂mean`.
+    pub mean: &'a [f64],
+    /// The lower triangle of `E = C⁻¹ − g gᵀ`. A change `dC` adds `−½ Σ E_ij dC_ij` to `ℓ`, summed over
+    /// the whole matrix. It may be empty for a state whose covariance does not vary.
+    pub excess: &'a Dense,
+    /// The support of each argument whose slope is needed. The others are fixed.
+    pub wanted: &'a [Option<Support>],
+}
+
+impl Slopes<'_> {
+    /// Differences the state's results, in one batch. Beside a failure it takes the other side alone.
+    pub fn add_differences<S: State + ?Sized>(
+        &self,
+        state: &mut S,
+        arguments: &[f64],
+        gradient: &mut [f64],
+    ) {
+        let sites = self.mean.len();
+        let order = if state.covariance_varies() { sites } else { 0 };
+        let (mut mean, mut covariance) = (vec![0.0; sites], Dense::zeros(order, order));
+        let Some(own) = state.update(arguments, &mut mean) else { return };
+        if order > 0 {
+            state.add_covariance(arguments, &mut covariance);
+        }
+        let of_argument = |(k, support): (usize, &Option<Support>)| {
+            Some((k, stencil(arguments[k], (*support)?, 1.0)))
+        };
+        let stencils: Vec<_> = self.wanted.iter().enumerate().filter_map(of_argument).collect();
+        let sides = |&(k, own): &(usize, Stencil)| {
+            [own.below, own.above].map(|x| [&arguments[..k], &[x], &arguments[k + 1..]].concat())
+        };
+        let points: Vec<Vec<f64>> = stencils.iter().flat_map(sides).collect();
+        state.prefetch(&points);
+        let (mut moved, mut change) = (mean.clone(), covariance.clone());
+        // The slopes are huge and cancel when `C` is nearly singular, so sum changes.
+        let mut gain = |point: &[f64]| {
+            let mut gain = state.update(point, &mut moved)? - own;
+            gain += (0..sites).map(|i| self.mean[i] * (moved[i] - mean[i])).sum::<f64>();
+            if order > 0 {
+                change.clear();
+                state.add_covariance(point, &mut change);
+                change.add_lower(-1.0, &covariance);
+                gain -= 0.5 * self.excess.symmetric_dot(&change);
+            }
+            Some(gain).filter(|gain| gain.is_finite())
+        };
+        for (&(k, _), sides) in stencils.iter().zip(points.chunks(2)) {
+            let [(from, low), (to, high)] = [&sides[0], &sides[1]]
+                .map(|point| gain(point).map_or((arguments[k], 0.0), |gain| (point[k], gain)));
+            gradient[k] += if to > from { (high - low) / (to - from) } else { 0.0 };
+        }
+    }
+}
+
+/// The points to difference at. An end that is far away must not lengthen the step.
+pub(crate) fn stencil(x: f64, support: Support, scale: f64) -> Stencil {
+    let room = (x - support.lower()).min(support.upper() - x);
+    Stencil::new(x, if room > scale + x.abs() { Support::REAL } else { support }, scale)
+}
+
+/// A Gaussian quantity at new points, before the observations are taken into account.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Extension {
+    /// At each point.
+    pub mean: Vec<f64>,
+    /// At each point.
+    pub variance: Vec<f64>,
+    /// The covariance of each point (down) with each site (across).
+    pub cross: Dense,
+}
+
+impl Extension {
+    /// All zero, to be filled in.
+    pub fn zero(points: usize, sites: usize) -> Self {
+        let zeros = vec![0.0; points];
+        Self { mean: zeros.clone(), variance: zeros, cross: Dense::zeros(points, sites) }
+    }
+
+    /// Adds an independent quantity.
+    pub(crate) fn add(&mut self, other: &Self) {
+        let add =
+            |sums: &mut [f64], own: &[f64]| sums.iter_mut().zip(own).for_each(|(a, b)| *a += b);
+        add(&mut self.mean, &other.mean);
+        add(&mut self.variance, &other.variance);
+        (0..self.cross.columns())
+            .for_each(|j| add(self.cross.column_mut(j), other.cross.column(j)));
+    }
+}

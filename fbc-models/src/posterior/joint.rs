@@ -1,0 +1,103 @@
+//! A joint prior, tied to a model's parameters.
+
+use std::sync::Arc;
+
+use fbc_core::{Inequality, stream};
+
+use super::parameters::Parameters;
+use crate::parts::{JointPrior, stencil};
+
+/// The draws from which a parameter's prior quantiles are estimated, and the fewest that must count.
+const DRAWS: usize = 20_000;
+const LEAST_DRAWS: f64 = 50.0;
+
+pub(crate) struct Joint {
+    pub(crate) prior: Arc<dyn JointPrior>,
+    /// Of each argument.
+    pub(crate) slots: Vec<usize>,
+}
+
+impl Joint {
+    fn arguments(&self, parameters: &Parameters, point: &[f64]) -> Vec<f64> {
+        let value = |&slot: &usize| match parameters.in_slot(slot) {
+            (_, Some(index)) => point[index],
+            (parameter, None) => parameter.fixed().unwrap_or(f64::NAN),
+        };
+        self.slots.iter().map(value).collect()
+    }
+
+    pub(crate) fn log_density(&self, parameters: &Parameters, point: &[f64]) -> f64 {
+        self.prior.log_density(&self.arguments(parameters, point))
+    }
+
+    pub(super) fn add_gradient(
+        &self,
+        parameters: &Parameters,
+        point: &[f64],
+        gradient: &mut [f64],
+    ) {
+        let mut arguments = self.arguments(parameters, point);
+        let (given, here) = (self.prior.gradient(&arguments), self.prior.log_density(&arguments));
+        for (k, &slot) in self.slots.iter().enumerate() {
+            let (parameter, Some(index)) = parameters.in_slot(slot) else { continue };
+            gradient[index] +=
+                given.as_ref().and_then(|slopes| slopes.get(k).copied()).unwrap_or_else(|| {
+                    let x = point[index];
+                    let sides = stencil(x, parameter.support(), parameter.scale.unit_at(x));
+                    // Beside a wall it takes the other side alone.
+                    let [(from, low), (to, high)] = [sides.below, sides.above].map(|moved| {
+                        arguments[k] = moved;
+                        Some((moved, self.prior.log_density(&arguments)))
+                            .filter(|own| own.1.is_finite())
+                            .unwrap_or((x, here))
+                    });
+                    arguments[k] = x;
+                    if to > from { (high - low) / (to - from) } else { 0.0 }
+                });
+        }
+    }
+
+    /// Its walls in the free parameters. One in fixed parameters alone has no terms.
+    pub(crate) fn walls(&self, parameters: &Parameters) -> Vec<Inequality> {
+        let substitute = |wall: Inequality| {
+            let mut own = Inequality::new([], wall.bound);
+            for &(k, factor) in &wall.terms {
+                match self.slots.get(k).map(|&slot| parameters.in_slot(slot)) {
+                    Some((_, Some(index))) => own.terms.push((index, factor)),
+                    Some((parameter, None)) => {
+                        own.bound -= factor * parameter.fixed().unwrap_or_default()
+                    }
+                    None => {}
+                }
+            }
+            own
+        };
+        self.prior.walls().into_iter().map(substitute).collect()
+    }
+
+    /// Draws of the free parameters that `joints` read from their own priors, each with the weight
+    /// that the joint priors give it. `None` if too few of them count.
+    pub(crate) fn weighted_draws(
+        joints: &[Self],
+        parameters: &Parameters,
+    ) -> Option<Vec<(f64, Vec<f64>)>> {
+        let slots = joints.iter().flat_map(|joint| &joint.slots);
+        let read: Vec<usize> = slots.filter_map(|&slot| parameters.in_slot(slot).1).collect();
+        let (mut rng, mut draws) = (stream(1, 0), Vec::new());
+        for _ in (0..DRAWS).filter(|_| !read.is_empty()) {
+            let mut point = vec![f64::NAN; read.iter().max()? + 1];
+            for &index in &read {
+                point[index] = parameters.free(index).draw(&mut rng)?;
+            }
+            draws.push((
+                joints.iter().map(|own| own.log_density(parameters, &point)).sum::<f64>(),
+                point,
+            ));
+        }
+        let largest = draws.iter().map(|own| own.0).fold(f64::NEG_INFINITY, f64::max);
+        draws.iter_mut().for_each(|own| own.0 = (own.0 - largest).exp());
+        let [sum, squares] =
+            [1, 2].map(|power| draws.iter().map(|own| own.0.powi(power)).sum::<f64>());
+        (sum * sum / squares >= LEAST_DRAWS).then_some(draws)
+    }
+}

@@ -1,0 +1,270 @@
+//! One parameter and its prior.
+
+use std::fmt;
+use std::sync::Arc;
+
+use fbc_core::prior::{Fixed, Truncated};
+use fbc_core::rand::{Rng, RngExt};
+use fbc_core::{Error, Prior, Result, Support};
+
+use super::layout::Owner;
+use crate::data::{Scale, Study};
+use crate::parts::{Declaration, Role};
+
+/// One parameter of a model, free or fixed. Values are as draws report them: a calibration input in
+/// its column's units, and every other parameter on the model's scale.
+#[derive(Clone)]
+pub struct Parameter {
+    name: String,
+    class: String,
+    input: Option<String>,
+    role: Role,
+    pub(crate) owner: Owner,
+    prior: Arc<dyn Prior>,
+    in_column_units: bool,
+    /// On the model's scale.
+    domain: Support,
+    support: Support,
+    /// The log of the prior's mass inside the domain.
+    log_mass: f64,
+    /// From reported values to the model's.
+    pub(crate) scale: Scale,
+    /// In the vector of all values.
+    pub(crate) slot: usize,
+    pub(crate) initial: Option<f64>,
+    /// Whether the modular optimum ignores its prior.
+    pub(crate) flat_in_optimum: bool,
+}
+
+impl Parameter {
+    /// Its support is known once it has been given a prior.
+    pub(crate) fn new(slot: usize, owner: Owner, declared: &Declaration, study: &Study) -> Self {
+        let Declaration { name, class, input, domain, prior, role, flat_in_optimum } =
+            declared.clone();
+        let scale =
+            input.filter(|_| owner == Owner::Calibration).map(|k| study.scaling().inputs[k]);
+        Self {
+            name,
+            class,
+            input: input.and_then(|k| study.data().inputs().get(k).cloned()),
+            role,
+            owner,
+            prior,
+            in_column_units: false,
+            domain,
+            support: domain,
+            log_mass: 0.0,
+            scale: scale.unwrap_or(Scale::IDENTITY),
+            slot,
+            initial: None,
+            flat_in_optimum,
+        }
+    }
+
+    pub(crate) fn set_prior(&mut self, prior: Arc<dyn Prior>, in_column_units: bool) -> Result<()> {
+        let domain = self.prior_domain(in_column_units);
+        let common = domain.intersect(prior.support()).ok_or_else(|| {
+            Error::Input(format!(
+                "{} must lie in {}, but its prior lies in {}",
+                self.name,
+                domain,
+                prior.support()
+            ))
+        })?;
+        self.support = match in_column_units || self.scale == Scale::IDENTITY {
+            true => common,
+            false => {
+                let ends = Support::new(
+                    self.scale.invert(common.lower()),
+                    self.scale.invert(common.upper()),
+                )?;
+                if self.scale.log && ends.lower() == 0.0 { ends.open_below() } else { ends }
+            }
+        };
+        let cut = (common != prior.support())
+            .then(|| Truncated::new(prior.clone(), common.lower(), common.upper()));
+        let cut =
+            cut.transpose().map_err(|error| Error::Input(format!("{}: {error}", self.name)))?;
+        self.log_mass =
+            cut.map_or(0.0, |cut| prior.log_density(cut.start()) - cut.log_density(cut.start()));
+        (self.prior, self.in_column_units) = (prior, in_column_units);
+        Ok(())
+    }
+
+    /// The values that a prior in these units may give mass to.
+    pub(crate) fn prior_domain(&self, in_column_units: bool) -> Support {
+        if in_column_units && self.scale.log { Support::POSITIVE } else { self.domain }
+    }
+
+    pub(crate) fn fix(&mut self, value: f64) -> Result<()> {
+        self.set_prior(Arc::new(Fixed::new(value)?), self.is_calibration())
+    }
+
+    /// Its name, such as `thetaS2`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its class, such as `thetaS`.
+    pub fn class(&self) -> &str {
+        &self.class
+    }
+
+    /// The column that it belongs to.
+    pub fn input(&self) -> Option<&str> {
+        self.input.as_deref()
+    }
+
+    /// Whether it is a calibration input, of class `kappa`.
+    pub fn is_calibration(&self) -> bool {
+        self.owner == Owner::Calibration
+    }
+
+    /// Whether it is one of the surrogate's own.
+    pub fn is_of_surrogate(&self) -> bool {
+        self.owner == Owner::Surrogate
+    }
+
+    /// Whether it is one of the noise's own.
+    pub fn is_of_noise(&self) -> bool {
+        self.owner == Owner::Noise
+    }
+
+    /// What it does.
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    /// Whether it is a calibration input on a log scale.
+    pub fn is_log(&self) -> bool {
+        self.scale.log
+    }
+
+    /// Its prior, on the model's scale unless [`prior_in_column_units`](Self::prior_in_column_units).
+    pub fn prior(&self) -> &Arc<dyn Prior> {
+        &self.prior
+    }
+
+    /// Whether its prior was given in the units of its calibration column.
+    pub fn prior_in_column_units(&self) -> bool {
+        self.in_column_units
+    }
+
+    /// The values that it can take.
+    pub fn support(&self) -> Support {
+        self.support
+    }
+
+    /// Its value, if it is fixed.
+    pub fn fixed(&self) -> Option<f64> {
+        self.support.point()
+    }
+
+    /// The prior density of a reported value, normalised over the support.
+    pub fn prior_density(&self, value: f64) -> f64 {
+        match self.support.contains(value) {
+            true => (self.log_prior(value) - self.log_mass).exp() / self.scale.unit_at(value),
+            false => 0.0,
+        }
+    }
+
+    /// The prior's quantiles within the support, or `None` if it is improper there.
+    pub fn prior_quantiles<const N: usize>(&self, probabilities: [f64; N]) -> Option<[f64; N]> {
+        let domain = self.prior_domain(self.in_column_units);
+        let prior = Truncated::new(self.prior.clone(), domain.lower(), domain.upper()).ok()?;
+        let quantiles = probabilities.map(|probability| prior.quantile(probability));
+        quantiles
+            .iter()
+            .all(Option::is_some)
+            .then(|| quantiles.map(|x| self.prior_scale().invert(x.unwrap_or_default())))
+    }
+
+    /// Its support on the model's scale.
+    pub(super) fn scaled_support(&self) -> Support {
+        let [lower, upper] =
+            [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
+        Support::new(lower, upper).unwrap_or(Support::REAL)
+    }
+
+    /// A reported value drawn from its own prior, if that is proper.
+    pub(super) fn draw(&self, rng: &mut dyn Rng) -> Option<f64> {
+        let draws = std::iter::from_fn(|| self.prior.draw(rng)).take(1000);
+        self.fixed().or_else(|| {
+            draws.map(|x| self.prior_scale().invert(x)).find(|&x| self.support.contains(x))
+        })
+    }
+
+    /// From reported values to the prior's.
+    pub(crate) fn prior_scale(&self) -> Scale {
+        if self.in_column_units { Scale::IDENTITY } else { self.scale }
+    }
+
+    /// The log density of the value on the model's scale.
+    pub(crate) fn log_prior(&self, x: f64) -> f64 {
+        match (self.support.contains(x), self.in_column_units) {
+            (false, _) => f64::NEG_INFINITY,
+            (true, true) => self.prior.log_density(x) + self.scale.unit_at(x).ln(),
+            (true, false) => self.prior.log_density(self.scale.apply(x)),
+        }
+    }
+
+    pub(crate) fn prior_slope(&self, x: f64) -> f64 {
+        let scale = self.prior_scale();
+        let of_jacobian = if self.in_column_units && self.scale.log { x.recip() } else { 0.0 };
+        self.prior.derivative(scale.apply(x)) / scale.unit_at(x) + of_jacobian
+    }
+
+    pub(crate) fn store(&self, x: f64, values: &mut [f64]) {
+        values[self.slot] = self.scale.apply(x);
+    }
+
+    /// The prior's typical value, or failing that one inside the support.
+    pub(crate) fn typical(&self) -> f64 {
+        self.inside(self.prior_scale().invert(self.prior.start()))
+    }
+
+    /// A calibration input's value at this share of its support, or of the simulated range if that
+    /// is shorter.
+    pub(crate) fn within_range(&self, share: f64) -> f64 {
+        let [lower, upper] =
+            [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
+        let (lower, upper) = (lower.max(upper.min(1.0) - 1.0), upper.min(lower.max(0.0) + 1.0));
+        self.off_edge(self.scale.invert(lower + share * (upper - lower)))
+    }
+
+    /// The value, moved into the support and off its ends.
+    pub(crate) fn off_edge(&self, x: f64) -> f64 {
+        let [lower, upper] =
+            [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
+        let margin = if (upper - lower).is_finite() { 1e-3 * (upper - lower) } else { 1e-9 };
+        self.scale.invert(self.scale.apply(x).max(lower + margin).min(upper - margin))
+    }
+
+    fn inside(&self, x: f64) -> f64 {
+        if self.support.unconstrain(x).is_finite() { x } else { self.support.constrain(0.0) }
+    }
+
+    /// A calibration input starts anywhere in its prior, so that every mode has a chance. The others
+    /// stay near the middle of theirs, whose tails may be very heavy.
+    pub(crate) fn draw_start(&self, rng: &mut dyn Rng) -> f64 {
+        if self.is_calibration() {
+            let draw = self.prior.draw(rng).map(|x| self.prior_scale().invert(x));
+            return self.inside(draw.unwrap_or_else(|| self.scale.invert(rng.random())));
+        }
+        // The runs may be explained as exact or as noisy, and each can be a mode.
+        let noisy = rng.random_range(0.03..0.5);
+        if self.role == Role::Nugget && self.support.contains(noisy) && rng.random_bool(0.4) {
+            return noisy;
+        }
+        let spread = if self.support == Support::REAL { 0.3 } else { 1.5 };
+        self.support.constrain(
+            self.support.unconstrain(self.typical()) + spread * rng.random_range(-1.0..1.0),
+        )
+    }
+}
+
+impl fmt::Debug for Parameter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} in {}", self.name, self.support)
+    }
+}

@@ -1,0 +1,247 @@
+//! The contracts of the four kinds of part.
+
+use fbc_core::rand::RngExt;
+use fbc_core::testing::Violation;
+use fbc_core::{Result, Support, conform};
+use nalgebra::DMatrix;
+
+use super::arguments::{Arguments, compare_slope};
+use super::state::{agree, check_covariance, check_extension, check_state, evaluate};
+use crate::data::{Data, Points, Study};
+use crate::parts::{Bias, Covariance, Dependence, Fitting, JointPrior, Noise, Surrogate};
+use crate::parts::{bias_extension, plain_bias, plain_noise, plain_surrogate, surrogate_extension};
+use crate::work::Workers;
+
+/// The first site and a few random points, with the first `inputs` inputs.
+fn some_points(study: &Study, inputs: usize, arguments: &mut Arguments) -> Points {
+    let (first, quantile) = (study.sites().get(0, &[]).given_x, study.input_quantiles());
+    let given = DMatrix::from_fn(4, inputs, |i, k| match first.get(k).filter(|_| i == 0) {
+        Some(&x) => x,
+        None => study.scaling().inputs[k].invert(quantile(k, arguments.rng.random())),
+    });
+    Points::new(&given, study.scaling(), first.len())
+}
+
+/// Checks a surrogate, and its modular form if it has one. Its declarations are sound and its
+/// covariance is symmetric and positive semi-definite. Its state, gradient, extension, mean state and
+/// site-wise form agree with [`Surrogate::predict`] and [`Surrogate::covariance`].
+pub fn check_surrogate<S: Surrogate>(
+    data: &Data,
+    bind: impl Fn(&Study) -> Result<S>,
+) -> Result<(), Violation> {
+    let (study, workers) = (&Study::new(data.clone())?, &Workers::default());
+    for modular in [false, true] {
+        let mut surrogate = bind(study)?;
+        let mut arguments = Arguments::new(&surrogate.parameters(), data.inputs().len())?;
+        let mut parameters = surrogate.parameters();
+        parameters.iter_mut().zip(&arguments.all).for_each(|(own, its)| own.domain = its.support);
+        let values = arguments.all.iter().map(|own| own.support.point()).collect();
+        let mut fitting =
+            Fitting { study, workers, modular, parameters, values, warnings: Vec::new() };
+        surrogate.fit(&mut fitting)?;
+        for (own, value) in arguments.all.iter_mut().zip(fitting.values) {
+            conform!(
+                value.is_none_or(|x| own.support.contains(x)),
+                "`fit` puts {} outside its support",
+                own.name
+            );
+            own.support = value.map_or(Ok(own.support), |x| Support::new(x, x))?;
+        }
+        check_bound_surrogate(&surrogate, study, arguments)?;
+    }
+    Ok(())
+}
+
+fn check_bound_surrogate(
+    surrogate: &dyn Surrogate,
+    study: &Study,
+    mut arguments: Arguments,
+) -> Result<(), Violation> {
+    let (count, sites, data) = (arguments.all.len(), study.sites(), study.data());
+    let is_fixed = arguments.all.iter().all(|own| own.support.point().is_some());
+    arguments.push_kappa(data.calibration().len());
+    let points = [data.experimental(), data.inputs()]
+        .map(|own| some_points(study, own.len(), &mut arguments));
+    let (mut fast, mut plain) = (surrogate.state(study), plain_surrogate(surrogate, study));
+    let mut means = surrogate.mean_state(study);
+    conform!(means.is_none() || is_fixed, "it has a mean state though a parameter is free");
+    check_state((&mut *fast, &mut *plain), &mut arguments, sites.len(), |state, at| {
+        let (own, kappa) = at.split_at(count);
+        let (a, b) = (sites.get(0, kappa), sites.get(sites.len() - 1, kappa));
+        let both = [surrogate.covariance(own, a, b), surrogate.covariance(own, b, a)];
+        conform!(agree(&both[..1], &both[1..]), "the covariance is not symmetric at {at:?}");
+        for points in &points {
+            if let Some(fast) = state.extend(at, points) {
+                check_extension(&fast, &surrogate_extension(surrogate, study, at, points)?, at)?;
+            }
+        }
+        let predict = |i: usize| surrogate.predict(own, sites.get(i, kappa)).unwrap_or_default();
+        if let Some(means) = &mut means {
+            let found = evaluate(&mut **means, at, sites.len()).map(|own| own.mean.data.into());
+            let expected: Vec<f64> = (0..sites.len()).map(|i| predict(i).0).collect();
+            conform!(
+                found.is_some_and(|own: Vec<f64>| agree(&own, &expected)),
+                "the mean state has other means at {at:?}"
+            );
+        }
+        for (i, site_wise) in (0..sites.len()).zip(surrogate.site_wise().into_iter().cycle()) {
+            let found: Vec<f64> = site_wise
+                .moments(i, &[kappa.to_vec()])
+                .into_iter()
+                .flat_map(<[f64; 2]>::from)
+                .collect();
+            conform!(
+                site_wise.site_at(sites.get(i, kappa).x) == Some(i)
+                    && agree(&found, &<[f64; 2]>::from(predict(i))),
+                "the site-wise form differs from `predict` at site {i} and {at:?}"
+            );
+        }
+        Ok(())
+    })
+}
+
+/// Checks a bias: its declarations are sound, its covariance is symmetric and positive semi-definite,
+/// and its state, gradient and extension agree with [`Bias::mean`] and [`Bias::covariance`].
+pub fn check_bias<B: Bias>(
+    data: &Data,
+    bind: impl Fn(&Study) -> Result<B>,
+) -> Result<(), Violation> {
+    let study = &Study::new(data.clone())?;
+    let bias = bind(study)?;
+    let mut arguments = Arguments::new(&bias.parameters(), data.inputs().len())?;
+    for dependence in bias.depends_on() {
+        match dependence {
+            Dependence::Kappa => arguments.push_kappa(data.calibration().len()),
+            Dependence::NoiseVariance => {
+                arguments.push("the noise's variance", Support::POSITIVE, 0.02)
+            }
+        }
+    }
+    let (points, sites) =
+        (some_points(study, data.experimental().len(), &mut arguments), study.sites());
+    let all: Vec<&[f64]> = [&points, sites]
+        .iter()
+        .flat_map(|own| (0..own.len().min(12)).map(|i| own.get(i, &[]).x))
+        .collect();
+    let (mut fast, mut plain) = (bias.state(study), plain_bias(&bias, study));
+    check_state((&mut *fast, &mut *plain), &mut arguments, sites.len(), |state, at| {
+        let matrix =
+            DMatrix::from_fn(all.len(), all.len(), |i, j| bias.covariance(at, all[i], all[j]));
+        check_covariance(&matrix, at)?;
+        let is_zero = matrix.amax() == 0.0 && all.iter().all(|x| bias.mean(at, x) == 0.0);
+        conform!(
+            is_zero || !bias.is_zero(),
+            "`is_zero` is true, but the bias is not zero at {at:?}"
+        );
+        let plain = bias_extension(&bias, study, at, &points);
+        state.extend(at, &points).map_or(Ok(()), |fast| check_extension(&fast, &plain, at))
+    })
+}
+
+/// Checks a noise: its declarations are sound, its covariance is positive definite with a row for each
+/// observation, its state and gradient agree with that, and new errors have positive variances.
+pub fn check_noise<N: Noise>(
+    data: &Data,
+    bind: impl Fn(&Study) -> Result<N>,
+) -> Result<(), Violation> {
+    let study = &Study::new(data.clone())?;
+    let (noise, count) = (bind(study)?, study.observations().len());
+    let mut arguments = Arguments::new(&noise.parameters(), data.inputs().len())?;
+    let points = some_points(study, data.experimental().len(), &mut arguments);
+    for at in (0..10).map(|_| arguments.draw()) {
+        let matrix = match noise.covariance(&at) {
+            Covariance::Diagonal(variances) => DMatrix::from_diagonal(&variances.into()),
+            Covariance::Full(matrix) => matrix,
+        };
+        conform!(
+            matrix.shape() == (count, count),
+            "the covariance has {} rows for {count} observations",
+            matrix.nrows()
+        );
+        check_covariance(&matrix, &at)?;
+        conform!(matrix.cholesky().is_some(), "the covariance is singular at {at:?}");
+        for (spread, count) in
+            [(noise.new_errors(&at, &points), points.len()), (noise.repeated_errors(&at), count)]
+        {
+            let factors = spread.shape.iter().flat_map(|own| [own.0, own.1]);
+            let mut all = factors
+                .chain([spread.variance, noise.typical_variance(&at)])
+                .chain(spread.squared_scales.clone());
+            conform!(
+                spread.squared_scales.len() == count,
+                "there are {} errors where {count} were asked for",
+                spread.squared_scales.len()
+            );
+            conform!(
+                all.all(|x| x > 0.0 && x.is_finite()),
+                "a new error's variance is not positive and finite at {at:?}"
+            );
+        }
+    }
+    let (mut fast, mut plain) = (noise.state(study), plain_noise(&noise, study));
+    check_state((&mut *fast, &mut *plain), &mut arguments, study.sites().len(), |_, _| Ok(()))
+}
+
+/// Checks a joint prior, with what it reads anywhere in these `(lower, upper)` ranges. Its declarations
+/// are sound, it is never NaN or +∞ and somewhere finite, it is −∞ beyond its walls, and its gradient
+/// agrees with it.
+pub fn check_joint_prior(prior: &dyn JointPrior, ranges: &[(f64, f64)]) -> Result<(), Violation> {
+    let (reads, walls) = (prior.reads(), prior.walls());
+    conform!(
+        reads.len() == ranges.len(),
+        "it reads {} parameters, and {} ranges were given",
+        reads.len(),
+        ranges.len()
+    );
+    let mut arguments = Arguments::new(&prior.parameters(), usize::MAX)?;
+    let count = arguments.all.len();
+    for (name, &(lower, upper)) in reads.iter().zip(ranges) {
+        arguments.push(name, Support::new(lower, upper)?, lower.midpoint(upper));
+    }
+    let mut terms = walls.iter().flat_map(|wall| &wall.terms);
+    conform!(
+        terms.all(|term| term.0 < arguments.all.len()),
+        "a wall has a term for an argument that does not exist"
+    );
+    let mut finite = 0;
+    for _ in 0..2000 {
+        let mut at = arguments.draw();
+        at[count..]
+            .iter_mut()
+            .zip(ranges)
+            .for_each(|(x, own)| *x = arguments.rng.random_range(own.0..=own.1));
+        let value = prior.log_density(&at);
+        conform!(value < f64::INFINITY, "the log density is {value} at {at:?}");
+        if value == f64::NEG_INFINITY {
+            continue;
+        }
+        finite += 1;
+        conform!(
+            walls.iter().all(|wall| wall.slack(&at) >= 0.0),
+            "the log density is finite beyond a wall, at {at:?}"
+        );
+        let Some(gradient) = prior.gradient(&at).filter(|_| finite <= 20) else { continue };
+        conform!(
+            gradient.len() == at.len(),
+            "the gradient has {} slopes for {} arguments",
+            gradient.len(),
+            at.len()
+        );
+        for (index, own) in arguments.all.iter().enumerate() {
+            compare_slope(
+                &mut |at| prior.log_density(at),
+                (&at, index),
+                own.support,
+                gradient[index],
+            )
+            .map_err(|numeric| {
+                Violation::new(format!(
+                    "the gradient in {} is {} at {at:?}, but finite differences give {numeric}",
+                    own.name, gradient[index]
+                ))
+            })?;
+        }
+    }
+    conform!(finite > 0, "the log density is −∞ wherever it was tried");
+    Ok(())
+}

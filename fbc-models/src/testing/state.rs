@@ -1,0 +1,162 @@
+//! A part's state against its required methods.
+
+use fbc_core::conform;
+use fbc_core::rand::RngExt;
+use fbc_core::testing::{Violation, close};
+use fbc_gp::linalg::Dense;
+use nalgebra::{DMatrix, DVector};
+
+use super::arguments::{Arguments, compare_slope};
+use crate::parts::{Extension, Role, Slopes, State};
+
+const TOLERANCE: f64 = 1e-6;
+
+pub(super) struct Results {
+    pub(super) mean: DVector<f64>,
+    pub(super) covariance: DMatrix<f64>,
+    log_likelihood: f64,
+}
+
+pub(super) fn evaluate(state: &mut dyn State, arguments: &[f64], sites: usize) -> Option<Results> {
+    let mut mean = DVector::from_element(sites, f64::NAN);
+    let log_likelihood = state.update(arguments, mean.as_mut_slice())?;
+    // A state must add to the matrix, and not overwrite it.
+    let mut matrix = Dense::from_fn(sites, sites, |_, _| 1.0);
+    state.add_covariance(arguments, &mut matrix);
+    Some(Results { mean, covariance: matrix.to_symmetric().add_scalar(-1.0), log_likelihood })
+}
+
+pub(super) fn agree(a: &[f64], b: &[f64]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(&a, &b)| close(a, b, TOLERANCE))
+}
+
+pub(super) fn check_covariance(matrix: &DMatrix<f64>, at: &[f64]) -> Result<(), Violation> {
+    conform!(matrix.iter().all(|x| x.is_finite()), "a covariance is not finite at {at:?}");
+    conform!(
+        agree(matrix.as_slice(), matrix.transpose().as_slice()),
+        "the covariance is not symmetric at {at:?}"
+    );
+    let lift = DMatrix::identity(matrix.nrows(), matrix.nrows()) * 1e-8 * matrix.amax().max(1.0);
+    conform!(
+        (matrix + lift).cholesky().is_some(),
+        "the covariance is not positive semi-definite at {at:?}"
+    );
+    Ok(())
+}
+
+pub(super) fn check_extension(
+    fast: &Extension,
+    plain: &Extension,
+    at: &[f64],
+) -> Result<(), Violation> {
+    let columns = plain.cross.columns();
+    conform!(
+        agree(&fast.mean, &plain.mean)
+            && agree(&fast.variance, &plain.variance)
+            && fast.cross.columns() == columns
+            && (0..columns).all(|j| agree(fast.cross.column(j), plain.cross.column(j))),
+        "`extend` differs from the required methods at {at:?}"
+    );
+    Ok(())
+}
+
+/// Changes one argument at a time, and sometimes goes back, as a sampler does. `visit` gets the state
+/// after each update.
+pub(super) fn check_state(
+    (fast, plain): (&mut dyn State, &mut dyn State),
+    arguments: &mut Arguments,
+    sites: usize,
+    mut visit: impl FnMut(&dyn State, &[f64]) -> Result<(), Violation>,
+) -> Result<(), Violation> {
+    let start = (0..50).map(|_| arguments.draw()).find(|own| evaluate(plain, own, sites).is_some());
+    let mut current =
+        start.ok_or_else(|| Violation::new("the part fails wherever it was tried"))?;
+    let mut before = evaluate(plain, &current, sites);
+    let count = current.len();
+    for step in 0..2 * count.min(20) + 2 {
+        let mut moved = current.clone();
+        // From both ends, as there may be many latent parameters.
+        let index = (step > 0 && count > 0).then(|| {
+            if step % 2 == 0 { (step / 2 - 1) % count } else { count - 1 - step / 2 % count }
+        });
+        index.into_iter().for_each(|index| moved[index] = arguments.draw_one(index));
+        let (found, expected) = (evaluate(fast, &moved, sites), evaluate(plain, &moved, sites));
+        conform!(
+            found.is_some() == expected.is_some(),
+            "the state and the required methods do not fail alike at {moved:?}"
+        );
+        let Some((found, expected)) = found.zip(expected) else { continue };
+        check_covariance(&expected.covariance, &moved)?;
+        conform!(expected.mean.iter().all(|x| x.is_finite()), "a mean is not finite at {moved:?}");
+        for (what, is_same) in [
+            ("mean", agree(found.mean.as_slice(), expected.mean.as_slice())),
+            ("covariance", agree(found.covariance.as_slice(), expected.covariance.as_slice())),
+            ("log-likelihood", close(found.log_likelihood, expected.log_likelihood, TOLERANCE)),
+        ] {
+            conform!(
+                is_same,
+                "the state's {what} differs from the required methods' at {moved:?}, or is stale"
+            );
+        }
+        if let Some((own, before)) = index.map(|index| &arguments.all[index]).zip(before.as_ref()) {
+            conform!(
+                (own.role != Role::Mean && fast.covariance_varies())
+                    || (&before.covariance - &expected.covariance).amax()
+                        <= 1e-12 * before.covariance.amax().max(1.0),
+                "{} changes the covariance, though its role or `covariance_varies` says otherwise",
+                own.name
+            );
+        }
+        visit(fast, &moved)?;
+        if arguments.rng.random() {
+            fast.pin();
+            (current, before) = (moved, Some(expected));
+        }
+    }
+    check_gradient(fast, plain, arguments, &current, sites)
+}
+
+/// On the log-likelihood of made-up averages, to which the other parts add a unit covariance.
+fn check_gradient(
+    fast: &mut dyn State,
+    plain: &mut dyn State,
+    arguments: &mut Arguments,
+    point: &[f64],
+    sites: usize,
+) -> Result<(), Violation> {
+    let averages = DVector::from_fn(sites, |_, _| arguments.rng.random_range(-2.0..2.0));
+    let solve = |own: &Results| {
+        let factor = (&own.covariance + DMatrix::identity(sites, sites)).cholesky()?;
+        let weights = factor.solve(&(&averages - &own.mean));
+        let misfit = weights.dot(&(&averages - &own.mean));
+        Some((own.log_likelihood - 0.5 * (factor.ln_determinant() + misfit), weights, factor))
+    };
+    let Some((_, weights, factor)) = evaluate(fast, point, sites).as_ref().and_then(solve) else {
+        return Ok(());
+    };
+    let excess = Dense::from(&(factor.inverse() - &weights * weights.transpose()).lower_triangle());
+    let wanted: Vec<_> = arguments
+        .all
+        .iter()
+        .map(|own| Some(own.support).filter(|own| own.point().is_none()))
+        .collect();
+    let mut gradient = vec![1.0; point.len()];
+    fast.add_gradient(
+        point,
+        &Slopes { mean: weights.as_slice(), excess: &excess, wanted: &wanted },
+        &mut gradient,
+    );
+    let mut value = |at: &[f64]| {
+        evaluate(plain, at, sites).as_ref().and_then(solve).map_or(f64::NAN, |own| own.0)
+    };
+    for (index, own) in arguments.all.iter().enumerate().filter(|own| wanted[own.0].is_some()) {
+        let given = gradient[index] - 1.0;
+        compare_slope(&mut value, (point, index), own.support, given).map_err(|numeric| {
+            Violation::new(format!(
+                "the gradient in {} is {given} at {point:?}, but finite differences give {numeric}",
+                own.name
+            ))
+        })?;
+    }
+    Ok(())
+}

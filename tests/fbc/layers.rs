@@ -1,0 +1,46 @@
+//! Imports run one way, and the command uses documented items alone.
+
+use std::path::Path;
+
+/// The code of a module's files, without comments.
+fn code(path: &Path) -> String {
+    match std::fs::read_dir(path) {
+        Ok(entries) => entries.map(|entry| code(&entry.unwrap().path())).collect(),
+        Err(_) if path.extension().is_none() => code(&path.with_extension("rs")),
+        Err(_) if path.extension().is_some_and(|end| end != "rs") => String::new(),
+        Err(_) => {
+            let text = std::fs::read_to_string(path).unwrap();
+            text.lines().filter(|line| !line.trim_start().starts_with("//")).collect()
+        }
+    }
+}
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+#[test]
+fn each_layer_of_the_models_imports_only_from_those_before() {
+    let layers = ["data", "checks", "work", "parts", "posterior", "model", "fit", "testing"];
+    for (index, layer) in layers.iter().enumerate() {
+        for import in code(&root().join("fbc-models/src").join(layer)).split("crate::").skip(1) {
+            let is_earlier =
+                layers[..=index].iter().any(|own| import.starts_with(&format!("{own}::")));
+            assert!(is_earlier, "{layer} imports crate::{import:.30}");
+        }
+    }
+}
+
+#[test]
+fn the_command_has_its_layers_in_order_and_uses_nothing_hidden() {
+    let layers =
+        ["problem", "recommend", "table", "config", "plot", "report", "folder", "cluster", "cli"];
+    for (index, layer) in layers.iter().enumerate() {
+        let code = code(&root().join("src").join(layer));
+        assert!(!code.contains("internal::"), "{layer} uses a hidden module");
+        for later in &layers[index + 1..] {
+            assert!(!code.contains(&format!("crate::{later}")), "{layer} imports {later}");
+        }
+    }
+    assert!(!code(&root().join("fbc-models/src")).contains("doc(hidden)"));
+}
