@@ -21,6 +21,7 @@ fn main() -> Outcome {
     let count = |usual: u64| args.get(1).map_or(Ok(usual), |count| count.parse());
     match args.first().map(String::as_str) {
         Some("ranks") => ranks::study(count(1000)?, args.get(2).map_or("nuts", String::as_str)),
+        Some("variants") => ranks::variants(count(300)?),
         Some("coverage") => coverage::study(count(100)?),
         Some("false-alarms") => warnings::false_alarms(count(100)?),
         Some("faults") => warnings::faults(count(100)?),
@@ -28,16 +29,17 @@ fn main() -> Outcome {
             modes::study(count(50)?, args.get(2).map_or(Ok(4), |seeds| seeds.parse())?)
         }
         Some("decades") => decades::study(count(20)?),
-        Some("toy") => on_site::study("toy", 10, 80, count(40)?),
+        Some("toy") => on_site::study("toy", 10, 80, count(120)?),
         Some("large") => on_site::study(
             "large",
             args.get(2).map_or(Ok(29), |sites| sites.parse())?,
             100,
             count(20)?,
         ),
-        _ => {
-            Err("choose ranks, coverage, false-alarms, faults, modes, decades, toy or large".into())
-        }
+        _ => Err(
+            "choose ranks, variants, coverage, false-alarms, faults, modes, decades, toy or large"
+                .into(),
+        ),
     }
 }
 
