@@ -109,13 +109,15 @@ fn is_names(row: &Row<'_>) -> bool {
         && row.filled().any(|text| !is_value(text) && !starts_as_number(text))
 }
 
-/// Whether a row without numbers has a date above dates, or a word that its column repeats.
+/// Whether a row without numbers has a date above dates, a word that its column repeats, or a spoilt
+/// value such as `about 0.25`.
 fn continues(row: &Row<'_>, data: &[Row<'_>]) -> bool {
     let below = || data.iter().filter(|row| row.filled().any(is_number));
     (0..row.width()).any(|place| {
         let text = row.text(place);
         let is_like = |other: &str| other == text || (is_date(text) && is_date(other));
-        !is_missing(text) && below().any(|row| is_like(row.text(place)))
+        let is_spoilt = text.rsplit_once(' ').is_some_and(|own| is_number(own.1) && own.1.contains(['.', ',']));
+        is_spoilt || !is_missing(text) && below().any(|row| is_like(row.text(place)))
     })
 }
 

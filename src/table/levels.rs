@@ -1,6 +1,6 @@
 //! Columns of categories, read as the numbers of their labels.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::layout::Table;
 use super::limits::SAMPLE_ROWS;
@@ -17,12 +17,18 @@ fn label(text: &str) -> Option<String> {
     }
 }
 
-/// The number of a cell's label. Another letter case will do, if only one label has those letters.
+/// A label without what typing varies: letter case, full-width forms and a closing full stop.
+fn folded(label: &str) -> String {
+    let narrow = |c: char| if ('！'..='～').contains(&c) { char::from((u32::from(c) - 0xfee0) as u8) } else { c };
+    label.trim_end_matches('.').chars().map(narrow).flat_map(char::to_lowercase).collect()
+}
+
+/// The number of a cell's label. Another spelling will do, if it suits only one.
 pub(super) fn code(text: &str, labels: &[String]) -> Result<f64, String> {
     let own = label(text).ok_or("an input is missing; fill it in or remove the row")?;
     let found = labels.iter().position(|label| *label == own).or_else(|| {
         let mut alike =
-            (0..labels.len()).filter(|&k| labels[k].to_lowercase() == own.to_lowercase());
+            (0..labels.len()).filter(|&k| folded(&labels[k]) == folded(&own));
         alike.next().filter(|_| alike.next().is_none())
     });
     found.map(|k| k as f64).ok_or_else(|| {
@@ -31,11 +37,18 @@ pub(super) fn code(text: &str, labels: &[String]) -> Result<f64, String> {
 }
 
 impl Table {
-    /// A column's distinct labels in order, or `None` if it holds only numbers.
+    /// A column's distinct labels in order, or `None` if it holds only numbers. Spellings of one word
+    /// count as the commonest, but symbols as short as `Co` and `CO` stay apart.
     pub fn labels(&self, column: usize) -> Option<Vec<String>> {
-        let labels: BTreeSet<String> =
-            self.data().filter_map(|row| label(row.text(self.places[column]))).collect();
-        labels.iter().any(|own| !number::is_number(own)).then(|| labels.into_iter().collect())
+        let mut counts: BTreeMap<String, usize> = BTreeMap::new();
+        self.data().filter_map(|row| label(row.text(self.places[column]))).for_each(|own| *counts.entry(own).or_default() += 1);
+        let mut spellings: Vec<(String, usize)> = counts.into_iter().collect();
+        spellings.sort_by_key(|own| own.1);
+        let word = |(own, _): (String, usize)| {
+            (Some(folded(&own)).filter(|word| word.chars().count() > 2).unwrap_or_else(|| own.clone()), own)
+        };
+        let labels: BTreeMap<String, String> = spellings.into_iter().map(word).collect();
+        labels.values().any(|own| !number::is_number(own)).then(|| labels.into_values().collect())
     }
 
     /// The labels in a column's first rows, if some label repeats there.

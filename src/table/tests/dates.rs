@@ -57,7 +57,8 @@ fn days_are_spelled_back() {
 fn a_faulty_first_row_beside_dates_or_words_is_no_header() {
     for text in [
         "y,when\n#DIV/0!,2024-03-01\n2.5,2024-03-02\n3.5,2024-03-04\n",
-        "y,alloy\nabout 1.5,steel\n2.5,brass\n3.5,steel\n",
+        "y,alloy\nunknown,steel\n2.5,brass\n3.5,steel\n",
+        "y,alloy\nabout 1.5,zinc\n2.5,brass\n3.5,steel\n",
     ] {
         assert_refused(read_all(file(text).path(), &Columns::default()), "line 2, column 1 (`y`)");
     }

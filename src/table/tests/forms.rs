@@ -159,3 +159,11 @@ fn no_edit_of_a_table_causes_a_panic() {
         }
     }
 }
+
+#[test]
+fn spellings_of_one_word_are_one_level() {
+    let text = "x,kind\n1,oak\n2,OAK\n3,Co\n4,oak.\n5,CO\n6,ｏａｋ\n7,oak\n";
+    let read = read_all(file(text).path(), &Columns::default()).unwrap();
+    let labels = read.spellings[1].spell(read.numbers.clone().into_matrix().column(1).as_slice());
+    assert_eq!(labels.unwrap(), ["oak", "oak", "Co", "oak", "CO", "oak", "oak"]);
+}
