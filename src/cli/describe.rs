@@ -23,6 +23,12 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
             lengths.warmup,
             run.seed()
         ));
+        if let [first, .., last] = &summary.parameters[shown.parameters.len()..] {
+            parts.push(format!(
+                "The latent parameters {} to {} are in summary.csv.",
+                first.name, last.name
+            ));
+        }
     }
     parts.push(dated(fit, summary));
     let options = PredictOptions::default().draws(fit.affordable_draws(200));

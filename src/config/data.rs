@@ -96,8 +96,9 @@ impl Config {
         };
         let (logs, is_open) = self.asked_logs(&data, &aliases)?;
         for column in logs {
-            check_positive(&data, column, locate)?;
             let name = data.names()[column].clone();
+            ensure!(!data.is_categorical(&name), "--log names `{name}`, which is categorical");
+            check_positive(&data, column, locate)?;
             data = data.with_log(&name)?;
         }
         if guess {

@@ -10,7 +10,7 @@ use crate::config::{ModelSection, SamplerSection, truncation};
 use crate::mcmc::RunState;
 use crate::prior::PriorSpec;
 use crate::table::Columns;
-use crate::{Data, Error, Fit, Options, Parameter, Result, SiteFit};
+use crate::{Data, Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit};
 
 /// Format 1 lacks the keys that have a default here.
 pub(super) const FORMAT_VERSION: u64 = 2;
@@ -35,6 +35,9 @@ pub(super) struct Manifest {
     /// The names of a program's own parts, which cannot be saved either.
     #[serde(default)]
     pub custom_parts: Vec<String>,
+    /// The terms and the bound of each wall, to tell whether a program's model is the same.
+    #[serde(default)]
+    pub walls: Vec<Wall>,
     pub columns: Names,
     /// The code and the message of each doubt about the data.
     #[serde(default)]
@@ -48,6 +51,17 @@ pub(super) struct Manifest {
     pub sites: Vec<SiteFit>,
     /// The SHA-256 of each file that the fit is read from.
     pub files: BTreeMap<String, String>,
+}
+
+type Wall = (Vec<(usize, f64)>, f64);
+
+pub(super) fn walls(model: &Model) -> Vec<Wall> {
+    model
+        .walls()
+        .into_iter()
+        .filter(|own| own.bound.is_finite())
+        .map(|own| (own.terms, own.bound))
+        .collect()
 }
 
 #[derive(Deserialize, Serialize)]
@@ -179,6 +193,7 @@ impl Manifest {
             model: ModelSection::of(model),
             direct: model.options().simulator.is_some(),
             custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
+            walls: walls(model),
             columns: Names::of(data),
             warnings: data
                 .warnings()

@@ -6,10 +6,10 @@ use std::sync::{Mutex, PoisonError};
 
 use fbc_core::ensure;
 
-use super::manifest::{Manifest, Names, checksum};
+use super::manifest::{Manifest, Names, checksum, walls};
 use super::*;
 use crate::nalgebra::DMatrix;
-use crate::{Data, Error, Fit, Model, Optima, Options, Result, Run, SiteFit, Warning};
+use crate::{Data, Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
 
 /// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file and a
 /// newer format are refused.
@@ -18,7 +18,8 @@ pub fn load(dir: impl AsRef<Path>) -> Result<Fit> {
 }
 
 /// [`load`] for a fit whose model has a part that cannot be saved: your own surrogate, bias,
-/// noise, kernel, prior or simulator. Build the same model again, and pass it here.
+/// noise, kernel, prior or simulator. Build the same model again, and pass it here. One whose
+/// log density differs at the saved draws is refused.
 pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
     let saved = Saved::open(dir.as_ref())?;
     let names = Names::of(model.data());
@@ -44,7 +45,28 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
         optimised.iter().any(|own| own == name)
             && model.free_parameters().any(|own| own.name() == *name)
     };
-    saved.attach(model.fixing(held.filter(is_held))?)
+    let fit = saved.attach(model.fixing(held.filter(is_held))?)?;
+    ensure!(
+        saved.manifest.walls == walls(fit.model()) && has_saved_densities(&fit),
+        "the fit in {} was made with other parts, priors or constraints than this model has",
+        saved.dir.display()
+    );
+    Ok(fit)
+}
+
+/// Whether the model gives some of the draws the log density that they were saved with. The margin
+/// is for another processor's rounding.
+fn has_saved_densities(fit: &Fit) -> bool {
+    let model = fit.model();
+    // Alone, a member of a team would have to factor every site.
+    let is_divided = model.options().team.size() > 1 && model.surrogate().site_wise().is_some();
+    let Some(run) = fit.run().filter(|_| !is_divided) else { return true };
+    let (draws, saved) = (run.draws().transpose(), run.log_densities());
+    (0..saved.len()).step_by(saved.len() / 8 + 1).all(|index| {
+        let point = &draws.as_slice()[index * model.dim()..][..model.dim()];
+        let value = model.log_density(point) - model.log_jacobian(point);
+        (value - saved[index]).abs() < 0.01 + 1e-6 * saved[index].abs()
+    })
 }
 
 /// A folder's files, checked against each other.

@@ -116,7 +116,8 @@ fn continues(row: &Row<'_>, data: &[Row<'_>]) -> bool {
     (0..row.width()).any(|place| {
         let text = row.text(place);
         let is_like = |other: &str| other == text || (is_date(text) && is_date(other));
-        let is_spoilt = text.rsplit_once(' ').is_some_and(|own| is_number(own.1) && own.1.contains(['.', ',']));
+        let is_spoilt =
+            text.rsplit_once(' ').is_some_and(|own| is_number(own.1) && own.1.contains(['.', ',']));
         is_spoilt || !is_missing(text) && below().any(|row| is_like(row.text(place)))
     })
 }

@@ -19,7 +19,9 @@ fn label(text: &str) -> Option<String> {
 
 /// A label without what typing varies: letter case, full-width forms and a closing full stop.
 fn folded(label: &str) -> String {
-    let narrow = |c: char| if ('！'..='～').contains(&c) { char::from((u32::from(c) - 0xfee0) as u8) } else { c };
+    let narrow = |c: char| {
+        if ('！'..='～').contains(&c) { char::from((u32::from(c) - 0xfee0) as u8) } else { c }
+    };
     label.trim_end_matches('.').chars().map(narrow).flat_map(char::to_lowercase).collect()
 }
 
@@ -27,8 +29,7 @@ fn folded(label: &str) -> String {
 pub(super) fn code(text: &str, labels: &[String]) -> Result<f64, String> {
     let own = label(text).ok_or("an input is missing; fill it in or remove the row")?;
     let found = labels.iter().position(|label| *label == own).or_else(|| {
-        let mut alike =
-            (0..labels.len()).filter(|&k| folded(&labels[k]) == folded(&own));
+        let mut alike = (0..labels.len()).filter(|&k| folded(&labels[k]) == folded(&own));
         alike.next().filter(|_| alike.next().is_none())
     });
     found.map(|k| k as f64).ok_or_else(|| {
@@ -41,11 +42,18 @@ impl Table {
     /// count as the commonest, but symbols as short as `Co` and `CO` stay apart.
     pub fn labels(&self, column: usize) -> Option<Vec<String>> {
         let mut counts: BTreeMap<String, usize> = BTreeMap::new();
-        self.data().filter_map(|row| label(row.text(self.places[column]))).for_each(|own| *counts.entry(own).or_default() += 1);
+        self.data()
+            .filter_map(|row| label(row.text(self.places[column])))
+            .for_each(|own| *counts.entry(own).or_default() += 1);
         let mut spellings: Vec<(String, usize)> = counts.into_iter().collect();
         spellings.sort_by_key(|own| own.1);
         let word = |(own, _): (String, usize)| {
-            (Some(folded(&own)).filter(|word| word.chars().count() > 2).unwrap_or_else(|| own.clone()), own)
+            (
+                Some(folded(&own))
+                    .filter(|word| word.chars().count() > 2)
+                    .unwrap_or_else(|| own.clone()),
+                own,
+            )
         };
         let labels: BTreeMap<String, String> = spellings.into_iter().map(word).collect();
         labels.values().any(|own| !number::is_number(own)).then(|| labels.into_values().collect())

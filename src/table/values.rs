@@ -135,7 +135,10 @@ fn cell_value(
     };
     if let Kind::Level(labels) = kind {
         return levels::code(text, labels).map_err(|reason| {
-            format!("{reason}. If this column is not an input, give {}", flag("ignore", &[name]))
+            format!(
+                "{reason}. If this column is not an input, calibrate with {}",
+                flag("ignore", &[name])
+            )
         });
     }
     if let Kind::Date(calendar) = kind {

@@ -201,10 +201,14 @@ fn every_variant_is_saved_and_resumes_as_if_unbroken() {
 #[test]
 fn a_fit_with_a_custom_part_is_resumed_by_a_program_that_has_it() {
     let problem = Problem::named("ball").unwrap();
-    let model = KohModel::builder(problem.data(1).unwrap()).surrogate(move |study| {
+    let builder = |variance: f64| {
         let problem = problem.clone();
-        Ok(Emulator::new(study, move |x, u| Some((problem.run(x, u)?, 1e-6))))
-    });
+        KohModel::builder(problem.data(1).unwrap()).surrogate(move |study| {
+            let problem = problem.clone();
+            Ok(Emulator::new(study, move |x, u| Some((problem.run(x, u)?, variance))))
+        })
+    };
+    let model = builder(1e-6);
     let (model, desk, sampler) =
         (model.build().unwrap(), Desk::empty(), AdaptiveMetropolis::default());
     let run = |iterations: usize| {
@@ -212,6 +216,10 @@ fn a_fit_with_a_custom_part_is_resumed_by_a_program_that_has_it() {
     };
     save(&run(20), desk.path("fit")).unwrap();
     desk.refused("summary fit", "it has the custom part an emulator");
+    for other in [builder(1e-3), builder(1e-6).constraint("g <= 100")] {
+        let error = load_with(desk.path("fit"), &other.build().unwrap()).unwrap_err();
+        assert!(error.to_string().contains("other parts, priors or constraints"), "{error}");
+    }
     let resumed = load_with(desk.path("fit"), &model).unwrap().resume(&sampler, Some(50)).unwrap();
     assert_eq!(resumed.run().unwrap().draws(), run(50).run().unwrap().draws());
 }

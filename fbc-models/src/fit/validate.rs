@@ -109,7 +109,7 @@ impl Fit {
         let left_out =
             model.surrogate().leave_one_out(model.parts().block(Owner::Surrogate, &values));
         let left_out = left_out.ok_or_else(|| {
-            Error::Input("this model has no global surrogate to validate".into())
+            Error::Input("this model has no global surrogate to validate; one of your own needs `leave_one_out`".into())
         })??;
         let runs = present(model.data().sim()).count();
         ensure!(left_out.len() == runs, "the surrogate left out {} runs of {runs}", left_out.len());

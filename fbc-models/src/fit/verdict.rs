@@ -121,7 +121,9 @@ impl Fit {
         }
         let mut findings = Vec::new();
         findings.extend((rhat + ess).is_finite().then(|| {
-            format!("R-hat is at most {rhat:.3}, and every parameter has at least {ess:.0} effective draws.")
+            format!(
+                "R-hat is at most {rhat:.3}, and the worst parameter has {ess:.0} effective draws."
+            )
         }));
         let (grade, headline) = match self.run() {
             None => {

@@ -14,7 +14,7 @@ use super::priors::customise;
 use super::refusal::Refusal;
 use crate::checks::stray_sites;
 use crate::data::{Data, MARGIN, Study};
-use crate::parts::{Declaration, Fitting, JointPrior, Surrogate};
+use crate::parts::{Covariance, Declaration, Fitting, JointPrior, Noise, Surrogate};
 use crate::posterior::{Composition, Density, Joint, Layout, Owner, Parameter, Parameters};
 use crate::work::Workers;
 
@@ -37,6 +37,7 @@ impl Options {
         let parameter = |(slot, owner, declared)| Parameter::new(slot, owner, declared, &study);
         let mut all: Vec<Parameter> = layout.in_order().map(parameter).collect();
         check_names(&all)?;
+        check_size(&*noise, &study)?;
         let mut warnings = study.data().warnings().to_vec();
         warnings.extend(customise(&mut all, &self, study.data())?);
         if self.lambda_z.is_some() && self.discrepancy != Discrepancy::ScaledGp {
@@ -75,6 +76,20 @@ fn check_names(all: &[Parameter]) -> Result<()> {
     }
 }
 
+fn check_size(noise: &dyn Noise, study: &Study) -> Result<()> {
+    let typical: Vec<f64> = noise.parameters().iter().map(|own| own.prior.start()).collect();
+    let (rows, columns) = match noise.covariance(&typical) {
+        Covariance::Diagonal(variances) => (variances.len(), variances.len()),
+        Covariance::Full(matrix) => matrix.shape(),
+    };
+    let count = study.observations().len();
+    ensure!(
+        (rows, columns) == (count, count),
+        "the noise's covariance is {rows} × {columns}, for {count} observations"
+    );
+    Ok(())
+}
+
 fn tie(
     prior: Arc<dyn JointPrior>,
     own: std::ops::Range<usize>,
@@ -93,7 +108,14 @@ fn tie(
             ))
         })
     };
-    let slots = own.map(Ok).chain(prior.reads().into_iter().map(find)).collect::<Result<_>>()?;
+    let slots =
+        own.map(Ok).chain(prior.reads().into_iter().map(find)).collect::<Result<Vec<_>>>()?;
+    ensure!(
+        prior.walls().iter().flat_map(|wall| &wall.terms).all(|term| term.0 < slots.len()),
+        "a wall of {} has a term beyond its {} arguments, which are counted from 0",
+        prior.name(),
+        slots.len()
+    );
     Ok(Joint { prior, slots })
 }
 

@@ -1,7 +1,6 @@
 //! Linear inequalities, read from text.
 
 use fbc_core::Inequality;
-use fbc_core::text::nearest;
 
 /// A coefficient for each name, then a constant.
 type Form = Vec<f64>;
@@ -29,7 +28,7 @@ pub(super) fn parse(text: &str, names: &[String]) -> Result<Vec<Inequality>, Str
         rest if !rest.is_empty() => {
             Err(format!("cannot be read from `{rest}` on; write it like `a + 2*b <= 1`"))
         }
-        _ if all.is_empty() => Err("needs <= or >=".into()),
+        _ if all.is_empty() => Err("needs <= or >=; in a flag, commas separate constraints".into()),
         _ if all.iter().any(|own| own.terms.is_empty()) => {
             Err("does not depend on any input".into())
         }
@@ -98,10 +97,12 @@ impl Parser<'_> {
             self.depth -= 1;
         } else {
             let word = self.rest.trim_start().split(|c| !is_word(c)).next().unwrap_or_default();
-            let hint = nearest(word, self.names.iter().map(String::as_str));
             return Err(match word {
                 "" => "lacks a name or a number; write it like `a + 2*b <= 1`".into(),
-                _ => format!("names `{word}`, which is no calibration input{hint}"),
+                _ => format!(
+                    "names `{word}`, which is no calibration input; those are `{}`",
+                    self.names.join("`, `")
+                ),
             });
         }
         Ok(form)

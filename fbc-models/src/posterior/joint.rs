@@ -62,12 +62,11 @@ impl Joint {
         let substitute = |wall: Inequality| {
             let mut own = Inequality::new([], wall.bound);
             for &(k, factor) in &wall.terms {
-                match self.slots.get(k).map(|&slot| parameters.in_slot(slot)) {
-                    Some((_, Some(index))) => own.terms.push((index, factor)),
-                    Some((parameter, None)) => {
+                match parameters.in_slot(self.slots[k]) {
+                    (_, Some(index)) => own.terms.push((index, factor)),
+                    (parameter, None) => {
                         own.bound -= factor * parameter.fixed().unwrap_or_default()
                     }
-                    None => {}
                 }
             }
             own

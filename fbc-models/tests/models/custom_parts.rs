@@ -159,6 +159,7 @@ fn parts_that_do_not_go_together_are_refused() {
         emulated().joint_prior(Tied("u2")).build(),
         "reads `u2`, which the model lacks; did you mean `u1`?",
     );
+    assert_refused(emulated().noise(|_| Ok(Serial(5))).build(), "is 5 × 5, for 8 observations");
     let plain = |study: &Study| GlobalGp::new(study, Arc::new(Matern52), Preset::Weak).map(Plain);
     assert_refused(
         KohModel::builder(data()).surrogate(plain).modular(true).build(),

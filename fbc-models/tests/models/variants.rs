@@ -30,7 +30,7 @@ fn constraints_are_read_as_people_write_them() {
         ("a / 0 <= 1", "not finite"),
         ("a == b", "is an equation"),
         ("a + b", "needs <= or >="),
-        ("a <= bb", "`bb`, which is no calibration input; did you mean `b`?"),
+        ("a <= bb", "`bb`, which is no calibration input; those are `a`, `b`,"),
         ("2 a <= 1", "cannot be read from `a <= 1` on"),
         ("a <= a + 1", "does not depend on any input"),
         ("a <=", "lacks a name or a number"),
