@@ -84,8 +84,10 @@ pub fn modular() -> Result<()> {
 pub fn on_site(sites: &[&str]) -> Result<()> {
     for sites in if sites.is_empty() { &["292"] } else { sites } {
         let before = cholesky(1000, 100);
-        let (time, fit) =
-            calibrate(&format!("large --sites {sites}"), "--model oss --starts 500 --threads 2")?;
+        let (time, fit) = calibrate(
+            &format!("large --sites {sites}"),
+            "--model oss --starts 500 --sample-discrepancy=false --threads 2",
+        )?;
         let (unit, summary) = (before.midpoint(cholesky(1000, 100)), fit.summary());
         let errors = summary.parameters.iter().zip(Problem::named("large")?.truth().to_vec());
         let errors: Vec<f64> =
