@@ -21,7 +21,8 @@ fn line(item: &public_api::PublicItem) -> String {
         }
         is_own &= !matches!(token, Token::Function(_) | Token::Type(_)) || leads_on;
     }
-    line
+    // A private field is no part of the API, whether or not it has a name.
+    line.strip_suffix("(_)").filter(|own| own.contains("pub struct")).unwrap_or(&line).to_owned()
 }
 
 /// What must not grow: a trait's required methods, and what can be matched or built exhaustively.
