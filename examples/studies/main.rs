@@ -29,12 +29,13 @@ fn main() -> Outcome {
             modes::study(count(50)?, args.get(2).map_or(Ok(4), |seeds| seeds.parse())?)
         }
         Some("decades") => decades::study(count(20)?),
-        Some("toy") => on_site::study("toy", 10, 80, count(120)?),
+        Some("toy") => on_site::study("toy", 10, 80, count(120)?, 120),
         Some("large") => on_site::study(
             "large",
             args.get(2).map_or(Ok(29), |sites| sites.parse())?,
             100,
             count(20)?,
+            20,
         ),
         _ => Err(
             "choose ranks, variants, coverage, false-alarms, faults, modes, decades, toy or large"

@@ -4,7 +4,8 @@ use fbc::{OssKohModel, Problem, Settings, default_sampler, stats};
 
 use crate::{Outcome, has_converged, intervals, require, warns};
 
-pub fn study(name: &str, sites: usize, runs: usize, sets: u64) -> Outcome {
+/// Fewer `sets` than the `full` number cannot show a rate of 85%, only that it is not clearly lower.
+pub fn study(name: &str, sites: usize, runs: usize, sets: u64, full: u64) -> Outcome {
     let problem = Problem::named(name)?.sites(sites).runs(runs);
     let (mut hits, mut converged, mut warned, mut silent) = ([Vec::new(), Vec::new()], 0, 0, 0);
     for seed in 1..=sets {
@@ -36,5 +37,8 @@ pub fn study(name: &str, sites: usize, runs: usize, sets: u64) -> Outcome {
         hits[0].len()
     );
     println!("{silent} of the default's misses have no such warning");
-    require(usual >= 85.0, "a coverage of 85%")
+    // A one-sided test at 5%, in data sets, because the inputs of one miss together.
+    let margin = if sets < full { 1.645 * (85.0 * 15.0 / sets as f64).sqrt() } else { 0.0 };
+    require(usual >= 85.0 - margin, "a coverage of 85%")?;
+    require(usual > held, "a better coverage than with the discrepancy held")
 }
