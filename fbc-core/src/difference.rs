@@ -37,6 +37,18 @@ impl Stencil {
         }
     }
 
+    /// The slope of `f`, which passes through `here` and may fail. Beside a failure it takes the other
+    /// side alone.
+    pub fn differentiate_beside(
+        self,
+        here: (f64, f64),
+        mut f: impl FnMut(f64) -> Option<f64>,
+    ) -> f64 {
+        let [(below, low), (above, high)] = [self.below, self.above]
+            .map(|x| f(x).filter(|y| y.is_finite()).map_or(here, |y| (x, y)));
+        Self { below, above }.slope(low, high)
+    }
+
     /// The slope of `f`.
     pub fn differentiate(self, mut f: impl FnMut(f64) -> f64) -> f64 {
         self.slope(f(self.below), f(self.above))

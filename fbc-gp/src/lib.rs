@@ -36,6 +36,7 @@ pub use regression::{LinearPosterior, LinearRegression};
 /// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::linalg::{eigen::symmetric_eigen, sweep::Series, sweep::Sweep};
     pub use crate::linalg::{factor::reference_cholesky, root::semidefinite_root};
     pub use crate::regression::search_bounds;
 }

@@ -98,6 +98,14 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     )
 }
 
+/// `y += scale · x`, as far as the shorter goes.
+pub fn axpy(scale: f64, x: &[f64], y: &mut [f64]) {
+    vectorised(
+        #[inline(always)]
+        |lanes| y.iter_mut().zip(x).for_each(|(y, &x)| *y = lanes.mul_add(scale, x, *y)),
+    );
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

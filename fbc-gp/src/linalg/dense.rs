@@ -145,6 +145,11 @@ impl Dense {
         }
     }
 
+    /// Its transpose.
+    pub fn transposed(&self) -> Self {
+        Self(self.0.transpose().to_owned())
+    }
+
     /// The whole symmetric matrix.
     pub fn to_symmetric(&self) -> DMatrix<f64> {
         DMatrix::from_fn(self.rows(), self.rows(), |i, j| self[(i.max(j), i.min(j))])

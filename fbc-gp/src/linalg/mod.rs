@@ -5,16 +5,19 @@
 //! depend on the number of threads, so neither do the results.
 
 mod dense;
+pub(crate) mod eigen;
 pub(crate) mod factor;
 mod packed;
 mod panel;
 pub(crate) mod root;
+mod skeleton;
+pub(crate) mod sweep;
 
 pub use dense::{Dense, Side};
 pub use packed::PackedInverse;
 pub(crate) use root::semidefinite_root;
 
-pub use crate::simd::dot;
+pub use crate::simd::{axpy, dot};
 
 // No other module names faer, whose generic code is slow to compile.
 use faer::linalg::matmul::triangular::BlockStructure;

@@ -1,0 +1,246 @@
+//! The Cholesky factor of a stationary process along one index, in linear time.
+//!
+//! The covariance is `C_ij = f_i · f_j k(t_i − t_j)`, plus noise on the diagonal. The points are taken in
+//! blocks, in order of time. Seen from the future, the whole past spans few functions `u(t)`, which are
+//! found afresh after each block. As in a Kalman filter, a small state then carries all that the past
+//! has explained: its covariance `M` while factoring, and its mean while solving.
+
+use faer::{Accum, MatRef};
+use nalgebra::DMatrix;
+
+use super::skeleton::{decompose, proxies};
+use super::{Dense, product};
+use crate::kernel::{Kernel, Pairs};
+
+/// The points in a block.
+const BLOCK: usize = 48;
+/// A correlation is reproduced to this share of the least ratio of noise to signal, and no closer than
+/// rounding allows.
+const TOLERANCE: f64 = 1e-8;
+const ROUNDING: f64 = 1e-14;
+
+/// What a [`Sweep`] factors.
+pub struct Series<'a> {
+    /// `k`, for one input.
+    pub kernel: &'a dyn Kernel,
+    /// Its hyperparameters.
+    pub hyperparameters: &'a [f64],
+    /// Of each point, in rising order.
+    pub times: &'a [f64],
+    /// Each point's row of `root`.
+    pub sites: &'a [usize],
+    /// The vectors `f`: a root of the covariance among the sites.
+    pub root: &'a DMatrix<f64>,
+    /// Each point's variance on the diagonal.
+    pub noise: &'a [f64],
+}
+
+/// The factor `L` of a [`Series`].
+#[derive(Clone, Default)]
+pub struct Sweep {
+    steps: Vec<Step>,
+    /// `log det C`.
+    pub log_determinant: f64,
+}
+
+#[derive(Clone)]
+struct Step {
+    /// From the state to the block's mean.
+    reading: Dense,
+    /// Of the block's covariance, given the past.
+    factor: Dense,
+    /// From the old functions (down) to the new ones (across).
+    transition: Dense,
+    /// What the block's whitened values add to the state.
+    gain: Dense,
+}
+
+impl Series<'_> {
+    fn between(&self, left: &[f64], right: &[f64]) -> Dense {
+        let [a, b] = [left, right].map(|own| DMatrix::from_column_slice(own.len(), 1, own));
+        let values = Pairs::between(&a, &b).correlate(self.kernel, self.hyperparameters);
+        Dense::from_fn(left.len(), right.len(), |i, j| values[j * left.len() + i])
+    }
+
+    /// `f_i ⊗ values_i` for each point from `first` on.
+    fn spread(&self, first: usize, values: MatRef<'_, f64>) -> Dense {
+        let rank = values.ncols();
+        Dense::from_fn(values.nrows(), self.root.ncols() * rank, |i, j| {
+            self.root[(self.sites[first + i], j / rank)] * values[(i, j % rank)]
+        })
+    }
+}
+
+/// Takes each row, a state of `parts` stretches, to the new functions.
+fn advance(rows: MatRef<'_, f64>, transition: &Dense, parts: usize) -> Dense {
+    let (old, new) = (transition.rows(), transition.columns());
+    let mut out = Dense::zeros(rows.nrows(), parts * new);
+    for part in 0..parts {
+        let own = out.0.as_mut().subcols_mut(part * new, new);
+        product(own, Accum::Replace, rows.subcols(part * old, old), transition.0.as_ref(), 1.0);
+    }
+    out
+}
+
+impl Sweep {
+    /// `None` if the covariance is not positive definite.
+    pub fn new(series: &Series<'_>) -> Option<Self> {
+        let Series { times, sites, root, noise, .. } = *series;
+        let (parts, among) = (root.ncols(), root * root.transpose());
+        let least = noise.iter().copied().fold(f64::INFINITY, f64::min);
+        let tolerance = (TOLERANCE * (least / among.diagonal().max()).min(1.0)).max(ROUNDING);
+        let (mut sweep, mut skeleton) = (Self::default(), Vec::new());
+        // `u(t) = k(t, skeleton) · triangle⁻ᵀ`.
+        let (mut triangle, mut explained) = (Dense::zeros(0, 0), Dense::zeros(0, 0));
+        for (block, first) in times.chunks(BLOCK).zip((0..).step_by(BLOCK)) {
+            let (size, rank) = (block.len(), skeleton.len());
+            let mut functions = series.between(block, &skeleton);
+            (rank > 0).then(|| triangle.forward_rows(&mut functions));
+            let reading = series.spread(first, functions.0.as_ref());
+            let mut known = Dense::zeros(size, parts * rank);
+            product(
+                known.0.as_mut(),
+                Accum::Replace,
+                reading.0.as_ref(),
+                explained.0.as_ref(),
+                1.0,
+            );
+
+            let (mut factor, own) =
+                (Dense::zeros(size, size), DMatrix::from_column_slice(size, 1, block));
+            factor.set_symmetric(
+                &Pairs::within(&own, 1).correlate(series.kernel, series.hyperparameters),
+                1.0,
+            );
+            for j in 0..size {
+                let (column, to) = (&mut factor.column_mut(j)[j..], among.column(sites[first + j]));
+                column
+                    .iter_mut()
+                    .zip(&sites[first + j..])
+                    .for_each(|(entry, &site)| *entry *= to[site]);
+                column[0] += noise[first + j];
+            }
+            product(factor.0.as_mut(), Accum::Add, known.0.as_ref(), reading.0.transpose(), -1.0);
+            factor.factorise().then_some(())?;
+            sweep.log_determinant += factor.log_determinant();
+
+            let (future, candidates) = (&times[first + size..], [&skeleton, block].concat());
+            let seen =
+                if future.is_empty() { Vec::new() } else { proxies(block[size - 1], future) };
+            let (pivots, coordinates) = decompose(series.between(&candidates, &seen), tolerance);
+            let mut moved = Dense::from_fn(pivots.len(), rank, |k, i| coordinates[(i, k)]);
+            (rank > 0 && !pivots.is_empty()).then(|| triangle.forward_rows(&mut moved));
+            let transition = moved.transposed();
+            let fresh = series.spread(first, coordinates.0.subrows(rank, size));
+            let old = advance(known.0.as_ref(), &transition, parts);
+            let mut gain =
+                Dense::from_fn(fresh.columns(), size, |k, i| fresh[(i, k)] - old[(i, k)]);
+            (gain.rows() > 0).then(|| factor.forward_rows(&mut gain));
+
+            let half = advance(explained.0.as_ref(), &transition, parts);
+            explained = advance(half.0.transpose(), &transition, parts);
+            product(explained.0.as_mut(), Accum::Add, gain.0.as_ref(), gain.0.transpose(), 1.0);
+            triangle =
+                Dense::from_fn(pivots.len(), pivots.len(), |i, k| coordinates[(pivots[i], k)]);
+            skeleton = pivots.iter().map(|&pivot| candidates[pivot]).collect();
+            sweep.steps.push(Step { reading, factor, transition, gain });
+        }
+        Some(sweep)
+    }
+
+    /// Applies `L⁻¹` to each row of `rows`, whose `columns` belong to the series' points.
+    pub fn forward_rows(&self, rows: &mut Dense, columns: &[usize]) {
+        let mut state = Dense::zeros(rows.rows(), 0);
+        for (step, columns) in self.steps.iter().zip(columns.chunks(BLOCK)) {
+            let mut block = Dense::zeros(rows.rows(), columns.len());
+            columns
+                .iter()
+                .enumerate()
+                .for_each(|(j, &own)| block.column_mut(j).copy_from_slice(rows.column(own)));
+            product(
+                block.0.as_mut(),
+                Accum::Add,
+                state.0.as_ref(),
+                step.reading.0.transpose(),
+                -1.0,
+            );
+            step.factor.forward_rows(&mut block);
+            columns
+                .iter()
+                .enumerate()
+                .for_each(|(j, &own)| rows.column_mut(own).copy_from_slice(block.column(j)));
+            let parts = step.gain.rows().checked_div(step.transition.columns()).unwrap_or(0);
+            state = advance(state.0.as_ref(), &step.transition, parts);
+            product(state.0.as_mut(), Accum::Add, block.0.as_ref(), step.gain.0.transpose(), 1.0);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fbc_core::internal::gaussian;
+    use fbc_core::rand::RngExt;
+
+    use super::*;
+    use crate::{Matern32, Matern52, PowerExponential, SquaredExponential};
+
+    /// The error in `log det C + yᵀ C⁻¹ y`, for a draw `y` from the process.
+    fn error(
+        kernel: &dyn Kernel,
+        hyperparameters: &[f64],
+        times: &[f64],
+        count: usize,
+        noise: f64,
+    ) -> f64 {
+        let (n, mut rng) = (times.len(), fbc_core::stream(1, count as u64));
+        let root =
+            DMatrix::from_fn(count, count, |_, _| gaussian(&mut rng) / (count as f64).sqrt());
+        let sites: Vec<usize> = (0..n).map(|_| rng.random_range(0..count)).collect();
+        let noise: Vec<f64> = (0..n).map(|_| noise * rng.random_range(1.0..3.0)).collect();
+        let mut dense = Dense::from_fn(n, n, |i, j| {
+            let signal = root.row(sites[i]).dot(&root.row(sites[j]));
+            signal * kernel.correlation(hyperparameters, &[times[i]], &[times[j]])
+                + f64::from(i == j) * noise[i]
+        });
+        assert!(dense.factorise());
+        let white: Vec<f64> = (0..n).map(|_| gaussian(&mut rng)).collect();
+        let mut y = Dense::from_fn(1, n, |_, i| (0..=i).map(|j| dense[(i, j)] * white[j]).sum());
+        let series =
+            Series { kernel, hyperparameters, times, sites: &sites, root: &root, noise: &noise };
+        let sweep = Sweep::new(&series).unwrap();
+        sweep.forward_rows(&mut y, &(0..n).collect::<Vec<_>>());
+        let misfit: f64 = (0..n).map(|i| y[(0, i)].powi(2) - white[i].powi(2)).sum();
+        misfit.abs() + (sweep.log_determinant - dense.log_determinant()).abs()
+    }
+
+    #[test]
+    fn a_sweep_matches_the_dense_factor_on_any_spacing() {
+        let mut rng = fbc_core::stream(2, 0);
+        let spacings: [fn(f64) -> f64; 4] = [
+            |u| u,
+            |u| (12.0 * (u - 1.0)).exp(),
+            |u| (u * 90.0).round() / 90.0,
+            |u| if u < 0.5 { 0.01 * u } else { 0.6 + 0.4 * u },
+        ];
+        for (index, spacing) in spacings.into_iter().enumerate() {
+            let mut times: Vec<f64> = (0..650).map(|_| spacing(rng.random())).collect();
+            times.sort_by(f64::total_cmp);
+            for (theta, noise) in
+                [(0.01, 1e-3), (3.0, 1e-6), (100.0, 1e-2), (1e4, 1e-4), (1e9, 1.0)]
+            {
+                let cases: [(&dyn Kernel, &[f64]); 6] = [
+                    (&SquaredExponential, &[theta]),
+                    (&PowerExponential, &[theta, 1.97]),
+                    (&PowerExponential, &[theta, 1.0]),
+                    (&PowerExponential, &[theta, 0.4]),
+                    (&Matern32, &[theta]),
+                    (&Matern52, &[theta]),
+                ];
+                for (kernel, own) in cases {
+                    let error = error(kernel, own, &times, 1 + index, noise);
+                    assert!(error < 1e-4, "{} {own:?} on spacing {index}: {error}", kernel.name());
+                }
+            }
+        }
+    }
+}
