@@ -38,8 +38,14 @@ fn is_fill(value: f64) -> bool {
 /// The responses that are a usual fill value, such as −9999 or 1e30, and far from all the others.
 /// [`Data::with_missing`] takes them.
 pub fn fill_values(data: &Data) -> Vec<f64> {
-    let [runs, field] = [data.sim(), data.field()].map(|table| &table.as_slice()[..table.nrows()]);
-    let mut fills = [fills_among(runs, field), fills_among(field, runs)].concat();
+    let of_response = |r: usize| {
+        let rows = (0..data.field().nrows()).filter(|&row| data.output(row).response == r);
+        let field: Vec<f64> = rows.map(|row| data.field()[(row, 0)]).collect();
+        let first = &data.sim().as_slice()[..data.sim().nrows()];
+        let runs = data.responses().get(r).map_or(first, |own| own.outputs().as_slice());
+        [fills_among(runs, &field), fills_among(&field, runs)].concat()
+    };
+    let mut fills: Vec<f64> = (0..data.response_names().len()).flat_map(of_response).collect();
     fills.sort_by(f64::total_cmp);
     fills.dedup();
     fills

@@ -9,7 +9,13 @@ use super::subject::{Checks, Rows};
 
 /// Conversions between common units, beside the powers of ten.
 const FACTORS: [f64; 8] = [60.0, 3600.0, 86_400.0, 25.4, 2.54, 3.280_84, 2.204_62, 14.503_8];
-const KELVIN: f64 = 273.15;
+pub(super) const KELVIN: f64 = 273.15;
+
+/// The factors between common units, either way, and the opposite sign.
+pub(super) fn usual_factors() -> Vec<f64> {
+    let powers = (1..=12).map(|power| 10_f64.powi(power)).chain(FACTORS);
+    powers.flat_map(|factor| [factor, factor.recip()]).chain([-1.0]).collect()
+}
 
 pub(super) fn warning(
     checks: &Checks<'_>,
@@ -26,9 +32,7 @@ pub(super) fn warning(
     if misfit < 0.7 * spread {
         return None;
     }
-    let powers = (1..=12).map(|power| 10_f64.powi(power)).chain(FACTORS);
-    let usual: Vec<f64> =
-        powers.flat_map(|factor| [factor, factor.recip()]).chain([-1.0]).collect();
+    let usual = usual_factors();
     let factor = comparison.explain(|y, m| y / m, |y, factor| y / factor, &usual, 0.1 * spread);
     let offset =
         comparison.explain(|y, m| y - m, |y, offset| y - offset, &[KELVIN, -KELVIN], 0.1 * spread);
@@ -79,16 +83,21 @@ pub(super) fn warning(
         (_, true) => format!("An offset of about {} would explain it", significant(offset.0, 3)),
         _ => "No single factor or offset explains it".to_owned(),
     };
-    let (low, high) =
+    let observed =
         range(&field.places.iter().map(|&row| data.field()[(row, 0)]).collect::<Vec<_>>());
-    let [low, high, least, greatest] = [low, high, least, greatest].map(|y| significant(y, 4));
-    Some(Warning::new(
+    Some(message(data.response(), observed, (least, greatest), &cause))
+}
+
+/// The warning, from the ranges of the field and of the runs.
+pub(super) fn message(name: &str, field: (f64, f64), runs: (f64, f64), cause: &str) -> Warning {
+    let [low, high, least, greatest] =
+        [field.0, field.1, runs.0, runs.1].map(|y| significant(y, 4));
+    Warning::new(
         "mismatch",
         format!(
-            "No run comes near the observations: `{}` is {low} to {high} in the field, and {least} to {greatest} in the runs. {cause}. Check that both tables hold the same quantity in the same unit.",
-            data.response()
+            "No run comes near the observations: `{name}` is {low} to {high} in the field, and {least} to {greatest} in the runs. {cause}. Check that both tables hold the same quantity in the same unit."
         ),
-    ))
+    )
 }
 
 /// The median size of the values.

@@ -16,11 +16,13 @@
 //! ```
 
 mod comparison;
+mod curves;
 mod fill;
 mod flags;
 mod mismatch;
 mod names;
 mod outliers;
+mod responses;
 mod roles;
 mod scales;
 mod sequence;

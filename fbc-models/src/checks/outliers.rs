@@ -63,7 +63,7 @@ pub(super) fn observations(
 
 /// What `find` finds. The top of a response that grows exponentially is far from the rest, but not
 /// on a log scale, so a high value must be found there too.
-fn on_both_scales(y: &[f64], find: impl Fn(&[f64]) -> Vec<usize>) -> Vec<usize> {
+pub(super) fn on_both_scales(y: &[f64], find: impl Fn(&[f64]) -> Vec<usize>) -> Vec<usize> {
     let mut found = find(y);
     if let Some(logs) = logs(y).filter(|_| is_skewed(y) && !found.is_empty()) {
         let on_logs = find(&logs);

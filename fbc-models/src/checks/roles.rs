@@ -238,3 +238,26 @@ fn second_output(checks: &Checks<'_>, runs: &Rows) -> Option<usize> {
     let scored: Vec<(usize, f64)> = doubted.into_par_iter().filter_map(score).collect();
     scored.into_iter().rev().min_by(|a, b| a.1.total_cmp(&b.1)).map(|(k, _)| 1 + skipped + k)
 }
+
+/// Many inputs that are named like the points of one curve, unless the user gave them their role.
+pub(super) fn unmarked_curve(checks: &Checks<'_>) -> Option<Warning> {
+    fn stem(name: &str) -> Option<&str> {
+        let (stem, end) = name.rsplit_once('@')?;
+        end.trim().replace(',', ".").parse::<f64>().ok().map(|_| stem.trim_end())
+    }
+    let open = checks.data.names().iter().filter(|name| !checks.settled.contains(name));
+    let stems: Vec<&str> = open.filter_map(|name| stem(name)).collect();
+    let count = |own: &str| stems.iter().filter(|other| **other == own).count();
+    let curve = stems.iter().find(|own| count(own) >= 4)?;
+    let first = checks.data.response();
+    let responses: Vec<&str> =
+        stem(first).is_none().then_some(first).into_iter().chain([*curve]).collect();
+    Some(Warning::new(
+        "roles",
+        format!(
+            "The {} columns `{curve}@…` were taken for separate columns, but look like the points of a curve. If they are, give {}; if they are inputs, name them with --calibration or --experimental.",
+            count(curve),
+            flag("response", &responses)
+        ),
+    ))
+}

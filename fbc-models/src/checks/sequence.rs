@@ -11,19 +11,32 @@ impl Checks<'_> {
     ///
     /// A cause gets one warning: a check that an earlier finding would mislead is left out.
     pub fn warnings(&self) -> Vec<Warning> {
-        if self.data.sim().nrows() == 0 {
-            return Vec::new();
+        match self.data.sim().nrows() {
+            0 => Vec::new(),
+            _ if self.data.is_scalar() => {
+                roles::unmarked_curve(self).map_or_else(|| self.of_scalar(), |own| vec![own])
+            }
+            _ => self.of_each_response(),
         }
-        let (runs, field) =
-            (Rows::new(self.data, self.data.sim()), Rows::new(self.data, self.data.field()));
-        if let Some(warning) = roles::misplaced_response(self, &runs, &field) {
-            return vec![warning];
-        }
+    }
+
+    /// The doubts about the inputs, and the tables without what those name.
+    pub(super) fn of_inputs(&self, runs: Rows, field: Rows) -> (Vec<Warning>, Rows, Rows) {
         let (strays, runs, field) = strays::stray_inputs(self, runs, field);
         let (mut warnings, runs) = roles::false_inputs(self, runs);
         warnings.extend(strays);
         let (advice, runs, field) = scales::advise_inputs(self, runs, field);
         warnings.extend(advice);
+        (warnings, runs, field)
+    }
+
+    pub(super) fn of_scalar(&self) -> Vec<Warning> {
+        let (runs, field) =
+            (Rows::new(self.data, self.data.sim()), Rows::new(self.data, self.data.field()));
+        if let Some(warning) = roles::misplaced_response(self, &runs, &field) {
+            return vec![warning];
+        }
+        let (mut warnings, runs, field) = self.of_inputs(runs, field);
         let layout = smoother::Layout::new(&runs, &field);
         let outliers = outliers::runs(&runs, &layout);
         warnings.extend(outliers::warning(self, Table::Runs, &runs, &outliers));

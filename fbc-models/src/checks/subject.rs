@@ -21,7 +21,7 @@ type Locate<'a> = Box<dyn Fn(Table, usize, &[usize]) -> String + 'a>;
 #[must_use]
 pub struct Checks<'a> {
     pub(super) data: &'a Data,
-    settled: Vec<String>,
+    pub(super) settled: Vec<String>,
     pub(super) advise_logs: bool,
     pub(super) expects_strays: bool,
     pub(super) locate: Locate<'a>,

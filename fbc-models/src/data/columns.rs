@@ -16,7 +16,21 @@ impl Data {
     /// the discrepancy becomes a ratio and a known sd becomes `sd / y`.
     pub fn with_log(mut self, name: &str) -> Result<Self> {
         ensure!(!self.is_categorical(name), "`{name}` is categorical, so it has no log scale");
+        ensure!(
+            self.index() != Some(name),
+            "the index `{name}` cannot be put on a log scale; give its logarithm"
+        );
         self.column_mut(name)?.log = true;
+        if let Some(r) = self.responses.iter().position(|own| own.name() == name) {
+            let rows = (0..self.field.nrows()).filter(|&row| self.output(row).response == r);
+            let mut all =
+                self.responses[r].outputs().iter().chain(rows.map(|row| &self.field[(row, 0)]));
+            if let Some(value) = all.find(|&&value| value <= 0.0) {
+                return Err(Error::Input(format!(
+                    "`{name}` is on a log scale and must be positive, but has the value {value}"
+                )));
+            }
+        }
         self.check_positive("the simulator's table", &self.sim, 0)?;
         self.check_positive("the field table", &self.field, 0)?;
         let ranges = self.ranges.as_deref().unwrap_or_default();
@@ -138,12 +152,22 @@ impl Data {
     }
 
     fn column(&self, name: &str) -> Option<&Column> {
-        self.columns.get(self.names.iter().position(|own| own == name)?)
+        let of_response =
+            self.responses.iter().find(|own| own.name() == name).map(|own| &own.column);
+        let of_index = || (self.index() == Some(name)).then_some(&self.index_column);
+        let plain = || self.columns.get(self.names.iter().position(|own| own == name)?);
+        of_response.or_else(of_index).or_else(plain)
     }
 
     fn column_mut(&mut self, name: &str) -> Result<&mut Column> {
+        if let Some(r) = self.responses.iter().position(|own| own.name() == name) {
+            return Ok(&mut self.responses[r].column);
+        } else if self.index() == Some(name) {
+            return Ok(&mut self.index_column);
+        }
         let index = self.names.iter().position(|own| own == name).ok_or_else(|| {
-            let known = self.names.iter().map(String::as_str);
+            let known =
+                self.response_names().into_iter().chain(self.inputs().iter().map(String::as_str));
             Error::Input(format!("there is no column `{name}`{}", nearest(name, known)))
         })?;
         Ok(&mut self.columns[index])

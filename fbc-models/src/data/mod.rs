@@ -1,21 +1,30 @@
 //! The first layer: the tables, their scaling, and the sites that the observations form.
 
+mod basis;
 mod columns;
+mod known_noise;
 mod matching;
 mod points;
+mod response;
 mod rows;
 mod scaling;
+mod several;
 mod simulator;
+mod standard;
 mod study;
 mod tables;
+mod views;
 
+pub use basis::Basis;
+pub(crate) use basis::principal_axes;
 pub use matching::{closest, group_runs};
 pub use points::{Point, Points};
+pub use response::{Measurement, Output, Response};
 pub(crate) use rows::{check_table, describe};
 pub use rows::{distinct_rows, present};
 pub(crate) use scaling::MARGIN;
 pub use scaling::{Scale, Scaling};
 pub(crate) use simulator::at_each_site;
-pub use simulator::{Simulator, on_site_design, simulate};
+pub use simulator::{ResponseSimulator, Simulator, on_site_design, simulate};
 pub use study::{Observation, Study};
 pub use tables::Data;

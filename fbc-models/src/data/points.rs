@@ -2,6 +2,8 @@
 
 use nalgebra::DMatrix;
 
+use super::response::Output;
+use super::rows::distinct_rows;
 use super::scaling::Scaling;
 
 /// The inputs at which a part is asked for its value.
@@ -14,6 +16,8 @@ pub struct Point<'a> {
     pub u: &'a [f64],
     /// The experimental inputs exactly as the user gave them.
     pub given_x: &'a [f64],
+    /// Which of several responses is meant. A part that serves one response can ignore it.
+    pub output: Output,
 }
 
 /// The field sites, or points to predict at. They have the experimental inputs, and may have
@@ -25,12 +29,35 @@ pub struct Points {
     by_point: DMatrix<f64>,
     given: DMatrix<f64>,
     experimental: usize,
+    /// Empty for one scalar response.
+    outputs: Vec<Output>,
 }
 
 impl Points {
     pub(crate) fn new(given: &DMatrix<f64>, scaling: &Scaling, experimental: usize) -> Self {
         let scaled = scaling.points(given);
-        Self { by_point: scaled.transpose(), scaled, given: given.transpose(), experimental }
+        Self {
+            by_point: scaled.transpose(),
+            scaled,
+            given: given.transpose(),
+            experimental,
+            outputs: Vec::new(),
+        }
+    }
+
+    pub(crate) fn of_outputs(self, outputs: Vec<Output>) -> Self {
+        Self { outputs, ..self }
+    }
+
+    pub(crate) fn outputs(&self) -> &[Output] {
+        &self.outputs
+    }
+
+    /// The distinct inputs among them, and which of those each point has.
+    pub(crate) fn distinct(&self, scaling: &Scaling) -> (Self, Vec<usize>) {
+        let given = self.given.transpose();
+        let (firsts, sets) = distinct_rows(&given);
+        (Self::new(&given.select_rows(&firsts), scaling, self.experimental), sets)
     }
 
     /// The number of points.
@@ -62,6 +89,11 @@ impl Points {
         let (width, p) = (self.scaled.ncols(), self.experimental);
         let (x, own) = self.by_point.as_slice()[index * width..][..width].split_at(p);
         let given_x = &self.given.as_slice()[index * width..][..p];
-        Point { x, u: if own.is_empty() { kappa } else { own }, given_x }
+        Point {
+            x,
+            u: if own.is_empty() { kappa } else { own },
+            given_x,
+            output: self.outputs.get(index).copied().unwrap_or_default(),
+        }
     }
 }

@@ -26,7 +26,7 @@ impl Scale {
     pub(crate) const IDENTITY: Self = Self { offset: 0.0, width: 1.0, log: false };
 
     /// A column without spread takes its size as its unit.
-    fn new(offset: f64, spread: f64, log: bool) -> Self {
+    pub(super) fn new(offset: f64, spread: f64, log: bool) -> Self {
         let width = [spread, offset.abs(), 1.0].into_iter().find(|&width| width > 0.0);
         Self { offset, width: width.unwrap_or(1.0), log }
     }
@@ -48,7 +48,7 @@ impl Scale {
     }
 }
 
-fn unbent(value: f64, log: bool) -> f64 {
+pub(super) fn unbent(value: f64, log: bool) -> f64 {
     if log { value.ln() } else { value }
 }
 
@@ -57,7 +57,7 @@ fn unbent(value: f64, log: bool) -> f64 {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Scaling {
-    /// Of the response.
+    /// Of a scalar response. For several, see [`Study::scale_of`](crate::parts::Study::scale_of).
     pub response: Scale,
     /// Of the experimental, then the calibration inputs.
     pub inputs: Vec<Scale>,
@@ -79,7 +79,7 @@ impl Scaling {
                 "the values of `{name}` are too large to work with"
             );
         }
-        let log = data.is_log(data.response());
+        let log = data.is_scalar() && data.is_log(data.response());
         let responses: Vec<f64> = column(0).into_iter().map(|y| unbent(y, log)).collect();
         let (mean, sd) = (stats::mean(&responses), stats::sd(&responses));
         ensure!(
@@ -88,7 +88,7 @@ impl Scaling {
             data.response()
         );
         ensure!(
-            sd > 0.0 || data.ranges.is_some(),
+            sd > 0.0 || data.ranges.is_some() || !data.is_scalar(),
             "the response `{}` is {} in every run, so the runs say nothing about the inputs",
             data.response(),
             column(0)[0]
@@ -103,7 +103,8 @@ impl Scaling {
             let gap = data.levels(k).windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min);
             inputs[k].width = gap.unwrap_or(inputs[k].width);
         }
-        Ok(Self { response: Scale::new(mean, sd, log), inputs })
+        let response = if data.is_scalar() { Scale::new(mean, sd, log) } else { Scale::IDENTITY };
+        Ok(Self { response, inputs })
     }
 
     /// Scales points whose columns are the first inputs.

@@ -21,6 +21,20 @@ impl<F: Fn(&[f64], &[f64]) -> Option<f64> + Send + Sync> Simulator for F {
     }
 }
 
+/// A computer model with several responses, or a curve. Any closure
+/// `|x: &[f64], u: &[f64]| -> Option<Vec<f64>>` is one.
+pub trait ResponseSimulator: Send + Sync {
+    /// All its [outputs](crate::Data::outputs), response after response, in the user's units. `None` is
+    /// a failed run, and NaN an output that the run lacks.
+    fn outputs(&self, x: &[f64], u: &[f64]) -> Option<Vec<f64>>;
+}
+
+impl<F: Fn(&[f64], &[f64]) -> Option<Vec<f64>> + Send + Sync> ResponseSimulator for F {
+    fn outputs(&self, x: &[f64], u: &[f64]) -> Option<Vec<f64>> {
+        self(x, u)
+    }
+}
+
 /// Runs a simulator, in parallel, on each row of `design`, whose first `p` columns are experimental
 /// inputs. The result is a simulator's table for [`Data::new`](crate::Data::new).
 pub fn simulate(

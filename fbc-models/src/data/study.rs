@@ -4,12 +4,17 @@ use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
 use super::points::Points;
+use super::response::Output;
 use super::rows::{distinct_rows, present};
 use super::scaling::{Scale, Scaling};
+use super::standard::Standard;
 use super::tables::Data;
 
 /// The data of one response on the model's scale, which is what a part is bound to. Failed runs and
 /// missing observations are left out, and observations with equal inputs form a *site*.
+///
+/// A part is always bound to one scalar response. In the study of a whole model with several, the
+/// observations of a site also share their [`Output`].
 #[derive(Clone, Debug)]
 pub struct Study {
     data: Data,
@@ -17,6 +22,8 @@ pub struct Study {
     sites: Points,
     means: Vec<f64>,
     observations: Vec<Observation>,
+    standards: Vec<Standard>,
+    pub(super) run_variances: Option<Vec<f64>>,
 }
 
 /// One observation, on the model's scale.
@@ -43,19 +50,35 @@ impl Study {
         let mut scaling = Scaling::new(&data)?;
         if let Some((offset, width)) = scale {
             ensure!(
+                data.is_scalar(),
+                "`response_scale` is for one scalar response; several are each scaled by their runs"
+            );
+            ensure!(
                 offset.is_finite() && width > 0.0 && width.is_finite(),
                 "the response's scale needs a finite offset and a positive width, not {offset} and {width}"
             );
             scaling.response = Scale { offset, width, ..scaling.response };
         }
+        Self::scaled(data, scaling)
+    }
+
+    pub(super) fn scaled(data: Data, scaling: Scaling) -> Result<Self> {
+        let standards = if data.is_scalar() { Vec::new() } else { Standard::all(&data)? };
         let (table, p) = (data.field(), data.experimental().len());
         let (rows, inputs) = (present(table).collect::<Vec<_>>(), table.columns(1, p).into_owned());
         data.check_levels("observation", &inputs, rows.iter().copied())?;
-        let inputs = inputs.select_rows(&rows);
-        let (firsts, sites) = distinct_rows(&inputs);
+        let (firsts, sites) =
+            distinct_rows(&DMatrix::from_fn(rows.len(), p + 2, |i, k| match k.checked_sub(p) {
+                None => inputs[(rows[i], k)],
+                Some(0) => data.output(rows[i]).response as f64,
+                Some(_) => data.output(rows[i]).index.unwrap_or_default(),
+            }));
+        let firsts: Vec<usize> = firsts.into_iter().map(|first| rows[first]).collect();
         let observe = |(&row, site): (&usize, usize)| {
-            let (y, scale) = (table[(row, 0)], scaling.response);
-            let variance = data.noise_sd().map(|sd| (sd[row] / scale.unit_at(y)).powi(2));
+            let (y, scale) =
+                (table[(row, 0)], scale_of(&data, &scaling, &standards, data.output(row)));
+            let sd = data.noise_sd().map(|sd| sd[row]).filter(|sd| !sd.is_nan());
+            let variance = sd.map(|sd| (sd / scale.unit_at(y)).powi(2));
             Observation { row, site, response: scale.apply(y), variance }
         };
         let observations: Vec<Observation> = rows.iter().zip(sites).map(observe).collect();
@@ -64,7 +87,9 @@ impl Study {
             counts[site] += 1.0;
             means[site] += (response - means[site]) / counts[site];
         }
-        let sites = Points::new(&inputs.select_rows(&firsts), &scaling, p);
+        let outputs =
+            firsts.iter().filter(|_| !data.is_scalar()).map(|&row| data.output(row)).collect();
+        let sites = Points::new(&inputs.select_rows(&firsts), &scaling, p).of_outputs(outputs);
         let is_sane = |own: &Observation| {
             let variance = own.variance.unwrap_or(1.0);
             own.response.abs() < 1e100
@@ -76,7 +101,7 @@ impl Study {
             sites.matrix().iter().all(|x| x.abs() < 1e100) && observations.iter().all(is_sane),
             "the field's values or its noise sd are out of all proportion to the simulator's; check the units"
         );
-        Ok(Self { data, scaling, sites, means, observations })
+        Ok(Self { data, scaling, sites, means, observations, standards, run_variances: None })
     }
 
     /// The data in the user's units.
@@ -87,6 +112,36 @@ impl Study {
     /// The map from those to the model's.
     pub fn scaling(&self) -> &Scaling {
         &self.scaling
+    }
+
+    /// The map from a response's units to the model's, at an output that the data cover.
+    ///
+    /// # Panics
+    ///
+    /// If there are several responses, and not this one.
+    pub fn scale_of(&self, output: Output) -> Scale {
+        scale_of(&self.data, &self.scaling, &self.standards, output)
+    }
+
+    /// Standardises a table whose columns are the [outputs](Data::outputs) of several responses.
+    pub(crate) fn standardise(&self, outputs: DMatrix<f64>) -> DMatrix<f64> {
+        let scales: Vec<Scale> =
+            self.data.outputs().into_iter().map(|own| self.scale_of(own)).collect();
+        outputs.map_with_location(|_, j, y| scales[j].apply(y))
+    }
+
+    /// That for the runs, failed ones included.
+    pub(crate) fn standardised_runs(&self) -> DMatrix<f64> {
+        let values: Vec<f64> =
+            self.data.responses().iter().flat_map(|own| own.outputs().iter().copied()).collect();
+        let columns = self.data.outputs().len();
+        self.standardise(DMatrix::from_vec(self.data.sim().nrows(), columns, values))
+    }
+
+    /// The variance of the error in each row of the simulator's table, where some have one. A
+    /// component's weight has one in a run that lacks some outputs.
+    pub fn run_variances(&self) -> Option<&[f64]> {
+        self.run_variances.as_deref()
     }
 
     /// The sites, in the order of the field table.
@@ -136,4 +191,12 @@ impl Study {
             (false, levels) => share * levels[levels.len() - 1],
         }
     }
+}
+
+fn scale_of(data: &Data, scaling: &Scaling, standards: &[Standard], output: Output) -> Scale {
+    if data.is_scalar() {
+        return scaling.response;
+    }
+    let own = &standards[output.response];
+    own.scale(data.responses()[output.response].interpolate(output.index, |j| own.centres[j]))
 }

@@ -6,7 +6,9 @@ use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
+use super::response::{Output, Response};
 use super::rows::{check_table, distinct_rows, present};
+use super::several::mark_failures;
 
 /// What is known of a column beyond its name.
 #[derive(Clone, Debug, Default)]
@@ -24,6 +26,9 @@ pub(super) struct Column {
 /// columns, then `q` calibration inputs. A response of NaN marks a failed run or a missing
 /// observation; models drop those rows.
 ///
+/// With [several responses](Self::from_responses), the field table has a row for each observed number,
+/// and the simulator's first column only marks the failed runs.
+///
 /// ```
 /// use fbc_models::{Data, nalgebra::DMatrix};
 ///
@@ -40,8 +45,14 @@ pub struct Data {
     /// Of the simulator's columns.
     pub(super) names: Vec<String>,
     pub(super) columns: Vec<Column>,
-    warnings: Vec<Warning>,
-    noise_sd: Option<Vec<f64>>,
+    pub(super) warnings: Vec<Warning>,
+    pub(super) noise_sd: Option<Vec<f64>>,
+    pub(super) noise_covariance: Option<Arc<DMatrix<f64>>>,
+    /// Empty for one scalar, as is what each row of the field table has `observed`.
+    pub(super) responses: Vec<Response>,
+    pub(super) observed: Arc<[Output]>,
+    pub(super) index: String,
+    pub(super) index_column: Column,
     /// Of the calibration inputs, where there are no runs to show them.
     pub(crate) ranges: Option<Vec<(f64, f64)>>,
 }
@@ -72,7 +83,7 @@ impl Data {
         Ok(Self { ranges: Some(ranges.to_vec()), ..Self::unchecked_runs(sim, field)? })
     }
 
-    fn unchecked_runs(sim: DMatrix<f64>, field: DMatrix<f64>) -> Result<Self> {
+    pub(super) fn unchecked_runs(sim: DMatrix<f64>, field: DMatrix<f64>) -> Result<Self> {
         ensure!(field.ncols() > 0, "the field table has no columns");
         ensure!(
             sim.ncols() >= field.ncols(),
@@ -96,6 +107,11 @@ impl Data {
             columns,
             warnings,
             noise_sd: None,
+            noise_covariance: None,
+            responses: Vec::new(),
+            observed: Arc::default(),
+            index: "index".into(),
+            index_column: Column::default(),
             ranges: None,
         })
     }
@@ -117,41 +133,38 @@ impl Data {
         let inputs = experimental.iter().chain(calibration).map(AsRef::as_ref);
         let names: Vec<String> =
             std::iter::once(response).chain(inputs).map(str::to_owned).collect();
+        let data = Self { names, ..self };
+        data.check_names()?;
+        Ok(data)
+    }
+
+    pub(super) fn check_names(&self) -> Result<()> {
+        let inputs = self.inputs().iter().map(String::as_str);
+        let names: Vec<&str> =
+            self.response_names().into_iter().chain(self.index()).chain(inputs).collect();
         for (index, name) in names.iter().enumerate() {
             ensure!(!names[..index].contains(name), "two columns are named `{name}`");
         }
-        Ok(Self { names, ..self })
-    }
-
-    /// Declares the measurement noise known, in the response's units: one sd for all, or one for
-    /// each row of the field table. It replaces the parameter `sigma2E`.
-    pub fn with_noise_sd(self, sd: &[f64]) -> Result<Self> {
-        let rows = self.field.nrows();
-        let sd = if sd.len() == 1 { vec![sd[0]; rows] } else { sd.to_vec() };
-        ensure!(sd.len() == rows, "{} values of the noise sd for {rows} observations", sd.len());
-        for row in present(&self.field) {
-            ensure!(
-                sd[row] > 0.0 && sd[row].is_finite(),
-                "the noise sd must be positive and finite, not {}",
-                sd[row]
-            );
-        }
-        Ok(Self { noise_sd: Some(sd), ..self })
+        Ok(())
     }
 
     /// Marks the runs and observations that have one of these responses as failed or missing.
-    pub fn with_missing(self, values: &[f64]) -> Result<Self> {
-        let blank = |table: &DMatrix<f64>| {
-            table.map_with_location(
-                |_, j, y| if j == 0 && values.contains(&y) { f64::NAN } else { y },
-            )
-        };
-        let (sim, field) = (blank(&self.sim), blank(&self.field));
+    pub fn with_missing(mut self, values: &[f64]) -> Result<Self> {
+        let blank = |y: &mut f64| *y = if values.contains(y) { f64::NAN } else { *y };
+        let (mut sim, mut field) = ((*self.sim).clone(), (*self.field).clone());
+        field.column_mut(0).apply(blank);
+        self.responses.iter_mut().for_each(|own| Arc::make_mut(&mut own.outputs).apply(blank));
+        match self.is_scalar() {
+            true => sim.column_mut(0).apply(blank),
+            false => mark_failures(&mut sim, &self.responses),
+        }
         let Self { sim, field, .. } = match self.ranges {
             Some(_) => Self::unchecked_runs(sim, field)?,
             None => Self::new(sim, field)?,
         };
-        Ok(Self { sim, field, ..self })
+        let data = Self { sim, field, ..self };
+        data.check_observed()?;
+        Ok(data)
     }
 
     /// Adds doubts about the data, such as those of [`Checks`](crate::checks::Checks). A model of
@@ -177,7 +190,7 @@ impl Data {
         &self.field
     }
 
-    /// The name of the response.
+    /// The name of the response, or a list of several.
     pub fn response(&self) -> &str {
         &self.names[0]
     }
@@ -195,11 +208,6 @@ impl Data {
     /// The names of the experimental, then the calibration inputs.
     pub fn inputs(&self) -> &[String] {
         &self.names[1..]
-    }
-
-    /// The known noise sd of each row of the field table.
-    pub fn noise_sd(&self) -> Option<&[f64]> {
-        self.noise_sd.as_deref()
     }
 
     /// The number of distinct experimental inputs among the observations.

@@ -44,7 +44,7 @@ impl Model {
     }
 
     /// Whether [`calibrate`](Self::calibrate) samples the discrepancy's and the noise's parameters.
-    /// Only an on-site model may hold them, and not latent ones; see [`Builder::sample_discrepancy`](crate::Builder::sample_discrepancy).
+    /// Only an on-site model of one scalar may hold them, and not latent ones; see [`Builder::sample_discrepancy`](crate::Builder::sample_discrepancy).
     pub fn samples_discrepancy(&self) -> bool {
         let (sites, others) = (self.study().sites().len(), self.dim() - self.free_inputs());
         let too_few = others > 0 && sites < FEWEST_SITES.max(SITES_PER_PARAMETER * others);

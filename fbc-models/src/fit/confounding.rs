@@ -1,12 +1,13 @@
 //! How far the bias can imitate a change of a calibration input.
 
 use fbc_core::stats::quantiles;
+use fbc_gp::linalg::Dense;
 use nalgebra::{DMatrix, DVector};
 
 use super::draws::Fit;
 use super::narrowing::Narrowing;
 use super::options::Method;
-use crate::parts::{Bias, NoBias, Role};
+use crate::parts::Role;
 use crate::posterior::{Evaluator, Owner, Parameter};
 
 /// The draws over which the median is taken.
@@ -34,8 +35,7 @@ impl Fit {
         };
         let all: Vec<Vec<f64>> = points.iter().flat_map(variants).collect();
         let mut biased = Evaluator::exact(parts);
-        let mut unbiased =
-            Evaluator::with_bias(parts, parts.surrogate_state(None), NoBias.state(&parts.study));
+        let mut unbiased = Evaluator::unbiased(parts);
         biased.prefetch(&all.iter().skip(2).step_by(3).cloned().collect::<Vec<_>>());
         unbiased.prefetch(&all);
         let spreads = self.spreads_of_mean();
@@ -83,9 +83,11 @@ impl Fit {
 }
 
 /// `dᵀ (C + U Uᵀ)⁻¹ d`, for the evaluator's latest `C`.
-fn information(evaluator: &Evaluator<'_>, mut d: DVector<f64>, mut u: DMatrix<f64>) -> Option<f64> {
-    let columns = u.as_mut_slice().chunks_mut(d.len());
-    columns.chain([d.as_mut_slice()]).for_each(|vector| evaluator.factor().forward(vector));
-    let (overlap, gram) = (u.tr_mul(&d), u.tr_mul(&u) + DMatrix::identity(u.ncols(), u.ncols()));
-    Some(d.norm_squared() - overlap.dot(&gram.cholesky()?.solve(&overlap)))
+fn information(evaluator: &Evaluator<'_>, d: DVector<f64>, u: DMatrix<f64>) -> Option<f64> {
+    let count = u.ncols();
+    let rows = Dense::from_fn(count + 1, d.len(), |k, i| if k < count { u[(i, k)] } else { d[i] });
+    // The last pivot is what the shifts leave of `d`.
+    let mut gram = evaluator.explain(rows).1.gram();
+    (0..count).for_each(|k| gram[(k, k)] += 1.0);
+    gram.factorise().then(|| gram[(count, count)].powi(2))
 }

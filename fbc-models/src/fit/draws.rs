@@ -7,11 +7,13 @@ use rayon::prelude::*;
 
 use super::options::Method;
 use crate::model::{Model, Optima};
-use crate::parts::Surrogate;
+use crate::parts::Further;
 use crate::posterior::Evaluator;
 
 /// How many draws share one evaluator, and one pass over on-site factors.
 const BATCH: usize = 50;
+/// The draws that long curves mix, unless told otherwise.
+const OF_LONG_CURVES: usize = 200;
 
 /// A model with its posterior draws, its optima, or both.
 #[derive(Clone, Debug)]
@@ -71,7 +73,8 @@ impl Fit {
     /// `wanted`, or fewer where each draw is costly to predict from.
     pub fn affordable_draws(&self, wanted: usize) -> usize {
         let data = self.model.data();
-        let is_costly = self.model.is_site_wise() || data.sites().max(data.sim().nrows()) > 500;
+        let is_costly = self.model.is_on_site()
+            || self.model.study().sites().len().max(data.sim().nrows()) > 500;
         if is_costly { wanted.min(100) } else { wanted }
     }
 
@@ -82,15 +85,16 @@ impl Fit {
         if method == Method::Map || rows.is_empty() {
             return Ok(vec![self.best()?]);
         }
-        let count = most.min(rows.len());
+        let is_open = most == usize::MAX && self.model.has_long_curves();
+        let count = rows.len().min(if is_open { OF_LONG_CURVES } else { most });
         Ok((0..count).map(|i| rows[i * rows.len() / count][ROW_PREFIX..].to_vec()).collect())
     }
 
-    /// `work(evaluator, values)` at each point, once the evaluator has solved for the observations there.
+    /// `work(evaluator, values)` at each point, once the evaluator stands there.
     pub(super) fn conditioned<T: Send>(
         &self,
         points: &[Vec<f64>],
-        further: Option<&dyn Surrogate>,
+        further: &[Further],
         work: impl Fn(&mut Evaluator<'_>, &[f64]) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let batch = |points: &[Vec<f64>]| -> Result<Vec<T>> {
@@ -103,7 +107,6 @@ impl Fit {
                 value.ok_or_else(|| {
                     Error::Numerical("the model has no density at one of the fit's draws".into())
                 })?;
-                evaluator.solve();
                 work(&mut evaluator, values)
             });
             each.collect()

@@ -5,7 +5,7 @@ use fbc_mcmc::Warning;
 
 use super::draws::Fit;
 use crate::parts::Role;
-use crate::posterior::Owner;
+use crate::posterior::Parameter;
 
 /// More sites than this pin the noise down, and would make the check slow.
 const FEW_SITES: usize = 50;
@@ -14,11 +14,12 @@ impl Fit {
     /// Without replicates, a discrepancy can pass through every observation, and the optimum then
     /// has almost no noise. This warns if the data would as well bear twice the noise sd.
     pub(super) fn held_noise_warning(&self) -> Option<Warning> {
+        let is_variance = |own: &&Parameter| own.is_of_noise() && own.role() == Role::Variance;
+        self.model.parameters().iter().filter(is_variance).find_map(|own| self.doubt_of(own))
+    }
+
+    fn doubt_of(&self, variance: &Parameter) -> Option<Warning> {
         let (model, study) = (&self.model, self.model.study());
-        let variance = model
-            .parameters()
-            .iter()
-            .find(|own| own.is_of_noise() && own.role() == Role::Variance)?;
         let is_noise = |name: &String| name == variance.name();
         let held = self.optima()?.names().iter().any(is_noise)
             && !self.run().is_some_and(|run| run.names().iter().any(is_noise));
@@ -32,13 +33,15 @@ impl Fit {
         }
         let (mut values, slot, means) =
             (model.values(&self.optimum()?), variance.slot, model.density.mean_only());
-        let typical = model.noise().typical_variance(model.parts().block(Owner::Noise, &values));
-        let (sd, mut evaluator) =
-            (typical.sqrt() * study.scaling().response.width, means.evaluator());
+        let response = variance.response().unwrap_or_default();
+        let (sd, mut evaluator) = (self.noise_sd_at(&values, response)?, means.evaluator());
+        let whose = variance
+            .response()
+            .map_or(String::new(), |r| format!(" of `{}`", model.data().response_names()[r]));
         let best = evaluator.log_likelihood(&values)?;
         values[slot] *= 4.0;
         (best - evaluator.log_likelihood(&values)? < 1.0).then(|| Warning::new("held-noise", format!(
-            "The noise sd is held at {}, but {sites} sites without replicates hardly determine it, so intervals may be too narrow. Give `noise_sd`, or sample it: calibrate, on-site with `sample_discrepancy`.",
+            "The noise sd{whose} is held at {}, but {sites} sites without replicates hardly determine it, so intervals may be too narrow. Give `noise_sd`, or sample it: calibrate, on-site with `sample_discrepancy`.",
             significant(sd, 2)
         )))
     }

@@ -6,7 +6,7 @@ use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use rayon::prelude::*;
 
-use crate::data::Scale;
+use crate::data::{Output, Scale};
 use crate::parts::Spread;
 
 /// Predictions at several points, in the response's units. For a response on a log scale, `pred`,
@@ -22,6 +22,10 @@ pub struct Prediction {
     pub lwr: Vec<f64>,
     /// Their upper ends.
     pub upr: Vec<f64>,
+    /// The row of the inputs that each is at.
+    pub rows: Vec<usize>,
+    /// Which of several responses each is of, and where on its curve.
+    pub outputs: Vec<Output>,
     /// Doubts about them, with the codes `extrapolation`, `noise` and `held-noise`.
     pub warnings: Vec<Warning>,
 }
@@ -33,10 +37,10 @@ impl Prediction {
         count: usize,
         mixture: impl Fn(usize) -> Mixture + Sync,
         level: f64,
-        scale: Scale,
+        scale: impl Fn(usize) -> Scale + Sync,
     ) {
         let summarise = |point: usize| {
-            let mixture = mixture(point);
+            let (mixture, scale) = (mixture(point), scale(point));
             let Mixture { centre, sd, .. } = mixture;
             let [lower, upper] = [-level, level].map(|side| mixture.quantile(0.5 + 0.5 * side));
             let pred = scale.invert(centre);
@@ -77,7 +81,7 @@ impl Mixture {
         for ((centre, variance), noise) in draws {
             let (shape, scale, inflation) = noise
                 .map_or((&[(1.0, 0.0)][..], 0.0, 0.0), |(own, k)| {
-                    (&own.shape, own.squared_scales[k], own.variance)
+                    (&own.shape(k).parts, own.squared_scales[k], own.shape(k).variance)
                 });
             let part = |&(weight, factor): &(f64, f64)| {
                 (share * weight, centre, (variance.max(0.0) + scale * factor).sqrt())

@@ -3,8 +3,10 @@
 mod calibrate;
 mod confounding;
 mod draws;
+mod explanation;
 mod held_noise;
 mod least_squares;
+mod left_out_runs;
 mod mixture;
 mod monitor;
 mod narrowing;
@@ -13,7 +15,9 @@ mod predict;
 mod sensitivity;
 mod summary;
 mod validate;
+mod validation;
 mod verdict;
+mod wanted;
 
 pub use draws::Fit;
 pub use least_squares::{LeastSquares, LeastSquaresStart};
@@ -22,5 +26,5 @@ pub use monitor::Monitor;
 pub use narrowing::Narrowing;
 pub use options::{Method, PredictOptions, Target};
 pub use sensitivity::SobolIndex;
-pub use validate::Validation;
+pub use validation::{LeftOut, Scores, Validation};
 pub use verdict::{Answer, Grade, Verdict};

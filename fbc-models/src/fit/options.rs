@@ -2,6 +2,8 @@
 
 use nalgebra::DMatrix;
 
+use crate::data::Output;
+
 /// How a prediction treats the parameters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -42,6 +44,15 @@ pub struct PredictOptions {
     pub(super) level: f64,
     pub(super) draws: usize,
     pub(super) runs: Option<DMatrix<f64>>,
+    pub(super) wanted: Wanted,
+}
+
+/// Which outputs of several responses are predicted at each row of inputs.
+#[derive(Clone, Debug)]
+pub(super) enum Wanted {
+    All,
+    At(Vec<f64>),
+    Each(Vec<Output>),
 }
 
 impl Default for PredictOptions {
@@ -52,6 +63,7 @@ impl Default for PredictOptions {
             level: 0.95,
             draws: usize::MAX,
             runs: None,
+            wanted: Wanted::All,
         }
     }
 }
@@ -75,15 +87,30 @@ impl PredictOptions {
         Self { level, ..self }
     }
 
-    /// Mixes at most this many draws, at even steps. The default is all of them.
+    /// Mixes at most this many draws, at even steps. The default is all of them, or 200 for
+    /// [long curves](crate::Model::has_long_curves).
     #[must_use]
     pub fn draws(self, draws: usize) -> Self {
         Self { draws, ..self }
     }
 
     /// A simulator's table with runs at new sites, which an on-site model needs to predict there.
+    /// With several responses it has all their [outputs](crate::Data::outputs), and then the inputs.
     #[must_use]
     pub fn runs(self, runs: DMatrix<f64>) -> Self {
         Self { runs: Some(runs), ..self }
+    }
+
+    /// Predicts curves at one value of the index for each row, in place of their whole grids. A curve
+    /// that does not reach a value is left out of that row, and NaN asks for the scalars alone.
+    #[must_use]
+    pub fn index(self, values: &[f64]) -> Self {
+        Self { wanted: Wanted::At(values.to_vec()), ..self }
+    }
+
+    /// Predicts just one output at each row, in place of all.
+    #[must_use]
+    pub fn outputs(self, outputs: &[Output]) -> Self {
+        Self { wanted: Wanted::Each(outputs.to_vec()), ..self }
     }
 }

@@ -1,5 +1,7 @@
 //! Predictions at new inputs.
 
+use std::collections::HashMap;
+
 use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
@@ -7,7 +9,7 @@ use nalgebra::DMatrix;
 use super::draws::Fit;
 use super::mixture::{Mixture, Prediction, check_level};
 use super::options::{PredictOptions, Target};
-use crate::data::Points;
+use crate::data::{Points, Scale, Study};
 use crate::model::Model;
 use crate::parts::{Extension, Spread, bias_extension, surrogate_extension};
 use crate::posterior::{Composition, Evaluator};
@@ -16,7 +18,8 @@ use crate::posterior::{Composition, Evaluator};
 const MOST_PARTS: usize = 4_000_000;
 
 impl Fit {
-    /// Predicts a new observation at each row of experimental inputs, with a 95% interval.
+    /// Predicts a new observation at each row of experimental inputs, with a 95% interval. With several
+    /// responses, each row gives all their [outputs](crate::Data::outputs).
     pub fn predict(&self, at: &DMatrix<f64>) -> Result<Prediction> {
         self.predict_with(at, &PredictOptions::default())
     }
@@ -29,19 +32,14 @@ impl Fit {
         let points =
             |at: &DMatrix<f64>| Points::new(at, study.scaling(), study.data().experimental().len());
         let (draws, all) = (self.points(options.method, options.draws)?, points(at));
-        let site_wise = parts.surrogate.site_wise().filter(|_| target != Target::Discrepancy);
-        let further = site_wise
-            .map(|own| own.further(study, &all, options.runs.as_ref()))
-            .transpose()?
-            .flatten();
-        let mut prediction = Prediction {
-            warnings: study.scaling().extrapolation(study.data(), all.matrix(), "points"),
-            ..Prediction::default()
+        let further = match target {
+            Target::Discrepancy => Vec::new(),
+            _ => parts.further(&all, options.runs.as_ref())?,
         };
-        let observations = study.observations();
-        if target == Target::Field
-            && observations.iter().any(|own| own.variance != observations[0].variance)
-        {
+        let mut warnings = study.scaling().extrapolation(study.data(), all.matrix(), "points");
+        let (rows, outputs) = options.wanted.list(study.data(), at.nrows(), &mut warnings)?;
+        let mut prediction = Prediction { warnings, ..Prediction::default() };
+        if target == Target::Field && has_uneven_noise(study) {
             prediction.warnings.push(Warning::new(
                 "noise",
                 "The known noise differs between observations, so a new one gets their mean variance. The target `reality` leaves noise out.",
@@ -50,16 +48,16 @@ impl Fit {
         prediction
             .warnings
             .extend((target == Target::Field).then(|| self.held_noise_warning()).flatten());
-        let mut scale = study.scaling().response;
-        // A discrepancy is a difference of responses, in which their mean cancels; on a log
-        // scale it is thus a ratio.
-        if target == Target::Discrepancy {
-            scale.offset = 0.0;
-        }
         let size = (MOST_PARTS / draws.len()).clamp(1, 1000);
-        for first in (0..at.nrows()).step_by(size) {
-            let block = points(&at.rows(first, size.min(at.nrows() - first)).into_owned());
-            let by_draw = self.conditioned(&draws, further.as_deref(), |evaluator, _| {
+        for (rows, outputs) in rows.chunks(size).zip(outputs.chunks(size)) {
+            let block = points(&at.select_rows(rows)).of_outputs(outputs.to_vec());
+            // A discrepancy is a difference of responses, in which their mean cancels; on a log
+            // scale it is thus a ratio.
+            let scale = |k: usize| {
+                let own = study.scale_of(outputs[k]);
+                if target == Target::Discrepancy { Scale { offset: 0.0, ..own } } else { own }
+            };
+            let by_draw = self.conditioned(&draws, &further, |evaluator, _| {
                 let errors = (target == Target::Field)
                     .then(|| parts.noise.new_errors(&evaluator.noise.arguments, &block));
                 let errors = errors.map(|own| checked(own, block.len())).transpose()?;
@@ -74,8 +72,16 @@ impl Fit {
             };
             prediction.extend(block.len(), mixture, options.level, scale);
         }
-        Ok(prediction)
+        Ok(Prediction { rows, outputs, ..prediction })
     }
+}
+
+/// Whether the known noise differs between two observations of one response.
+fn has_uneven_noise(study: &Study) -> bool {
+    let mut firsts = HashMap::new();
+    study.observations().iter().any(|own| {
+        *firsts.entry(study.data().output(own.row).response).or_insert(own.variance) != own.variance
+    })
 }
 
 /// Refuses a noise's spread unless it has `count` errors.
@@ -105,7 +111,7 @@ fn check(model: &Model, at: &DMatrix<f64>, options: &PredictOptions) -> Result<(
         "this model has no discrepancy to predict; it takes reality to be the calibrated simulator"
     );
     ensure!(
-        options.runs.is_none() || model.is_site_wise(),
+        options.runs.is_none() || model.is_on_site(),
         "only an on-site model takes further runs to predict with"
     );
     Ok(())
@@ -130,16 +136,10 @@ fn moments(
         let plain = || bias_extension(&*parts.bias, study, &bias.arguments, points);
         sum.add(&bias.state.extend(&bias.arguments, points).unwrap_or_else(plain));
     }
-    let Extension { mut mean, mut variance, mut cross } = sum;
-    for (j, weight) in evaluator.weights.iter().enumerate() {
-        mean.iter_mut().zip(cross.column(j)).for_each(|(mean, entry)| *mean += weight * entry);
-    }
-    evaluator.factor().forward_rows(&mut cross);
-    for j in 0..cross.columns() {
-        variance
-            .iter_mut()
-            .zip(cross.column(j))
-            .for_each(|(variance, entry)| *variance -= entry * entry);
-    }
-    Ok(mean.into_iter().zip(variance).collect())
+    let Extension { mean, variance, cross } = sum;
+    let (shifts, explained) = evaluator.explain(cross);
+    let means = mean.iter().zip(shifts).map(|(mean, shift)| mean + shift);
+    Ok(means
+        .zip(variance.iter().zip(explained.variances()).map(|(all, known)| all - known))
+        .collect())
 }

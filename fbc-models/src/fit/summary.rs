@@ -1,10 +1,11 @@
 //! A fit's statistics and warnings.
 
 use fbc_core::stats::quantiles;
-use fbc_gp::linalg::Dense;
 use fbc_mcmc::{Run, Summary, Warning};
 
 use super::draws::Fit;
+use crate::data::Output;
+use crate::parts::site_variances;
 use crate::posterior::Owner;
 
 impl Fit {
@@ -25,11 +26,21 @@ impl Fit {
 
     /// The noise's [typical](crate::parts::Noise::typical_variance) sd, at the posterior medians or else
     /// at the optimum. It is in the response's units, or on a log scale those of its logarithm.
+    /// Of several responses it is the first's.
     pub fn noise_sd(&self) -> Option<f64> {
-        let values = self.model.values(&self.medians().or_else(|| self.optimum())?);
-        let variance =
-            self.model.noise().typical_variance(self.model.parts().block(Owner::Noise, &values));
-        Some(variance.sqrt() * self.model.scaling().response.width)
+        self.noise_sd_of(0)
+    }
+
+    /// [`noise_sd`](Self::noise_sd) of one response, counted from 0.
+    pub fn noise_sd_of(&self, response: usize) -> Option<f64> {
+        self.noise_sd_at(&self.model.values(&self.medians().or_else(|| self.optimum())?), response)
+    }
+
+    pub(super) fn noise_sd_at(&self, values: &[f64], response: usize) -> Option<f64> {
+        let (model, own) = (&self.model, self.model.parts().block(Owner::Noise, values));
+        model.data().response_names().get(response)?;
+        let width = model.study().scale_of(Output::new(response, None)).width;
+        Some(model.noise().typical_variance_of(own, response).sqrt() * width)
     }
 
     fn medians(&self) -> Option<Vec<f64>> {
@@ -40,15 +51,12 @@ impl Fit {
     fn reviews(&self) -> Vec<Warning> {
         let (parts, medians) = (self.model.parts(), self.medians());
         let Some(point) = medians.clone().or_else(|| self.optimum()) else { return Vec::new() };
-        let (values, sites) = (self.model.values(&point), parts.study.sites().len());
+        let values = self.model.values(&point);
         let of_noise = parts.block(Owner::Noise, &values);
         let mut warnings = parts.noise.review(of_noise);
         // An optimum has no intervals for a surrogate to spoil.
-        let mut state = parts.noise.state(&parts.study);
-        if medians.is_some() && state.update(of_noise, &mut vec![0.0; sites]).is_some() {
-            let mut covariance = Dense::zeros(sites, sites);
-            state.add_covariance(of_noise, &mut covariance);
-            let variances: Vec<f64> = (0..sites).map(|i| covariance[(i, i)]).collect();
+        if medians.is_some() {
+            let variances = site_variances(&*parts.noise, &parts.study, of_noise);
             warnings
                 .extend(parts.surrogate.review(&parts.surrogate_arguments(&values), &variances));
         }

@@ -1,68 +1,24 @@
-//! Leave-one-out checks, in closed form. The parameters are not refitted.
+//! Predicts observations from the others, in closed form. The parameters are not refitted.
 
-use fbc_core::{Error, Result, ensure, stats};
+use fbc_core::{Error, Result};
 use fbc_gp::linalg::Dense;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::draws::Fit;
-use super::mixture::{Mixture, Prediction, check_level};
+use super::mixture::{Mixture, check_level};
 use super::options::{Method, PredictOptions};
 use super::predict::checked;
-use crate::data::{Scale, Study, present};
-use crate::parts::Covariance;
-use crate::posterior::{Evaluator, Owner};
+use super::validation::{LeftOut, Validation, Value};
+use crate::data::Study;
+use crate::parts::{Covariance, site_variances};
+use crate::posterior::Evaluator;
 
-/// Responses beside their predictions from the other data.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Validation {
-    /// The inputs of each response, one row each.
-    pub inputs: DMatrix<f64>,
-    /// The responses.
-    pub observed: Vec<f64>,
-    /// Their predictions.
-    pub prediction: Prediction,
-    /// The root mean square error.
-    pub rmse: f64,
-    /// The share of responses inside their intervals.
-    pub coverage: f64,
-    /// The mean log predictive density, in the response's units. Higher is better.
-    pub log_score: f64,
-}
-
-impl Validation {
-    /// For the rows of `table` that have a response.
-    fn new(
-        table: &DMatrix<f64>,
-        mixture: impl Fn(usize) -> Mixture + Sync,
-        level: f64,
-        scale: Scale,
-    ) -> Self {
-        let rows: Vec<usize> = present(table).collect();
-        let observed: Vec<f64> = rows.iter().map(|&row| table[(row, 0)]).collect();
-        let mut prediction = Prediction::default();
-        prediction.extend(rows.len(), &mixture, level, scale);
-        let average = |term: &dyn Fn(usize) -> f64| {
-            stats::mean(&(0..rows.len()).map(term).collect::<Vec<_>>())
-        };
-        let unit = scale.unit_at(scale.invert(0.0));
-        Self {
-            inputs: table.columns(1, table.ncols() - 1).select_rows(&rows),
-            rmse: average(&|k| ((observed[k] - prediction.pred[k]) / unit).powi(2)).sqrt() * unit,
-            coverage: average(&|k| {
-                f64::from((prediction.lwr[k]..=prediction.upr[k]).contains(&observed[k]))
-            }),
-            log_score: average(&|k| {
-                mixture(k).log_density(scale.apply(observed[k])) - scale.unit_at(observed[k]).ln()
-            }),
-            observed,
-            prediction,
-        }
-    }
-}
+/// The stretches that a lone curve is cut into.
+const STRETCHES: usize = 10;
 
 impl Fit {
-    /// Predicts each observation with its site left out, replicates and all.
+    /// Predicts each observation with its site left out, replicates and all. Several responses at one
+    /// site are left out [in other ways](LeftOut).
     pub fn validate(&self) -> Result<Validation> {
         self.validate_with(&PredictOptions::default())
     }
@@ -76,19 +32,25 @@ impl Fit {
             Some(optimum) => vec![optimum],
             None => self.points(options.method, options.draws)?,
         };
-        let by_draw = self.conditioned(&points, None, |evaluator, _| {
-            match noise.covariance(&evaluator.noise.arguments) {
+        let (left_out, groups) = groups(study);
+        let by_draw = self.conditioned(&points, &[], |evaluator, _| {
+            let (singular, own) = (
+                || Error::Numerical("the observations' covariance is singular".into()),
+                &evaluator.noise.arguments,
+            );
+            match noise.covariance(own) {
                 Covariance::Diagonal(variances) => {
-                    let errors = checked(
-                        noise.repeated_errors(&evaluator.noise.arguments),
-                        variances.len(),
-                    )?;
-                    Ok((without_noise(study, evaluator, &variances), Some(errors)))
+                    let (errors, of_sites) = (
+                        checked(noise.repeated_errors(own), variances.len())?,
+                        site_variances(noise, study, own),
+                    );
+                    Ok((
+                        without_noise(study, evaluator, &groups, &of_sites).ok_or_else(singular)?,
+                        Some(errors),
+                    ))
                 }
                 Covariance::Full(matrix) => {
-                    let singular =
-                        || Error::Numerical("the observations' covariance is singular".into());
-                    Ok((with_noise(study, evaluator, matrix).ok_or_else(singular)?, None))
+                    Ok((with_noise(study, evaluator, &groups, matrix).ok_or_else(singular)?, None))
                 }
             }
         })?;
@@ -99,70 +61,114 @@ impl Fit {
                     .map(|(moments, errors)| (moments[k], errors.as_ref().map(|own| (own, k)))),
             )
         };
-        Ok(Validation::new(study.data().field(), mixture, options.level, study.scaling().response))
-    }
-
-    /// Predicts each simulator run from the others, at [`best`](Self::best) and with 95% intervals.
-    /// On-site surrogates have [`SiteFit::loo_rmse`](crate::SiteFit::loo_rmse) instead.
-    pub fn validate_surrogate(&self) -> Result<Validation> {
-        let (model, values) = (&self.model, self.model.values(&self.best()?));
-        let left_out =
-            model.surrogate().leave_one_out(model.parts().block(Owner::Surrogate, &values));
-        let left_out = left_out.ok_or_else(|| {
-            Error::Input("this model has no global surrogate to validate; one of your own needs `leave_one_out`".into())
-        })??;
-        let runs = present(model.data().sim()).count();
-        ensure!(left_out.len() == runs, "the surrogate left out {} runs of {runs}", left_out.len());
-        let mixture = |k: usize| Mixture::new([(left_out[k], None)].into_iter());
-        Ok(Validation::new(model.data().sim(), mixture, 0.95, model.scaling().response))
+        let (data, field) = (study.data(), study.data().field());
+        let values: Vec<Value> = study
+            .observations()
+            .iter()
+            .map(|own| (own.row, data.output(own.row), field[(own.row, 0)]))
+            .collect();
+        Ok(Validation::new(
+            (study, field),
+            &values,
+            mixture,
+            options.level,
+            (left_out, groups.len()),
+        ))
     }
 }
 
-/// Reality at each observation's site, given the other sites, where errors are independent. The site's
-/// weighted mean is then `N(mean_i − g_i / C⁻¹_ii, 1 / C⁻¹_ii)`.
+/// The study's sites that are left out together, each group in rising order.
+fn groups(study: &Study) -> (LeftOut, Vec<Vec<usize>>) {
+    let (sites, responses) = (study.sites(), study.data().responses().len());
+    let (places, sets) = sites.distinct(study.scaling());
+    let (left_out, count, numbers) = match responses {
+        _ if places.len() > 1 || responses == 0 => (LeftOut::Site, places.len(), sets),
+        1 => {
+            let (index, count) = (
+                |i: usize| sites.outputs()[i].index.unwrap_or_default(),
+                STRETCHES.min(sites.len()),
+            );
+            let (mut order, mut numbers) = ((0..sites.len()).collect::<Vec<_>>(), sets);
+            order.sort_by(|&a, &b| index(a).total_cmp(&index(b)));
+            order
+                .into_iter()
+                .enumerate()
+                .for_each(|(rank, i)| numbers[i] = rank * count / sites.len());
+            (LeftOut::Stretch, count, numbers)
+        }
+        _ => {
+            (LeftOut::Response, responses, sites.outputs().iter().map(|own| own.response).collect())
+        }
+    };
+    let mut groups = vec![Vec::new(); count];
+    numbers.into_iter().enumerate().for_each(|(site, group)| groups[group].push(site));
+    (left_out, groups)
+}
+
+/// With `P` the precision of all and `r` the residuals, a group `I` given the rest misses its values by
+/// `P_II⁻¹ (P r)_I`, with the covariance `P_II⁻¹`. Returns each one's miss and variance.
+fn misses(mut weights: Vec<f64>, mut precision: Dense) -> Option<Vec<(f64, f64)>> {
+    let mut covariance = precision.clone();
+    precision.factorise().then_some(())?;
+    precision.solve(&mut weights);
+    precision.invert(&mut covariance);
+    Some(weights.into_iter().enumerate().map(|(k, miss)| (miss, covariance[(k, k)])).collect())
+}
+
+/// Reality at each observation's site, given the other groups, where errors are independent and give
+/// the sites' weighted means these `variances`.
 fn without_noise(
     study: &Study,
     evaluator: &mut Evaluator<'_>,
+    groups: &[Vec<usize>],
     variances: &[f64],
-) -> Vec<(f64, f64)> {
-    evaluator.invert();
-    let mut weights = vec![0.0; study.sites().len()];
-    study.observations().iter().zip(variances).for_each(|(own, v)| weights[own.site] += v.recip());
-    let at = |i: usize| {
-        let (mean, variance) =
-            (study.means()[i] - evaluator.noise.mean[i], evaluator.inverse[(i, i)].recip());
-        (mean - evaluator.weights[i] * variance, variance - weights[i].recip())
-    };
-    study.observations().iter().map(|own| at(own.site)).collect()
+) -> Option<Vec<(f64, f64)>> {
+    let mut moments: Vec<(f64, f64)> = study
+        .means()
+        .iter()
+        .zip(&evaluator.noise.mean)
+        .zip(variances)
+        .map(|((all, shift), noise)| (all - shift, -noise))
+        .collect();
+    for (group, (weights, precision)) in groups.iter().zip(evaluator.precisions(groups)) {
+        for (&i, (miss, variance)) in group.iter().zip(misses(weights, precision)?) {
+            moments[i] = (moments[i].0 - miss, moments[i].1 + variance);
+        }
+    }
+    Some(study.observations().iter().map(|own| moments[own.site]).collect())
 }
 
-/// Each observation given those at other sites, where errors have this `covariance`. With `P` the
-/// precision of all, a site's block `I` is `N(y_I − P_II⁻¹ (P r)_I, P_II⁻¹)`.
+/// Each observation given those of the other groups, where errors have this `covariance`.
 fn with_noise(
     study: &Study,
     evaluator: &Evaluator<'_>,
+    groups: &[Vec<usize>],
     covariance: DMatrix<f64>,
 ) -> Option<Vec<(f64, f64)>> {
     let (observations, sites) = (study.observations(), study.sites().len());
     let (terms, mut signal) = ([&evaluator.surrogate, &evaluator.bias], Dense::zeros(sites, sites));
     terms.iter().for_each(|term| term.state.add_covariance(&term.arguments, &mut signal));
     signal.mirror();
-    let whole = covariance
-        .map_with_location(|i, j, own| own + signal[(observations[i].site, observations[j].site)]);
-    let precision = whole.cholesky()?.inverse();
-    let residual = |j: usize, _| {
-        observations[j].response
-            - terms.iter().map(|own| own.mean[observations[j].site]).sum::<f64>()
-    };
-    let weights = &precision * DVector::from_fn(observations.len(), residual);
-    let mut moments = vec![(0.0, 0.0); observations.len()];
-    for site in 0..sites {
+    let count = observations.len();
+    let mut factor = Dense::from_fn(count, count, |i, j| {
+        covariance[(i, j)] + signal[(observations[i].site, observations[j].site)]
+    });
+    let mut precision = factor.clone();
+    factor.factorise().then_some(())?;
+    factor.invert(&mut precision);
+    let mean = |site: usize| terms.iter().map(|own| own.mean[site]).sum::<f64>();
+    let mut weights: Vec<f64> =
+        observations.iter().map(|own| own.response - mean(own.site)).collect();
+    factor.solve(&mut weights);
+    let mut moments = vec![(0.0, 0.0); count];
+    for group in groups {
         let rows: Vec<usize> =
-            (0..observations.len()).filter(|&j| observations[j].site == site).collect();
-        let own = precision.select_rows(&rows).select_columns(&rows).cholesky()?.inverse();
-        let misses = &own * weights.select_rows(&rows);
-        for (k, j) in rows.into_iter().enumerate() {
-            moments[j] = (observations[j].response - misses[k], own[(k, k)]);
+            (0..count).filter(|&j| group.binary_search(&observations[j].site).is_ok()).collect();
+        let block = Dense::from_fn(rows.len(), rows.len(), |i, j| precision[(rows[i], rows[j])]);
+        for (&j, (miss, variance)) in
+            rows.iter().zip(misses(rows.iter().map(|&j| weights[j]).collect(), block)?)
+        {
+            moments[j] = (observations[j].response - miss, variance);
         }
     }
     Some(moments)

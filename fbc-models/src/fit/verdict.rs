@@ -2,20 +2,17 @@
 
 use std::fmt;
 
-use fbc_core::stats::{mean, sd};
 use fbc_core::text::significant;
 use fbc_mcmc::{Summary, Warning};
 
 use super::draws::Fit;
 use super::narrowing::LITTLE;
 use super::options::PredictOptions;
-use super::validate::Validation;
+use super::validation::Validation;
 
 /// The warnings that make the draws unusable as they are, and the others about the computation.
 const UNUSABLE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
 const OF_COMPUTATION: [&str; 2] = ["divergences", "modes"];
-/// The warnings that say that the data are probably not what the model took them for.
-const MISREAD: [&str; 3] = ["roles", "outlier", "mismatch"];
 const OF_INPUTS: [&str; 2] = ["edge", "uninformed"];
 /// From this widening on, the bias is said to stand in for an input.
 const CONFOUNDED: f64 = 2.0;
@@ -84,7 +81,7 @@ impl fmt::Display for Verdict {
     }
 }
 
-fn has(warnings: &[Warning], codes: &[&str]) -> bool {
+pub(super) fn has(warnings: &[Warning], codes: &[&str]) -> bool {
     warnings.iter().any(|warning| codes.contains(&warning.code()))
 }
 
@@ -137,53 +134,6 @@ impl Fit {
             Some(_) => (Grade::Good, "Yes. That says nothing yet of the model."),
         };
         Answer { question: "Was it computed well?", grade, headline, findings, warnings }
-    }
-
-    fn explanation(&self, validation: Option<&Validation>, warnings: Vec<Warning>) -> Answer {
-        let (study, scale) = (self.model.study(), self.model.scaling().response);
-        let (sites, mut findings) = (study.sites().len(), Vec::new());
-        let mut grade = if has(&warnings, &MISREAD) { Grade::Bad } else { Grade::Good };
-        let validation = validation.filter(|_| sites > 2);
-        if let Some(check) = validation {
-            findings.push(format!(
-                "With their sites left out, {:.0}% of the observations lie in their 95% intervals. The RMSE is {}, where their sd is {}.",
-                100.0 * check.coverage,
-                significant(check.rmse, 3),
-                significant(sd(&check.observed), 3)
-            ));
-            let observed: Vec<f64> = check.observed.iter().map(|&y| scale.apply(y)).collect();
-            let squares = observed
-                .iter()
-                .zip(&check.prediction.pred)
-                .map(|(y, &pred)| (y - scale.apply(pred)).powi(2));
-            let error = mean(&squares.collect::<Vec<_>>()).sqrt();
-            let replicates = (observed.len() - sites) as f64;
-            let scatter = study
-                .observations()
-                .iter()
-                .map(|own| (own.response - study.means()[own.site]).powi(2));
-            let noise = (scatter.sum::<f64>() / replicates).sqrt();
-            let is_bare = self.model.bias().is_zero() && self.model.data().noise_sd().is_none();
-            let doubts = [
-                (check.coverage < 0.95 - 3.0 * (0.95 * 0.05 / sites as f64).sqrt().max(0.02), Grade::Bad, "That is too few: the intervals are too narrow.".to_owned()),
-                (error > sd(&observed), Grade::Caution, "It predicts them no better than their mean does.".to_owned()),
-                (is_bare && replicates >= 4.0 && error > 3.0 * noise, Grade::Caution, "The error is over three times the spread of replicates, so a bias is being taken for noise.".to_owned()),
-            ];
-            for (_, level, finding) in doubts.into_iter().filter(|doubt| doubt.0) {
-                grade = grade.max(level);
-                findings.push(finding);
-            }
-        }
-        let (grade, headline) = match grade {
-            Grade::Bad => (grade, "No, or the data were misread."),
-            _ if sites <= 2 => (Grade::Caution, "There are too few sites to tell."),
-            _ if validation.is_none() => (Grade::Caution, "That cannot be checked yet."),
-            Grade::Good if warnings.iter().all(|own| own.code() == "unused") => {
-                (grade, "Yes, as far as these sites can tell.")
-            }
-            _ => (Grade::Caution, "There are doubts."),
-        };
-        Answer { question: "Does the model explain the data?", grade, headline, findings, warnings }
     }
 
     fn learning(&self, warnings: Vec<Warning>, is_sound: bool) -> Answer {

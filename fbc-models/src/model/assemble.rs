@@ -14,8 +14,10 @@ use super::priors::customise;
 use super::refusal::Refusal;
 use crate::checks::stray_sites;
 use crate::data::{Data, MARGIN, Study};
-use crate::parts::{Covariance, Declaration, Fitting, JointPrior, Noise, Surrogate};
-use crate::posterior::{Composition, Density, Joint, Layout, Owner, Parameter, Parameters};
+use crate::parts::{Declaration, Fitting, JointPrior, Surrogate, View, check_size};
+use crate::posterior::{
+    Composition, Density, Joint, Layout, LongCurves, Owner, Parameter, Parameters,
+};
 use crate::work::Workers;
 
 impl Options {
@@ -23,8 +25,17 @@ impl Options {
     pub fn build(mut self, data: Data) -> Result<Model, Refusal> {
         let study = Study::with_response_scale(data, self.response_scale)?;
         [self.surrogate_kernel, self.discrepancy_kernel] = self.kernels().map(Some);
-        let mut surrogate = self.bind_surrogate(&study)?;
-        let (bias, noise) = (self.bind_bias(&study)?, self.bind_noise(&study)?);
+        self.modular = self.is_modular(study.data());
+        let (mut surrogate, views) = (self.bind_surrogate(&study)?, View::all(&study)?);
+        self.site_fits = Vec::new();
+        let components = surrogate.components().map_or(0, |layer| layer.each().len());
+        let is_long = self.rank_if_long(&study, components).is_some();
+        let (bias, noise) =
+            (self.bind_bias(&study, &views, is_long)?, self.bind_noise(&study, &views)?);
+        let [_, kernel] = self.kernels();
+        let long = is_long
+            .then(|| LongCurves::new(&views, kernel, &bias.parameters(), surrogate.components()))
+            .transpose()?;
         let priors = self.bind_joint_priors(&study)?;
 
         let mut layout = Layout::default();
@@ -46,6 +57,9 @@ impl Options {
                 "Only a scaled discrepancy has a `lambda_z`, so it is not used.",
             ));
         }
+        if self.components.is_some() && components == 0 {
+            warnings.push(Warning::new("unused", "Only the runs of several responses, or of a curve, have components, so their number is not used."));
+        }
         warnings.extend(extrapolation(&study, &all, &*surrogate));
         let tie = |(prior, own)| tie(prior, own, &all);
         let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
@@ -57,7 +71,7 @@ impl Options {
         let workers = Workers::new(self.team.clone(), Box::new(progress));
         let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut all);
         warnings.extend(conclude(&*self.team, fitted)?);
-        let parts = Composition { study, surrogate, bias, noise, joints, layout, workers };
+        let parts = Composition { study, surrogate, bias, noise, joints, layout, workers, long };
         let density = Density::exact(Arc::new(parts), Parameters::new(all));
         check_room(&density)?;
         Ok(Model { density, options: Arc::new(self), warnings: warnings.into() })
@@ -74,20 +88,6 @@ fn check_names(all: &[Parameter]) -> Result<()> {
         ))),
         None => Ok(()),
     }
-}
-
-fn check_size(noise: &dyn Noise, study: &Study) -> Result<()> {
-    let typical: Vec<f64> = noise.parameters().iter().map(|own| own.prior.start()).collect();
-    let (rows, columns) = match noise.covariance(&typical) {
-        Covariance::Diagonal(variances) => (variances.len(), variances.len()),
-        Covariance::Full(matrix) => matrix.shape(),
-    };
-    let count = study.observations().len();
-    ensure!(
-        (rows, columns) == (count, count),
-        "the noise's covariance is {rows} × {columns}, for {count} observations"
-    );
-    Ok(())
 }
 
 fn tie(

@@ -8,8 +8,8 @@ use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::Warning;
 
 use super::options::Options;
-use crate::data::{Data, Scaling, Study};
-use crate::parts::{Bias, JointPrior, Noise, Site, Surrogate};
+use crate::data::{Basis, Data, Scaling, Study};
+use crate::parts::{Bias, JointPrior, Noise, Site, SiteFit, Surrogate};
 use crate::posterior::{Composition, Density, Evaluator, Parameter, Parameters};
 
 /// A calibration model of any kind. It is immutable, and cloning it is cheap.
@@ -54,6 +54,38 @@ impl Model {
         &*self.parts().surrogate
     }
 
+    /// The basis of its several responses, unless it calls their simulator.
+    pub fn basis(&self) -> Option<&Basis> {
+        Some(self.surrogate().components()?.basis())
+    }
+
+    /// Its one surrogate with its study, or else each component's.
+    pub fn surrogates(&self) -> Vec<(&Study, &dyn Surrogate)> {
+        let one = || vec![(self.study(), self.surrogate())];
+        self.surrogate().components().map_or_else(one, |layer| layer.each().collect())
+    }
+
+    /// Whether each site has surrogates of its own, which predict elsewhere only with further runs.
+    pub fn is_on_site(&self) -> bool {
+        self.surrogates()[0].1.site_wise().is_some()
+    }
+
+    /// Whether its curves are so long that it never forms their covariance. `docs/responses.md` has the
+    /// method and its error.
+    pub fn has_long_curves(&self) -> bool {
+        self.parts().long.is_some()
+    }
+
+    /// The on-site surrogates of each component, or of the one response. Other models have none.
+    pub fn sites_by_component(&self) -> Vec<&[Site]> {
+        self.surrogates().into_iter().filter_map(|own| own.1.site_wise()?.sites()).collect()
+    }
+
+    /// All their fits, for [`site_fits`](crate::Builder::site_fits).
+    pub fn site_fits(&self) -> Vec<SiteFit> {
+        self.sites_by_component().into_iter().flatten().map(|site| site.fit().clone()).collect()
+    }
+
     /// Its bias.
     pub fn bias(&self) -> &dyn Bias {
         &*self.parts().bias
@@ -95,7 +127,7 @@ impl Model {
         self.parameters().iter().filter(|parameter| parameter.fixed().is_none())
     }
 
-    /// Its on-site surrogates in the order of the field table, if it has such.
+    /// Its on-site surrogates in the order of the field table, if it has such for one response.
     pub fn site_surrogates(&self) -> Option<&[Site]> {
         self.surrogate().site_wise()?.sites()
     }

@@ -67,7 +67,7 @@ impl<M> Builder<M> {
         self.with(|options| options.constraints.push(text.into()))
     }
 
-    /// Your own bias, which `bind` makes from the data.
+    /// Your own bias, which `bind` makes from the data: with several responses, from those of each.
     pub fn bias<B: Bias + 'static>(
         self,
         bind: impl Fn(&Study) -> Result<B> + Send + Sync + 'static,
@@ -75,7 +75,7 @@ impl<M> Builder<M> {
         self.with(|options| options.bias = Some(Arc::new(move |study| Ok(Box::new(bind(study)?)))))
     }
 
-    /// Your own noise, which `bind` makes from the data.
+    /// Your own noise, which `bind` makes from the data: with several responses, from those of each.
     pub fn noise<N: Noise + 'static>(
         self,
         bind: impl Fn(&Study) -> Result<N> + Send + Sync + 'static,
@@ -118,6 +118,12 @@ impl<M> Builder<M> {
     /// priors then mean the same whatever the data.
     pub fn response_scale(self, offset: f64, width: f64) -> Self {
         self.with(|options| options.response_scale = Some((offset, width)))
+    }
+
+    /// Keeps this many components of several responses, in place of the fewest that hold 99.9% of the
+    /// variance and at most 30.
+    pub fn components(self, count: usize) -> Self {
+        self.with(|options| options.components = Some(count))
     }
 
     /// Divides the work among a team. Every member builds the same model and makes the same calls to

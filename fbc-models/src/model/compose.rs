@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use fbc_core::prior::Beta;
-use fbc_core::{Result, Support};
+use fbc_core::{Result, Support, ensure};
 use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
 
 use super::options::{Discrepancy, Options};
 use super::refusal::Refusal;
 use crate::data::Study;
-use crate::parts::{Bias, Declaration, Emulator, GaussianNoise, GlobalGp, GpBias, JointPrior};
 use crate::parts::{
-    LinearConstraints, NoBias, Noise, OnSiteGps, ScaledGpBias, StudentNoise, Surrogate,
+    Bias, Biases, Components, Declaration, DirectResponses, Emulator, GaussianNoise,
 };
+use crate::parts::{
+    GlobalGp, GpBias, JointPrior, KnownCovariance, LinearConstraints, NoBias, Noise,
+};
+use crate::parts::{Noises, OnSiteGps, ScaledGpBias, StudentNoise, Surrogate, View};
 
 impl Options {
     /// The kernels of the surrogate and of the discrepancy, with the defaults filled in.
@@ -33,14 +36,28 @@ impl Options {
         Ok((0..study.data().calibration().len()).map(declare).collect())
     }
 
-    pub(super) fn bind_surrogate(&mut self, study: &Study) -> Result<Box<dyn Surrogate>> {
+    pub(super) fn bind_surrogate(&self, study: &Study) -> Result<Box<dyn Surrogate>> {
+        if let Some(simulator) = &self.response_simulator {
+            return Ok(Box::new(DirectResponses::new(study, simulator.clone())?));
+        } else if study.data().is_scalar() {
+            return self.bind_scalar_surrogate(study);
+        }
+        ensure!(
+            self.simulator.is_none(),
+            "a simulator of one number cannot give several responses; use `direct_responses`"
+        );
+        Ok(Box::new(Components::new(study, self.components, |own| {
+            self.bind_scalar_surrogate(own)
+        })?))
+    }
+
+    fn bind_scalar_surrogate(&self, study: &Study) -> Result<Box<dyn Surrogate>> {
         let [kernel, _] = self.kernels();
         Ok(match (&self.surrogate, &self.simulator) {
             (Some(bind), _) => bind(study)?,
             (_, Some(simulator)) => Box::new(Emulator::exact(study, simulator.clone())),
             _ if self.on_site => {
-                let (known, listener) =
-                    (std::mem::take(&mut self.site_fits), self.listener.clone());
+                let (known, listener) = (self.site_fits.clone(), self.listener.clone());
                 let sites = OnSiteGps::new(study, kernel, self.site_tolerance, self.zero_mean)?;
                 Box::new(sites.reusing(known, move |fit| {
                     listener.iter().try_for_each(|own| own.site_fitted(fit))
@@ -50,26 +67,54 @@ impl Options {
         })
     }
 
-    pub(super) fn bind_bias(&self, study: &Study) -> Result<Box<dyn Bias>> {
-        let [_, kernel] = self.kernels();
-        let process = GpBias::new(study, kernel, self.preset)?;
-        let process = if self.on_site { process.centred()? } else { process };
+    /// `views` are the responses', if there are several.
+    pub(super) fn bind_bias(
+        &self,
+        study: &Study,
+        views: &Arc<[View]>,
+        is_long: bool,
+    ) -> Result<Box<dyn Bias>> {
+        match views.is_empty() {
+            true => self.bind_scalar_bias(study, is_long),
+            false => {
+                Ok(Box::new(Biases::new(views.clone(), |own| self.bind_scalar_bias(own, is_long))?))
+            }
+        }
+    }
+
+    fn bind_scalar_bias(&self, study: &Study, is_long: bool) -> Result<Box<dyn Bias>> {
+        let process = || {
+            let [_, kernel] = self.kernels();
+            let process = GpBias::new(study, kernel, self.preset)?;
+            if self.on_site { process.centred() } else { Ok(process) }
+        };
         Ok(match (&self.bias, self.discrepancy) {
             (Some(bind), _) => bind(study)?,
             (_, Discrepancy::None) => Box::new(NoBias),
-            (_, Discrepancy::Gp) => Box::new(process),
+            (_, Discrepancy::Gp) if is_long => Box::new(process()?.uncached()),
+            (_, Discrepancy::Gp) => Box::new(process()?),
             (_, Discrepancy::ScaledGp) => {
-                Box::new(ScaledGpBias::new(study, process, self.lambda_z)?)
+                Box::new(ScaledGpBias::new(study, process()?, self.lambda_z)?)
             }
         })
     }
 
-    pub(super) fn bind_noise(&self, study: &Study) -> Result<Box<dyn Noise>> {
-        Ok(match (&self.noise, self.student_t) {
-            (Some(bind), _) => bind(study)?,
-            (_, Some(freedom)) => Box::new(StudentNoise::new(study, freedom, self.preset)?),
-            _ => Box::new(GaussianNoise::new(study, self.preset)?),
-        })
+    pub(super) fn bind_noise(&self, study: &Study, views: &Arc<[View]>) -> Result<Box<dyn Noise>> {
+        if let Some(covariance) = study.data().noise_covariance() {
+            ensure!(
+                self.student_t.is_none() && self.noise.is_none(),
+                "a known noise covariance makes the noise Gaussian, so it can be neither Student-t nor your own"
+            );
+            return Ok(Box::new(KnownCovariance::new(study, covariance)?));
+        }
+        let bind = |study: &Study| -> Result<Box<dyn Noise>> {
+            Ok(match (&self.noise, self.student_t) {
+                (Some(bind), _) => bind(study)?,
+                (_, Some(freedom)) => Box::new(StudentNoise::new(study, freedom, self.preset)?),
+                _ => Box::new(GaussianNoise::new(study, self.preset)?),
+            })
+        };
+        if views.is_empty() { bind(study) } else { Ok(Box::new(Noises::new(views.clone(), bind)?)) }
     }
 
     pub(super) fn bind_joint_priors(

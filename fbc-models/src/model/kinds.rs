@@ -8,7 +8,7 @@ use fbc_core::Result;
 use super::bound::Model;
 use super::builder::Builder;
 use super::options::Options;
-use crate::data::{Data, Simulator, Study};
+use crate::data::{Data, ResponseSimulator, Simulator, Study};
 use crate::parts::{SiteFit, Surrogate};
 
 /// The Kennedy–O'Hagan model, with one Gaussian process for the simulator:
@@ -42,6 +42,29 @@ impl KohModel {
     /// ```
     pub fn direct(data: Data, simulator: impl Simulator + 'static) -> Builder<Self> {
         Builder::new(data, Options { simulator: Some(Arc::new(simulator)), ..Options::default() })
+    }
+
+    /// The direct form for several responses, or a curve. It needs no basis.
+    ///
+    /// ```
+    /// use fbc_models::{Data, KohModel, Measurement, Response, nalgebra::DMatrix};
+    ///
+    /// let times = [0.0, 0.5, 1.0, 1.5, 2.0];
+    /// let field = [(0.4, 3.3), (1.1, 1.7), (1.8, 0.8)].map(|(t, y)| Measurement::new("mass", &[], y).at(t));
+    /// let mass = Response::curve("mass", &times, DMatrix::zeros(0, times.len()));
+    /// let decay = move |_: &[f64], rate: &[f64]| Some(times.map(|t| 5.0 * (-rate[0] * t).exp()).to_vec());
+    /// let data = Data::from_measurements(vec![mass], &field, &[(0.5, 3.0)])?;
+    /// assert_eq!(KohModel::direct_responses(data, decay).build()?.parameters()[1].name(), "thetaB1_1");
+    /// # Ok::<(), fbc_core::Error>(())
+    /// ```
+    pub fn direct_responses(
+        data: Data,
+        simulator: impl ResponseSimulator + 'static,
+    ) -> Builder<Self> {
+        Builder::new(
+            data,
+            Options { response_simulator: Some(Arc::new(simulator)), ..Options::default() },
+        )
     }
 }
 
@@ -78,13 +101,14 @@ impl OssKohModel {
 
 impl Builder<KohModel> {
     /// Fits the surrogate to the runs alone, by maximum likelihood, and fixes it there. Its
-    /// parameters' priors then count only through their supports.
+    /// parameters' priors then count only through their supports. That is the default for several responses.
     pub fn modular(self, modular: bool) -> Self {
-        self.with(|options| options.modular = modular)
+        self.with(|options| (options.modular, options.full) = (modular, !modular))
     }
 
     /// Your own surrogate, which `bind` makes from the data. The data then need no runs. `bind` is
-    /// called again for the search for modes if the surrogate has free parameters.
+    /// called again for the search for modes if the surrogate has free parameters. With several responses
+    /// it is called for each component, whose weights in the runs are then the response.
     pub fn surrogate<S: Surrogate + 'static>(
         self,
         bind: impl Fn(&Study) -> Result<S> + Send + Sync + 'static,

@@ -11,6 +11,7 @@ mod optimize;
 mod options;
 mod priors;
 mod refusal;
+mod size;
 mod starts;
 
 pub use bound::Model;
@@ -20,3 +21,4 @@ pub use optima::Optima;
 pub(crate) use options::Listener;
 pub use options::{Discrepancy, Options};
 pub use refusal::Refusal;
+pub use size::Size;

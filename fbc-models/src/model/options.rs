@@ -7,7 +7,7 @@ use fbc_core::team::Alone;
 use fbc_core::{Prior, Result, Team};
 use fbc_gp::Kernel;
 
-use crate::data::{Simulator, Study};
+use crate::data::{ResponseSimulator, Simulator, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
 use crate::work::Stage;
 
@@ -43,6 +43,8 @@ pub struct Options {
     pub on_site: bool,
     /// The simulator of a [direct](crate::KohModel::direct) model.
     pub simulator: Option<Arc<dyn Simulator>>,
+    /// That of one with [several responses](crate::KohModel::direct_responses).
+    pub response_simulator: Option<Arc<dyn ResponseSimulator>>,
     /// The default priors.
     pub preset: Preset,
     /// The built-in bias.
@@ -71,6 +73,10 @@ pub struct Options {
     pub response_scale: Option<(f64, f64)>,
     /// Whether the surrogate is fitted to the runs alone.
     pub modular: bool,
+    /// Whether several responses get the full model. Without this they get the modular one.
+    pub full: bool,
+    /// The number of components of several responses, unless the basis is to choose it.
+    pub components: Option<usize>,
     /// Whether on-site surrogates have the mean 0.
     pub zero_mean: bool,
     /// `None` leaves it to the number of sites.
@@ -93,6 +99,7 @@ impl Default for Options {
         Self {
             on_site: false,
             simulator: None,
+            response_simulator: None,
             preset: Preset::Weak,
             discrepancy: Discrepancy::Gp,
             lambda_z: None,
@@ -107,6 +114,8 @@ impl Default for Options {
             calibration_initial: Vec::new(),
             response_scale: None,
             modular: false,
+            full: false,
+            components: None,
             zero_mean: false,
             sample_discrepancy: None,
             site_tolerance: 1e-3,

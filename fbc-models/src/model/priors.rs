@@ -37,17 +37,16 @@ pub(super) fn customise(
     }
     for parameter in all {
         apply(parameter, options).map_err(|error| {
-            let own = [
-                Some(parameter.name()),
-                parameter.input().filter(|_| parameter.is_calibration()),
-                Some(parameter.class()),
-            ];
+            let mut own = parameter.names();
+            own.splice(
+                1..1,
+                parameter.input().filter(|_| parameter.is_calibration()).map(str::to_owned),
+            );
             let given = || {
                 names(&options.priors, &options.initial)
                     .chain(names(&options.calibration_priors, &options.calibration_initial))
             };
-            let setting = own.into_iter().flatten().find(|own| given().any(|name| name == own));
-            Refusal { error, setting: setting.map(str::to_owned) }
+            Refusal { error, setting: own.into_iter().find(|own| given().any(|name| name == own)) }
         })?;
     }
     Ok(warnings)
@@ -58,10 +57,10 @@ fn names<'a, A, B>(a: &'a [(String, A)], b: &'a [(String, B)]) -> impl Iterator<
 }
 
 fn check_name(name: &String, all: &[Parameter], data: &Data) -> Result<Option<Warning>> {
-    if all.iter().any(|own| own.name() == name || own.class() == name) {
+    if all.iter().any(|own| own.names().contains(name)) {
         return Ok(None);
     }
-    let class = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let class = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_');
     if CLASSES.contains(&class) && all.iter().all(|own| own.class() != class) {
         let message =
             format!("This form of the model has no `{name}`, so what was set for it is not used.");
@@ -76,7 +75,7 @@ fn check_name(name: &String, all: &[Parameter], data: &Data) -> Result<Option<Wa
 }
 
 fn apply(parameter: &mut Parameter, options: &Options) -> Result<()> {
-    let (name, class) = (parameter.name().to_owned(), parameter.class().to_owned());
+    let (name, names) = (parameter.name().to_owned(), parameter.names());
     let column =
         parameter.input().filter(|_| parameter.is_calibration()).unwrap_or_default().to_owned();
     let (own, by_column) =
@@ -85,12 +84,12 @@ fn apply(parameter: &mut Parameter, options: &Options) -> Result<()> {
         own.is_none() || by_column.is_none(),
         "`{name}` and `{column}` are one input, and both have a prior"
     );
-    let chosen = by_column.or(own).or(last(&options.priors, &class));
+    let chosen = by_column.or(names.iter().find_map(|own| last(&options.priors, own)));
     parameter.flat_in_optimum &= chosen.is_none();
     let chosen = chosen.or(last(&options.saved_defaults, &name));
     parameter.set_prior(chosen.unwrap_or(parameter.prior()).clone(), by_column.is_some())?;
 
-    let scaled = last(&options.initial, &name).or(last(&options.initial, &class));
+    let scaled = names.iter().find_map(|own| last(&options.initial, own));
     parameter.initial = last(&options.calibration_initial, &column)
         .copied()
         .or(scaled.map(|&x| parameter.scale.invert(x)));

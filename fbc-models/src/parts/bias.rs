@@ -13,9 +13,12 @@ pub enum Dependence {
     Kappa,
     /// One number, the noise's [typical variance](super::Noise::typical_variance).
     NoiseVariance,
+    /// That of one among several responses. A model asks for it in place of the above.
+    NoiseVarianceOf(usize),
 }
 
 /// A Gaussian process over the scaled experimental inputs, in units of the standardised response.
+/// With several responses each has its own, and a curve's index is its last input.
 /// `arguments` are its own parameters, then what it [depends on](Self::depends_on).
 pub trait Bias: Send + Sync {
     /// Its parameters.

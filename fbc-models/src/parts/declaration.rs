@@ -69,6 +69,8 @@ pub struct Declaration {
     pub role: Role,
     /// Whether [`optimize`](crate::Model::optimize) leaves out that default prior.
     pub flat_in_optimum: bool,
+    /// The component or the response that it belongs to, counted from 0.
+    pub(crate) group: Option<usize>,
 }
 
 impl Declaration {
@@ -82,6 +84,7 @@ impl Declaration {
             prior: Arc::new(prior),
             role: Role::General,
             flat_in_optimum: false,
+            group: None,
         }
     }
 
@@ -95,6 +98,11 @@ impl Declaration {
     #[must_use]
     pub fn in_class(self, class: &str) -> Self {
         Self { class: class.into(), ..self }
+    }
+
+    /// Numbers it for a component or a response: `thetaS2_1`.
+    pub(super) fn in_group(self, group: usize) -> Self {
+        Self { name: format!("{}_{}", self.name, group + 1), group: Some(group), ..self }
     }
 
     /// A kernel's hyperparameters for this many inputs, with a `suffix` such as `S` in their names.

@@ -49,10 +49,12 @@ pub struct GpBias {
     pub(super) kernel: Option<Arc<dyn Kernel>>,
     parameters: Vec<Declaration>,
     name: String,
+    /// Whether a state keeps the correlation of every pair of sites.
+    is_cached: bool,
 }
 
 /// The kernel, with the study's categorical inputs as such.
-pub(super) fn with_categories(study: &Study, kernel: Arc<dyn Kernel>) -> Arc<dyn Kernel> {
+pub(crate) fn with_categories(study: &Study, kernel: Arc<dyn Kernel>) -> Arc<dyn Kernel> {
     match study.data().categorical() {
         inputs if inputs.is_empty() => kernel,
         inputs => Arc::new(Categorical::new(kernel, inputs)),
@@ -67,7 +69,12 @@ impl GpBias {
             vec![Declaration::new("muB", Support::REAL, prior).with_role(Role::Mean)];
         let p = study.data().experimental().len();
         if p == 0 {
-            return Ok(Self { kernel: None, parameters, name: "a constant".into() });
+            return Ok(Self {
+                kernel: None,
+                parameters,
+                name: "a constant".into(),
+                is_cached: true,
+            });
         }
         let name = format!("a Gaussian process, {} kernel", kernel.name());
         let kernel = with_categories(study, kernel);
@@ -79,7 +86,17 @@ impl GpBias {
         let pairs = declared.zip(kernel.hyperparameters(p));
         parameters
             .extend(pairs.map(|(own, its)| Declaration { flat_in_optimum: its.is_theta(), ..own }));
-        Ok(Self { kernel: Some(kernel), parameters, name })
+        Ok(Self { kernel: Some(kernel), parameters, name, is_cached: true })
+    }
+
+    /// For long curves, whose covariance is never formed.
+    pub(crate) fn uncached(self) -> Self {
+        Self { is_cached: false, ..self }
+    }
+
+    /// The variance and the kernel's hyperparameters among its parameters, unless it is a constant.
+    pub(crate) fn process(parameters: &[f64]) -> Option<(f64, &[f64])> {
+        Some((*parameters.get(VARIANCE)?, &parameters[KERNEL..]))
     }
 
     /// Fixes `muB` at 0, unless the user gives it a prior.
@@ -112,7 +129,8 @@ impl Bias for GpBias {
     fn state<'a>(&'a self, study: &'a Study) -> Box<dyn State + 'a> {
         let Some(kernel) = &self.kernel else { return Box::new(Constant(study.sites().len())) };
         let sites = study.sites().matrix();
-        let pairs = Correlated::new(kernel, Pairs::within(sites, sites.ncols()));
+        let pairs =
+            self.is_cached.then(|| Correlated::new(kernel, Pairs::within(sites, sites.ncols())));
         Box::new(Process { kernel, sites: study.sites(), pairs })
     }
 }
@@ -145,36 +163,41 @@ impl State for Constant {
 struct Process<'a> {
     kernel: &'a dyn Kernel,
     sites: &'a Points,
-    pairs: Correlated<'a>,
+    pairs: Option<Correlated<'a>>,
 }
 
 impl State for Process<'_> {
     fn update(&mut self, arguments: &[f64], mean: &mut [f64]) -> Option<f64> {
-        self.pairs.update(&arguments[KERNEL..]);
+        self.pairs.as_mut().map(|own| own.update(&arguments[KERNEL..]));
         mean.fill(arguments[MEAN]);
         Some(0.0)
     }
 
     fn add_covariance(&self, arguments: &[f64], matrix: &mut Dense) {
-        matrix.add_symmetric(arguments[VARIANCE], self.pairs.active(), arguments[VARIANCE]);
+        let (sites, variance) = (self.sites.matrix(), arguments[VARIANCE]);
+        let fresh =
+            || Pairs::within(sites, sites.ncols()).correlate(self.kernel, &arguments[KERNEL..]);
+        match &self.pairs {
+            Some(pairs) => matrix.add_symmetric(variance, pairs.active(), variance),
+            None => matrix.add_symmetric(variance, &fresh(), variance),
+        }
     }
 
     fn add_gradient(&mut self, arguments: &[f64], slopes: &Slopes<'_>, gradient: &mut [f64]) {
+        let Some(pairs) = &mut self.pairs else {
+            return slopes.add_differences(self, arguments, gradient);
+        };
         let (variance, mut slope) = (arguments[VARIANCE], -0.5 * slopes.excess.trace());
-        self.pairs.add_gradient(
-            &arguments[KERNEL..],
-            &mut gradient[KERNEL..],
-            |weights, values| {
-                slopes.excess.write_pairs(-variance, weights);
-                slope += dot(weights, values) / variance;
-            },
-        );
+        pairs.add_gradient(&arguments[KERNEL..], &mut gradient[KERNEL..], |weights, values| {
+            slopes.excess.write_pairs(-variance, weights);
+            slope += dot(weights, values) / variance;
+        });
         gradient[VARIANCE] += slope;
         gradient[MEAN] += slopes.mean.iter().sum::<f64>();
     }
 
     fn pin(&mut self) {
-        self.pairs.pin();
+        self.pairs.iter_mut().for_each(Correlated::pin);
     }
 
     fn extend(&self, arguments: &[f64], points: &Points) -> Option<Extension> {

@@ -36,8 +36,12 @@
 //! ```
 
 mod bias;
+mod by_response;
+mod components;
 mod constraints;
+mod correlated;
 mod declaration;
+mod direct;
 mod emulator;
 mod global;
 mod gp_bias;
@@ -51,6 +55,7 @@ mod on_site;
 mod pointwise;
 mod replicates;
 mod scaled_gp;
+mod shared_sites;
 mod site;
 mod site_runs;
 mod space_filling;
@@ -60,6 +65,9 @@ mod student;
 mod surrogate;
 
 pub use bias::{Bias, Dependence};
+pub(crate) use by_response::{Biases, Noises, View};
+pub use components::Components;
+pub(crate) use components::{Further, Reported};
 pub use constraints::LinearConstraints;
 pub use declaration::{Declaration, Preset, Role};
 pub use emulator::Emulator;
@@ -82,6 +90,8 @@ pub use surrogate::{Fitting, Realisations, SiteWise, Surrogate};
 pub(crate) use {bias::bias_extension, state::stencil, surrogate::surrogate_extension};
 #[cfg(feature = "testing")]
 pub(crate) use {bias::plain_bias, noise::plain_noise, surrogate::plain_surrogate};
+pub(crate) use {correlated::KnownCovariance, direct::DirectResponses, gp_bias::with_categories};
+pub(crate) use {noise::check_size, noise::site_variances, shared_sites::surrogate_state};
 
 pub use crate::data::{Observation, Point, Points, Study};
 pub use crate::data::{closest, distinct_rows, group_runs, present};

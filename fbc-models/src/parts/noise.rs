@@ -2,6 +2,7 @@
 
 use fbc_core::internal::LN_2PI;
 use fbc_core::stats::mean;
+use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::{DMatrix, DVector};
 
@@ -58,6 +59,11 @@ pub trait Noise: Send + Sync {
         mean(&self.covariance(parameters).variances())
     }
 
+    /// That of one among several responses. A noise that is bound to one response needs no other than the default.
+    fn typical_variance_of(&self, parameters: &[f64], _response: usize) -> f64 {
+        self.typical_variance(parameters)
+    }
+
     /// The name that a saved fit records. The default is the type's.
     fn name(&self) -> &str {
         std::any::type_name::<Self>()
@@ -73,6 +79,33 @@ pub trait Noise: Send + Sync {
     fn review(&self, _parameters: &[f64]) -> Vec<Warning> {
         Vec::new()
     }
+}
+
+/// The variance of each site's weighted mean, if the errors were independent.
+pub(crate) fn site_variances(noise: &dyn Noise, study: &Study, parameters: &[f64]) -> Vec<f64> {
+    let (variances, mut weights) =
+        (noise.covariance(parameters).variances(), vec![0.0; study.sites().len()]);
+    study
+        .observations()
+        .iter()
+        .zip(variances)
+        .for_each(|(own, variance)| weights[own.site] += variance.recip());
+    weights.into_iter().map(f64::recip).collect()
+}
+
+/// Refuses a noise whose covariance is not that of the study's observations.
+pub(crate) fn check_size(noise: &dyn Noise, study: &Study) -> Result<()> {
+    let typical: Vec<f64> = noise.parameters().iter().map(|own| own.prior.start()).collect();
+    let (rows, columns) = match noise.covariance(&typical) {
+        Covariance::Diagonal(variances) => (variances.len(), variances.len()),
+        Covariance::Full(matrix) => matrix.shape(),
+    };
+    let count = study.observations().len();
+    ensure!(
+        (rows, columns) == (count, count),
+        "the noise's covariance is {rows} × {columns}, for {count} observations"
+    );
+    Ok(())
 }
 
 pub(crate) fn plain_noise<'a, N: Noise + ?Sized>(
@@ -96,8 +129,17 @@ pub(crate) fn plain_noise<'a, N: Noise + ?Sized>(
 
 /// With `Z` the incidence of observations and sites, the sites' generalised least-squares means have
 /// the covariance `(Zᵀ Σ⁻¹ Z)⁻¹`, and are independent of the residuals from them.
-fn collapse(study: &Study, covariance: DMatrix<f64>, moments: &mut Moments) -> Option<()> {
+pub(super) fn collapse(
+    study: &Study,
+    covariance: DMatrix<f64>,
+    moments: &mut Moments,
+) -> Option<()> {
     let (observations, sites) = (study.observations(), study.sites().len());
+    if sites == observations.len() {
+        moments.mean.fill(0.0);
+        (moments.covariance, moments.log_likelihood) = ((&covariance).into(), 0.0);
+        return moments.covariance.clone().factorise().then_some(());
+    }
     let factor = covariance.cholesky()?;
     let incidence =
         DMatrix::from_fn(observations.len(), sites, |j, i| f64::from(observations[j].site == i));

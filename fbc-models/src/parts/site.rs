@@ -8,6 +8,7 @@ use fbc_gp::{Kernel, MaximumLikelihood, Mean, Pairs};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
+use super::components::NEARLY_EXACT;
 use super::kriging::Kriging;
 use crate::data::{Scale, Study, describe};
 
@@ -45,6 +46,8 @@ pub struct Site {
     /// The converged runs, scaled.
     u: DMatrix<f64>,
     y: Vec<f64>,
+    /// The variance of each one's own error. Empty if none has any.
+    doubts: Vec<f64>,
     response: Scale,
     calibration: Vec<Scale>,
     kernel: Arc<dyn Kernel>,
@@ -57,11 +60,12 @@ pub struct Site {
 }
 
 impl Site {
-    /// A site with these `rows` of a simulator's table, not yet fitted. `label` names it in an error.
+    /// A site with these `rows` of a simulator's table, which may have `variances`. It is not yet fitted.
+    /// `label` names it in an error.
     pub(super) fn new(
         label: &str,
         inputs: &[f64],
-        (sim, rows): (&DMatrix<f64>, &[usize]),
+        (sim, rows, variances): (&DMatrix<f64>, &[usize], Option<&[f64]>),
         study: &Study,
         settings: &SiteSettings,
     ) -> Result<Self> {
@@ -108,6 +112,7 @@ impl Site {
                 calibration[k].apply(sim[(kept[i], 1 + p + k)])
             }),
             y: kept.iter().map(|&row| scaling.response.apply(sim[(row, 0)])).collect(),
+            doubts: variances.iter().flat_map(|all| kept.iter().map(|&row| all[row])).collect(),
             response: scaling.response,
             calibration,
             kernel: settings.kernel.clone(),
@@ -177,9 +182,14 @@ impl Site {
     /// Maximises the likelihood. The caller stores the result; the factor is kept here.
     pub(super) fn optimise(&self, zero_mean: bool) -> Result<SiteFit> {
         let mean = if zero_mean { Mean::Known(0.0) } else { Mean::Sample };
+        let is_exact = |&i: &usize| self.doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT);
+        let mut rows: Vec<usize> = (0..self.y.len()).filter(is_exact).collect();
+        if rows.len() < self.u.ncols() + 2 {
+            rows = (0..self.y.len()).collect();
+        }
         let gp = MaximumLikelihood::new(self.kernel.clone())
             .mean(mean)
-            .fit(&self.u, &self.y)?
+            .fit(&self.u.select_rows(&rows), &rows.iter().map(|&i| self.y[i]).collect::<Vec<_>>())?
             .prior()
             .clone();
         let mut fit = SiteFit {
@@ -207,6 +217,7 @@ impl Site {
         let pairs =
             Pairs::within(&self.u, self.u.ncols()).correlate(&self.kernel, &fit.hyperparameters);
         factor.set_symmetric(&pairs, 1.0 + fit.nugget);
+        self.doubts.iter().enumerate().for_each(|(i, own)| factor[(i, i)] += own / fit.variance);
         factor.factorise().then(|| {
             let mut weights: Vec<f64> = self.y.iter().map(|y| y - fit.mean).collect();
             factor.solve(&mut weights);

@@ -45,7 +45,13 @@ pub(super) fn field_sites(
     }
     let site = |(index, rows): (usize, &Vec<usize>)| {
         let inputs = study.sites().get(index, &[]).given_x;
-        Site::new(&format!("site {}", index + 1), inputs, (sim, rows), study, settings)
+        Site::new(
+            &format!("site {}", index + 1),
+            inputs,
+            (sim, rows, study.run_variances()),
+            study,
+            settings,
+        )
     };
     groups.iter().enumerate().map(site).collect()
 }
@@ -85,7 +91,7 @@ pub(super) fn new_sites(
     let (groups, _) = group_runs(runs, study.scaling(), &scaled, tolerance);
     let site = |(&index, rows): (&usize, &Vec<usize>)| {
         let inputs = points.get(index, &[]).given_x;
-        Site::new(&format!("point {}", index + 1), inputs, (runs, rows), study, settings)
+        Site::new(&format!("point {}", index + 1), inputs, (runs, rows, None), study, settings)
     };
     Ok((new.iter().zip(&groups).map(site).collect::<Result<_>>()?, scaled))
 }

@@ -4,8 +4,15 @@
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spread {
     pub(crate) squared_scales: Vec<f64>,
+    shapes: Vec<Shape>,
+    /// The shape of each error, if there are several.
+    kinds: Vec<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Shape {
     /// Each Gaussian's weight, and its variance at the scale 1.
-    pub(crate) shape: Vec<(f64, f64)>,
+    pub(crate) parts: Vec<(f64, f64)>,
     /// The whole mixture's variance at the scale 1.
     pub(crate) variance: f64,
 }
@@ -22,7 +29,8 @@ impl Spread {
         let total: f64 = shape.iter().map(|own| own.0).sum();
         let shape: Vec<_> =
             shape.iter().map(|&(weight, factor)| (weight / total, factor)).collect();
-        Self { squared_scales, variance: shape.iter().map(|own| own.0 * own.1).sum(), shape }
+        let shape = Shape { variance: shape.iter().map(|own| own.0 * own.1).sum(), parts: shape };
+        Self { squared_scales, shapes: vec![shape], kinds: Vec::new() }
     }
 
     /// Student-t errors with `freedom` degrees of freedom, which must exceed 2.
@@ -34,6 +42,28 @@ impl Spread {
             ((-0.5 * freedom * (t + (-t).exp_m1())).exp(), t.exp())
         };
         let shape: Vec<_> = (-20..=60).map(node).filter(|own| own.0 > 1e-12).collect();
-        Self { variance: freedom / (freedom - 2.0), ..Self::mixture(squared_scales, &shape) }
+        let mut spread = Self::mixture(squared_scales, &shape);
+        spread.shapes[0].variance = freedom / (freedom - 2.0);
+        spread
+    }
+
+    /// `count` errors, of which each share gives those at its positions. A share of the wrong size is returned as it is.
+    pub(super) fn joined(count: usize, shares: impl Iterator<Item = (Vec<usize>, Self)>) -> Self {
+        let mut all =
+            Self { squared_scales: vec![0.0; count], shapes: Vec::new(), kinds: vec![0; count] };
+        for (positions, own) in shares {
+            if own.squared_scales.len() != positions.len() {
+                return own;
+            }
+            for (position, scale) in positions.into_iter().zip(own.squared_scales) {
+                (all.squared_scales[position], all.kinds[position]) = (scale, all.shapes.len());
+            }
+            all.shapes.extend(own.shapes);
+        }
+        all
+    }
+
+    pub(crate) fn shape(&self, error: usize) -> &Shape {
+        &self.shapes[self.kinds.get(error).copied().unwrap_or_default()]
     }
 }

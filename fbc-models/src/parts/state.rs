@@ -94,12 +94,11 @@ impl Slopes<'_> {
                 change.add_lower(-1.0, &covariance);
                 gain -= 0.5 * self.excess.symmetric_dot(&change);
             }
-            Some(gain).filter(|gain| gain.is_finite())
+            Some(gain)
         };
-        for (&(k, _), sides) in stencils.iter().zip(points.chunks(2)) {
-            let [(from, low), (to, high)] = [&sides[0], &sides[1]]
-                .map(|point| gain(point).map_or((arguments[k], 0.0), |gain| (point[k], gain)));
-            gradient[k] += if to > from { (high - low) / (to - from) } else { 0.0 };
+        for (&(k, stencil), sides) in stencils.iter().zip(points.chunks(2)) {
+            let side = |x: f64| gain(&sides[usize::from(x == stencil.above)]);
+            gradient[k] += stencil.differentiate_beside((arguments[k], 0.0), side);
         }
     }
 }

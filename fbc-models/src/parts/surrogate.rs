@@ -4,6 +4,7 @@ use fbc_core::{Error, Result};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
+use super::components::Components;
 use super::declaration::Declaration;
 use super::pointwise::pointwise;
 use super::site::Site;
@@ -17,6 +18,8 @@ pub type Realisations<'a> = Box<dyn Fn(&DMatrix<f64>) -> Vec<Vec<f64>> + Sync + 
 
 /// A Gaussian belief about the simulator, given its runs. Everything is on the model's scale; for a
 /// surrogate in the user's units, see [`Emulator`](super::Emulator).
+///
+/// With several responses, one is bound to each of their [`Components`].
 ///
 /// Only [`predict`](Self::predict) is required. Its errors at different points are then independent.
 pub trait Surrogate: Send + Sync {
@@ -36,6 +39,12 @@ pub trait Surrogate: Send + Sync {
 
     /// The log-likelihood of the runs, if they are to inform its parameters. The default is 0.
     fn log_likelihood(&self, _parameters: &[f64]) -> f64 {
+        0.0
+    }
+
+    /// The variance of the simulator's own scatter about what [`predict`](Self::predict) describes, such as
+    /// a nugget's. With one response it passes for noise; several share it. The default is 0.
+    fn roughness(&self, _parameters: &[f64]) -> f64 {
         0.0
     }
 
@@ -72,6 +81,11 @@ pub trait Surrogate: Send + Sync {
 
     /// Itself, if each site has a dear surrogate of its own.
     fn site_wise(&self) -> Option<&dyn SiteWise> {
+        None
+    }
+
+    /// Itself, if it is the layer that gives each component of several responses a surrogate.
+    fn components(&self) -> Option<&Components> {
         None
     }
 

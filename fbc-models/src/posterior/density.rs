@@ -51,8 +51,8 @@ impl Density {
         let parts: &Composition = &self.parts;
         let Some(covariance) = &self.frozen else { return Evaluator::exact(parts) };
         let means =
-            parts.surrogate.mean_state(&parts.study).unwrap_or_else(|| parts.surrogate_state(None));
-        Evaluator::new(parts, Box::new(Frozen { means, covariance: covariance.as_ref() }))
+            parts.surrogate.mean_state(&parts.study).unwrap_or_else(|| parts.surrogate_state(&[]));
+        Evaluator::frozen(parts, Frozen { means, covariance: covariance.as_ref() })
     }
 
     /// Whether the surrogate gives its means much faster than its covariance.
@@ -186,7 +186,7 @@ impl LogDensity for Density {
             if !value.is_finite() {
                 return value;
             }
-            evaluator.gradient(&mut slopes);
+            evaluator.gradient(&values, &mut slopes);
             for (index, (slope, &x)) in gradient.iter_mut().zip(point).enumerate() {
                 let parameter = parameters.free(index);
                 *slope = slopes[parameter.slot] / parameter.scale.unit_at(x);
@@ -207,13 +207,17 @@ impl LogDensity for Density {
     }
 
     fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-        if self.is_criterion || self.frozen.is_some() || !self.has_quick_means() {
+        if self.is_criterion
+            || self.frozen.is_some()
+            || self.parts.long.is_some()
+            || !self.has_quick_means()
+        {
             return None;
         }
         let (values, sites) = (self.parameters.values(point), self.parts.study.sites().len());
         let arguments = self.parts.surrogate_arguments(&values);
         let (mut state, mut covariance) =
-            (self.parts.surrogate_state(None), Dense::zeros(sites, sites));
+            (self.parts.surrogate_state(&[]), Dense::zeros(sites, sites));
         state.update(&arguments, &mut vec![0.0; sites])?;
         state.add_covariance(&arguments, &mut covariance);
         Some(Box::new(Self { frozen: Some(Some(covariance)), ..self.clone() }))

@@ -7,8 +7,11 @@ use fbc_core::internal::LN_2PI;
 use fbc_gp::linalg::{Dense, dot};
 
 use super::composition::Composition;
+use super::explained::Explained;
+use super::frozen::Frozen;
 use super::layout::{Layout, Owner, Source};
-use crate::parts::{Dependence, Memo, Role, Slopes, State, stencil};
+use super::long::Long;
+use crate::parts::{Bias, Dependence, Memo, NoBias, Role, Slopes, State, site_variances, stencil};
 
 /// One part's state, with its latest arguments and means.
 pub(crate) struct Term<'a> {
@@ -39,11 +42,11 @@ impl<'a> Term<'a> {
         Self { state, arguments: zeros.clone(), mean, sources, keyed, wanted, slopes: zeros }
     }
 
-    fn gather(&mut self, values: &[f64], noise_variance: impl Fn() -> f64) {
+    fn gather(&mut self, values: &[f64], noise_variance: impl Fn(usize) -> f64) {
         for (argument, source) in self.arguments.iter_mut().zip(&self.sources) {
             *argument = match *source {
                 Source::Slot(slot) => values[slot],
-                Source::NoiseVariance => noise_variance(),
+                Source::NoiseVariance(response) => noise_variance(response),
             };
         }
     }
@@ -62,26 +65,44 @@ pub(crate) struct Evaluator<'a> {
     pub(crate) noise: Term<'a>,
     noise_slots: Range<usize>,
     key: Vec<f64>,
+    /// The support of each slot whose slope is needed.
+    wanted: Vec<Option<Support>>,
+    /// It takes the place of all that follows.
+    long: Option<Long<'a>>,
     /// The factor `L` of `C`, and `log det C`.
     factor: Memo<(Dense, f64)>,
     /// `L⁻¹ (averages − m)`.
     whitened: Vec<f64>,
-    /// `C⁻¹ (averages − m)`, after `solve`.
-    pub(crate) weights: Vec<f64>,
-    /// `C⁻¹`, after `invert`.
-    pub(crate) inverse: Dense,
+    /// `C⁻¹ (averages − m)` and `C⁻¹`, after `invert`.
+    weights: Vec<f64>,
+    inverse: Dense,
 }
 
 impl<'a> Evaluator<'a> {
     pub(crate) fn exact(parts: &'a Composition) -> Self {
-        Self::new(parts, parts.surrogate_state(None))
+        Self::new(parts, parts.surrogate_state(&[]))
     }
 
     pub(crate) fn new(parts: &'a Composition, surrogate: Box<dyn State + 'a>) -> Self {
         Self::with_bias(parts, surrogate, parts.bias.state(&parts.study))
     }
 
-    pub(crate) fn with_bias(
+    /// For long curves the covariance must be frozen at zero.
+    pub(super) fn frozen(parts: &'a Composition, surrogate: Frozen<'a>) -> Self {
+        let mut evaluator = Self::new(parts, Box::new(surrogate));
+        evaluator.long.iter_mut().for_each(|long| long.with_errors = false);
+        evaluator
+    }
+
+    /// As if the bias were known to be zero.
+    pub(crate) fn unbiased(parts: &'a Composition) -> Self {
+        let mut evaluator =
+            Self::with_bias(parts, parts.surrogate_state(&[]), NoBias.state(&parts.study));
+        evaluator.long.iter_mut().for_each(|long| long.with_bias = false);
+        evaluator
+    }
+
+    fn with_bias(
         parts: &'a Composition,
         surrogate: Box<dyn State + 'a>,
         bias: Box<dyn State + 'a>,
@@ -90,6 +111,7 @@ impl<'a> Evaluator<'a> {
         let term = |state, owner, others: &[Dependence]| {
             Term::new(state, layout.sources(owner, others), layout, sites)
         };
+        let order = if parts.long.is_some() { 0 } else { sites };
         Self {
             parts,
             surrogate: term(surrogate, Owner::Surrogate, &[Dependence::Kappa]),
@@ -97,7 +119,9 @@ impl<'a> Evaluator<'a> {
             noise: term(parts.noise.state(&parts.study), Owner::Noise, &[]),
             noise_slots: layout.block(Owner::Noise),
             key: Vec::new(),
-            factor: Memo::new((Dense::zeros(sites, sites), 0.0)),
+            wanted: Vec::new(),
+            long: parts.long.as_ref().map(Long::new),
+            factor: Memo::new((Dense::zeros(order, order), 0.0)),
             whitened: vec![0.0; sites],
             weights: vec![0.0; sites],
             inverse: Dense::zeros(0, 0),
@@ -108,7 +132,7 @@ impl<'a> Evaluator<'a> {
     pub(crate) fn prefetch(&mut self, values: &[Vec<f64>]) {
         let term = &mut self.surrogate;
         let arguments = |values: &Vec<f64>| {
-            term.gather(values, || f64::NAN);
+            term.gather(values, |_| f64::NAN);
             term.arguments.clone()
         };
         let all: Vec<Vec<f64>> = values.iter().map(arguments).collect();
@@ -117,8 +141,9 @@ impl<'a> Evaluator<'a> {
 
     /// `None` where a factorisation or a part fails.
     pub(crate) fn log_likelihood(&mut self, values: &[f64]) -> Option<f64> {
-        let noise_variance =
-            || self.parts.noise.typical_variance(&values[self.noise_slots.clone()]);
+        let noise_variance = |response| {
+            self.parts.noise.typical_variance_of(&values[self.noise_slots.clone()], response)
+        };
         let mut others = 0.0;
         self.key.clear();
         self.whitened.copy_from_slice(self.parts.study.means());
@@ -127,6 +152,16 @@ impl<'a> Evaluator<'a> {
             others += term.state.update(&term.arguments, &mut term.mean)?;
             self.whitened.iter_mut().zip(&term.mean).for_each(|(residual, mean)| *residual -= mean);
             self.key.extend(term.keyed.iter().map(|&k| term.arguments[k]));
+        }
+        let constant = self.whitened.len() as f64 * LN_2PI;
+        if let Some(long) = &mut self.long {
+            let noise =
+                || site_variances(&*self.parts.noise, &self.parts.study, &self.noise.arguments);
+            let weights = |matrix: &mut Dense| {
+                self.surrogate.state.add_covariance(&self.surrogate.arguments, matrix)
+            };
+            let base = (&self.key[self.surrogate.keyed.len()..], &self.bias.arguments[..], noise);
+            return Some(others - 0.5 * (constant + long.deviance(base, weights, &self.whitened)?));
         }
         let (factor, log_determinant) =
             self.factor.update(&self.key, |(matrix, log_determinant)| {
@@ -140,7 +175,7 @@ impl<'a> Evaluator<'a> {
             })?;
         factor.forward(&mut self.whitened);
         let misfit = dot(&self.whitened, &self.whitened);
-        Some(others - 0.5 * (self.whitened.len() as f64 * LN_2PI + log_determinant + misfit))
+        Some(others - 0.5 * (constant + log_determinant + misfit))
     }
 
     /// Keeps the latest results, whatever is evaluated next.
@@ -149,18 +184,52 @@ impl<'a> Evaluator<'a> {
             .into_iter()
             .for_each(|term| term.state.pin());
         self.factor.pin();
+        self.long.iter_mut().for_each(Long::pin);
     }
 
-    pub(crate) fn factor(&self) -> &Dense {
-        &self.factor.active().0
+    /// For `rows` of covariances with the sites, `A`: `A C⁻¹ (averages − m)`, and `A C⁻¹ Aᵀ`.
+    pub(crate) fn explain(&self, mut rows: Dense) -> (Vec<f64>, Explained) {
+        if let Some(long) = &self.long {
+            let explained = long.explain(rows);
+            return (explained.along(long.residuals()), explained);
+        }
+        self.factor.active().0.forward_rows(&mut rows);
+        let whole =
+            |whitened: Dense| Explained { taken: Dense::zeros(whitened.rows(), 0), whitened };
+        let (explained, residuals) =
+            (whole(rows), whole(Dense::from_fn(1, self.whitened.len(), |_, i| self.whitened[i])));
+        (explained.along(&residuals), explained)
     }
 
-    pub(crate) fn solve(&mut self) {
+    /// For each of these groups of sites, in rising order: its entries of `C⁻¹ (averages − m)`, and the
+    /// lower triangle of its block of `C⁻¹`.
+    pub(crate) fn precisions(
+        &mut self,
+        groups: &[Vec<usize>],
+    ) -> impl Iterator<Item = (Vec<f64>, Dense)> {
+        if self.long.is_none() {
+            self.solve();
+            self.invert();
+        }
+        groups.iter().map(|own| {
+            if self.long.is_some() {
+                let (weights, explained) =
+                    self.explain(Dense::from_fn(own.len(), self.whitened.len(), |k, i| {
+                        f64::from(own[k] == i)
+                    }));
+                return (weights, explained.gram());
+            }
+            let block = Dense::from_fn(own.len(), own.len(), |i, j| self.inverse[(own[i], own[j])]);
+            (own.iter().map(|&i| self.weights[i]).collect(), block)
+        })
+    }
+
+    fn solve(&mut self) {
         self.weights.copy_from_slice(&self.whitened);
         self.factor.active().0.backward(&mut self.weights);
     }
 
-    pub(crate) fn invert(&mut self) {
+    fn invert(&mut self) {
         if self.inverse.rows() == 0 {
             self.inverse = Dense::zeros(self.weights.len(), self.weights.len());
         }
@@ -169,18 +238,36 @@ impl<'a> Evaluator<'a> {
 
     /// Says in which slots [`gradient`](Self::gradient) is needed, by their supports.
     pub(super) fn want(&mut self, supports: &[Option<Support>]) {
+        self.wanted = supports.to_vec();
         let of_noise = supports[self.noise_slots.clone()].iter().any(Option::is_some);
         for term in [&mut self.surrogate, &mut self.bias, &mut self.noise] {
             let support = |source: &Source| match *source {
                 Source::Slot(slot) => supports[slot],
-                Source::NoiseVariance => of_noise.then_some(Support::POSITIVE),
+                Source::NoiseVariance(_) => of_noise.then_some(Support::POSITIVE),
             };
             term.wanted = term.sources.iter().map(support).collect();
         }
     }
 
-    /// Writes the slope in each wanted value. The inverse is skipped if only means move.
-    pub(super) fn gradient(&mut self, gradient: &mut [f64]) {
+    /// Long curves have no inverse to take slopes from. Beside a failure it takes the other side alone.
+    fn differentiate(&mut self, values: &[f64], gradient: &mut [f64]) {
+        let (here, mut moved) = (self.log_likelihood(values).unwrap_or(f64::NAN), values.to_vec());
+        self.pin();
+        for (slot, support) in self.wanted.clone().into_iter().enumerate() {
+            let (Some(support), x) = (support, values[slot]) else { continue };
+            gradient[slot] = stencil(x, support, 1.0).differentiate_beside((x, here), |own| {
+                moved[slot] = own;
+                self.log_likelihood(&moved)
+            });
+            moved[slot] = x;
+        }
+    }
+
+    /// Writes the slope in each wanted one of the latest `values`. The inverse is skipped if only means move.
+    pub(super) fn gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        if self.long.is_some() {
+            return self.differentiate(values, gradient);
+        }
         self.solve();
         let terms = [&self.surrogate, &self.bias, &self.noise];
         if terms.iter().any(|term| term.is_wanted() && term.state.covariance_varies()) {
@@ -188,7 +275,7 @@ impl<'a> Evaluator<'a> {
             self.inverse.add_outer(-1.0, &self.weights);
         }
         gradient.fill(0.0);
-        let mut in_noise_variance = 0.0;
+        let mut in_noise_variances = Vec::new();
         for term in [&mut self.surrogate, &mut self.bias, &mut self.noise] {
             if !term.is_wanted() {
                 continue;
@@ -200,18 +287,20 @@ impl<'a> Evaluator<'a> {
             for (source, slope) in term.sources.iter().zip(&term.slopes) {
                 match *source {
                     Source::Slot(slot) => gradient[slot] += slope,
-                    Source::NoiseVariance => in_noise_variance += slope,
+                    Source::NoiseVariance(response) => in_noise_variances.push((response, *slope)),
                 }
             }
         }
         let Term { arguments, wanted, .. } = &mut self.noise;
-        for (k, slot) in self.noise_slots.clone().enumerate().filter(|_| in_noise_variance != 0.0) {
+        for (k, slot) in self.noise_slots.clone().enumerate() {
             let (Some(support), x) = (wanted[k], arguments[k]) else { continue };
-            gradient[slot] += in_noise_variance
-                * stencil(x, support, 1.0).differentiate(|moved| {
-                    arguments[k] = moved;
-                    self.parts.noise.typical_variance(arguments)
-                });
+            for &(response, slope) in &in_noise_variances {
+                gradient[slot] += slope
+                    * stencil(x, support, 1.0).differentiate(|moved| {
+                        arguments[k] = moved;
+                        self.parts.noise.typical_variance_of(arguments, response)
+                    });
+            }
             arguments[k] = x;
         }
     }

@@ -44,15 +44,12 @@ impl Joint {
                 given.as_ref().and_then(|slopes| slopes.get(k).copied()).unwrap_or_else(|| {
                     let x = point[index];
                     let sides = stencil(x, parameter.support(), parameter.scale.unit_at(x));
-                    // Beside a wall it takes the other side alone.
-                    let [(from, low), (to, high)] = [sides.below, sides.above].map(|moved| {
+                    let slope = sides.differentiate_beside((x, here), |moved| {
                         arguments[k] = moved;
-                        Some((moved, self.prior.log_density(&arguments)))
-                            .filter(|own| own.1.is_finite())
-                            .unwrap_or((x, here))
+                        Some(self.prior.log_density(&arguments))
                     });
                     arguments[k] = x;
-                    if to > from { (high - low) / (to - from) } else { 0.0 }
+                    slope
                 });
         }
     }

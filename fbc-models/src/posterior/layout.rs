@@ -18,7 +18,8 @@ pub(crate) enum Owner {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Source {
     Slot(usize),
-    NoiseVariance,
+    /// Of this response.
+    NoiseVariance(usize),
 }
 
 /// The *slots* of the vector of all values, on the model's scale. It holds the parts' blocks one
@@ -50,13 +51,15 @@ impl Layout {
         let slots = |owner: Owner| self.block(owner).map(Source::Slot).collect::<Vec<_>>();
         let other = |own: &Dependence| match own {
             Dependence::Kappa => slots(Owner::Calibration),
-            Dependence::NoiseVariance => vec![Source::NoiseVariance],
+            Dependence::NoiseVariance => vec![Source::NoiseVariance(0)],
+            Dependence::NoiseVarianceOf(response) => vec![Source::NoiseVariance(*response)],
         };
         slots(owner).into_iter().chain(others.iter().flat_map(other)).collect()
     }
 
     /// The slots in the order of the draws, which interleaves the blocks: κ, the kernels, the
-    /// variances, `muB` before `muS`, the nugget, and latent parameters last.
+    /// variances, `muB` before `muS`, the nugget, and latent parameters last. With several responses,
+    /// that holds within each component, and then each response has its bias and its noise.
     pub(crate) fn in_order(&self) -> impl Iterator<Item = (usize, Owner, &Declaration)> {
         let mut all: Vec<_> =
             self.slots.iter().enumerate().map(|(slot, own)| (slot, own.0, &own.1)).collect();
@@ -67,6 +70,12 @@ impl Layout {
             Role::Nugget => (4, owner),
             Role::Latent => (5, owner),
         });
+        if all.iter().any(|own| own.2.group.is_some()) {
+            all.sort_by_key(|&(_, owner, declared)| {
+                let section = if owner == Owner::Noise { Owner::Bias } else { owner };
+                (declared.role == Role::Latent, section, declared.group, owner)
+            });
+        }
         all.into_iter()
     }
 }

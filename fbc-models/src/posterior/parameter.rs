@@ -19,6 +19,7 @@ pub struct Parameter {
     class: String,
     input: Option<String>,
     role: Role,
+    group: Option<usize>,
     pub(crate) owner: Owner,
     prior: Arc<dyn Prior>,
     in_column_units: bool,
@@ -39,15 +40,24 @@ pub struct Parameter {
 impl Parameter {
     /// Its support is known once it has been given a prior.
     pub(crate) fn new(slot: usize, owner: Owner, declared: &Declaration, study: &Study) -> Self {
-        let Declaration { name, class, input, domain, prior, role, flat_in_optimum } =
+        let Declaration { name, class, input, domain, prior, role, flat_in_optimum, group } =
             declared.clone();
         let scale =
             input.filter(|_| owner == Owner::Calibration).map(|k| study.scaling().inputs[k]);
         Self {
             name,
             class,
-            input: input.and_then(|k| study.data().inputs().get(k).cloned()),
+            input: input.and_then(|k| {
+                study
+                    .data()
+                    .inputs()
+                    .get(k)
+                    .map(String::as_str)
+                    .or(study.data().index())
+                    .map(str::to_owned)
+            }),
             role,
+            group,
             owner,
             prior,
             in_column_units: false,
@@ -108,6 +118,26 @@ impl Parameter {
     /// Its class, such as `thetaS`.
     pub fn class(&self) -> &str {
         &self.class
+    }
+
+    /// The names by which it can be given a prior, the strongest first. `thetaS2_1` also answers to
+    /// `thetaS_1` for its component, `thetaS2` for its input, and `thetaS`.
+    pub fn names(&self) -> Vec<String> {
+        let suffix = self.group.map(|group| format!("_{}", group + 1));
+        let wider = suffix.iter().flat_map(|own| {
+            [format!("{}{own}", self.class), self.name[..self.name.len() - own.len()].to_owned()]
+        });
+        [self.name.clone()].into_iter().chain(wider).chain([self.class.clone()]).collect()
+    }
+
+    /// The component that it belongs to, counted from 0.
+    pub fn component(&self) -> Option<usize> {
+        self.group.filter(|_| self.is_of_surrogate())
+    }
+
+    /// The one among several responses that it belongs to, counted from 0.
+    pub fn response(&self) -> Option<usize> {
+        self.group.filter(|_| !self.is_of_surrogate())
     }
 
     /// The column that it belongs to.

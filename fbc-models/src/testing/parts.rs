@@ -112,9 +112,7 @@ pub fn check_bias<B: Bias>(
     for dependence in bias.depends_on() {
         match dependence {
             Dependence::Kappa => arguments.push_kappa(data.calibration().len()),
-            Dependence::NoiseVariance => {
-                arguments.push("the noise's variance", Support::POSITIVE, 0.02)
-            }
+            _ => arguments.push("the noise's variance", Support::POSITIVE, 0.02),
         }
     }
     let (points, sites) =
@@ -163,9 +161,9 @@ pub fn check_noise<N: Noise>(
         for (spread, count) in
             [(noise.new_errors(&at, &points), points.len()), (noise.repeated_errors(&at), count)]
         {
-            let factors = spread.shape.iter().flat_map(|own| [own.0, own.1]);
+            let factors = spread.shape(0).parts.iter().flat_map(|own| [own.0, own.1]);
             let mut all = factors
-                .chain([spread.variance, noise.typical_variance(&at)])
+                .chain([spread.shape(0).variance, noise.typical_variance(&at)])
                 .chain(spread.squared_scales.clone());
             conform!(
                 spread.squared_scales.len() == count,

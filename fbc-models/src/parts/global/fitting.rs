@@ -6,6 +6,7 @@ use fbc_mcmc::Warning;
 
 use super::process::{GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
 use crate::data::distinct_rows;
+use crate::parts::components::NEARLY_EXACT;
 use crate::parts::declaration::Declaration;
 use crate::parts::surrogate::Fitting;
 use crate::work::Stage;
@@ -56,9 +57,11 @@ impl GlobalGp {
         let search = MaximumLikelihood::new(kernel)
             .variance(variance.0, variance.1)
             .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
-        let fit = |mean: Mean| {
-            search.clone().mean(mean).fit(&self.x, &self.y).map(|fit| fit.prior().clone())
-        };
+        let is_exact = |&i: &usize| self.doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT);
+        let rows: Vec<usize> = (0..self.y.len()).filter(is_exact).collect();
+        let (x, y) =
+            (self.x.select_rows(&rows), rows.iter().map(|&i| self.y[i]).collect::<Vec<_>>());
+        let fit = |mean: Mean| search.clone().mean(mean).fit(&x, &y).map(|fit| fit.prior().clone());
         let mut gp = fit(if means.0 == means.1 { Mean::Known(means.0) } else { Mean::Estimated })?;
         if !(means.0..=means.1).contains(&gp.mean()) {
             gp = fit(Mean::Known(gp.mean().clamp(means.0, means.1)))?;

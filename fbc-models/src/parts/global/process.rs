@@ -7,7 +7,7 @@ use fbc_gp::linalg::Dense;
 use fbc_gp::{Kernel, Pairs};
 use nalgebra::DMatrix;
 
-use crate::data::Study;
+use crate::data::{Study, present};
 use crate::parts::declaration::{Declaration, Preset, Role};
 use crate::parts::gp_bias::with_categories;
 
@@ -28,6 +28,8 @@ pub struct GlobalGp {
     pub(super) name: String,
     pub(super) x: DMatrix<f64>,
     pub(super) y: Vec<f64>,
+    /// What each run's variance gains beyond that. Empty if none gains any.
+    pub(super) doubts: Vec<f64>,
     pub(super) fitted: Option<Fitted>,
 }
 
@@ -60,7 +62,9 @@ impl GlobalGp {
             Declaration::new("nugget", Support::NON_NEGATIVE, nugget).with_role(Role::Nugget),
         ];
         parameters.extend(Declaration::of_kernel(&kernel, x.ncols(), "S", preset)?);
-        Ok(Self { kernel, parameters, name, x, y, fitted: None })
+        let of_runs = |all: &[f64]| present(study.data().sim()).map(|row| all[row]).collect();
+        let doubts = study.run_variances().map(of_runs).unwrap_or_default();
+        Ok(Self { kernel, parameters, name, x, y, doubts, fitted: None })
     }
 
     pub(super) fn pairs(&self) -> Pairs<'_> {
@@ -71,21 +75,32 @@ impl GlobalGp {
     pub(super) fn solve(&self, parameters: &[f64]) -> Option<Fitted> {
         let mut factor = (Dense::zeros(self.y.len(), self.y.len()), 0.0);
         let pairs = self.pairs().correlate(&self.kernel, &parameters[KERNEL..]);
-        factorise(&pairs, parameters[NUGGET], &mut factor).then(|| {
+        self.factorise(&pairs, parameters, &mut factor).then(|| {
             let mut weights: Vec<f64> = self.y.iter().map(|y| y - parameters[MEAN]).collect();
             factor.0.solve(&mut weights);
             Fitted { factor, parameters: parameters.to_vec(), weights }
         })
     }
-}
 
-pub(super) fn factorise(
-    pairs: &[f64],
-    nugget: f64,
-    (matrix, log_determinant): &mut Factor,
-) -> bool {
-    matrix.set_symmetric(pairs, 1.0 + nugget + JITTER);
-    let definite = matrix.factorise();
-    *log_determinant = matrix.log_determinant();
-    definite
+    /// Where the parameters that `K` depends on start.
+    pub(super) fn first_of_factor(&self) -> usize {
+        if self.doubts.is_empty() { NUGGET } else { VARIANCE }
+    }
+
+    /// Factors the correlation of points that start with the runs.
+    pub(super) fn factorise(
+        &self,
+        pairs: &[f64],
+        parameters: &[f64],
+        (matrix, log_determinant): &mut Factor,
+    ) -> bool {
+        matrix.set_symmetric(pairs, 1.0 + parameters[NUGGET] + JITTER);
+        self.doubts
+            .iter()
+            .enumerate()
+            .for_each(|(i, own)| matrix[(i, i)] += own / parameters[VARIANCE]);
+        let definite = matrix.factorise();
+        *log_determinant = matrix.log_determinant();
+        definite
+    }
 }

@@ -6,7 +6,7 @@ use fbc_gp::Pairs;
 use fbc_gp::linalg::{Dense, dot};
 use nalgebra::DMatrix;
 
-use super::process::{GlobalGp, KERNEL, MEAN, NUGGET, VARIANCE, factorise};
+use super::process::{GlobalGp, KERNEL, MEAN, VARIANCE};
 use crate::data::Study;
 use crate::parts::surrogate::Realisations;
 
@@ -33,9 +33,10 @@ impl GlobalGp {
         let pairs = Pairs::within(&nodes, nodes.ncols());
         let (mut correlations, mut r) = (self.kernel.correlations(pairs), vec![0.0; pairs.count()]);
         for (index, own) in parameters.iter().enumerate() {
-            if factored.replace(&own[NUGGET..]) != Some(&own[NUGGET..]) {
+            let key = &own[self.first_of_factor()..];
+            if factored.replace(key) != Some(key) {
                 correlations.fill(&own[KERNEL..], &mut r);
-                if !factorise(&r, own[NUGGET], &mut factor) {
+                if !self.factorise(&r, own, &mut factor) {
                     return Err(Error::Numerical("the surrogate's covariance is singular".into()));
                 }
             }

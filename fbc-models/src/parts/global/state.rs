@@ -8,7 +8,7 @@ use fbc_gp::Pairs;
 use fbc_gp::linalg::{Dense, Side};
 use nalgebra::DMatrix;
 
-use super::process::{Factor, GlobalGp, KERNEL, MEAN, NUGGET, VARIANCE, factorise};
+use super::process::{Factor, GlobalGp, KERNEL, MEAN, NUGGET, VARIANCE};
 use crate::data::Points;
 use crate::parts::memo::{Correlated, Memo};
 use crate::parts::state::{Extension, Slopes, State};
@@ -102,16 +102,18 @@ impl State for GlobalState<'_> {
     fn update(&mut self, values: &[f64], mean: &mut [f64]) -> Option<f64> {
         let (end, y, n) = (self.global.parameters.len(), &self.global.y, mean.len());
         let [sigma2, mu] = [values[VARIANCE], values[MEAN]];
+        let first = self.global.first_of_factor();
         if let Runs::Free(pairs, factor) = &mut self.runs {
             let pairs = pairs.update(&values[KERNEL..end]);
-            factor
-                .update(&values[NUGGET..end], |factor| factorise(pairs, values[NUGGET], factor))?;
+            factor.update(&values[first..end], |factor| {
+                self.global.factorise(pairs, values, factor)
+            })?;
         }
         let (factor, log_determinant) = self.runs.factor();
         self.among_sites.update(&values[KERNEL..]);
         let cross = self.cross.update(&values[KERNEL..]);
         let projection =
-            self.projection.update(&values[NUGGET..], |Projection { rows, gram }| {
+            self.projection.update(&values[first..], |Projection { rows, gram }| {
                 for (i, &response) in y.iter().enumerate() {
                     let column = rows.column_mut(i);
                     column
@@ -191,6 +193,9 @@ impl State for GlobalState<'_> {
             factor.active().0.invert(inverse);
             inverse.add_lower_product(1.0, Side::Transposed(mixed), Side::Plain(solved));
             gradient[NUGGET] -= 0.5 * inverse.trace();
+            let doubts =
+                self.global.doubts.iter().enumerate().map(|(i, own)| own * inverse[(i, i)]);
+            gradient[VARIANCE] += 0.5 * doubts.sum::<f64>() / (sigma2 * sigma2);
             let own = KERNEL..end;
             pairs.add_gradient(&values[own.clone()], &mut gradient[own], |weights, _| {
                 inverse.write_pairs(-1.0, weights)

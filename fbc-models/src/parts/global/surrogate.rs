@@ -1,12 +1,12 @@
 //! The global process as a [`Surrogate`]. Its pointwise methods factor the runs at each call, and
 //! serve to check the state.
 
-use fbc_core::Result;
 use fbc_core::internal::LN_2PI;
-use fbc_gp::linalg::dot;
-use fbc_gp::{Gp, Pairs};
+use fbc_core::{Error, Result};
+use fbc_gp::Pairs;
+use fbc_gp::linalg::{PackedInverse, dot};
 
-use super::process::{Fitted, GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
+use super::process::{Fitted, GlobalGp, KERNEL, MEAN, NUGGET, VARIANCE};
 use super::state::GlobalState;
 use crate::data::{Point, Study};
 use crate::parts::declaration::Declaration;
@@ -55,6 +55,10 @@ impl Surrogate for GlobalGp {
         })
     }
 
+    fn roughness(&self, parameters: &[f64]) -> f64 {
+        parameters[VARIANCE] * parameters[NUGGET]
+    }
+
     fn name(&self) -> &str {
         &self.name
     }
@@ -80,14 +84,16 @@ impl Surrogate for GlobalGp {
     }
 
     fn leave_one_out(&self, parameters: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {
-        let gp = Gp::new(self.kernel.clone(), &parameters[KERNEL..])
-            .with_mean(parameters[MEAN])
-            .with_variance(parameters[VARIANCE])
-            .with_noise(parameters[VARIANCE] * (parameters[NUGGET] + JITTER));
-        Some(gp.condition(&self.x, &self.y).map(|posterior| {
-            let left_out = posterior.leave_one_out();
-            left_out.mean().iter().copied().zip(left_out.variance().iter().copied()).collect()
-        }))
+        let known = self.fitted.as_ref().filter(|own| own.parameters == parameters);
+        let solved = known.is_none().then(|| self.solve(parameters)).flatten();
+        let left_out = known.or(solved.as_ref()).map(|Fitted { factor, weights, .. }| {
+            let runs = self.y.iter().zip(weights).zip(PackedInverse::new(&factor.0).diagonal());
+            runs.map(|((y, weight), precision)| {
+                (y - weight / precision, parameters[VARIANCE] / precision)
+            })
+            .collect()
+        });
+        Some(left_out.ok_or_else(|| Error::Numerical("the runs' covariance is singular".into())))
     }
 
     fn realisations<'a>(

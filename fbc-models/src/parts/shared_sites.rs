@@ -2,14 +2,16 @@
 
 use fbc_gp::linalg::Dense;
 
-use crate::data::Points;
-use crate::parts::{Extension, Memo, SiteWise, State, Surrogate};
+use super::memo::Memo;
+use super::state::{Extension, State};
+use super::surrogate::{SiteWise, Surrogate};
+use crate::data::{Points, Study};
 use crate::work::{Task, Workers};
 
 /// Each site's mean and variance.
 type Moments = Vec<(f64, f64)>;
 
-pub(super) struct SharedSites<'a> {
+struct SharedSites<'a> {
     surrogate: &'a dyn SiteWise,
     further: &'a dyn Surrogate,
     workers: &'a Workers,
@@ -18,22 +20,22 @@ pub(super) struct SharedSites<'a> {
     prefetched: Vec<(Vec<f64>, Moments)>,
 }
 
-impl<'a> SharedSites<'a> {
-    pub(super) fn new(
-        surrogate: &'a dyn SiteWise,
-        further: &'a dyn Surrogate,
-        workers: &'a Workers,
-        sites: usize,
-    ) -> Self {
-        Self {
-            surrogate,
-            further,
-            workers,
-            sites,
-            moments: Memo::new(Vec::new()),
-            prefetched: Vec::new(),
-        }
-    }
+/// A chain's state of any surrogate. A site-wise one predicts at other sites with `further`.
+pub(crate) fn surrogate_state<'a>(
+    surrogate: &'a dyn Surrogate,
+    study: &'a Study,
+    workers: &'a Workers,
+    further: Option<&'a dyn Surrogate>,
+) -> Box<dyn State + 'a> {
+    let Some(site_wise) = surrogate.site_wise() else { return surrogate.state(study) };
+    Box::new(SharedSites {
+        surrogate: site_wise,
+        further: further.unwrap_or(surrogate),
+        workers,
+        sites: study.sites().len(),
+        moments: Memo::new(Vec::new()),
+        prefetched: Vec::new(),
+    })
 }
 
 /// The moments for each κ, or none if the team has failed.

@@ -1,0 +1,212 @@
+//! Values of a curve that do not belong: the warnings `outlier`, `mismatch` and `skewed`.
+
+use fbc_core::stats::{mean, quantiles, range};
+use fbc_core::text::significant;
+use fbc_mcmc::Warning;
+
+use super::flags::flag;
+use super::mismatch::{KELVIN, message, usual_factors};
+use super::outliers::on_both_scales;
+use super::spread::beyond_gap;
+use super::subject::{Checks, Table};
+use crate::data::{Response, distinct_rows, present};
+
+pub(super) struct Curve<'a> {
+    checks: &'a Checks<'a>,
+    response: &'a Response,
+    /// Its rows of the field table.
+    rows: Vec<usize>,
+    is_log: bool,
+}
+
+/// How far each value stands out from both its neighbours, or at an end half as far as from its one.
+fn spikes(values: &[f64]) -> impl Iterator<Item = f64> {
+    (0..values.len()).map(|j| {
+        let gap = |other: Option<&f64>| other.map(|own| values[j] - own);
+        match (gap(j.checked_sub(1).map(|before| &values[before])), gap(values.get(j + 1))) {
+            (Some(left), Some(right)) => {
+                f64::from(left * right > 0.0) * left.abs().min(right.abs())
+            }
+            (left, right) => 0.5 * left.or(right).unwrap_or_default().abs(),
+        }
+    })
+}
+
+fn median(values: &[f64]) -> f64 {
+    quantiles(values, [0.5])[0]
+}
+
+impl<'a> Curve<'a> {
+    pub(super) fn new(checks: &'a Checks<'a>, r: usize) -> Self {
+        let (data, response) = (checks.data, &checks.data.responses()[r]);
+        let rows = present(data.field()).filter(|&row| data.output(row).response == r).collect();
+        Self { checks, response, rows, is_log: data.is_log(response.name()) }
+    }
+
+    fn unbent(&self, y: f64) -> f64 {
+        if self.is_log { y.ln() } else { y }
+    }
+
+    /// `strays` are the runs whose mean the others do not predict.
+    pub(super) fn warnings(&self, mut strays: Vec<usize>) -> Vec<Warning> {
+        let (data, outputs) = (self.checks.data, self.response.outputs());
+        strays.extend(self.odd_runs());
+        strays.sort_unstable();
+        strays.dedup();
+        let sound = |j: usize| -> Vec<f64> {
+            let rows = (0..outputs.nrows()).filter(|row| strays.binary_search(row).is_err());
+            rows.map(|row| outputs[(row, j)]).filter(|y| !y.is_nan()).collect()
+        };
+        let columns: Vec<Vec<f64>> = (0..outputs.ncols()).map(sound).collect();
+        let bands: Vec<[f64; 3]> =
+            columns.iter().map(|own| quantiles(own, [0.0, 0.5, 1.0])).collect();
+        let whole = range(bands.as_flattened());
+        let observe = |&row: &usize| {
+            let band = [0, 1, 2]
+                .map(|k| self.response.interpolate(data.output(row).index, |j| bands[j][k]));
+            (data.field()[(row, 0)], band)
+        };
+        let observed: Vec<(f64, [f64; 3])> = self.rows.iter().map(observe).collect();
+        let mut warnings: Vec<Warning> = self.outlier(Table::Runs, &strays).into_iter().collect();
+        match self.mismatch(&observed, whole) {
+            Some(warning) => warnings.push(warning),
+            None => {
+                let strays =
+                    self.odd_observations(&observed, self.unbent(whole.1) - self.unbent(whole.0));
+                warnings.extend(
+                    self.outlier(Table::Observations, &strays)
+                        .filter(|_| !self.checks.expects_strays),
+                );
+                warnings.extend(self.skewed(&columns, &observed, whole));
+            }
+        }
+        warnings
+    }
+
+    /// The few runs that have a spike far beyond any other's, or are flat where the others are not.
+    fn odd_runs(&self) -> Vec<usize> {
+        let (mut rows, mut heights, mut spans) = (Vec::new(), Vec::new(), Vec::new());
+        for (row, run) in self.response.outputs().row_iter().enumerate() {
+            let values: Vec<f64> =
+                run.iter().filter(|y| !y.is_nan()).map(|&y| self.unbent(y)).collect();
+            if values.len() > 2 {
+                let (least, greatest) = range(&values);
+                rows.push(row);
+                heights.push(spikes(&values).fold(f64::MIN_POSITIVE, f64::max));
+                spans.push(greatest - least);
+            }
+        }
+        let (usual, few) = (median(&spans), rows.len() / 10 + 1);
+        // Runs with no spike at all would leave no spread to compare a gap with.
+        heights
+            .iter_mut()
+            .enumerate()
+            .for_each(|(i, own)| *own += 0.01 * usual * (1.0 + (i % 2) as f64));
+        let mut odd =
+            on_both_scales(&heights, |all| beyond_gap(all, 2.0, all.len().saturating_sub(few)));
+        odd.retain(|&i| heights[i] > usual);
+        let flat: Vec<usize> = (0..rows.len()).filter(|&i| spans[i] == 0.0).collect();
+        // A response that fades away in part of the design is flat there for good reason.
+        let is_apart = spans.iter().all(|&own| own == 0.0 || own > 0.05 * usual);
+        odd.extend(flat.iter().filter(|_| is_apart && flat.len() <= 2 * few));
+        odd.into_iter().map(|i| rows[i]).collect()
+    }
+
+    fn mismatch(
+        &self,
+        observed: &[(f64, [f64; 3])],
+        (least, greatest): (f64, f64),
+    ) -> Option<Warning> {
+        let span = greatest - least;
+        let misses = |undo: &dyn Fn(f64) -> f64| -> Vec<f64> {
+            observed
+                .iter()
+                .map(|&(y, [low, _, high])| (undo(y) - undo(y).max(low).min(high)).abs())
+                .collect()
+        };
+        let [usual, most] = quantiles(&misses(&|y| y), [0.5, 0.75]);
+        let values: Vec<f64> = observed.iter().map(|own| own.0).collect();
+        let size = |value: fn(&(f64, [f64; 3])) -> f64| {
+            mean(&observed.iter().map(|own| value(own).abs()).collect::<Vec<_>>())
+        };
+        let (ratio, field) = (size(|own| own.0) / size(|own| own.1[1]), range(&values));
+        let explains =
+            |undo: &dyn Fn(f64) -> f64| quantiles(&misses(undo), [0.75])[0] < 0.1 * most.min(span);
+        // Any large factor brings observations near a curve that swings about 0, and explains nothing.
+        let mut factors = usual_factors();
+        factors.retain(|&own| (0.5..2.0).contains(&(ratio / own.abs())) && explains(&|y| y / own));
+        let factor = factors
+            .into_iter()
+            .min_by(|a, b| (ratio / a.abs()).ln().abs().total_cmp(&(ratio / b.abs()).ln().abs()));
+        let offset = [KELVIN, -KELVIN].into_iter().find(|own| explains(&|y| y - own));
+        let is_off =
+            usual > 0.0 && most > 0.05 * span && observed.len() >= 4 && factor.or(offset).is_some();
+        let is_tiny = 30.0 * size(|own| own.0) < size(|own| own.1[0].abs().min(own.1[2].abs()))
+            && most > 0.05 * span;
+        let cause = match (offset, factor) {
+            (Some(offset), _) => {
+                format!("An offset of {offset} would explain it, as between °C and K")
+            }
+            (_, Some(-1.0)) => "The opposite sign would explain it".to_owned(),
+            (_, Some(factor)) => format!(
+                "A factor of about {} would explain it, as between two units",
+                significant(factor, 3)
+            ),
+            _ => "No usual factor or offset explains it".to_owned(),
+        };
+        (usual > 1.5 * span || is_off || is_tiny)
+            .then(|| message(self.response.name(), field, (least, greatest), &cause))
+    }
+
+    /// Those far from every run, and those far from their neighbours on the curve.
+    fn odd_observations(&self, observed: &[(f64, [f64; 3])], span: f64) -> Vec<usize> {
+        let data = self.checks.data;
+        let gap = |k: usize, to: usize| self.unbent(observed[k].0) - self.unbent(observed[k].1[to]);
+        let mut odd: Vec<usize> =
+            (0..observed.len()).filter(|&k| gap(k, 2).max(-gap(k, 0)) > 1.5 * span).collect();
+        let (_, sites) = distinct_rows(&data.field().select_rows(&self.rows).remove_column(0));
+        let mut order: Vec<usize> =
+            (0..observed.len()).filter(|k| odd.binary_search(k).is_err()).collect();
+        let index = |k: usize| data.output(self.rows[k]).index.unwrap_or_default();
+        order.sort_by(|&a, &b| sites[a].cmp(&sites[b]).then(index(a).total_cmp(&index(b))));
+        for site in order.chunk_by(|&a, &b| sites[a] == sites[b]).filter(|own| own.len() >= 8) {
+            let gaps: Vec<f64> = site.iter().map(|&k| gap(k, 1)).collect();
+            let steps: Vec<f64> = gaps.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
+            let limit = (10.0 * median(&steps)).max(0.5 * span);
+            odd.extend(site.iter().zip(spikes(&gaps)).filter(|own| own.1 > limit).map(|own| own.0));
+        }
+        odd.sort_unstable();
+        odd.into_iter().map(|k| self.rows[k]).collect()
+    }
+
+    fn outlier(&self, table: Table, rows: &[usize]) -> Option<Warning> {
+        let noun = if table == Table::Runs { "runs" } else { "observations" };
+        (!rows.is_empty()).then(|| Warning::new("outlier", format!(
+            "The curve `{}` is far from what the other {noun} predict in {}. Check its values there, or write NA in their place.",
+            self.response.name(),
+            (self.checks.locate)(table, 0, rows)
+        )))
+    }
+
+    /// A curve whose runs differ by decades at most of its outputs. One that decays along its index does not.
+    fn skewed(
+        &self,
+        columns: &[Vec<f64>],
+        observed: &[(f64, [f64; 3])],
+        (least, greatest): (f64, f64),
+    ) -> Option<Warning> {
+        let is_wide = |own: &&Vec<f64>| {
+            let [low, middle, high] = quantiles(own, [0.05, 0.5, 0.95]);
+            high > 100.0 * low && high > 10.0 * middle && high > 0.01 * greatest
+        };
+        let is_positive = least > 0.0 && observed.iter().all(|own| own.0 > 0.0);
+        let is_skewed = is_positive && 2 * columns.iter().filter(is_wide).count() > columns.len();
+        (self.checks.advise_logs && !self.is_log && is_skewed).then(|| Warning::new("skewed", format!(
+            "`{}` is positive and spans decades, from {} to {}. One noise level cannot suit it, and intervals may reach below zero. Give {}.",
+            self.response.name(),
+            significant(least, 3),
+            significant(greatest, 3),
+            flag("log", &[self.response.name()])
+        )))
+    }
+}

@@ -1,0 +1,57 @@
+//! The checks of several responses: each scalar's as if it were alone, and each curve's.
+
+use fbc_core::Result;
+use fbc_mcmc::Warning;
+
+use super::curves::Curve;
+use super::subject::{Checks, Rows};
+use super::{outliers, smoother};
+use crate::data::Data;
+
+impl Checks<'_> {
+    pub(super) fn of_each_response(&self) -> Vec<Warning> {
+        let mut all: Vec<Warning> = Vec::new();
+        for (r, response) in self.data.responses().iter().enumerate() {
+            let Ok(view) = view(self.data, r) else { continue };
+            // The inputs' roles are the same for every response.
+            let known = if r == 0 { &view.names()[..1] } else { view.names() };
+            let checks = Checks {
+                data: &view,
+                settled: [&self.settled, known].concat(),
+                locate: Box::new(&self.locate),
+                ..*self
+            };
+            let mut warnings = match response.grid() {
+                None => checks.of_scalar(),
+                Some(_) => {
+                    let (mut warnings, runs, field) = checks
+                        .of_inputs(Rows::new(&view, view.sim()), Rows::new(&view, view.field()));
+                    let strays = outliers::runs(&runs, &smoother::Layout::new(&runs, &field));
+                    let strays: Vec<usize> =
+                        strays.into_iter().map(|row| runs.places[row]).collect();
+                    warnings.extend(Curve::new(self, r).warnings(strays));
+                    warnings
+                }
+            };
+            warnings.retain(|own| !all.contains(own));
+            all.extend(warnings);
+        }
+        all
+    }
+}
+
+/// One response as scalar data with the same rows. A curve is its mean over the grid.
+fn view(data: &Data, r: usize) -> Result<Data> {
+    let (own, mut sim) = (&data.responses()[r], data.sim().clone());
+    sim.set_column(0, &own.outputs().column_mean());
+    let is_other = |row: usize| data.output(row).response != r;
+    let field = data
+        .field()
+        .map_with_location(|row, j, x| if j == 0 && is_other(row) { f64::NAN } else { x });
+    // Too few runs to check are refused here.
+    let mut view = data.with_tables(own.name(), sim, field)?.with_missing(&[])?;
+    if let Some(known) = data.noise_sd().and_then(|sd| view.clone().with_noise_sd(sd).ok()) {
+        view = known;
+    }
+    if data.is_log(own.name()) { view.with_log(own.name()) } else { Ok(view) }
+}

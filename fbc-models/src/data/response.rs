@@ -1,0 +1,160 @@
+//! One of several responses: a scalar, or a curve along an index.
+
+use std::sync::Arc;
+
+use fbc_core::stats::range;
+use nalgebra::DMatrix;
+
+use super::tables::Column;
+
+/// A response with its *outputs* in each run: one for a scalar, and one for each point of a curve's
+/// grid. NaN marks an output that a run lacks. [`Data::from_responses`](crate::Data::from_responses)
+/// checks it.
+#[derive(Clone, Debug)]
+pub struct Response {
+    name: String,
+    grid: Option<Vec<f64>>,
+    pub(super) outputs: Arc<DMatrix<f64>>,
+    pub(super) column: Column,
+}
+
+impl Response {
+    /// A scalar with its value in each run. For a direct simulator, give no values.
+    pub fn scalar(name: &str, values: &[f64]) -> Self {
+        Self {
+            grid: None,
+            ..Self::curve(name, &[], DMatrix::from_column_slice(values.len(), 1, values))
+        }
+    }
+
+    /// A curve on a rising `grid`, with a run in each row of `outputs`. For a direct simulator, give no rows.
+    pub fn curve(name: &str, grid: &[f64], outputs: DMatrix<f64>) -> Self {
+        Self {
+            name: name.into(),
+            grid: Some(grid.to_vec()),
+            outputs: Arc::new(outputs),
+            column: Column::default(),
+        }
+    }
+
+    /// A curve whose runs each have `(index, value)` pairs on a rising grid of their own.
+    ///
+    /// They are interpolated to the grid of the finest run, over the range that a quarter of the runs
+    /// reach. A run lacks the outputs beyond its own range.
+    pub fn from_runs(name: &str, runs: &[Vec<(f64, f64)>]) -> Self {
+        let grid = common_grid(runs);
+        let outputs = DMatrix::from_fn(runs.len(), grid.len(), |i, j| {
+            let (run, t) = (&runs[i], grid[j]);
+            let after = run.partition_point(|point| point.0 < t);
+            match (after.checked_sub(1).map(|before| run[before]), run.get(after)) {
+                (_, Some(&(at, value))) if at == t => value,
+                (Some(left), Some(right)) => {
+                    left.1 + (right.1 - left.1) * (t - left.0) / (right.0 - left.0)
+                }
+                _ => f64::NAN,
+            }
+        });
+        Self::curve(name, &grid, outputs)
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// A curve's grid, or `None` for a scalar.
+    pub fn grid(&self) -> Option<&[f64]> {
+        self.grid.as_deref()
+    }
+
+    /// Its outputs, a run in each row.
+    pub fn outputs(&self) -> &DMatrix<f64> {
+        &self.outputs
+    }
+
+    /// The index of each output, which a scalar's lacks.
+    pub fn indices(&self) -> impl Iterator<Item = Option<f64>> {
+        (0..self.outputs.ncols()).map(|j| self.grid().map(|grid| grid[j]))
+    }
+
+    /// Whether it is a scalar, or a curve whose grid reaches this index.
+    pub fn covers(&self, index: Option<f64>) -> bool {
+        self.grid().is_none_or(|grid| {
+            let ends = grid.first().zip(grid.last());
+            index.zip(ends).is_some_and(|(t, (first, last))| (*first..=*last).contains(&t))
+        })
+    }
+
+    /// The value at an index that it [covers](Self::covers), given the value of each output.
+    pub fn interpolate(&self, index: Option<f64>, value: impl Fn(usize) -> f64) -> f64 {
+        let Some((grid, t)) = self.grid().zip(index) else { return value(0) };
+        let after = grid.partition_point(|&own| own < t).min(grid.len() - 1);
+        if after == 0 || grid[after] == t {
+            return value(after);
+        }
+        let share = (t - grid[after - 1]) / (grid[after] - grid[after - 1]);
+        (1.0 - share) * value(after - 1) + share * value(after)
+    }
+}
+
+fn common_grid(runs: &[Vec<(f64, f64)>]) -> Vec<f64> {
+    let valued = |run: &Vec<(f64, f64)>| -> Vec<f64> {
+        run.iter().filter(|point| !point.1.is_nan()).map(|point| point.0).collect()
+    };
+    let grids: Vec<Vec<f64>> = runs.iter().map(valued).filter(|own| !own.is_empty()).collect();
+    let Some(last) = grids.len().checked_sub(1) else { return Vec::new() };
+    let reach = |end: fn((f64, f64)) -> f64| {
+        let mut ends: Vec<f64> = grids.iter().map(|own| end(range(own))).collect();
+        ends.sort_by(|a, b| b.total_cmp(a));
+        ends[(last / 4).max(1).min(last)]
+    };
+    let (lower, upper) = (-reach(|ends| -ends.0), reach(|ends| ends.1));
+    let fineness = |own: &&Vec<f64>| (own[0] <= lower && own[own.len() - 1] >= upper, own.len());
+    let finest = grids.iter().rev().max_by_key(fineness).into_iter().flatten().copied();
+    let mut grid: Vec<f64> = [lower]
+        .into_iter()
+        .chain(finest.filter(|&t| t > lower && t < upper))
+        .chain([upper])
+        .collect();
+    grid.dedup();
+    grid
+}
+
+/// One observed number of a study with several responses.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Measurement {
+    pub(super) response: String,
+    pub(super) x: Vec<f64>,
+    pub(super) index: Option<f64>,
+    pub(super) value: f64,
+}
+
+impl Measurement {
+    /// Of a response at the experimental inputs `x`. NaN marks it as missing.
+    pub fn new(response: &str, x: &[f64], value: f64) -> Self {
+        Self { response: response.into(), x: x.to_vec(), index: None, value }
+    }
+
+    /// Says where on its curve it lies, which need not be on the grid.
+    #[must_use]
+    pub fn at(self, index: f64) -> Self {
+        Self { index: Some(index), ..self }
+    }
+}
+
+/// Which number of a response something is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Output {
+    /// The response, counted from 0.
+    pub response: usize,
+    /// The place on a curve.
+    pub index: Option<f64>,
+}
+
+impl Output {
+    /// Of this response, and for a curve at this index.
+    pub fn new(response: usize, index: Option<f64>) -> Self {
+        Self { response, index }
+    }
+}

@@ -1,0 +1,90 @@
+//! The studies of one scalar that the parts of a model with several responses are bound to.
+
+use std::sync::Arc;
+
+use fbc_core::Result;
+use nalgebra::DMatrix;
+
+use super::points::Points;
+use super::scaling::{Scale, Scaling};
+use super::study::Study;
+use super::tables::{Column, Data};
+
+impl Data {
+    /// Data of one scalar with the same inputs.
+    pub(crate) fn with_tables(
+        &self,
+        name: &str,
+        sim: DMatrix<f64>,
+        field: DMatrix<f64>,
+    ) -> Result<Self> {
+        let mut data = Self::unchecked_runs(sim, field)?;
+        (data.names, data.columns) = (self.names.clone(), self.columns.clone());
+        (data.names[0], data.columns[0]) = (name.into(), Column::default());
+        Ok(data)
+    }
+}
+
+impl Study {
+    /// The study of a component, whose response is its weight in each run. Its field has the
+    /// distinct experimental inputs, and no values to speak of.
+    pub(crate) fn of_component(
+        &self,
+        number: usize,
+        weights: &[f64],
+        variances: &[f64],
+    ) -> Result<Self> {
+        let (data, mut sim) = (self.data(), self.data().sim().clone());
+        sim.column_mut(0).copy_from_slice(weights);
+        let field = data.field().map_with_location(|_, j, x| if j == 0 { 0.0 * x } else { x });
+        let data = data.with_tables(&format!("component {number}"), sim, field)?;
+        let mut study = Self::scaled(data, self.scaling().clone())?;
+        study.run_variances = variances.iter().any(|&own| own > 0.0).then(|| variances.to_vec());
+        Ok(study)
+    }
+
+    /// The study of one response, which has no runs and is standardised already. A curve's index is its
+    /// last experimental input. Its field table keeps the rows of the others, as missing.
+    pub(crate) fn of_response(&self, response: usize) -> Result<Self> {
+        let (data, own) = (self.data(), &self.data().responses()[response]);
+        let (mut field, width) = (data.field().clone(), data.field().ncols());
+        let mut sd = vec![f64::NAN; field.nrows()];
+        field.column_mut(0).fill(f64::NAN);
+        for seen in
+            self.observations().iter().filter(|seen| data.output(seen.row).response == response)
+        {
+            field[(seen.row, 0)] = seen.response;
+            sd[seen.row] = seen.variance.map_or(f64::NAN, f64::sqrt);
+        }
+        let mut view =
+            data.with_tables(own.name(), DMatrix::zeros(0, data.sim().ncols()), field.clone())?;
+        let mut scaling =
+            Scaling { response: Scale::IDENTITY, inputs: self.scaling().inputs.clone() };
+        let ends = |scale: &Scale| (scale.invert(0.0), scale.invert(1.0));
+        view.ranges = Some(scaling.inputs[width - 1..].iter().map(ends).collect());
+        view.noise_sd = sd.iter().any(|own| !own.is_nan()).then_some(sd);
+        if let Some(grid) = own.grid() {
+            field = field.insert_column(width, 0.0);
+            (0..field.nrows())
+                .for_each(|row| field[(row, width)] = data.output(row).index.unwrap_or(grid[0]));
+            (view.field, view.sim) =
+                (Arc::new(field), Arc::new(DMatrix::zeros(0, data.sim().ncols() + 1)));
+            view.names.insert(width, data.index.clone());
+            view.columns.insert(width, data.index_column.clone());
+            scaling
+                .inputs
+                .insert(width - 1, Scale::new(grid[0], grid[grid.len() - 1] - grid[0], false));
+        }
+        Self::scaled(view, scaling)
+    }
+
+    /// Those of a whole model's `points` that are in `rows`, as this study of their response has them.
+    pub(crate) fn adopt(&self, points: &Points, rows: &[usize]) -> Points {
+        let p = self.data().experimental().len();
+        let given = DMatrix::from_fn(rows.len(), p, |i, k| {
+            let at = points.get(rows[i], &[]);
+            at.given_x.get(k).copied().or(at.output.index).unwrap_or(f64::NAN)
+        });
+        Points::new(&given, self.scaling(), p)
+    }
+}

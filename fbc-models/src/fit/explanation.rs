@@ -1,0 +1,111 @@
+//! The verdict's second question: does the model explain the data?
+
+use fbc_core::stats::{mean, sd};
+use fbc_core::text::significant;
+use fbc_mcmc::Warning;
+
+use super::draws::Fit;
+use super::validation::{LeftOut, Validation};
+use super::verdict::{Answer, Grade, has};
+
+/// The warnings that say that the data are probably not what the model took them for.
+const MISREAD: [&str; 3] = ["roles", "outlier", "mismatch"];
+
+impl Fit {
+    pub(super) fn explanation(
+        &self,
+        validation: Option<&Validation>,
+        warnings: Vec<Warning>,
+    ) -> Answer {
+        let groups = validation.map_or(self.model.data().sites(), |check| check.groups);
+        let mut grade = if has(&warnings, &MISREAD) { Grade::Bad } else { Grade::Good };
+        let (validation, mut findings) = (validation.filter(|_| groups > 2), Vec::new());
+        if let Some(check) = validation {
+            findings.push(overview(check));
+            let is_narrow =
+                check.coverage < 0.95 - 3.0 * (0.95 * 0.05 / groups as f64).sqrt().max(0.02);
+            findings.extend(
+                is_narrow.then(|| "That is too few: the intervals are too narrow.".to_owned()),
+            );
+            let doubts: Vec<String> =
+                (0..check.by_response.len()).flat_map(|r| self.doubts(check, r)).collect();
+            grade = grade.max(match () {
+                () if is_narrow => Grade::Bad,
+                () if doubts.is_empty() => Grade::Good,
+                () => Grade::Caution,
+            });
+            findings.extend(doubts);
+        }
+        let (grade, headline) = match grade {
+            Grade::Bad => (grade, "No, or the data were misread."),
+            _ if groups <= 2 => (Grade::Caution, "There are too few sites to tell."),
+            _ if validation.is_none() => (Grade::Caution, "That cannot be checked yet."),
+            Grade::Good if warnings.iter().all(|own| own.code() == "unused") => {
+                match self.model.data().sites() {
+                    1 => (grade, "Yes, as far as one site can tell."),
+                    _ => (grade, "Yes, as far as these sites can tell."),
+                }
+            }
+            _ => (Grade::Caution, "There are doubts."),
+        };
+        Answer { question: "Does the model explain the data?", grade, headline, findings, warnings }
+    }
+
+    /// What is amiss in the errors of one response.
+    fn doubts(&self, check: &Validation, response: usize) -> Vec<String> {
+        let (study, outputs) = (self.model.study(), &check.prediction.outputs);
+        let rows: Vec<usize> =
+            (0..outputs.len()).filter(|&k| outputs[k].response == response).collect();
+        let each =
+            |value: &dyn Fn(usize) -> f64| rows.iter().map(|&k| value(k)).collect::<Vec<_>>();
+        let scale = study.scale_of(outputs[rows[0]]);
+        let observed = each(&|k| scale.apply(check.observed[k]));
+        let error = mean(&each(&|k| {
+            (scale.apply(check.observed[k]) - scale.apply(check.prediction.pred[k])).powi(2)
+        }))
+        .sqrt();
+        let all = study.observations();
+        let mut sites: Vec<usize> = rows.iter().map(|&k| all[k].site).collect();
+        sites.sort_unstable();
+        sites.dedup();
+        let replicates = (rows.len() - sites.len()) as f64;
+        let scatter: f64 =
+            each(&|k| (all[k].response - study.means()[all[k].site]).powi(2)).iter().sum();
+        let is_bare = self.model.bias().is_zero() && all[rows[0]].variance.is_none();
+        let (them, whose) = match &check.by_response[..] {
+            [_] => ("them".to_owned(), String::new()),
+            all => (
+                format!("the values of `{}`", all[response].response),
+                format!(" in `{}`", all[response].response),
+            ),
+        };
+        let doubts = [
+            // A response that is left out whole has no mean of its own to go by.
+            (sites.len() > 2 && check.left_out != LeftOut::Response && error > sd(&observed))
+                .then(|| format!("It predicts {them} no better than their mean does.")),
+            (is_bare && replicates >= 4.0 && error > 3.0 * (scatter / replicates).sqrt()).then(|| {
+                format!("The error{whose} is over three times the spread of replicates, so a bias is being taken for noise.")
+            }),
+        ];
+        doubts.into_iter().flatten().collect()
+    }
+}
+
+fn overview(check: &Validation) -> String {
+    let which = match check.left_out {
+        LeftOut::Site => "their sites".to_owned(),
+        other => format!("each {other}"),
+    };
+    let coverage = format!(
+        "With {which} left out, {:.0}% of the observations lie in their 95% intervals.",
+        100.0 * check.coverage
+    );
+    match &check.by_response[..] {
+        [only] => format!(
+            "{coverage} The RMSE is {}, where their sd is {}.",
+            significant(only.rmse, 3),
+            significant(sd(&check.observed), 3)
+        ),
+        _ => coverage,
+    }
+}

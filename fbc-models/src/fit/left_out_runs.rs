@@ -1,0 +1,94 @@
+//! Predicts each simulator run from the others.
+
+use fbc_core::stats::{mean, variance};
+use fbc_core::{Error, Result, ensure};
+use nalgebra::DMatrix;
+
+use super::draws::Fit;
+use super::mixture::Mixture;
+use super::validation::{LeftOut, Validation, Value};
+use crate::data::{Output, present};
+use crate::posterior::Owner;
+
+impl Fit {
+    /// Predicts each simulator run from the others, at [`best`](Self::best) and with 95% intervals.
+    /// Several responses keep the basis of all runs. On-site surrogates have
+    /// [`SiteFit::loo_rmse`](crate::SiteFit::loo_rmse) instead.
+    pub fn validate_surrogate(&self) -> Result<Validation> {
+        let (study, data) = (self.model.study(), self.model.data());
+        let (rows, each) = (present(data.sim()).collect::<Vec<_>>(), self.left_out_runs()?);
+        let outputs = data.outputs();
+        let loadings = self
+            .model
+            .basis()
+            .map_or(DMatrix::identity(1, 1), |own| own.loadings_at(study, &outputs));
+        let dropped: Vec<f64> =
+            loadings.rows_range(each.len()..).column_iter().map(|own| own.norm_squared()).collect();
+        let columns: Vec<_> = match data.is_scalar() {
+            true => vec![data.sim().column(0)],
+            false => data.responses().iter().flat_map(|own| own.outputs().column_iter()).collect(),
+        };
+        let cells = (0..rows.len()).flat_map(|run| (0..outputs.len()).map(move |j| (run, j)));
+        let cells: Vec<(usize, usize)> =
+            cells.filter(|&(run, j)| !columns[j][rows[run]].is_nan()).collect();
+        let value = |&(run, j): &(usize, usize)| -> (usize, Output, f64) {
+            (rows[run], outputs[j], columns[j][rows[run]])
+        };
+        let values: Vec<Value> = cells.iter().map(value).collect();
+        let mixture = |k: usize| {
+            let (run, j) = cells[k];
+            let add = |(mean, variance): (f64, f64), (own, loading): (&Vec<(f64, f64)>, &f64)| {
+                (mean + loading * own[run].0, variance + loading * loading * own[run].1)
+            };
+            Mixture::new(
+                [(each.iter().zip(&loadings.column(j)).fold((0.0, dropped[j]), add), None)]
+                    .into_iter(),
+            )
+        };
+        Ok(Validation::new((study, data.sim()), &values, mixture, 0.95, (LeftOut::Run, rows.len())))
+    }
+
+    /// For each component of several responses, the share of its weights' variance that is predicted
+    /// when each run is left out. It is near 1 for a good surrogate, and near 0 for a useless one.
+    pub fn validate_components(&self) -> Result<Vec<f64>> {
+        ensure!(
+            self.model.basis().is_some(),
+            "only the runs of several responses, or of a curve, have components"
+        );
+        let each = self.model.surrogates();
+        let of_sites = each.iter().map(|own| {
+            let sites = own.1.site_wise()?.sites()?;
+            Some(mean(&sites.iter().map(|site| site.fit().loo_rmse.powi(2)).collect::<Vec<_>>()))
+        });
+        let weights: Vec<Vec<f64>> = each.iter().map(|own| own.0.runs().1).collect();
+        let of_runs = |(left_out, weights): (Vec<(f64, f64)>, &Vec<f64>)| {
+            mean(
+                &left_out
+                    .iter()
+                    .zip(weights)
+                    .map(|(own, weight)| (own.0 - weight).powi(2))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let squares: Vec<f64> = match of_sites.collect() {
+            Some(squares) => squares,
+            None => self.left_out_runs()?.into_iter().zip(&weights).map(of_runs).collect(),
+        };
+        Ok(squares.iter().zip(&weights).map(|(square, own)| 1.0 - square / variance(own)).collect())
+    }
+
+    /// Each surrogate's mean and variance of each run, given the others.
+    fn left_out_runs(&self) -> Result<Vec<Vec<(f64, f64)>>> {
+        let (model, values) = (&self.model, self.model.values(&self.best()?));
+        let (runs, all) =
+            (present(model.data().sim()).count(), model.parts().block(Owner::Surrogate, &values));
+        let each = model.surrogates().into_iter().zip(model.parts().split_surrogate(all)).map(|((_, surrogate), own)| {
+            let left_out = surrogate.leave_one_out(own).ok_or_else(|| {
+                Error::Input("this model has no global surrogate to validate; one of your own needs `leave_one_out`".into())
+            })??;
+            ensure!(left_out.len() == runs, "the surrogate left out {} runs of {runs}", left_out.len());
+            Ok(left_out)
+        });
+        each.collect()
+    }
+}

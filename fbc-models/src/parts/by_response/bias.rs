@@ -1,0 +1,89 @@
+//! A bias for each response.
+
+use std::sync::Arc;
+
+use fbc_core::Result;
+
+use super::state::{Block, Blocks};
+use super::view::View;
+use crate::data::Study;
+use crate::parts::bias::{Bias, Dependence};
+use crate::parts::declaration::Declaration;
+use crate::parts::state::State;
+
+pub(crate) struct Biases {
+    views: Arc<[View]>,
+    /// Each with the positions of its arguments.
+    parts: Vec<(Box<dyn Bias>, Vec<usize>)>,
+    name: String,
+}
+
+impl Biases {
+    pub(crate) fn new(
+        views: Arc<[View]>,
+        bind: impl Fn(&Study) -> Result<Box<dyn Bias>>,
+    ) -> Result<Self> {
+        let biases: Vec<Box<dyn Bias>> =
+            views.iter().map(|view| bind(&view.study)).collect::<Result<_>>()?;
+        let mut names: Vec<&str> = biases.iter().map(|own| own.name()).collect();
+        names.sort_unstable();
+        names.dedup();
+        let (name, q) = (names.join(", or "), views[0].study.data().calibration().len());
+        let (mut own, mut other) =
+            (0.., biases.iter().map(|own| own.parameters().len()).sum::<usize>()..);
+        let place = |bias: Box<dyn Bias>| {
+            let needs = bias
+                .depends_on()
+                .into_iter()
+                .map(|own| if own == Dependence::Kappa { q } else { 1 })
+                .sum();
+            let positions = own
+                .by_ref()
+                .take(bias.parameters().len())
+                .chain(other.by_ref().take(needs))
+                .collect();
+            (bias, positions)
+        };
+        Ok(Self { parts: biases.into_iter().map(place).collect(), views, name })
+    }
+}
+
+impl Bias for Biases {
+    fn parameters(&self) -> Vec<Declaration> {
+        let pairs = self.views.iter().zip(&self.parts);
+        pairs
+            .flat_map(|(view, part)| part.0.parameters().into_iter().map(|own| view.lift(own)))
+            .collect()
+    }
+
+    /// Inputs alone do not tell which response is meant, so only the state has a covariance.
+    fn covariance(&self, _: &[f64], _: &[f64], _: &[f64]) -> f64 {
+        f64::NAN
+    }
+
+    fn depends_on(&self) -> Vec<Dependence> {
+        let of_response = |(r, part): (usize, &(Box<dyn Bias>, _))| {
+            part.0.depends_on().into_iter().map(move |own| match own {
+                Dependence::Kappa => own,
+                _ => Dependence::NoiseVarianceOf(r),
+            })
+        };
+        self.parts.iter().enumerate().flat_map(of_response).collect()
+    }
+
+    fn is_zero(&self) -> bool {
+        self.parts.iter().all(|part| part.0.is_zero())
+    }
+
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn state<'a>(&'a self, _: &'a Study) -> Box<dyn State + 'a> {
+        let pairs = self.views.iter().zip(&self.parts);
+        let blocks = pairs.map(|(view, (bias, positions))| {
+            Block::new(view, bias.state(&view.study), positions, Some(&**bias))
+        });
+        Box::new(Blocks(blocks.collect()))
+    }
+}

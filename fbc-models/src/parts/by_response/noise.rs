@@ -1,0 +1,120 @@
+//! A noise for each response.
+
+use std::sync::Arc;
+
+use fbc_core::Result;
+use fbc_mcmc::Warning;
+use nalgebra::DMatrix;
+
+use super::state::{Block, Blocks};
+use super::view::View;
+use crate::data::{Points, Study};
+use crate::parts::declaration::Declaration;
+use crate::parts::noise::{Covariance, Noise, check_size};
+use crate::parts::spread::Spread;
+use crate::parts::state::State;
+
+pub(crate) struct Noises {
+    views: Arc<[View]>,
+    /// Each with the positions of its parameters.
+    parts: Vec<(Box<dyn Noise>, Vec<usize>)>,
+}
+
+impl Noises {
+    pub(crate) fn new(
+        views: Arc<[View]>,
+        bind: impl Fn(&Study) -> Result<Box<dyn Noise>>,
+    ) -> Result<Self> {
+        let mut next = 0..;
+        let part = |view: &View| {
+            let noise = bind(&view.study)?;
+            check_size(&*noise, &view.study)?;
+            let positions = next.by_ref().take(noise.parameters().len()).collect();
+            Ok((noise, positions))
+        };
+        Ok(Self { parts: views.iter().map(part).collect::<Result<_>>()?, views })
+    }
+
+    fn each<'a>(
+        &'a self,
+        parameters: &'a [f64],
+    ) -> impl Iterator<Item = (&'a View, &'a dyn Noise, &'a [f64])> {
+        self.views.iter().zip(&self.parts).map(|(view, (noise, positions))| {
+            let first = positions.first().copied().unwrap_or_default();
+            (view, &**noise, &parameters[first..][..positions.len()])
+        })
+    }
+
+    fn observations(&self) -> usize {
+        self.views.iter().map(|view| view.observations.len()).sum()
+    }
+}
+
+impl Noise for Noises {
+    fn parameters(&self) -> Vec<Declaration> {
+        let pairs = self.views.iter().zip(&self.parts);
+        pairs
+            .flat_map(|(view, part)| part.0.parameters().into_iter().map(|own| view.lift(own)))
+            .collect()
+    }
+
+    fn covariance(&self, parameters: &[f64]) -> Covariance {
+        let (mut variances, mut blocks) = (vec![0.0; self.observations()], Vec::new());
+        for (view, noise, own) in self.each(parameters) {
+            match noise.covariance(own) {
+                Covariance::Diagonal(own) => {
+                    view.observations.iter().zip(own).for_each(|(&j, own)| variances[j] = own)
+                }
+                Covariance::Full(block) => blocks.push((&view.observations, block)),
+            }
+        }
+        if blocks.is_empty() {
+            return Covariance::Diagonal(variances);
+        }
+        let mut whole = DMatrix::from_diagonal(&variances.into());
+        for (rows, block) in blocks {
+            block
+                .iter()
+                .enumerate()
+                .for_each(|(k, &own)| whole[(rows[k % rows.len()], rows[k / rows.len()])] = own);
+        }
+        Covariance::Full(whole)
+    }
+
+    fn new_errors(&self, parameters: &[f64], at: &Points) -> Spread {
+        let shares = self.each(parameters).map(|(view, noise, own)| {
+            let (rows, points) = view.share_of(at);
+            (rows, noise.new_errors(own, &points))
+        });
+        Spread::joined(at.len(), shares)
+    }
+
+    fn repeated_errors(&self, parameters: &[f64]) -> Spread {
+        let shares = self
+            .each(parameters)
+            .map(|(view, noise, own)| (view.observations.clone(), noise.repeated_errors(own)));
+        Spread::joined(self.observations(), shares)
+    }
+
+    fn typical_variance_of(&self, parameters: &[f64], response: usize) -> f64 {
+        self.each(parameters)
+            .nth(response)
+            .map_or(f64::NAN, |(_, noise, own)| noise.typical_variance(own))
+    }
+
+    fn name(&self) -> &str {
+        self.parts[0].0.name()
+    }
+
+    fn state<'a>(&'a self, _: &'a Study) -> Box<dyn State + 'a> {
+        let pairs = self.views.iter().zip(&self.parts);
+        let blocks = pairs.map(|(view, (noise, positions))| {
+            Block::new(view, noise.state(&view.study), positions, None)
+        });
+        Box::new(Blocks(blocks.collect()))
+    }
+
+    fn review(&self, parameters: &[f64]) -> Vec<Warning> {
+        self.each(parameters).flat_map(|(_, noise, own)| noise.review(own)).collect()
+    }
+}

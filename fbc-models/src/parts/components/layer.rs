@@ -1,0 +1,160 @@
+//! The components, and how they add up at the observations.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use fbc_core::{Result, ensure};
+use fbc_gp::linalg::Dense;
+use nalgebra::DMatrix;
+
+use super::state::Further;
+use crate::data::{Basis, Points, Study, check_table};
+use crate::parts::surrogate::Surrogate;
+use crate::work::Workers;
+
+/// A run whose weight has at most this variance counts as exact where the variance cannot be used.
+pub(crate) const NEARLY_EXACT: f64 = 1e-4;
+
+/// The surrogate of several responses: `Σ φ_k w_k(x, u)` on a [`Basis`], with an independent surrogate
+/// for each weight `w_k`.
+///
+/// What those cannot know, their [roughness](Surrogate::roughness) and the dropped components, is an
+/// error that all outputs at the same inputs share.
+pub struct Components {
+    pub(super) study: Study,
+    pub(super) basis: Basis,
+    pub(super) parts: Vec<Component>,
+    /// The kept loadings at the study's sites, a component in each column.
+    pub(super) loadings: Dense,
+    /// The dropped ones, a site in each column.
+    pub(super) dropped: DMatrix<f64>,
+    /// Their covariance, which long curves never need.
+    rest: OnceLock<Dense>,
+    /// The *place* of each site: which of the components' own sites has its experimental inputs.
+    pub(super) places: Vec<usize>,
+    /// Components share no sites among a team.
+    pub(super) alone: Workers,
+    pub(super) name: String,
+}
+
+pub(super) struct Component {
+    pub(super) study: Study,
+    pub(super) surrogate: Box<dyn Surrogate>,
+    /// Its parameters among all.
+    pub(super) own: Range<usize>,
+}
+
+impl Components {
+    /// Finds the basis, and has `bind` make a surrogate for each component's study.
+    pub(crate) fn new(
+        study: &Study,
+        count: Option<usize>,
+        mut bind: impl FnMut(&Study) -> Result<Box<dyn Surrogate>>,
+    ) -> Result<Self> {
+        let basis = Basis::new(study, count)?;
+        let (weights, variances) = basis.weights(study.standardised_runs())?;
+        let (mut parts, mut end) = (Vec::new(), 0);
+        for k in 0..basis.components() {
+            let own = study.of_component(
+                k + 1,
+                weights.column(k).as_slice(),
+                variances.column(k).as_slice(),
+            )?;
+            let (surrogate, start) = (bind(&own)?, end);
+            end += surrogate.parameters().len();
+            parts.push(Component { study: own, surrogate, own: start..end });
+        }
+        let mut places = vec![0; study.sites().len()];
+        for (whole, own) in study.observations().iter().zip(parts[0].study.observations()) {
+            places[whole.site] = own.site;
+        }
+        let (all, kept) = (basis.loadings_at(study, study.sites().outputs()), parts.len());
+        let plural = if kept == 1 { "" } else { "s" };
+        Ok(Self {
+            name: format!("{kept} component{plural}, each with {}", parts[0].surrogate.name()),
+            loadings: Dense::from_fn(places.len(), kept, |i, k| all[(k, i)]),
+            dropped: all.remove_rows(0, kept),
+            rest: OnceLock::new(),
+            study: study.clone(),
+            alone: Workers::default(),
+            basis,
+            parts,
+            places,
+        })
+    }
+
+    /// The basis.
+    pub fn basis(&self) -> &Basis {
+        &self.basis
+    }
+
+    /// Each component's study, whose response is its weight, and its surrogate.
+    pub fn each(&self) -> impl ExactSizeIterator<Item = (&Study, &dyn Surrogate)> {
+        self.parts.iter().map(|own| (&own.study, &*own.surrogate))
+    }
+
+    /// Each component's share of the `parameters`.
+    pub(crate) fn split<'a>(&self, parameters: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
+        self.parts.iter().map(|part| &parameters[part.own.clone()])
+    }
+
+    /// The number of distinct experimental inputs.
+    pub(crate) fn place_count(&self) -> usize {
+        self.parts[0].study.sites().len()
+    }
+
+    /// The place of each site, the kept loadings there, and the dropped ones.
+    pub(crate) fn at_sites(&self) -> (&[usize], &Dense, &DMatrix<f64>) {
+        (&self.places, &self.loadings, &self.dropped)
+    }
+
+    pub(super) fn rest(&self) -> &Dense {
+        self.rest.get_or_init(|| {
+            let (all, count) = (self.dropped.transpose() * &self.dropped, self.places.len());
+            Dense::from_fn(count, count, |i, j| {
+                if self.places[i] == self.places[j] { all[(i, j)] } else { 0.0 }
+            })
+        })
+    }
+
+    /// Each site-wise component's surrogate for new sites. `runs` has all outputs, then the inputs.
+    pub(crate) fn further(
+        &self,
+        points: &Points,
+        runs: Option<&DMatrix<f64>>,
+    ) -> Result<Vec<Further>> {
+        let (data, outputs) = (self.study.data(), self.study.data().outputs().len());
+        let weigh = |runs: &DMatrix<f64>| {
+            ensure!(
+                runs.ncols() == outputs + data.inputs().len(),
+                "the new runs need the {outputs} outputs, and then the {} inputs",
+                data.inputs().len()
+            );
+            let (values, table) =
+                (runs.columns(0, outputs), runs.columns_range(outputs - 1..).into_owned());
+            let standard = self.study.standardise(values.into_owned());
+            ensure!(
+                standard.iter().zip(&values).all(|(z, y)| z.is_finite() || y.is_nan()),
+                "the new runs' outputs must be finite, and positive on a log scale"
+            );
+            check_table("the table of new runs", &table)?;
+            Ok((table, self.basis.weights(standard)?))
+        };
+        let (weighed, (points, _)) =
+            (runs.map(weigh).transpose()?, points.distinct(self.study.scaling()));
+        let of_component = |(k, part): (usize, &Component)| {
+            let own = weighed.as_ref().map(|(table, (weights, variances))| {
+                let weight = |i: usize| {
+                    if variances[(i, k)] > NEARLY_EXACT { f64::NAN } else { weights[(i, k)] }
+                };
+                table.map_with_location(|i, j, x| if j == 0 { weight(i) } else { x })
+            });
+            let further = part
+                .surrogate
+                .site_wise()
+                .map(|sites| sites.further(&part.study, &points, own.as_ref()));
+            Ok(further.transpose()?.flatten())
+        };
+        self.parts.iter().enumerate().map(of_component).collect()
+    }
+}

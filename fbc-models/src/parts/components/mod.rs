@@ -1,0 +1,10 @@
+//! A basis around a surrogate: one of its kind for each component's weight.
+
+mod fitting;
+mod layer;
+mod pointwise;
+mod state;
+
+pub use layer::Components;
+pub(super) use layer::NEARLY_EXACT;
+pub(crate) use state::{Further, Reported};

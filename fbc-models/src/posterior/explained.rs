@@ -1,0 +1,47 @@
+//! Quadratic forms in the inverse of the sites' covariance `C`.
+
+use fbc_gp::linalg::{Dense, Side, axpy};
+
+/// The rows of a matrix `A`, such that `A C⁻¹ Aᵀ = whitened · whitenedᵀ − taken · takenᵀ`.
+pub(crate) struct Explained {
+    pub(super) whitened: Dense,
+    pub(super) taken: Dense,
+}
+
+impl Explained {
+    fn sides(&self) -> [(f64, &Dense); 2] {
+        [(1.0, &self.whitened), (-1.0, &self.taken)]
+    }
+
+    /// The diagonal of `A C⁻¹ Aᵀ`.
+    pub(crate) fn variances(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.whitened.rows()];
+        for (sign, matrix) in self.sides() {
+            for j in 0..matrix.columns() {
+                sums.iter_mut()
+                    .zip(matrix.column(j))
+                    .for_each(|(sum, entry)| *sum += sign * entry * entry);
+            }
+        }
+        sums
+    }
+
+    /// Its lower triangle.
+    pub(crate) fn gram(&self) -> Dense {
+        let mut gram = Dense::zeros(self.whitened.rows(), self.whitened.rows());
+        for (sign, matrix) in self.sides() {
+            gram.add_lower_product(sign, Side::Plain(matrix), Side::Transposed(matrix));
+        }
+        gram
+    }
+
+    /// `A C⁻¹ b`, where `other` has the one row `b`.
+    pub(super) fn along(&self, other: &Self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.whitened.rows()];
+        for ((sign, matrix), (_, row)) in self.sides().into_iter().zip(other.sides()) {
+            (0..matrix.columns())
+                .for_each(|j| axpy(sign * row[(0, j)], matrix.column(j), &mut sums));
+        }
+        sums
+    }
+}
