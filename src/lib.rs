@@ -45,6 +45,9 @@ pub use fbc_mcmc as mcmc;
 pub use fbc_mcmc::{AdaptiveMetropolis, MetropolisWithinGibbs, Nuts, Screened, Tempered};
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
 pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};
+pub use fbc_models::{
+    Basis, LeftOut, Measurement, Output, Response, ResponseSimulator, Scores, Size,
+};
 pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
@@ -59,6 +62,7 @@ pub mod cli;
 mod cluster;
 #[cfg(feature = "files")]
 mod config;
+mod curve_problem;
 #[cfg(feature = "files")]
 mod folder;
 #[cfg(feature = "plot")]
@@ -76,6 +80,7 @@ mod table;
 pub use cluster::MpiTeam;
 #[cfg(feature = "files")]
 pub use config::Config;
+pub use curve_problem::CurveProblem;
 #[cfg(feature = "files")]
 pub use folder::{load, load_with, save};
 #[cfg(feature = "plot")]

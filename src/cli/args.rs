@@ -84,7 +84,7 @@ pub(super) enum Command {
 
 #[derive(Args)]
 pub(super) struct Example {
-    /// ball, weld or kinetics; or with on-site runs, toy or large
+    /// ball, weld or kinetics; with on-site runs, toy or large; with a curve, spring
     pub name: String,
     /// The folder to write to
     pub dir: PathBuf,
@@ -156,21 +156,36 @@ pub(super) struct Study {
     /// Fit the surrogate to the runs alone and fix it, for thousands of runs
     #[arg(long)]
     pub modular: bool,
+    /// Sample the surrogate's parameters too, which several responses do not by default
+    #[arg(long, conflicts_with = "modular")]
+    pub full: bool,
+    /// The components of several responses [default: those that hold 99.9%, at most 30]
+    #[arg(long, value_name = "K")]
+    pub components: Option<usize>,
     /// Reuse the site fits of an earlier on-site folder
     #[arg(long, value_name = "DIR")]
     pub surrogates: Option<PathBuf>,
-    /// Known noise: an sd in the response's units, or the field column that holds it
-    #[arg(long, value_name = "SD|NAME")]
+    /// Known noise: an sd or a field column, one for each response as in v=0.01,s=err, or a file laid out like the field
+    #[arg(long, value_name = "SD|NAME|FILE")]
     pub noise_sd: Option<String>,
+    /// Known noise as a square table over the observations, taken row by row and from left to right
+    #[arg(long, value_name = "FILE", conflicts_with = "noise_sd")]
+    pub noise_covariance: Option<PathBuf>,
     #[command(flatten)]
     pub columns: ColumnFlags,
 }
 
 #[derive(Args)]
 pub(super) struct ColumnFlags {
-    /// The response [default: the first column]
-    #[arg(long, value_name = "NAME", help_heading = "Columns")]
+    /// The responses; v also names the columns v@0.1, v@0.2, ... [default: the first column, or the measured outputs]
+    #[arg(long, value_name = "NAMES", help_heading = "Columns")]
     pub response: Option<String>,
+    /// The column that curves run along, in a table with a row for each point
+    #[arg(long, value_name = "NAME", help_heading = "Columns")]
+    pub index: Option<String>,
+    /// Drop observations outside the simulated range of the index
+    #[arg(long, help_heading = "Columns")]
+    pub clip: bool,
     /// The experimental inputs [default: the field's other columns]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub experimental: Option<Vec<String>>,
@@ -198,7 +213,7 @@ pub(super) struct ColumnFlags {
         help_heading = "Columns"
     )]
     pub missing: Option<Vec<String>>,
-    /// Inputs or the response to model on a log scale; `none` allows no others
+    /// Inputs or responses to model on a log scale; `none` allows no others
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub log: Option<Vec<String>>,
     /// Whether the day or the month comes first, where the dates do not show it
@@ -278,7 +293,7 @@ pub(super) struct Mixing {
 pub(super) struct Predict {
     #[command(flatten)]
     pub mixing: Mixing,
-    /// A table of experimental inputs; a fit that has none needs no table
+    /// A table of experimental inputs, and of the index unless whole curves are wanted; a fit without inputs needs none
     #[arg(long, value_name = "FILE")]
     pub at: Option<PathBuf>,
     /// A new observation, reality without noise, the simulator, or their difference
@@ -308,10 +323,10 @@ pub(super) struct Validate {
 pub(super) struct Plot {
     /// A fit folder
     pub dir: PathBuf,
-    /// density, trace, fits, discrepancy, pairs, residuals, validation, optima; on-site also profile, surrogates
+    /// density, trace, fits, discrepancy, pairs, residuals, validation, optima; on-site also profile, surrogates; several responses also basis
     #[arg(long)]
     pub kind: String,
-    /// A class, an element or a column's name
+    /// A class, an element, or the name of an input or a response
     #[arg(long, value_name = "NAME")]
     pub parameter: Option<String>,
     /// The site of a profile, counted from 1

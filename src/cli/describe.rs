@@ -9,6 +9,7 @@ use crate::{Fit, Model, Optima, PredictOptions, Site, Summary, stats};
 
 pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     let mut parts = Vec::new();
+    parts.extend(basis(fit));
     parts.extend(fit.model().site_surrogates().map(|own| sites(fit.model(), own)));
     parts.extend(fit.optima().map(|found| optimum(fit.model(), found)));
     if let Some(run) = fit.run() {
@@ -35,6 +36,22 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     parts.push(fit.verdict_from(summary, fit.validate_with(&options).ok().as_ref()).to_string());
     parts.retain(|part| !part.is_empty());
     printable(&parts.join("\n\n")) + "\n"
+}
+
+fn basis(fit: &Fit) -> Option<String> {
+    let basis = fit.model().basis()?;
+    let held = format!(
+        "{} {} {:.2}% of the runs' variance",
+        counted(basis.components(), "component"),
+        if basis.components() == 1 { "holds" } else { "hold" },
+        100.0 * basis.held()
+    );
+    let Ok(each) = fit.validate_components() else { return Some(held + ".") };
+    let predicted: f64 = each.iter().zip(basis.shares()).map(|(own, share)| own * share).sum();
+    Some(format!(
+        "{held}, and their surrogates predict {:.2}% when a run is left out.",
+        100.0 * predicted
+    ))
 }
 
 fn is_latent(model: &Model, name: &str) -> bool {

@@ -40,7 +40,14 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
             && model.options().on_site
             && model.samples_discrepancy()
         {
-            let message = "The observations' own scales cannot be held, so the noise and any discrepancy are sampled.";
+            let message = match model.data().is_scalar() {
+                true => {
+                    "The observations' own scales cannot be held, so the noise and any discrepancy are sampled."
+                }
+                false => {
+                    "With several responses, the noise and any discrepancy are always sampled."
+                }
+            };
             context.console.warn(&[Warning::new("unused", message)]);
         } else if config.model.sample_discrepancy.is_none()
             && let Some(sites) = model.site_surrogates()
@@ -58,7 +65,7 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
 
 pub(super) fn optimize(args: &Search, context: &Context) -> Result<()> {
     let config = args.study.config(context).map(|mut config| {
-        config.model.modular = true;
+        (config.model.modular, config.model.full) = (true, false);
         config
     });
     fit(args, config, context, |model, config| model.optimize(&config.settings()))
@@ -96,7 +103,7 @@ fn fit(
     let result = config.build(data, options).and_then(|model| {
         let counts = exchange(team, Ok(watch.new_site_fits.load(Ordering::Relaxed)))?;
         watch.end_stage();
-        let (sites, fitted) = (model.sites().len(), counts.iter().sum::<usize>());
+        let (sites, fitted) = (model.site_fits().len(), counts.iter().sum::<usize>());
         if offered > 0 && sites > 0 {
             context.console.note(format_args!("surrogates: reused {} of {sites} site fits", sites - fitted));
         }

@@ -7,37 +7,59 @@ use super::console::quoted;
 use super::context::Context;
 use super::study::filled;
 use crate::folder::store::Store;
-use crate::folder::{in_the_way, tables};
+use crate::folder::{data as tables, in_the_way};
 use crate::nalgebra::DMatrix;
 use crate::parts::LinearConstraints;
-use crate::{Config, Error, Problem, Result, on_site_design, table};
+use crate::{Config, CurveProblem, Data, Error, Problem, Result, on_site_design, table};
+
+/// An example's data and its truth, the range of its first calibration input, and its model.
+type Generated = (Data, Vec<f64>, (f64, f64), &'static str);
+
+fn generate(args: &Example, seed: u64) -> Result<Generated> {
+    if args.name == "spring" {
+        let problem = args.sites.into_iter().fold(CurveProblem::spring(), CurveProblem::sites);
+        let problem = args.runs.into_iter().fold(problem, CurveProblem::runs);
+        return Ok((problem.data(seed)?, problem.truth().to_vec(), problem.ranges()[0], "koh"));
+    }
+    let problem =
+        Problem::named(&args.name).map_err(|error| Error::Input(format!("{error}, spring")))?;
+    let problem = args
+        .runs
+        .into_iter()
+        .fold(args.sites.into_iter().fold(problem, Problem::sites), Problem::runs);
+    Ok((
+        problem.data(seed)?,
+        problem.truth().to_vec(),
+        problem.ranges()[0],
+        if problem.is_on_site() { "oss" } else { "koh" },
+    ))
+}
 
 pub(super) fn example(args: &Example, context: &Context) -> Result<()> {
-    let problem = args.sites.into_iter().fold(Problem::named(&args.name)?, Problem::sites);
-    let problem = args.runs.into_iter().fold(problem, Problem::runs);
     let names = ["sim.csv", "field.csv", "fbc.toml"];
     if let Some(name) = names.iter().find(|name| !args.force && args.dir.join(name).exists()) {
         return Err(in_the_way(&args.dir, name));
     }
-    let data = problem.data(context.seed.unwrap_or(1))?;
+    let (data, truth, (lower, upper), kind) = generate(args, context.seed.unwrap_or(1))?;
     let truth: Vec<String> = data
         .calibration()
         .iter()
-        .zip(problem.truth())
+        .zip(truth)
         .map(|(name, value)| format!("{name} = {value}"))
         .collect();
-    let (lower, upper) = problem.ranges()[0];
+    let response = match data.index() {
+        Some(index) => format!("{:?}\nindex = {index:?}", data.response_names()),
+        None => format!("{:?}", data.response()),
+    };
     let config = format!(
         "# Generated data. The truth is {}.\n\n\
-         [columns]\nresponse = {:?}\nexperimental = {:?}\ncalibration = {:?}\n\n\
-         [model]\nkind = {:?}\n\n\
+         [columns]\nresponse = {response}\nexperimental = {:?}\ncalibration = {:?}\n\n\
+         [model]\nkind = {kind:?}\n\n\
          [calibration]\n# A prior in the column's own units:\n\
          # {} = {{ dist = \"uniform\", lower = {lower}, upper = {upper} }}\n",
         truth.join(", "),
-        data.response(),
         data.experimental(),
         data.calibration(),
-        if problem.is_on_site() { "oss" } else { "koh" },
         data.calibration()[0]
     );
     let files: Vec<_> =

@@ -6,6 +6,7 @@ mod context;
 mod describe;
 mod fitting;
 mod generate;
+mod predicting;
 mod queries;
 mod signals;
 mod study;
@@ -53,8 +54,8 @@ fn run(cli: &Cli, context: &Context) -> Result<()> {
         Command::Example(args) => generate::example(args, context),
         Command::Design(args) => generate::design(args, context),
         Command::Summary { dir, csv } => queries::summary(dir, *csv, context),
-        Command::Predict(args) => queries::predict(args, context),
-        Command::Validate(args) => queries::validate(args, context),
+        Command::Predict(args) => predicting::predict(args, context),
+        Command::Validate(args) => predicting::validate(args, context),
         Command::Sensitivity { dir } => queries::sensitivity(dir, context),
         Command::Report { dir, out } => queries::report(dir, out.as_deref(), context),
         Command::Plot(args) => queries::plot(args),

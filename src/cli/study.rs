@@ -47,6 +47,8 @@ impl ColumnFlags {
             .concat();
             columns.ignore.retain(|name| !flagged.contains(name));
         }
+        columns.index = self.index.clone().or(columns.index.take());
+        columns.clip |= self.clip;
         columns.by_position |= self.by_position;
         columns.outputs = self.outputs.clone().or(columns.outputs.take());
         columns.dates = self.dates.or(columns.dates);
@@ -59,9 +61,12 @@ impl Study {
             self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::read)?;
         self.columns.apply(&mut config.columns);
         let model = &mut config.model;
-        let noise =
-            self.noise_sd.clone().map(|text| text.parse().map_or(Noise::Column(text), Noise::Sd));
-        model.noise_sd = noise.or(model.noise_sd.take());
+        if self.noise_sd.is_some() || self.noise_covariance.is_some() {
+            model.noise_sd =
+                self.noise_sd.clone().map(|text| text.parse().map_or(Noise::Text(text), Noise::Sd));
+            model.noise_covariance.clone_from(&self.noise_covariance);
+            config.columns.folder.clear();
+        }
         model.kind = self.model.or(model.kind);
         model.preset = self.preset.or(model.preset);
         model.discrepancy = self.discrepancy.or(model.discrepancy);
@@ -69,7 +74,10 @@ impl Study {
         if let Some(texts) = &self.constraints {
             model.constraints = filled(texts);
         }
-        model.modular |= self.modular;
+        if self.modular || self.full {
+            (model.modular, model.full) = (self.modular, self.full);
+        }
+        model.components = self.components.or(model.components);
         ensure!(
             self.surrogates.is_none() || model.kind == Some(Kind::Oss),
             "--surrogates needs --model oss"

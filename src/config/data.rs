@@ -44,13 +44,14 @@ impl Config {
     }
 
     pub(crate) fn reading(&self, sim: &Path, field: &Path, guess: bool) -> Result<Reading> {
-        let (sd, column) = match &self.model.noise_sd {
+        let (sd, text) = match &self.model.noise_sd {
             Some(Noise::Sd(sd)) => (Some(vec![*sd]), None),
-            Some(Noise::Column(name)) => (None, Some(name.as_str())),
-            None => (None, None),
+            other => (None, other.as_ref().map(Noise::to_string)),
         };
-        let is_numbered =
-            |name: &String| name.ends_with(|c: char| c.is_ascii_digit()) && !name.contains('B');
+        let is_numbered = |name: &String| {
+            let element = name.split('_').next().unwrap_or_default();
+            element.ends_with(|c: char| c.is_ascii_digit()) && !name.contains('B')
+        };
         let guessing = Guessing {
             named: self
                 .calibration
@@ -58,18 +59,30 @@ impl Config {
                 .chain(&self.columns.log)
                 .chain(&self.columns.categorical)
                 .cloned()
-                .chain(column.map(str::to_owned))
+                .chain(text.clone())
                 .collect(),
             numbered: self.priors.keys().any(is_numbered),
         };
-        let study =
-            table::read_study(sim, field, &self.columns, column, guess.then_some(&guessing))?;
-        let Study { response, experimental, calibration, places, aliases, mut notes, .. } = study;
-        let mut data = Data::new(study.sim.into_matrix(), study.field.into_matrix())?.with_names(
-            &response,
-            &experimental,
-            &calibration,
+        let study = table::read_study(
+            sim,
+            field,
+            &self.columns,
+            text.as_deref(),
+            guess.then_some(&guessing),
         )?;
+        let Study { response, experimental, calibration, places, aliases, mut notes, .. } = study;
+        let (runs, observations) = (study.sim.into_matrix(), study.field.into_matrix());
+        let has_layout = study.several.is_some() || self.columns.outputs.is_some();
+        let mut data = match study.several {
+            Some(several) => several.into_data(
+                runs.remove_column(0),
+                &observations,
+                [&experimental, &calibration],
+            )?,
+            None => {
+                Data::new(runs, observations)?.with_names(&response, &experimental, &calibration)?
+            }
+        };
         for (name, unit) in &study.units {
             data = data.with_unit(name, unit)?;
         }
@@ -90,15 +103,27 @@ impl Config {
                 if self.file.is_empty() { error } else { self.error(None, error) }
             })?;
         }
+        if let Some(path) = &self.model.noise_covariance {
+            let present: Vec<usize> =
+                (0..data.field().nrows()).filter(|&row| !data.field()[(row, 0)].is_nan()).collect();
+            let covariance = table::read_covariance(path, &self.columns, &study.cells, &present)?;
+            data = data
+                .with_noise_covariance(&covariance)
+                .map_err(|error| Error::Input(format!("{}: {error}", path.display())))?;
+            notes.push(format!(
+                "{}: the covariance of {}",
+                path.display(),
+                counted(present.len(), "observation")
+            ));
+        }
         let locate = |table: checks::Table, column: usize, rows: &[usize]| match table {
             checks::Table::Runs => places[column.min(1)].of(rows),
             _ => places[2].of(rows),
         };
         let (logs, is_open) = self.asked_logs(&data, &aliases)?;
-        for column in logs {
-            let name = data.names()[column].clone();
+        for name in logs {
             ensure!(!data.is_categorical(&name), "--log names `{name}`, which is categorical");
-            check_positive(&data, column, locate)?;
+            check_positive(&data, &name, locate)?;
             data = data.with_log(&name)?;
         }
         if guess {
@@ -109,7 +134,9 @@ impl Config {
                 }
             }
             let mut settled = self.columns.listed();
-            settled.extend(self.columns.outputs.as_ref().map(|_| response));
+            settled.extend(
+                data.response_names().into_iter().filter(|_| has_layout).map(str::to_owned),
+            );
             let is_robust = self.options()?.student_t.is_some();
             let checks =
                 Checks::new(&data).advise_logs(is_open).expect_strays(is_robust).locate(locate);
@@ -121,20 +148,21 @@ impl Config {
     }
 
     /// The columns that `log` names, and whether it leaves the others open.
-    fn asked_logs(&self, data: &Data, aliases: &[(String, String)]) -> Result<(Vec<usize>, bool)> {
+    fn asked_logs(&self, data: &Data, aliases: &[(String, String)]) -> Result<(Vec<String>, bool)> {
+        let known = column_names(data);
         let (mut columns, mut is_open) = (Vec::new(), true);
         for name in &self.columns.log {
             let alias = || {
                 aliases
                     .iter()
                     .find(|pair| pair.1 == *name)
-                    .and_then(|pair| table::find_name(&pair.0, data.names()))
+                    .and_then(|pair| table::find_name(&pair.0, &known))
             };
-            match table::find_name(name, data.names()).or_else(alias) {
-                Some(column) => columns.push(column),
+            match table::find_name(name, &known).or_else(alias) {
+                Some(column) => columns.push(known[column].clone()),
                 None if name.eq_ignore_ascii_case("none") => is_open = false,
                 None => {
-                    let known = data.names().iter().map(String::as_str);
+                    let known = known.iter().map(String::as_str);
                     return Err(Error::Input(format!(
                         "--log names `{name}`, which is no input or response{}",
                         nearest(name, known)
@@ -159,13 +187,22 @@ impl Config {
     }
 }
 
+/// The responses, the inputs and any index.
+pub(crate) fn column_names(data: &Data) -> Vec<String> {
+    let inputs = data.inputs().iter().map(String::as_str);
+    data.response_names().into_iter().chain(inputs).chain(data.index()).map(str::to_owned).collect()
+}
+
 fn without_fills(data: Data, notes: &mut Vec<String>) -> Result<Data> {
     let (fills, before) =
         (checks::fill_values(&data), (data.failed_runs(), data.missing_observations()));
     if fills.is_empty() {
         return Ok(data);
     }
-    let data = data.with_missing(&fills)?;
+    let gaps = |data: &Data| {
+        data.responses().iter().flat_map(|own| own.outputs().iter()).filter(|y| y.is_nan()).count()
+    };
+    let (empty, data) = (gaps(&data), data.with_missing(&fills)?);
     notes.push(format!(
         "took the fill value {} for a missing response, and dropped {} and {}",
         fills
@@ -173,7 +210,11 @@ fn without_fills(data: Data, notes: &mut Vec<String>) -> Result<Data> {
             .map(|fill| if fill.abs() < 1e9 { format!("{fill}") } else { format!("{fill:e}") })
             .collect::<Vec<_>>()
             .join(" and "),
-        counted(data.failed_runs() - before.0, "run"),
+        if data.is_scalar() {
+            counted(data.failed_runs() - before.0, "run")
+        } else {
+            counted(gaps(&data) - empty, "output")
+        },
         counted(data.missing_observations() - before.1, "observation")
     ));
     Ok(data)
@@ -182,29 +223,35 @@ fn without_fills(data: Data, notes: &mut Vec<String>) -> Result<Data> {
 /// Refuses, by line, the values that a log scale cannot take.
 fn check_positive(
     data: &Data,
-    column: usize,
+    name: &str,
     locate: impl Fn(checks::Table, usize, &[usize]) -> String,
 ) -> Result<()> {
-    for (table, values) in
-        [(checks::Table::Runs, data.sim()), (checks::Table::Observations, data.field())]
-    {
-        let is_bad = |&row: &usize| column < values.ncols() && values[(row, column)] <= 0.0;
-        let rows: Vec<usize> = (0..values.nrows()).filter(is_bad).collect();
-        ensure!(
-            rows.is_empty(),
-            "{}: `{}` is {}, and a log scale needs positive values{}",
+    let response = data.response_names().iter().position(|own| *own == name);
+    let input = || data.inputs().iter().position(|own| own == name).map(|k| k + 1);
+    let Some(column) = response.map(|_| 0).or_else(input) else { return Ok(()) };
+    let of_run = |row: usize| match response.and_then(|r| data.responses().get(r)) {
+        Some(own) => own.outputs().row(row).iter().copied().fold(f64::NAN, f64::min),
+        None => data.sim()[(row, column)],
+    };
+    let of_field = |row: usize| {
+        let is_ours = response.is_none_or(|r| data.output(row).response == r);
+        data.field().get((row, column)).copied().filter(|_| is_ours).unwrap_or(f64::NAN)
+    };
+    let tables: [(_, Vec<f64>); 2] = [
+        (checks::Table::Runs, (0..data.sim().nrows()).map(of_run).collect()),
+        (checks::Table::Observations, (0..data.field().nrows()).map(of_field).collect()),
+    ];
+    for (table, values) in tables {
+        let rows: Vec<usize> = (0..values.len()).filter(|&row| values[row] <= 0.0).collect();
+        let Some(value) = rows.first().map(|&row| values[row]) else { continue };
+        let remedy = response.map(|_| {
+            format!("; if that marks a failure, give {}", flag("missing", &[value.to_string()]))
+        });
+        return Err(Error::Input(format!(
+            "{}: `{name}` is {value}, and a log scale needs positive values{}",
             locate(table, column, &rows),
-            data.names()[column],
-            values[(rows[0], column)],
-            if column == 0 {
-                format!(
-                    "; if that marks a failure, give {}",
-                    flag("missing", &[values[(rows[0], 0)].to_string()])
-                )
-            } else {
-                String::new()
-            }
-        );
+            remedy.unwrap_or_default()
+        )));
     }
     Ok(())
 }

@@ -16,6 +16,8 @@ pub(crate) fn check(data: &Data, options: &Options, copies: usize) -> Result<()>
 fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> Result<()> {
     let runs = (data.sim().nrows() - data.failed_runs()) as f64;
     let (sites, threads) = (data.sites() as f64, rayon::current_num_threads() as f64);
+    let size = options.size(data)?;
+    let (components, order) = (size.surrogates as f64, size.order as f64);
     let ranks = options.team.size() as f64;
     let copies =
         if options.on_site { copies as f64 } else { (copies as f64 / ranks).ceil() }.max(threads);
@@ -23,18 +25,24 @@ fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> R
     let [of_surrogate, of_bias] =
         options.kernels().map(|own| own.cached_per_pair(data.inputs().len()) as f64);
     let scaling = if options.discrepancy == crate::Discrepancy::ScaledGp { 7.0 } else { 0.0 };
-    let field = 8.0 * copies * sites * sites * (6.5 + of_bias / 2.0 + scaling);
+    let field = 8.0 * copies * order * order * (6.5 + of_bias / 2.0 + scaling);
     let surrogate = 4.5 + of_surrogate / 2.0;
-    let cross = 8.0 * copies * runs * sites * (7.0 + of_surrogate);
-    let (quadratic, linear, remedy) = match (options.on_site, options.modular) {
+    let cross = 8.0 * copies * runs * sites * (7.0 + of_surrogate) * components;
+    let is_modular = options.modular || !(data.is_scalar() || options.full);
+    let (quadratic, linear, remedy) = match (options.on_site, is_modular) {
         (true, _) => (
-            8.0 * (runs / sites).powi(2) * (0.53 * sites / ranks + threads * surrogate),
+            8.0 * (runs / sites).powi(2)
+                * (0.53 * components * sites / ranks + threads * surrogate),
             0.0,
             "more MPI ranks",
         ),
-        (false, true) => (8.0 * runs * runs * surrogate, cross, "on-site surrogates"),
+        (false, true) => (
+            8.0 * runs * runs * (components - 1.0 + surrogate * components.min(threads)),
+            cross,
+            "on-site surrogates",
+        ),
         (false, false) => (
-            8.0 * runs * runs * surrogate * copies,
+            8.0 * runs * runs * surrogate * copies * components,
             cross,
             "fewer chains, `modular` or on-site surrogates",
         ),
@@ -47,8 +55,9 @@ fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> R
             format!("About {:.0} runs would fit; or use {remedy}", 0.99 * share * runs)
         }
         false => format!(
-            "With few runs, about {:.0} sites would fit",
-            sites * (limit / field / 2.0).sqrt()
+            "With few runs, about {:.0} {} would fit",
+            order * (limit / field / 2.0).sqrt(),
+            if data.is_scalar() { "sites" } else { "distinct observations" }
         ),
     };
     ensure!(

@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 #[cfg(feature = "cli")]
 pub(crate) use data::Reading;
+pub(crate) use data::column_names;
 use fbc_core::ensure;
 use fbc_core::team::conclude;
 pub(crate) use priors::truncation;
@@ -54,8 +55,13 @@ impl Config {
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let mut config = Self::from_text(path.display().to_string(), table::read_text(path)?)?;
-        let outputs = config.columns.outputs.take();
-        config.columns.outputs = outputs.map(|outputs| path.parent().unwrap_or(path).join(outputs));
+        let folder = path.parent().unwrap_or(path);
+        for file in
+            [&mut config.columns.outputs, &mut config.model.noise_covariance].into_iter().flatten()
+        {
+            *file = folder.join(&file);
+        }
+        config.columns.folder = folder.to_owned();
         Ok(config)
     }
 

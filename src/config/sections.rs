@@ -1,7 +1,11 @@
 //! The `[model]` and `[sampler]` sections. A fit folder records them in the same words.
 
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
+use fbc_core::ensure;
 use serde::{Deserialize, Serialize};
 
 use crate::gp::kernel_from_name;
@@ -25,10 +29,30 @@ choice!(Tails: Gaussian, StudentT);
 choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened);
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(untagged, expecting = "`noise_sd` must be a number or the name of a field column")]
+#[serde(
+    untagged,
+    expecting = "`noise_sd` must be a number, the name of a field column or of a file, or a table with one for each response"
+)]
 pub(crate) enum Noise {
     Sd(f64),
-    Column(String),
+    Text(String),
+    Each(BTreeMap<String, Noise>),
+}
+
+impl fmt::Display for Noise {
+    /// As the flag takes it.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sd(sd) => sd.fmt(f),
+            Self::Text(text) => text.fmt(f),
+            Self::Each(each) => each
+                .iter()
+                .map(|(name, own)| format!("{name}={own}"))
+                .collect::<Vec<_>>()
+                .join(",")
+                .fmt(f),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -52,8 +76,14 @@ pub(crate) struct ModelSection {
     pub constraints: Vec<String>,
     #[serde(skip_serializing)]
     pub noise_sd: Option<Noise>,
+    #[serde(skip_serializing)]
+    pub noise_covariance: Option<PathBuf>,
     pub response_scale: Option<(f64, f64)>,
     pub modular: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub full: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub components: Option<usize>,
     pub zero_mean: bool,
     pub sample_discrepancy: Option<bool>,
     pub site_tolerance: Option<f64>,
@@ -80,6 +110,8 @@ impl ModelSection {
             constraints: options.constraints.clone(),
             response_scale: options.response_scale,
             modular: options.modular,
+            full: options.full && !options.modular,
+            components: model.basis().map(crate::Basis::components),
             zero_mean: options.zero_mean,
             sample_discrepancy: Some(options.on_site && model.samples_discrepancy()),
             site_tolerance: Some(options.site_tolerance),
@@ -114,7 +146,16 @@ impl ModelSection {
         options.lambda_z = self.lambda_z;
         options.constraints.clone_from(&self.constraints);
         options.response_scale = self.response_scale;
-        options.modular = self.modular;
+        ensure!(
+            !(self.modular && self.full),
+            "a model is either `modular` or `full`; give one of them"
+        );
+        ensure!(
+            self.noise_sd.is_none() || self.noise_covariance.is_none(),
+            "the covariance has the noise's variances; give `noise_sd` or `noise_covariance`, not both"
+        );
+        (options.modular, options.full, options.components) =
+            (self.modular, self.full, self.components);
         options.zero_mean = self.zero_mean;
         options.sample_discrepancy = self.sample_discrepancy;
         options.site_tolerance = self.site_tolerance.unwrap_or(options.site_tolerance);

@@ -6,11 +6,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::data::Names;
 use crate::config::{ModelSection, SamplerSection, truncation};
 use crate::mcmc::RunState;
 use crate::prior::PriorSpec;
 use crate::table::Columns;
-use crate::{Data, Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit};
+use crate::{Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit};
 
 /// Format 1 lacks the keys that have a default here.
 pub(super) const FORMAT_VERSION: u64 = 2;
@@ -65,62 +66,6 @@ pub(super) fn walls(model: &Model) -> Vec<Wall> {
 }
 
 #[derive(Deserialize, Serialize)]
-pub(super) struct Names {
-    pub response: String,
-    pub experimental: Vec<String>,
-    pub calibration: Vec<String>,
-    pub known_noise: bool,
-    #[serde(default)]
-    pub log: Vec<String>,
-    #[serde(default)]
-    pub units: BTreeMap<String, String>,
-    /// For each input that was given as dates, the one that its days are counted from.
-    #[serde(default)]
-    pub origins: BTreeMap<String, String>,
-    /// Each categorical input, with the labels that its values 0, 1, … stand for, if any.
-    #[serde(default)]
-    pub categorical: BTreeMap<String, Option<Vec<String>>>,
-}
-
-impl Names {
-    pub(super) fn of(data: &Data) -> Self {
-        let each = |get: for<'a> fn(&'a Data, &str) -> Option<&'a str>| {
-            data.names()
-                .iter()
-                .filter_map(|name| Some((name.clone(), get(data, name)?.to_owned())))
-                .collect()
-        };
-        Self {
-            response: data.response().into(),
-            experimental: data.experimental().into(),
-            calibration: data.calibration().into(),
-            known_noise: data.noise_sd().is_some(),
-            log: data.names().iter().filter(|name| data.is_log(name)).cloned().collect(),
-            units: each(Data::unit),
-            origins: each(Data::origin),
-            categorical: (data.inputs().iter().filter(|name| data.is_categorical(name)))
-                .map(|name| (name.clone(), data.labels(name).map(Vec::from)))
-                .collect(),
-        }
-    }
-
-    /// Gives the data their names, scales and units.
-    pub(super) fn restore(&self, data: Data) -> Result<Data> {
-        let data = data.with_names(&self.response, &self.experimental, &self.calibration)?;
-        let data = self.log.iter().try_fold(data, |data, name| data.with_log(name))?;
-        let data = self
-            .origins
-            .iter()
-            .try_fold(data, |data, (name, origin)| data.with_origin(name, origin))?;
-        let data = self.categorical.iter().try_fold(data, |data, (name, labels)| match labels {
-            Some(labels) => data.with_labels(name, labels),
-            None => data.with_categorical(name),
-        })?;
-        self.units.iter().try_fold(data, |data, (name, unit)| data.with_unit(name, unit))
-    }
-}
-
-#[derive(Deserialize, Serialize)]
 struct SavedScale {
     offset: f64,
     width: f64,
@@ -157,7 +102,7 @@ impl SavedPrior {
             given: options
                 .priors
                 .iter()
-                .any(|(name, _)| name == parameter.name() || name == parameter.class()),
+                .any(|(name, _)| parameter.names().iter().any(|own| own == name)),
         }
     }
 
@@ -191,7 +136,8 @@ impl Manifest {
             format_version: FORMAT_VERSION,
             written_by: concat!("fbc ", env!("CARGO_PKG_VERSION")).into(),
             model: ModelSection::of(model),
-            direct: model.options().simulator.is_some(),
+            direct: model.options().simulator.is_some()
+                || model.options().response_simulator.is_some(),
             custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
             walls: walls(model),
             columns: Names::of(data),
@@ -207,11 +153,12 @@ impl Manifest {
                 .collect(),
             scaling: names
                 .zip(scales.map(|scale| SavedScale { offset: scale.offset, width: scale.width }))
+                .skip(usize::from(!data.is_scalar()))
                 .collect(),
             settings,
             run: fit.run().map(crate::Run::state),
             optimised: fit.optima().map(|optima| optima.names().to_vec()),
-            sites: model.sites().iter().map(|site| site.fit().clone()).collect(),
+            sites: model.site_fits(),
             files,
         }
     }

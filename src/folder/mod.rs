@@ -1,5 +1,6 @@
 //! Fit folders. `docs/files.md` describes their format.
 
+pub(crate) mod data;
 mod failure;
 pub(crate) mod journal;
 mod lock;
@@ -26,3 +27,4 @@ const SITES: &str = "sites.csv";
 pub(crate) const REPORT: &str = "report.html";
 const SIM: &str = "data_sim.csv";
 const FIELD: &str = "data_field.csv";
+const COVARIANCE: &str = "data_noise_covariance.csv";

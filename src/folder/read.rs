@@ -6,10 +6,11 @@ use std::sync::{Mutex, PoisonError};
 
 use fbc_core::ensure;
 
-use super::manifest::{Manifest, Names, checksum, walls};
+use super::data::{self, Names};
+use super::manifest::{Manifest, checksum, walls};
 use super::*;
 use crate::nalgebra::DMatrix;
-use crate::{Data, Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
+use crate::{Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
 
 /// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file and a
 /// newer format are refused.
@@ -23,12 +24,11 @@ pub fn load(dir: impl AsRef<Path>) -> Result<Fit> {
 pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
     let saved = Saved::open(dir.as_ref())?;
     let names = Names::of(model.data());
-    let same = |name: &str, text: String| {
-        saved.manifest.files.get(name) == Some(&checksum(text.as_bytes()))
+    let is_same = |(name, text): &(&str, String)| {
+        saved.manifest.files.get(*name) == Some(&checksum(text.as_bytes()))
     };
     ensure!(
-        same(SIM, tables::sim(model.data()))
-            && same(FIELD, tables::field(model.data()))
+        data::files(model.data()).iter().all(is_same)
             && saved.manifest.columns.log == names.log
             && saved.manifest.columns.categorical == names.categorical,
         "the fit in {} was made from other data or scales than this model",
@@ -59,7 +59,7 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
 fn has_saved_densities(fit: &Fit) -> bool {
     let model = fit.model();
     // Alone, a member of a team would have to factor every site.
-    let is_divided = model.options().team.size() > 1 && model.surrogate().site_wise().is_some();
+    let is_divided = model.options().team.size() > 1 && model.is_on_site();
     let Some(run) = fit.run().filter(|_| !is_divided) else { return true };
     let (draws, saved) = (run.draws().transpose(), run.log_densities());
     (0..saved.len()).step_by(saved.len() / 8 + 1).all(|index| {
@@ -94,7 +94,7 @@ impl Saved {
         };
         let manifest = parse_manifest(dir, manifest)?;
         let mut tables = Vec::new();
-        for name in [SIM, FIELD, DRAWS, OPTIMA] {
+        for name in [SIM, FIELD, COVARIANCE, DRAWS, OPTIMA] {
             let Some(expected) = manifest.files.get(name) else { continue };
             let bytes = store::read(dir, name)
                 .map_err(|error| refuse(name, &format!("cannot be read: {error}")))?;
@@ -133,18 +133,14 @@ impl Saved {
             "the model in {} cannot be rebuilt from its files ({reason}); open it from a program, with `fbc::load_with`",
             self.dir.display()
         )))?;
-        let field = self.table(FIELD)?;
-        let width = field.ncols() - usize::from(columns.known_noise);
-        let data = Data::new(self.table(SIM)?.clone(), field.columns(0, width).into())?;
+        let data =
+            columns.restore(self.table(SIM)?, self.table(FIELD)?, self.table(COVARIANCE).ok())?;
         let warnings = self
             .manifest
             .warnings
             .iter()
             .map(|(code, message)| Warning::new(lasting(code), message));
-        let mut data = columns.restore(data)?.with_warnings(warnings);
-        if columns.known_noise {
-            data = data.with_noise_sd(field.column(width).as_slice())?;
-        }
+        let data = data.with_warnings(warnings);
         adjust(&mut options);
         self.attach(options.build(data)?)
     }

@@ -29,7 +29,7 @@ pub(crate) fn spelled(data: &Data, inputs: &DMatrix<f64>) -> Vec<Option<Vec<Stri
         .collect()
 }
 
-fn with_column(values: &DMatrix<f64>, column: &[f64]) -> DMatrix<f64> {
+pub(super) fn with_column(values: &DMatrix<f64>, column: &[f64]) -> DMatrix<f64> {
     let mut wider = values.clone().insert_column(values.ncols(), 0.0);
     wider.column_mut(values.ncols()).copy_from_slice(column);
     wider
@@ -41,20 +41,6 @@ fn header<'a>(
     after: &'a [&str],
 ) -> impl Iterator<Item = &'a str> {
     before.iter().copied().chain(names.iter().map(String::as_str)).chain(after.iter().copied())
-}
-
-pub(crate) fn sim(data: &Data) -> String {
-    matrix(header(&[data.response()], data.inputs(), &[]), data.sim())
-}
-
-pub(crate) fn field(data: &Data) -> String {
-    match data.noise_sd() {
-        Some(sd) => matrix(
-            header(&[data.response()], data.experimental(), &["noise_sd"]),
-            &with_column(data.field(), sd),
-        ),
-        None => matrix(header(&[data.response()], data.experimental(), &[]), data.field()),
-    }
 }
 
 pub(super) fn draws(run: &Run) -> String {
@@ -95,19 +81,22 @@ pub(super) fn sites(model: &Model) -> String {
     let names: Vec<String> =
         hyperparameters.iter().map(|hyperparameter| hyperparameter.name("")).collect();
     let fitted = header(&["runs", "failed", "mean", "variance", "nugget"], &names, &["loo_rmse"]);
-    let mut csv = CsvText::new(header(&["site"], data.experimental(), &[]).chain(fitted));
-    let inputs = DMatrix::from_fn(model.sites().len(), data.experimental().len(), |i, k| {
-        model.sites()[i].inputs()[k]
-    });
-    let spelled = spelled(data, &inputs);
-    for (index, site) in model.sites().iter().enumerate() {
-        let (fit, runs, failed) =
-            (site.fit(), site.converged_runs() + site.failed_runs(), site.failed_runs());
-        let counts = [runs as f64, failed as f64, fit.mean, fit.variance, fit.nugget];
-        csv.number(index as f64 + 1.0);
-        csv.inputs(site.inputs().iter().copied(), &spelled, index);
-        csv.numbers([&counts[..], &fit.hyperparameters, &[fit.loo_rmse]].concat());
-        csv.end_row();
+    let first = &["site", "component"][..if data.is_scalar() { 1 } else { 2 }];
+    let mut csv = CsvText::new(header(first, data.experimental(), &[]).chain(fitted));
+    for (component, sites) in model.sites_by_component().into_iter().enumerate() {
+        let spelled = spelled(
+            data,
+            &DMatrix::from_fn(sites.len(), data.experimental().len(), |i, k| sites[i].inputs()[k]),
+        );
+        for (index, site) in sites.iter().enumerate() {
+            let (fit, runs, failed) =
+                (site.fit(), site.converged_runs() + site.failed_runs(), site.failed_runs());
+            let counts = [runs as f64, failed as f64, fit.mean, fit.variance, fit.nugget];
+            csv.numbers([index, component][..first.len()].iter().map(|&k| k as f64 + 1.0));
+            csv.inputs(site.inputs().iter().copied(), &spelled, index);
+            csv.numbers([&counts[..], &fit.hyperparameters, &[fit.loo_rmse]].concat());
+            csv.end_row();
+        }
     }
     csv.finish()
 }

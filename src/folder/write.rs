@@ -40,7 +40,7 @@ pub(crate) struct Writer {
 impl Writer {
     pub(crate) fn open(dir: &Path, replace: bool, request: Request) -> Result<Self> {
         let store = Store::open(dir)?;
-        let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD];
+        let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD, COVARIANCE];
         match ours.into_iter().find(|name| !replace && store::exists(dir, name)) {
             Some(MANIFEST) => Err(Error::Input(format!(
                 "{0} already holds a fit; replace it with --force, continue it with `fbc resume {0}`, or choose another folder",
@@ -79,12 +79,12 @@ impl Writer {
     pub(crate) fn write(&mut self, fit: &Fit) -> Result<()> {
         let (model, first) = (fit.model(), self.checksums.is_empty());
         let mut files = Vec::new();
-        let has_sites = first && model.site_surrogates().is_some();
+        let has_sites = first && !model.sites_by_component().is_empty();
         if has_sites {
             check_sites_file(self.store.dir())?;
         }
         if first {
-            files.extend([(SIM, tables::sim(model.data())), (FIELD, tables::field(model.data()))]);
+            files.extend(data::files(model.data()));
             files.extend(fit.optima().map(|optima| (OPTIMA, tables::optima(optima))));
         }
         files.extend(fit.run().map(|run| (DRAWS, tables::draws(run))));
@@ -101,7 +101,7 @@ impl Writer {
         let old_sites = first && site_fits(self.store.dir()).is_ok_and(|old| !old.is_empty());
         let mut obsolete = vec![REPORT];
         obsolete.extend(
-            [DRAWS, SUMMARY, OPTIMA]
+            [DRAWS, SUMMARY, OPTIMA, COVARIANCE]
                 .iter()
                 .filter(|_| first && self.replacing)
                 .chain(old_sites.then_some(&SITES)),

@@ -14,9 +14,10 @@ const MOST: usize = 1200;
 pub(super) fn residuals(source: &Source<'_>, inputs: &[usize], overall: bool) -> Result<Figure> {
     let check = source.validation()?;
     let (response, prediction) = (source.data.response(), &check.prediction);
+    let all: Vec<usize> = (0..check.observed.len()).collect();
     let residual = |i: usize| source.gap(check.observed[i], prediction.pred[i]);
     let against = |axis: Axis, x: &dyn Fn(usize) -> f64| {
-        errors(axis, source).with(observations(check, |i| (x(i), residual(i))))
+        errors(axis, source).with(observations(check, &all, |i| (x(i), residual(i))))
     };
     let input = |&k: &usize| {
         let Placement { axis, places, .. } = Placement::along(source, k);
@@ -28,27 +29,16 @@ pub(super) fn residuals(source: &Source<'_>, inputs: &[usize], overall: bool) ->
         .to_owned();
     if overall {
         panels.push(against(source.axis("predicted ", response), &|i| prediction.pred[i]));
-        let count = check.observed.len();
-        let miss = |i: usize| {
-            if source.is_log() { residual(i).ln() * prediction.pred[i] } else { residual(i) }
-        };
-        let scores: Vec<f64> = (0..count).map(|i| miss(i) / prediction.se[i]).collect();
-        let mut order: Vec<usize> = (0..count).collect();
-        order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
-        let mut expected = vec![0.0; count];
-        for (rank, i) in order.into_iter().enumerate() {
-            expected[i] = stats::gaussian_quantile((rank as f64 + 0.5) / count as f64);
-        }
-        let axes = Panel::new(Axis::new("Gaussian quantile"), Axis::new("standardised residual"));
-        panels.push(with_diagonal(axes, observations(check, |i| (expected[i], scores[i]))));
+        panels.push(quantiles(source, check, &all));
         caption += " In the last panel, errors of the predicted size follow the diagonal.";
     }
-    Ok(Figure::new(panels, caption + &thinning(check)))
+    Ok(Figure::new(panels, caption + &thinning(all.len())))
 }
 
 pub(super) fn validation(source: &Source<'_>) -> Result<Figure> {
     let check = source.validation()?;
     let (response, prediction) = (source.data.response(), &check.prediction);
+    let all: Vec<usize> = (0..check.observed.len()).collect();
     let marks = |x: &dyn Fn(usize) -> f64, origin: &dyn Fn(usize) -> f64| {
         let span = |i: usize| {
             [
@@ -57,12 +47,10 @@ pub(super) fn validation(source: &Source<'_>) -> Result<Figure> {
                 source.gap(prediction.upr[i], origin(i)),
             ]
         };
-        let spans = thinned(check.observed.len(), MOST).map(span);
-        let width = (150.0 / source.sites.nrows() as f64).clamp(1.0, 6.0);
-        let bars = Mark::bars(spans, BLUE).size(width).opacity(0.3).label("95% interval");
+        let bars = intervals(&all, source.sites.nrows(), span);
         [bars]
             .into_iter()
-            .chain(observations(check, |i| (x(i), source.gap(check.observed[i], origin(i)))))
+            .chain(observations(check, &all, |i| (x(i), source.gap(check.observed[i], origin(i)))))
     };
     let predicted = |i: usize| prediction.pred[i];
     let [x, y] = ["predicted ", "observed "].map(|what| source.axis(what, response));
@@ -73,7 +61,7 @@ pub(super) fn validation(source: &Source<'_>) -> Result<Figure> {
         .title(format!("coverage {:.0}%", 100.0 * check.coverage));
     let caption = "Each observation against its prediction from the other sites, with 95% \
         intervals. Sites are numbered in the order of the field table.";
-    Ok(Figure::new(vec![agreement, by_site], caption.to_owned() + &thinning(check)))
+    Ok(Figure::new(vec![agreement, by_site], caption.to_owned() + &thinning(all.len())))
 }
 
 /// An empty panel for residuals.
@@ -82,12 +70,49 @@ fn errors(x: Axis, source: &Source<'_>) -> Panel {
         .with([Mark::level(source.gap(1.0, 1.0), GREY).dashed()])
 }
 
-/// The observations inside their intervals, and those outside.
-fn observations(check: &Validation, place: impl Fn(usize) -> Point) -> [Mark; 2] {
+/// Each residual over its standard error, on the scale that the model has its response on.
+pub(super) fn standardised(source: &Source<'_>, check: &Validation) -> Vec<f64> {
+    let logs: Vec<bool> =
+        source.data.response_names().iter().map(|name| source.data.is_log(name)).collect();
+    let score = |(i, &y): (usize, &f64)| {
+        let (pred, is_log) = (check.prediction.pred[i], logs[source.outputs[i].response]);
+        (if is_log { (y / pred).ln() * pred } else { y - pred }) / check.prediction.se[i]
+    };
+    check.observed.iter().enumerate().map(score).collect()
+}
+
+/// Those of some observations against a Gaussian's quantiles.
+pub(super) fn quantiles(source: &Source<'_>, check: &Validation, rows: &[usize]) -> Panel {
+    let (scores, mut order) = (standardised(source, check), rows.to_vec());
+    order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+    let mut expected = vec![0.0; scores.len()];
+    for (rank, i) in order.into_iter().enumerate() {
+        expected[i] = stats::gaussian_quantile((rank as f64 + 0.5) / rows.len() as f64);
+    }
+    let axes = Panel::new(Axis::new("Gaussian quantile"), Axis::new("standardised residual"));
+    with_diagonal(axes, observations(check, rows, |i| (expected[i], scores[i])))
+}
+
+/// The intervals of some observations, which stand at this many `places`.
+pub(super) fn intervals(rows: &[usize], places: usize, span: impl Fn(usize) -> [f64; 3]) -> Mark {
+    let spans = thinned(rows.len(), MOST).map(|k| span(rows[k]));
+    Mark::bars(spans, BLUE)
+        .size((150.0 / places as f64).clamp(1.0, 6.0))
+        .opacity(0.3)
+        .label("95% interval")
+}
+
+/// Those of some observations that are inside their intervals, and those outside.
+pub(super) fn observations(
+    check: &Validation,
+    rows: &[usize],
+    place: impl Fn(usize) -> Point,
+) -> [Mark; 2] {
     let Validation { observed, prediction, .. } = check;
-    let (inside, outside): (Vec<usize>, Vec<usize>) = thinned(observed.len(), MOST)
+    let (inside, outside): (Vec<usize>, Vec<usize>) = thinned(rows.len(), MOST)
+        .map(|k| rows[k])
         .partition(|&i| (prediction.lwr[i]..=prediction.upr[i]).contains(&observed[i]));
-    let size = Mark::dot_size(observed.len());
+    let size = Mark::dot_size(rows.len());
     let dots = |rows: Vec<usize>, colour| Mark::dots(rows.into_iter().map(&place), colour);
     [
         dots(inside, INK).size(size).opacity(0.7).label("observation"),
@@ -96,7 +121,7 @@ fn observations(check: &Validation, place: impl Fn(usize) -> Point) -> [Mark; 2]
 }
 
 /// Draws the marks on equal axes, with the line `y = x`.
-fn with_diagonal(panel: Panel, marks: impl IntoIterator<Item = Mark>) -> Panel {
+pub(super) fn with_diagonal(panel: Panel, marks: impl IntoIterator<Item = Mark>) -> Panel {
     let mut panel = panel.with(marks);
     panel.x.cover(&panel.y);
     panel.y.cover(&panel.x);
@@ -104,8 +129,8 @@ fn with_diagonal(panel: Panel, marks: impl IntoIterator<Item = Mark>) -> Panel {
     panel.with([Mark::line(corners, GREY).size(1.0).dashed()])
 }
 
-fn thinning(check: &Validation) -> String {
-    match check.observed.len() {
+pub(super) fn thinning(count: usize) -> String {
+    match count {
         ..=MOST => String::new(),
         count => format!(" {MOST} of the {count} observations are shown."),
     }

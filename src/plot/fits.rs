@@ -3,6 +3,8 @@
 //! A curve is drawn only along a line that the observations lie on. Otherwise the predictions are
 //! those at the field sites.
 
+use std::ops::Range;
+
 use fbc_core::{Result, ensure, stats};
 use fbc_gp::nalgebra::DMatrix;
 use fbc_models::{Prediction, Target};
@@ -19,11 +21,11 @@ const MOST_OBSERVATIONS: usize = 1200;
 
 /// A quantity that is drawn with its 95% interval.
 #[derive(Clone, Copy)]
-struct Series(Target, &'static str, &'static str);
+pub(super) struct Series(pub Target, pub &'static str, pub &'static str);
 
-const SIMULATOR: Series = Series(Target::Simulator, "calibrated simulator", ORANGE);
-const CORRECTED: Series = Series(Target::Reality, "corrected prediction", BLUE);
-const DISCREPANCY: Series = Series(Target::Discrepancy, "discrepancy", GREEN);
+pub(super) const SIMULATOR: Series = Series(Target::Simulator, "calibrated simulator", ORANGE);
+pub(super) const CORRECTED: Series = Series(Target::Reality, "corrected prediction", BLUE);
+pub(super) const DISCREPANCY: Series = Series(Target::Discrepancy, "discrepancy", GREEN);
 
 /// What is drawn, whether along curves or at the sites.
 struct Picture<'a> {
@@ -76,6 +78,25 @@ pub(super) fn discrepancy(source: &Source<'_>, inputs: &[usize]) -> Result<Figur
     picture.draw(inputs, true)
 }
 
+/// The bands and then the means of each series, over some rows of their predictions.
+pub(super) fn bands(
+    series: &[Series],
+    predictions: &[Prediction],
+    rows: Range<usize>,
+    along: impl Fn(usize) -> f64,
+) -> Vec<Mark> {
+    let (mut bands, mut means) = (Vec::new(), Vec::new());
+    for (&Series(target, label, colour), own) in series.iter().zip(predictions) {
+        let band = Mark::band(rows.clone().map(|i| [along(i), own.lwr[i], own.upr[i]]), colour);
+        let mean = Mark::line(rows.clone().map(|i| (along(i), own.pred[i])), colour).label(label);
+        // Blue over orange would turn grey.
+        bands.extend((target == Target::Reality).then(|| band.clone().veil()));
+        bands.push(band.label(label));
+        means.push(if target == Target::Simulator { mean.dashed() } else { mean });
+    }
+    [bands, means].concat()
+}
+
 impl Picture<'_> {
     fn draw(&self, inputs: &[usize], between_sites: bool) -> Result<Figure> {
         let curves = match inputs {
@@ -110,16 +131,6 @@ impl Picture<'_> {
             let rows = index * count..(index + 1) * count;
             let curve =
                 |ys: &[f64], colour| Mark::line(rows.clone().map(|i| (along[i], ys[i])), colour);
-            let (mut bands, mut means) = (Vec::new(), Vec::new());
-            for (&Series(target, label, colour), own) in self.series.iter().zip(&predictions) {
-                let spans = rows.clone().map(|i| [along[i], own.lwr[i], own.upr[i]]);
-                let (band, mean) =
-                    (Mark::band(spans, colour), curve(&own.pred, colour).label(label));
-                // Blue over orange would turn grey.
-                bands.extend((target == Target::Reality).then(|| band.clone().veil()));
-                bands.push(band.label(label));
-                means.push(if target == Target::Simulator { mean.dashed() } else { mean });
-            }
             let ends = noisy.iter().flat_map(|own| [&own.lwr, &own.upr]);
             let ends = ends.map(|ys| curve(ys, GREY).size(0.7).label("range of a new observation"));
             let dots = self.dots(|site| line.contains(&site).then(|| sites[(site, k)]));
@@ -128,7 +139,10 @@ impl Picture<'_> {
                 .map(|(j, name)| format!("{name} = {}", self.source.spell(j, sites[(line[0], j)])));
             let mut axis = self.source.axis("", &data.experimental()[k]);
             along.iter().for_each(|&x| axis.include(x));
-            let marks = bands.into_iter().chain(means).chain([dots]).chain(ends);
+            let marks = bands(&self.series, &predictions, rows.clone(), |i| along[i])
+                .into_iter()
+                .chain([dots])
+                .chain(ends);
             self.panel(axis).with(marks).title(others.collect::<Vec<_>>().join(", "))
         };
         Ok(Figure::new(lines.iter().enumerate().map(panel).collect(), self.caption))

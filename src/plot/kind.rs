@@ -35,10 +35,12 @@ pub enum PlotKind {
     Surrogates,
     /// Where each start of the optimisation ended.
     Optima,
+    /// How much each component of several responses holds, and how well it is predicted.
+    Basis,
 }
 
 impl PlotKind {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 11] = [
         Self::Density,
         Self::Trace,
         Self::Fits,
@@ -49,6 +51,7 @@ impl PlotKind {
         Self::Profile,
         Self::Surrogates,
         Self::Optima,
+        Self::Basis,
     ];
 }
 

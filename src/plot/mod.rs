@@ -8,6 +8,7 @@ mod fits;
 mod kind;
 mod layout;
 mod optima;
+mod responses;
 mod select;
 mod source;
 mod surrogates;
@@ -58,7 +59,8 @@ impl<'a> Plot<'a> {
     }
 
     /// Shows only a class (`thetaS`), an element (`thetaS2`) or what belongs to a column. For
-    /// `fits`, `discrepancy`, `residuals` and `profile` it selects the input.
+    /// `fits`, `discrepancy`, `residuals` and `profile` it selects the input. Of several responses,
+    /// those and `validation` also take the name of one.
     pub fn parameter(self, name: &str) -> Self {
         Self { parameter: Some(name.to_owned()), ..self }
     }
@@ -82,22 +84,36 @@ impl<'a> Plot<'a> {
     pub(crate) fn figure(&self, source: &Source<'_>) -> Result<Figure> {
         let Self { fit, kind, site, .. } = *self;
         let (model, name) = (fit.model(), self.parameter.as_deref());
+        let is_scalar = model.data().is_scalar();
         ensure!(
             site.is_none() || kind == PlotKind::Profile,
             "only the plot `profile` takes a site, and `{kind}` does not"
         );
         ensure!(
-            name.is_none() || !matches!(kind, PlotKind::Validation | PlotKind::Surrogates),
+            name.is_none()
+                || !(matches!(kind, PlotKind::Basis | PlotKind::Surrogates)
+                    || (kind == PlotKind::Validation && is_scalar)),
             "the plot `{kind}` takes no parameter"
         );
         ensure!(
             model.site_surrogates().is_some()
                 || !matches!(kind, PlotKind::Profile | PlotKind::Surrogates),
-            "the plot `{kind}` shows on-site surrogates, and this model has none"
+            "the plot `{kind}` shows on-site surrogates{}",
+            if is_scalar {
+                ", and this model has none"
+            } else {
+                " of one response; for several, see `basis`"
+            }
         );
         let sampled = || select::parameters(model, name, |own: &Parameter| own.fixed().is_none());
         let experimental = || select::inputs(model, name, false);
+        let chosen = || responses::Chosen::new(source, name);
         match kind {
+            PlotKind::Basis => responses::basis(source),
+            PlotKind::Fits if !is_scalar => responses::fits(source, &chosen()?),
+            PlotKind::Discrepancy if !is_scalar => responses::discrepancy(source, &chosen()?),
+            PlotKind::Residuals if !is_scalar => responses::residuals(source, &chosen()?),
+            PlotKind::Validation if !is_scalar => responses::validation(source, &chosen()?),
             PlotKind::Density => density(fit, &sampled()?),
             PlotKind::Trace => trace(fit, &sampled()?, name.is_none()),
             PlotKind::Pairs => draws::pairs(fit, name.map_or(Ok(Vec::new()), |_| sampled())?),

@@ -8,10 +8,11 @@ use fbc_models::{Model, Parameter};
 /// The parameters of a class, an element or a column. A calibration column stands for its own
 /// value, not for the kernel's parameters along it.
 fn named<'a>(model: &'a Model, name: &str) -> Vec<&'a Parameter> {
-    let tests: [&dyn Fn(&Parameter) -> bool; 3] = [
-        &|own| own.name() == name || own.class() == name,
+    let tests: [&dyn Fn(&Parameter) -> bool; 4] = [
+        &|own| own.names().iter().any(|known| known == name),
         &|own| own.input() == Some(name) && own.is_calibration(),
         &|own| own.input() == Some(name),
+        &|own| own.response().is_some_and(|r| model.data().responses()[r].name() == name),
     ];
     let matches = tests.map(|test| model.parameters().iter().filter(|own| test(own)).collect());
     matches.into_iter().find(|found: &Vec<_>| !found.is_empty()).unwrap_or_default()

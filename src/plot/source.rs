@@ -1,10 +1,11 @@
 //! What several pictures of one fit need, computed once.
 
 use std::cell::OnceCell;
+use std::collections::HashMap;
 
 use fbc_core::Result;
 use fbc_gp::nalgebra::DMatrix;
-use fbc_models::{Data, Fit, Parameter, PredictOptions, Prediction};
+use fbc_models::{Data, Fit, Output, Parameter, PredictOptions, Prediction};
 use fbc_models::{Target, Validation};
 
 use super::draw::{Axis, grid};
@@ -22,6 +23,8 @@ pub(crate) struct Source<'a> {
     pub(crate) sites: DMatrix<f64>,
     /// The site and the response of each observation that is not missing.
     pub(crate) observations: Vec<(usize, f64)>,
+    /// What each of those observes.
+    pub(crate) outputs: Vec<Output>,
     options: PredictOptions,
     simulator: OnceCell<Result<Prediction>>,
     validation: OnceCell<Result<Validation>>,
@@ -31,16 +34,22 @@ impl<'a> Source<'a> {
     /// Its predictions mix at most `draws` draws.
     pub(crate) fn new(fit: &'a Fit, draws: usize) -> Self {
         let data = fit.model().data();
-        let (study, sites) = (fit.model().study(), fit.model().study().sites());
-        let observations =
-            study.observations().iter().map(|own| (own.site, data.field()[(own.row, 0)])).collect();
+        let rows: Vec<usize> =
+            fit.model().study().observations().iter().map(|own| own.row).collect();
+        let (inputs, mut numbers, mut firsts) =
+            (data.field().columns_range(1..), HashMap::new(), Vec::new());
+        let observe = |&row: &usize| {
+            let key: Vec<u64> = inputs.row(row).iter().map(|x| (x + 0.0).to_bits()).collect();
+            let site = *numbers.entry(key).or_insert(firsts.len());
+            firsts.extend((site == firsts.len()).then_some(row));
+            (site, data.field()[(row, 0)])
+        };
         Self {
             fit,
             data,
-            sites: DMatrix::from_fn(sites.len(), data.experimental().len(), |i, k| {
-                sites.get(i, &[]).given_x[k]
-            }),
-            observations,
+            observations: rows.iter().map(observe).collect(),
+            sites: inputs.select_rows(&firsts),
+            outputs: rows.iter().map(|&row| data.output(row)).collect(),
             options: PredictOptions::default().draws(fit.affordable_draws(draws)),
             simulator: OnceCell::new(),
             validation: OnceCell::new(),
@@ -66,7 +75,12 @@ impl<'a> Source<'a> {
 
     /// How far `y` is from `reference`: their difference, or on a log scale their ratio.
     pub(super) fn gap(&self, y: f64, reference: f64) -> f64 {
-        if self.is_log() { y / reference } else { y - reference }
+        self.gap_in(self.data.response(), y, reference)
+    }
+
+    /// That for one of several responses.
+    pub(super) fn gap_in(&self, response: &str, y: f64, reference: f64) -> f64 {
+        if self.data.is_log(response) { y / reference } else { y - reference }
     }
 
     /// Whether the response is on a log scale.
@@ -76,9 +90,14 @@ impl<'a> Source<'a> {
 
     /// An axis for the [`gap`](Self::gap)s that are called `what`.
     pub(super) fn gap_axis(&self, what: &str) -> Axis {
-        match self.is_log() {
-            true => Axis::new(format!("{what} {} (ratio)", self.data.response())).log(true),
-            false => Axis::new(format!("{what} {}", self.label(self.data.response()))),
+        self.gap_axis_of(self.data.response(), what)
+    }
+
+    /// That for one of several responses.
+    pub(super) fn gap_axis_of(&self, response: &str, what: &str) -> Axis {
+        match self.data.is_log(response) {
+            true => Axis::new(format!("{what} {response} (ratio)")).log(true),
+            false => Axis::new(format!("{what} {}", self.label(response))),
         }
     }
 
@@ -88,6 +107,19 @@ impl<'a> Source<'a> {
 
     pub(super) fn predict(&self, at: &DMatrix<f64>, target: Target) -> Result<Prediction> {
         self.fit.predict_with(at, &self.options.clone().target(target))
+    }
+
+    /// One output at each of these sites.
+    pub(super) fn predict_outputs(
+        &self,
+        sites: &[usize],
+        outputs: &[Output],
+        target: Target,
+    ) -> Result<Prediction> {
+        self.fit.predict_with(
+            &self.sites.select_rows(sites),
+            &self.options.clone().target(target).outputs(outputs),
+        )
     }
 
     /// The calibrated simulator at the sites.
@@ -112,9 +144,12 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// The estimated sd of the noise in the response's units or those of its logarithm, unless it was known.
-    pub(crate) fn noise_sd(&self) -> Option<f64> {
-        self.fit.noise_sd().filter(|_| self.data.noise_sd().is_none())
+    /// The estimated sd of a response's noise in its units or those of its logarithm, unless it was known.
+    pub(crate) fn noise_sd(&self, response: usize) -> Option<f64> {
+        let mut observations = self.fit.model().study().observations().iter().zip(&self.outputs);
+        let is_known =
+            observations.any(|(own, output)| output.response == response && own.variance.is_some());
+        self.fit.noise_sd_of(response).filter(|_| !is_known)
     }
 
     /// A value of experimental input `k`: its label, or as it was typed if that is short.

@@ -117,7 +117,7 @@ pub(super) fn accuracy(source: &Source<'_>) -> Figure {
             &present.map(|(sd, y)| if source.is_log() { sd / y } else { *sd }).collect::<Vec<_>>(),
         )
     });
-    let noise = known.or(source.noise_sd());
+    let noise = known.or(source.noise_sd(0));
     let response = if source.is_log() {
         format!("log {}", source.data.response())
     } else {

@@ -40,8 +40,11 @@ pub fn report(fit: &Fit) -> Result<String> {
         true => picture(title, Plot::new(fit, kind).figure(&source)),
         false => String::new(),
     };
-    let (inputs, others): (Vec<&Parameter>, Vec<&Parameter>) =
+    let (inputs, mut others): (Vec<&Parameter>, Vec<&Parameter>) =
         shown(fit).partition(|own| own.is_calibration());
+    // Many components have too many parameters to draw.
+    let is_crowded = others.len() > 48;
+    others.retain(|own| !is_crowded || own.component().is_none());
     let sampled = fit.run().is_some();
     let densities = |title: &str, parameters: &[&Parameter]| match parameters {
         [_, ..] if sampled => picture(title, density(fit, parameters)),
@@ -50,13 +53,17 @@ pub fn report(fit: &Fit) -> Result<String> {
     let traces =
         sampled.then(|| picture("Selected traces", trace(fit, &telling(fit, &summary), true)));
     let on_site = fit.model().site_surrogates().is_some();
-    let swept = swept(&source).filter(|_| source.sites.ncols() > 1 && !on_site);
+    let swept =
+        swept(&source).filter(|_| source.sites.ncols() > 1 && !on_site && source.data.is_scalar());
     let curves = swept.map(|k| {
         let input = &source.data.experimental()[k];
         let figure = Plot::new(fit, PlotKind::Fits).parameter(input).figure(&source);
         picture(&format!("Along {input}"), figure)
     });
-    let title = format!("Calibration of {}", source.data.response());
+    let title = match source.data.responses().len() {
+        ..=3 => format!("Calibration of {}", source.data.response()),
+        count => format!("Calibration of {count} responses"),
+    };
     let body = [
         heading(1, &title),
         lead::estimates(&source),
@@ -66,11 +73,16 @@ pub fn report(fit: &Fit) -> Result<String> {
         plot(true, "Data and predictions", PlotKind::Fits),
         curves.unwrap_or_default(),
         plot(source.has_discrepancy(), "Discrepancy", PlotKind::Discrepancy),
+        plot(fit.model().basis().is_some(), "Basis", PlotKind::Basis),
         plot(on_site, "Accuracy of the surrogates", PlotKind::Surrogates),
         plot(on_site && !inputs.is_empty(), "Profiles of the surrogates", PlotKind::Profile),
         heading(2, "Validation"),
         tables::validation(&source),
-        plot(true, "Sites left out", PlotKind::Validation),
+        plot(
+            true,
+            if source.data.is_scalar() { "Sites left out" } else { "Observations left out" },
+            PlotKind::Validation,
+        ),
         plot(true, "Residuals", PlotKind::Residuals),
         heading(2, "Parameters"),
         tables::parameters(&source, &summary),

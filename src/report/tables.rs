@@ -6,9 +6,10 @@ use fbc_core::stats;
 use fbc_core::text::significant;
 use fbc_mcmc::{ParameterSummary, Summary};
 use fbc_models::parts::{JointPrior, Role};
-use fbc_models::{Model, Parameter};
+use fbc_models::{Model, Parameter, Scores, Validation};
 
 use super::html::{note, table};
+use crate::nalgebra::DMatrix;
 use crate::plot::Source;
 
 const SCALES: &str = "Calibration inputs are in their columns' units. The other parameters are on \
@@ -19,6 +20,9 @@ pub(super) fn validation(source: &Source<'_>) -> String {
         Ok(check) => check,
         Err(error) => return note(&format!("The validation is left out: {error}.")),
     };
+    if !source.data.is_scalar() {
+        return validation_by_response(source, check);
+    }
     let response = source.data.response();
     let units = format!("in the units of {response}");
     let mut rows = vec![
@@ -35,7 +39,7 @@ pub(super) fn validation(source: &Source<'_>) -> String {
         ],
     ];
     let noise_units = if source.data.is_log(response) { "as a share of its value" } else { &units };
-    let noise = source.noise_sd().map(|sd| significant(sd, 3));
+    let noise = source.noise_sd(0).map(|sd| significant(sd, 3));
     rows.extend(
         noise.map(|sd| {
             ["Noise sd".into(), sd, format!("the noise of one observation, {noise_units}")]
@@ -45,6 +49,26 @@ pub(super) fn validation(source: &Source<'_>) -> String {
         "Each site is left out in turn, replicates and all, and predicted from the others. The \
         parameters are not refitted, so the figures are somewhat optimistic.",
     ) + &table(&[], 3, rows.into_iter().map(Vec::from))
+}
+
+fn validation_by_response(source: &Source<'_>, check: &Validation) -> String {
+    let row = |(r, own): (usize, &Scores)| {
+        vec![
+            source.label(&own.response),
+            source.outputs.iter().filter(|output| output.response == r).count().to_string(),
+            significant(own.rmse, 3),
+            format!("{:.0}%", 100.0 * own.coverage),
+            significant(own.log_score, 3),
+            source.noise_sd(r).map_or("known".into(), |sd| significant(sd, 3)),
+        ]
+    };
+    let header = ["response", "observations", "RMSE", "coverage", "log score", "noise sd"];
+    note(&format!(
+        "Each {} is left out in turn, and predicted from the others. The parameters are not refitted, so the \
+         figures are somewhat optimistic. Coverage is the share inside 95% intervals, and a higher log score is \
+         better. On a log scale, the noise is a share of the value.",
+        check.left_out
+    )) + &table(&header, 1, check.by_response.iter().enumerate().map(row))
 }
 
 fn names(parameter: &Parameter) -> Vec<String> {
@@ -101,11 +125,19 @@ pub(super) fn priors(model: &Model) -> String {
         cells.extend([prior(first), interval]);
         cells
     };
-    let rows = model.parameters().chunk_by(alike).map(row);
+    let is_held = |own: &Parameter| own.component().is_some() && own.fixed().is_some();
+    let rows = model.parameters().chunk_by(alike).filter(|group| !is_held(&group[0])).map(row);
+    let held = match model.parameters().iter().filter(|own| is_held(own)).count() {
+        0 => String::new(),
+        count => note(&format!(
+            "The components' surrogates have {count} fixed parameters, which `fit.json` lists."
+        )),
+    };
     let joint = |own: &dyn JointPrior| {
         note(&format!("These are multiplied by a joint prior: {}.", own.name()))
     };
     table(&["parameter", "input", "prior", "central 80%"], 3, rows)
+        + &held
         + &model.joint_priors().map(joint).collect::<String>()
 }
 
@@ -122,14 +154,42 @@ pub(super) fn data(source: &Source<'_>) -> String {
     ];
     let counts = counts
         .map(|(what, used, dropped)| vec![what.to_owned(), used.to_string(), dropped.to_string()]);
-    let roles = std::iter::once("response")
-        .chain(data.experimental().iter().map(|_| "experimental"))
-        .chain(data.calibration().iter().map(|_| "calibration"));
-    let names = std::iter::once(data.response()).chain(data.inputs().iter().map(String::as_str));
-    let column = |(j, (name, role)): (usize, (&str, &str))| {
-        let ranges = [data.sim(), data.field()].map(|rows| {
-            let used = (0..rows.nrows()).filter(|&i| j < rows.ncols() && !rows[(i, 0)].is_nan());
-            let values: Vec<f64> = used.map(|i| rows[(i, j)]).collect();
+    let used = |rows: &DMatrix<f64>, j: usize, keep: &dyn Fn(usize) -> bool| -> Vec<f64> {
+        (0..rows.nrows())
+            .filter(|&i| j < rows.ncols() && !rows[(i, 0)].is_nan() && keep(i))
+            .map(|i| rows[(i, j)])
+            .collect()
+    };
+    let mut all: Vec<(&str, String, [Vec<f64>; 2])> = Vec::new();
+    for (r, name) in data.response_names().into_iter().enumerate() {
+        let own = data.responses().get(r);
+        let runs = own.map_or(used(data.sim(), 0, &|_| true), |own| {
+            own.outputs().iter().copied().filter(|y| !y.is_nan()).collect()
+        });
+        let role = own.and_then(|own| own.grid()).map_or("response".into(), |grid| {
+            format!("response, a curve of {} points", grid.len())
+        });
+        all.push((
+            name,
+            role,
+            [runs, used(data.field(), 0, &|row| data.output(row).response == r)],
+        ));
+    }
+    let indices = || {
+        [&data.outputs(), &source.outputs]
+            .map(|outputs| outputs.iter().filter_map(|own| own.index).collect())
+    };
+    all.extend(data.index().map(|name| (name, "index".into(), indices())));
+    for (k, name) in data.inputs().iter().enumerate() {
+        let role = if k < data.experimental().len() { "experimental" } else { "calibration" };
+        all.push((
+            name,
+            role.into(),
+            [data.sim(), data.field()].map(|rows| used(rows, k + 1, &|_| true)),
+        ));
+    }
+    let columns = all.into_iter().map(|(name, role, values)| {
+        let ranges = values.map(|values| {
             match values.iter().map(|x| x.to_bits()).collect::<BTreeSet<_>>().len() {
                 0 => String::new(),
                 1 if data.is_categorical(name) => "1 level".into(),
@@ -139,8 +199,7 @@ pub(super) fn data(source: &Source<'_>) -> String {
         });
         let scale = if data.is_log(name) { ", on a log scale" } else { "" };
         [source.label(name), format!("{role}{scale}")].into_iter().chain(ranges).collect()
-    };
-    let columns = names.zip(roles).enumerate().map(column);
+    });
     table(&["rows", "used", "dropped, without a response"], 1, counts)
         + &table(&["column", "role", "in the runs", "in the field"], 2, columns)
 }
@@ -167,6 +226,11 @@ pub(super) fn settings(source: &Source<'_>) -> String {
         ("Discrepancy", model.bias().name().to_owned()),
         ("Noise", format!("{}, {size}", model.noise().name())),
     ];
+    rows.extend(
+        model
+            .has_long_curves()
+            .then(|| ("Long curves", "in low rank, to 1e-8 of the discrepancy's variance".into())),
+    );
     rows.extend(source.fit.optima().map(|own| ("Starts", own.log_densities().len().to_string())));
     if let Some(run) = source.fit.run() {
         let lengths = run.lengths();

@@ -18,8 +18,13 @@ use super::number::Mark;
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Columns {
-    #[serde(skip_serializing)]
+    /// One name, or several with commas between.
+    #[serde(skip_serializing, deserialize_with = "joined")]
     pub response: Option<String>,
+    #[serde(skip_serializing)]
+    pub index: Option<String>,
+    #[serde(skip_serializing)]
+    pub clip: bool,
     #[serde(skip_serializing)]
     pub experimental: Option<Vec<String>>,
     #[serde(skip_serializing)]
@@ -42,6 +47,9 @@ pub(crate) struct Columns {
     pub(super) decimal: Option<Mark>,
     #[serde(skip_serializing)]
     pub(super) sheet: Option<String>,
+    /// What a file of the noise's standard deviations is relative to.
+    #[serde(skip)]
+    pub folder: PathBuf,
 }
 
 /// An array of words or numbers, or one string of them with commas between.
@@ -66,6 +74,20 @@ fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Er
     })
 }
 
+/// A string, or an array of them as one list.
+fn joined<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a name, or a list of names")]
+    enum Names {
+        One(String),
+        List(Vec<String>),
+    }
+    Ok(match Names::deserialize(deserializer)? {
+        Names::One(name) => Some(name),
+        Names::List(names) => (!names.is_empty()).then(|| names.join(",")),
+    })
+}
+
 impl Columns {
     /// How values are written, for a fit's further tables. They need not be sheets of the same name.
     pub(crate) fn for_other_tables(&self) -> Self {
@@ -79,8 +101,12 @@ impl Columns {
 
     /// The columns that were given a role: the response, experimental and calibration inputs.
     pub(crate) fn listed(&self) -> Vec<String> {
-        let inputs = self.experimental.iter().chain(&self.calibration).flatten();
-        self.response.iter().chain(inputs).cloned().collect()
+        [self.response.as_slice(), &self.inputs()].concat()
+    }
+
+    /// Those of them that are inputs.
+    pub(crate) fn inputs(&self) -> Vec<String> {
+        self.experimental.iter().chain(&self.calibration).flatten().cloned().collect()
     }
 }
 

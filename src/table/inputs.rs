@@ -6,7 +6,7 @@ use fbc_core::Result;
 
 use super::aside::Content;
 use super::calendar::Calendar;
-use super::dates::{self, Order};
+use super::dates::{self, Moment, Order};
 use super::layout::Table;
 use super::names::{self, counted, list};
 use super::study::ignored;
@@ -25,7 +25,7 @@ pub(crate) struct Habits {
 }
 
 impl Habits {
-    fn open(&self, path: &Path, names: &[String]) -> Result<Table> {
+    pub(super) fn open(&self, path: &Path, names: &[String]) -> Result<Table> {
         let expected: Vec<String> =
             names.iter().chain(self.aliases.iter().map(|pair| &pair.1)).cloned().collect();
         let mut table = Table::open(path, &self.columns, &expected)?;
@@ -43,15 +43,29 @@ impl Habits {
         if let Some((_, labels)) = self.labels.iter().find(|pair| pair.0 == name) {
             return Ok((column, Kind::Level(labels)));
         }
-        let origin = self
-            .origins
-            .iter()
-            .find(|pair| pair.0 == name)
-            .and_then(|pair| dates::parse(&pair.1, Order::Dmy));
-        let calendar = origin.map(|origin| {
+        let calendar = self.origin(name).map(|origin| {
             table.calendar(column).map(|own| own.map(|own| Calendar { origin, ..own }))
         });
         Ok((column, calendar.transpose()?.flatten().map_or(Kind::Input, Kind::Date)))
+    }
+
+    pub(super) fn origin(&self, name: &str) -> Option<Moment> {
+        dates::parse(&self.origins.iter().find(|pair| pair.0 == name)?.1, Order::Dmy)
+    }
+
+    pub(super) fn read_runs(
+        &self,
+        table: &mut Table,
+        response: &str,
+        inputs: &[String],
+    ) -> Result<Numbers> {
+        let found = select(table, &[&[response.to_owned()], inputs].concat(), &[])?;
+        let inputs =
+            found[1..].iter().zip(inputs).map(|(&column, name)| self.kind(table, column, name));
+        let wanted = std::iter::once(Ok((found[0], Kind::Response)))
+            .chain(inputs)
+            .collect::<Result<Vec<_>>>()?;
+        table.read(&wanted)
     }
 }
 
@@ -62,15 +76,11 @@ pub(crate) fn read_runs(
     inputs: &[String],
     like: &Habits,
 ) -> Result<Numbers> {
-    let names = [&[response.to_owned()], inputs].concat();
-    let mut table = like.open(path, &names)?;
-    let found = select(&mut table, &names, &[])?;
-    let inputs =
-        found[1..].iter().zip(inputs).map(|(&column, name)| like.kind(&table, column, name));
-    let wanted = std::iter::once(Ok((found[0], Kind::Response)))
-        .chain(inputs)
-        .collect::<Result<Vec<_>>>()?;
-    table.read(&wanted)
+    like.read_runs(
+        &mut like.open(path, &[&[response.to_owned()], inputs].concat())?,
+        response,
+        inputs,
+    )
 }
 
 /// The `required` columns, then the `optional` ones if all are there, and notes for the user.
@@ -81,17 +91,47 @@ pub(crate) fn read_inputs(
     optional: &[String],
     like: &Habits,
 ) -> Result<(Numbers, Vec<String>)> {
+    read_points(path, required, optional, None, like).map(|(numbers, _, notes)| (numbers, notes))
+}
+
+/// [`read_inputs`] with the values of an `index` between, if the table has it. Those may be NaN.
+pub(crate) fn read_points(
+    path: &Path,
+    required: &[String],
+    optional: &[String],
+    index: Option<&str>,
+    like: &Habits,
+) -> Result<(Numbers, Option<Vec<f64>>, Vec<String>)> {
     let names = [required, optional].concat();
-    let mut table = like.open(path, &names)?;
+    let mut table = like
+        .open(path, &names.iter().cloned().chain(index.map(str::to_owned)).collect::<Vec<_>>())?;
+    let column = match table.has_header {
+        true => index.and_then(|name| names::find(name, &table.names)),
+        false => Some(required.len()).filter(|&last| table.names.len() == last + 1),
+    };
+    let mut along = None;
+    if let Some((name, column)) = index.zip(column) {
+        let calendar =
+            if let Kind::Date(own) = like.kind(&table, column, name)?.1 { Some(own) } else { None };
+        along = Some(table.read(&[(column, Kind::Index(calendar))])?.values);
+        table.forget(&[column]);
+    }
     let found = select(&mut table, required, optional)?;
+    if let Some(name) = index.filter(|_| found.is_empty() && along.is_none()) {
+        return Err(table.lacks(name, "which is the index; for the whole grid, leave out --at"));
+    }
     let wanted = found.iter().zip(&names).map(|(&column, name)| like.kind(&table, column, name));
     let wanted = wanted.collect::<Result<Vec<_>>>()?;
     let numbers = table.read(&wanted)?;
-    let used: Vec<String> = found.iter().map(|&column| table.names[column].clone()).collect();
-    let summary =
-        format!("{}: {}; inputs {}", table.source.file, counted(numbers.rows, "row"), list(&used));
-    let notes = std::iter::once(summary).chain(table.notes()).chain(ignored(&table, &wanted));
-    Ok((numbers, notes.collect()))
+    let mut used: Vec<String> = found.iter().map(|&column| table.names[column].clone()).collect();
+    used.extend(index.filter(|_| along.is_some()).map(str::to_owned));
+    let unread = ignored(&table, &wanted);
+    table
+        .source
+        .notes
+        .insert(0, format!("{}; inputs {}", counted(numbers.rows, "row"), list(&used)));
+    table.source.notes.extend(unread);
+    Ok((numbers, along, table.notes().collect()))
 }
 
 /// How a column's numbers were written.

@@ -129,6 +129,15 @@ impl Table {
         self.places.remove(column);
     }
 
+    /// Forgets columns without a note.
+    pub fn forget(&mut self, columns: &[usize]) {
+        let mut is_kept = vec![true; self.names.len()];
+        columns.iter().for_each(|&column| is_kept[column] = false);
+        let all = std::mem::take(&mut self.names).into_iter().zip(std::mem::take(&mut self.places));
+        (self.names, self.places) =
+            all.zip(is_kept).filter_map(|(own, is_kept)| is_kept.then_some(own)).unzip();
+    }
+
     /// The columns with the given names, or an error that says what `role` a missing one has.
     pub fn require(&self, wanted: &[String], role: &str) -> Result<Vec<usize>> {
         let found = wanted.iter().zip(names::pair(wanted, &self.names));
@@ -176,7 +185,9 @@ impl Table {
 
     /// What was noticed while reading, each line led by the file's name.
     pub fn notes(&self) -> impl Iterator<Item = String> {
-        self.source.notes.iter().map(|note| format!("{}: {note}", self.source.file))
+        let notes = &self.source.notes;
+        let firsts = notes.iter().enumerate().filter(|(k, note)| !notes[..*k].contains(note));
+        firsts.map(|(_, note)| format!("{}: {note}", self.source.file))
     }
 }
 

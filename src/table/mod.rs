@@ -4,12 +4,14 @@
 //! `split`), its first rows show where the names and the data are (`header`, `units`, `layout`), and
 //! the wanted columns become numbers (`decimal`, `number`, `dates`, `calendar`, `levels`, `values`). `inputs`
 //! and `study` decide which columns are wanted, the latter through `outputs` and `settle`, which
-//! calls on `aside`, `position`, `response` and `roles`.
+//! calls on `aside`, `position`, `response` and `roles`. `several` does that for several responses, and
+//! `noise` and `covariance` read what is known of the errors.
 
 mod aside;
 mod calendar;
 mod categories;
 mod columns;
+mod covariance;
 mod dates;
 mod decimal;
 mod decode;
@@ -20,12 +22,14 @@ mod layout;
 mod levels;
 mod limits;
 mod names;
+mod noise;
 mod number;
 mod outputs;
 mod position;
 mod response;
 mod roles;
 mod settle;
+mod several;
 mod source;
 mod split;
 mod study;
@@ -38,9 +42,11 @@ mod xlsx;
 
 pub(crate) use aside::Guessing;
 pub(crate) use columns::Columns;
+pub(crate) use covariance::read_covariance;
 pub(crate) use dates::{Order, spell_days};
-pub(crate) use inputs::{Habits, Spelling, read_all, read_inputs, read_runs};
+pub(crate) use inputs::{Habits, Spelling, read_all, read_inputs, read_points, read_runs};
 pub(crate) use names::{counted, find as find_name};
+pub(crate) use several::{Several, read_further, snapped};
 pub(crate) use source::read_text;
 pub(crate) use study::{Study, read_study};
 pub(crate) use write::CsvText;
@@ -58,6 +64,20 @@ pub(crate) struct Numbers {
 }
 
 impl Numbers {
+    fn select(&self, rows: &[usize]) -> Self {
+        let values = rows
+            .iter()
+            .flat_map(|row| &self.values[row * self.columns..][..self.columns])
+            .copied()
+            .collect();
+        Self {
+            rows: rows.len(),
+            columns: self.columns,
+            values,
+            lines: rows.iter().map(|&row| self.lines[row]).collect(),
+        }
+    }
+
     pub(crate) fn into_matrix(self) -> DMatrix<f64> {
         DMatrix::from_row_iterator(self.rows, self.columns, self.values)
     }

@@ -1,6 +1,6 @@
 //! Runs whose inputs and outputs are in two files.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use fbc_core::{Result, ensure};
 use fbc_models::checks::{flag, is_counter_name};
@@ -22,37 +22,10 @@ pub(super) fn join(
     let keys = identifiers(sim, outputs);
     let column = response(sim, outputs, field, columns, &keys)?;
     let numbers = outputs.read(&[(column, Kind::Response)])?;
-    let (rows, how) = match keys[..] {
-        [] => (by_row(sim, outputs, numbers.rows)?, "by row".to_owned()),
-        _ => {
-            let on = keys.iter().map(|key| sim.places.iter().position(|&place| place == key.0));
-            let on: Vec<String> = on
-                .map(|column| column.map_or("the index".into(), |column| sim.label(column)))
-                .collect();
-            (by_key(sim, outputs, &keys)?, format!("on {}", on.join(", ")))
-        }
-    };
-    let lost = rows.iter().filter(|row| row.is_none()).count();
-    outputs.source.notes.push(format!("joined to {} {how}", sim.source.file));
-    outputs.source.notes.extend(
-        (lost > 0).then(|| format!("has no row for {}, which thus failed", counted(lost, "run"))),
-    );
-    let others = (0..outputs.names.len())
-        .filter(|&other| other != column && keys.iter().all(|key| key.1 != outputs.places[other]));
-    let others: Vec<String> = others.map(|other| outputs.label(other)).collect();
-    outputs
-        .source
-        .notes
-        .extend((!others.is_empty()).then(|| format!("ignored {}", others.join(", "))));
-
-    // An identifier that is not named like one may be an input as well.
-    let (contents, listed) = (sim.contents(), columns.listed());
-    if let [(place, _)] = keys[..]
-        && let Some(key) = sim.places.iter().position(|&own| own == place)
-        && (is_counter_name(&sim.names[key]) || contents[key] == Content::Text)
-        && names::find(&sim.names[key], &listed).is_none()
-    {
-        sim.leave_out(key, "which identifies the runs");
+    let mut rows = vec![None; sim.data().count()];
+    let unread = (0..outputs.names.len()).filter(|&other| other != column).collect();
+    for (row, run) in link(sim, outputs, columns, &keys, unread, None)?.into_iter().enumerate() {
+        rows[run] = Some(row);
     }
     let name = match (sim.has_header, outputs.has_header) {
         (false, _) => String::new(),
@@ -76,6 +49,68 @@ pub(super) fn join(
     Ok(rows.iter().map(|row| row.map_or(0, |row| numbers.lines[row])).collect())
 }
 
+/// The row of `sim` that each row of `outputs` belongs to, once both have given up their responses.
+/// With an `index`, a run has many rows.
+pub(super) fn owners(
+    sim: &mut Table,
+    outputs: &mut Table,
+    columns: &Columns,
+    index: Option<&[f64]>,
+) -> Result<Vec<usize>> {
+    let mut keys = identifiers(sim, outputs);
+    // An unnamed index may number the rows of a long table, and not its runs.
+    keys.retain(|own| {
+        index.is_none() || Some(own.1) != outputs.index || {
+            let firsts: Vec<String> =
+                outputs.data().take(2).map(|row| key(row.text(own.1))).collect();
+            firsts.first() == firsts.last()
+        }
+    });
+    let unread = (0..outputs.names.len()).collect();
+    link(sim, outputs, columns, &keys, unread, index)
+}
+
+/// Does that by the `keys`, and notes how. An identifier is then no input.
+fn link(
+    sim: &mut Table,
+    outputs: &mut Table,
+    columns: &Columns,
+    keys: &[(usize, usize)],
+    mut unread: Vec<usize>,
+    index: Option<&[f64]>,
+) -> Result<Vec<usize>> {
+    let (owners, how) = match keys {
+        [] => (by_row(sim, outputs, index)?, "by row".to_owned()),
+        _ => {
+            let on = keys.iter().map(|key| sim.places.iter().position(|&place| place == key.0));
+            let on: Vec<String> = on
+                .map(|column| column.map_or("the index".into(), |column| sim.label(column)))
+                .collect();
+            (by_key(sim, outputs, keys, index.is_some())?, format!("on {}", on.join(", ")))
+        }
+    };
+    let lost = sim.data().count() - owners.iter().collect::<HashSet<_>>().len();
+    unread.retain(|&other| keys.iter().all(|key| key.1 != outputs.places[other]));
+    let unread: Vec<String> =
+        unread.into_iter().map(|other| outputs.names[other].clone()).collect();
+    let notes = &mut outputs.source.notes;
+    notes.push(format!("joined to {} {how}", sim.source.file));
+    notes.extend(
+        (lost > 0).then(|| format!("has no row for {}, which thus failed", counted(lost, "run"))),
+    );
+    notes.extend((!unread.is_empty()).then(|| format!("ignored {}", list(&unread))));
+    // An identifier that is not named like one may be an input as well.
+    let (contents, listed) = (sim.contents(), columns.listed());
+    if let [(place, _)] = keys[..]
+        && let Some(key) = sim.places.iter().position(|&own| own == place)
+        && (is_counter_name(&sim.names[key]) || contents[key] == Content::Text)
+        && names::find(&sim.names[key], &listed).is_none()
+    {
+        sim.leave_out(key, "which identifies the runs");
+    }
+    Ok(owners)
+}
+
 /// The places, in the two tables, of the columns that tell which output belongs to which run.
 fn identifiers(sim: &Table, outputs: &Table) -> Vec<(usize, usize)> {
     if !(sim.has_header && outputs.has_header) {
@@ -85,7 +120,7 @@ fn identifiers(sim: &Table, outputs: &Table) -> Vec<(usize, usize)> {
     let shared: Vec<(usize, usize)> = twins.filter_map(|(own, twin)| Some((own, twin?))).collect();
     let contents = sim.contents();
     let is_unique = |own: usize| {
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         sim.data().all(|row| seen.insert(key(row.text(sim.places[own]))))
     };
     let counter = |table: &Table| table.names.iter().position(|name| is_counter_name(name));
@@ -102,7 +137,7 @@ fn identifiers(sim: &Table, outputs: &Table) -> Vec<(usize, usize)> {
 }
 
 /// A cell as it is compared: `7`, `007` and `7.0` are one run.
-fn key(text: &str) -> String {
+pub(super) fn key(text: &str) -> String {
     Some(rough_value(text))
         .filter(|value| value.abs() < 1e15)
         .map_or(text.to_owned(), |value| value.to_string())
@@ -156,20 +191,35 @@ fn response(
     }
 }
 
-fn by_row(sim: &Table, outputs: &Table, count: usize) -> Result<Vec<Option<usize>>> {
-    let runs = sim.data().count();
+/// Without an identifier the rows are in order, and an index starts again with each run.
+fn by_row(sim: &Table, outputs: &Table, index: Option<&[f64]>) -> Result<Vec<usize>> {
+    let (runs, rows) = (sim.data().count(), outputs.data().count());
+    let mut owners: Vec<usize> = (0..rows).collect();
+    if let Some(index) = index.filter(|_| rows != runs) {
+        let (mut run, mut last) = (0, f64::NAN);
+        for (owner, &t) in owners.iter_mut().zip(index) {
+            run += usize::from(t < last);
+            (*owner, last) = (run, if t.is_nan() { last } else { t });
+        }
+    }
+    let count = owners.last().map_or(0, |last| last + 1);
     ensure!(
         runs == count,
-        "{} has {} and {} has {count}, and no shared column tells which belong together; give both a column such as `run`, or write NA for a failed run",
+        "{} has {} and {} has {}, and no shared column tells which belong together; give both a column such as `run`, or write NA for a failed run",
         sim.source.file,
         counted(runs, "row"),
-        outputs.source.file
+        outputs.source.file,
+        if index.is_some() { counted(count, "rising curve") } else { count.to_string() }
     );
-    Ok((0..count).map(Some).collect())
+    Ok(owners)
 }
 
-/// The row of the outputs that each run has.
-fn by_key(sim: &Table, outputs: &Table, keys: &[(usize, usize)]) -> Result<Vec<Option<usize>>> {
+fn by_key(
+    sim: &Table,
+    outputs: &Table,
+    keys: &[(usize, usize)],
+    is_long: bool,
+) -> Result<Vec<usize>> {
     let read = |table: &Table, place: fn(&(usize, usize)) -> usize| -> Vec<(String, usize)> {
         let joined = |row: &super::split::Row<'_>| {
             keys.iter().map(|pair| key(row.text(place(pair)))).collect::<Vec<_>>().join(", ")
@@ -178,12 +228,12 @@ fn by_key(sim: &Table, outputs: &Table, keys: &[(usize, usize)]) -> Result<Vec<O
     };
     let (runs, results) = (read(sim, |pair| pair.0), read(outputs, |pair| pair.1));
     if runs.iter().map(|run| &run.0).eq(results.iter().map(|result| &result.0)) {
-        return Ok((0..runs.len()).map(Some).collect());
+        return Ok((0..runs.len()).collect());
     }
     let twice = |table: &Table, (key, line): &(String, usize)| {
         table.source.error_at(
             *line,
-            format!("`{}` identifies an earlier row too; keep one row for each run", excerpt(key)),
+            format!("`{}` identifies an earlier row too; keep one row for each run, or give --index if the rows are the points of a curve", excerpt(key)),
         )
     };
     let mut places = HashMap::new();
@@ -192,8 +242,8 @@ fn by_key(sim: &Table, outputs: &Table, keys: &[(usize, usize)]) -> Result<Vec<O
             return Err(twice(sim, run));
         }
     }
-    let mut rows = vec![None; runs.len()];
-    for (index, result) in results.iter().enumerate() {
+    let (mut owners, mut is_taken) = (Vec::new(), vec![false; runs.len()]);
+    for result in &results {
         let run = places.get(&result.0).ok_or_else(|| {
             outputs.source.error_at(
                 result.1,
@@ -204,9 +254,10 @@ fn by_key(sim: &Table, outputs: &Table, keys: &[(usize, usize)]) -> Result<Vec<O
                 ),
             )
         })?;
-        if rows[*run].replace(index).is_some() {
+        if std::mem::replace(&mut is_taken[*run], !is_long) {
             return Err(twice(outputs, result));
         }
+        owners.push(*run);
     }
-    Ok(rows)
+    Ok(owners)
 }

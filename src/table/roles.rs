@@ -97,7 +97,8 @@ pub(super) fn find_noise(field: &Table, name: &str) -> Result<usize> {
         "{} needs a header, for `noise_sd` to name `{name}`",
         field.source.file
     );
-    names::find(name, &field.names).ok_or_else(|| field.lacks(name, "which `noise_sd` names"))
+    names::find(name, &field.names)
+        .ok_or_else(|| field.lacks(name, "which `noise_sd` names, and no such file"))
 }
 
 /// The field's response, given that the simulator's is its first column.

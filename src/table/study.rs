@@ -10,7 +10,9 @@ use super::calendar::Calendar;
 use super::categories::{Category, categories};
 use super::layout::{Table, headings};
 use super::names::{self, counted, list};
+use super::noise::{Cell, Cells, Known};
 use super::settle::settle;
+use super::several::{self, Several};
 use super::source::Source;
 use super::values::Kind;
 use super::{Columns, Numbers, outputs};
@@ -25,7 +27,10 @@ pub(crate) struct Study {
     pub sim: Numbers,
     /// The response, then the experimental inputs.
     pub field: Numbers,
-    /// One per field row; positive and finite wherever the response is present.
+    /// With these, the runs' response is a stand-in, and the field has a row for each number.
+    pub several: Option<Several>,
+    pub cells: Cells,
+    /// One per field row; positive and finite wherever the response is present and its noise known.
     pub noise_sd: Option<Vec<f64>>,
     /// By column: units, the dates that days are counted from, and the field's own names.
     pub units: Vec<(String, String)>,
@@ -47,7 +52,7 @@ pub(crate) struct Place {
 }
 
 impl Place {
-    fn new(source: &Source, lines: Vec<usize>) -> Self {
+    pub(super) fn new(source: &Source, lines: Vec<usize>) -> Self {
         Self {
             file: source.file.clone(),
             noun: if source.worksheet { "row" } else { "line" },
@@ -57,52 +62,136 @@ impl Place {
 
     /// These rows, as the user would call them.
     pub(crate) fn of(&self, rows: &[usize]) -> String {
-        format!(
-            "{}, {}",
-            self.file,
-            fbc_core::text::numbered(self.noun, rows.iter().map(|&row| self.lines[row]))
-        )
+        let mut lines: Vec<usize> = rows.iter().map(|&row| self.lines[row]).collect();
+        lines.dedup();
+        format!("{}, {}", self.file, fbc_core::text::numbered(self.noun, lines.into_iter()))
     }
 }
 
-/// Reads both tables. `noise_column` names a field column of known standard deviations.
+/// The files of a study.
+pub(super) struct Tables {
+    pub sim: Table,
+    pub field: Table,
+    pub outputs: Option<Table>,
+}
+
+impl Tables {
+    fn open(
+        sim: &Path,
+        field: &Path,
+        columns: &Columns,
+        guessing: Option<&Guessing>,
+    ) -> Result<Self> {
+        let named = [columns.listed(), columns.ignore.clone()].concat();
+        if let Some(name) = names::repeated(&named) {
+            return Err(Error::Input(format!(
+                "`{name}` is named twice among the roles and the ignored columns; a column has one role"
+            )));
+        }
+        let (sim, field) = (Source::open(sim, columns)?, Source::open(field, columns)?);
+        let several = columns
+            .response
+            .iter()
+            .filter(|list| list.contains(','))
+            .flat_map(|list| list.split(','));
+        let several = several.map(str::to_owned).chain(columns.index.clone()).collect();
+        let named =
+            [named, several, guessing.map(|own| own.named.clone()).unwrap_or_default()].concat();
+        let [of_sim, of_field] =
+            [&sim, &field].map(|source| [headings(source), named.clone()].concat());
+        let (sim, field) = (Table::new(sim, &of_field)?, Table::new(field, &of_sim)?);
+        let outputs = columns
+            .outputs
+            .as_ref()
+            .map(|path| Table::open(path, columns, &[of_sim, of_field].concat()));
+        Ok(Self { sim, field, outputs: outputs.transpose()? })
+    }
+
+    /// The runs' table, then that of their outputs.
+    pub fn of_runs(&self) -> impl Iterator<Item = &Table> {
+        std::iter::once(&self.sim).chain(&self.outputs)
+    }
+}
+
+/// Reads both tables. `noise` is the text of `noise_sd`, unless that is one number.
 pub(crate) fn read_study(
     sim: &Path,
     field: &Path,
     columns: &Columns,
-    noise_column: Option<&str>,
+    noise: Option<&str>,
     guessing: Option<&Guessing>,
 ) -> Result<Study> {
-    let named = [columns.listed(), columns.ignore.clone()].concat();
-    if let Some(name) = names::repeated(&named) {
-        return Err(Error::Input(format!(
-            "`{name}` is named twice among the roles and the ignored columns; a column has one role"
-        )));
+    let tables = Tables::open(sim, field, columns, guessing)?;
+    let noise = Known::new(noise, &tables.field, columns);
+    let guessing = guessing
+        .map(|own| Guessing { named: [own.named.clone(), noise.columns()].concat(), ..*own });
+    if let Some(choice) = several::choose(&tables, columns)? {
+        return several::read(tables, choice, columns.clone(), &noise, guessing.as_ref());
     }
-    let (sim, field) = (Source::open(sim, columns)?, Source::open(field, columns)?);
-    let named = [named, guessing.map(|own| own.named.clone()).unwrap_or_default()].concat();
-    let [of_sim, of_field] =
-        [&sim, &field].map(|source| [headings(source), named.clone()].concat());
-    let (mut sim, mut field) = (Table::new(sim, &of_field)?, Table::new(field, &of_sim)?);
+    let hint = several::hint(&tables.sim);
+    read_scalar(tables, columns.clone(), &noise, guessing.as_ref()).map_err(|error| match hint {
+        Some(hint) => Error::Input(format!("{error}{hint}")),
+        None => error,
+    })
+}
 
-    let (mut columns, mut joined, mut notes) = (columns.clone(), None, Vec::new());
-    if let Some(path) = columns.outputs.clone() {
-        let mut outputs = Table::open(&path, &columns, &[of_sim, of_field].concat())?;
-        let lines = outputs::join(&mut sim, &mut outputs, &field, &columns)?;
+fn read_scalar(
+    tables: Tables,
+    mut columns: Columns,
+    noise: &Known,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
+    let Tables { mut sim, mut field, mut outputs } = tables;
+    let mut joined = None;
+    if let Some(outputs) = &mut outputs {
+        let lines = outputs::join(&mut sim, outputs, &field, &columns)?;
         columns.ignore.retain(|name| {
             names::find(name, &outputs.names).is_none() || names::find(name, &sim.names).is_some()
         });
         joined = Some(Place::new(&outputs.source, lines));
-        notes.extend(outputs.notes());
     }
+    let mut study = read_columns(
+        &mut sim,
+        &mut field,
+        columns,
+        noise.columns().first().map(String::as_str),
+        guessing,
+    )?;
+    let response = std::slice::from_ref(&study.response);
+    study.noise_sd =
+        noise.resolve(&study.cells, response, study.noise_sd.as_slice(), &mut field)?;
+    let lead = [
+        summary(&sim, &study.sim, "simulator run"),
+        summary(&field, &study.field, "field observation"),
+        format!(
+            "response {}; experimental inputs {}; calibration inputs {}",
+            list(response),
+            list(&study.experimental),
+            list(&study.calibration)
+        ),
+    ];
+    study.notes.splice(0..0, lead);
+    study.notes.extend(outputs.iter().chain([&sim, &field]).flat_map(Table::notes));
+    joined.into_iter().for_each(|place| study.places[0] = place);
+    Ok(study)
+}
+
+/// Settles the roles of tables with one response, and reads them. The tables keep their own notes.
+pub(super) fn read_columns(
+    sim: &mut Table,
+    field: &mut Table,
+    columns: Columns,
+    noise_column: Option<&str>,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
     let (asked, may_guess) =
         (columns.categorical.clone(), guessing.is_some() && columns.experimental.is_none());
-    let (roles, noise, aliases) = settle(&mut sim, &mut field, columns, noise_column, guessing)?;
-    let categorical = categories([&sim, &field], &roles, &asked, &aliases, may_guess)?;
+    let (roles, noise, aliases) = settle(sim, field, columns, noise_column, guessing)?;
+    let categorical = categories([sim, field], &roles, &asked, &aliases, may_guess)?;
 
     let (mut sim_wanted, mut field_wanted) =
         (vec![(roles.sim[0], Kind::Response)], vec![(roles.field[0], Kind::Response)]);
-    let (mut units, mut origins) = (Vec::new(), Vec::new());
+    let (mut units, mut origins, mut notes) = (Vec::new(), Vec::new(), roles.notes.clone());
     for (k, name) in roles.names.iter().enumerate() {
         let (own, other) = (roles.sim[k], roles.field.get(k).copied());
         let (of_runs, of_field) = (sim.unit(own), other.and_then(|other| field.unit(other)));
@@ -140,39 +229,38 @@ pub(crate) fn read_study(
     let noise_sd = noise.map(|_| take_last_column(&mut observations));
 
     let (experimental, calibration) = roles.names[1..].split_at(roles.field.len() - 1);
-    check_variation(&sim, &runs, calibration)?;
-    let lead = [
-        summary(&sim, &runs, "simulator run"),
-        summary(&field, &observations, "field observation"),
-        format!(
-            "response {}; experimental inputs {}; calibration inputs {}",
-            list(&roles.names[..1]),
-            list(experimental),
-            list(calibration)
-        ),
-    ];
-    notes.splice(0..0, lead.into_iter().chain(roles.notes));
+    check_variation(sim, &runs, calibration)?;
     notes.extend(
         origins.iter().map(|(name, origin)| format!("`{name}` is read as days since {origin}")),
     );
     notes.extend(noise.map(|column| {
         format!("{}: {} is the noise's standard deviation", field.source.file, field.label(column))
     }));
-    for (table, wanted) in [(&sim, &sim_wanted), (&field, &field_wanted)] {
-        notes.extend(table.notes().chain(ignored(table, wanted)));
+    for (table, wanted) in [(&mut *sim, &sim_wanted), (&mut *field, &field_wanted)] {
+        let note = ignored(table, wanted);
+        table.source.notes.extend(note);
     }
+    let named = |&column: &usize| (field.names[column].clone(), field.places[column]);
+    let cell = |(row, values): (usize, &[f64])| {
+        let is_given = !values[0].is_nan();
+        Cell { row, strip: 0, response: 0, is_given, is_used: is_given }
+    };
+    let cells = Cells {
+        strips: vec![named(&roles.field[0])],
+        keys: roles.field[1..].iter().map(named).collect(),
+        rows: observations.rows,
+        all: observations.values.chunks(observations.columns).enumerate().map(cell).collect(),
+    };
     let of_runs = Place::new(&sim.source, runs.lines.clone());
     Ok(Study {
         response: roles.names[0].clone(),
         experimental: experimental.to_vec(),
         calibration: calibration.to_vec(),
-        places: [
-            joined.unwrap_or_else(|| of_runs.clone()),
-            of_runs,
-            Place::new(&field.source, observations.lines.clone()),
-        ],
+        places: [of_runs.clone(), of_runs, Place::new(&field.source, observations.lines.clone())],
         sim: runs,
         field: observations,
+        several: None,
+        cells,
         noise_sd,
         units,
         origins,
@@ -216,9 +304,8 @@ pub(super) fn ignored(table: &Table, wanted: &[(usize, Kind<'_>)]) -> Option<Str
     let names: Vec<String> = unread.map(|column| table.label(column)).collect();
     let more =
         if names.len() > 24 { format!(" and {} more", names.len() - 24) } else { String::new() };
-    (!names.is_empty()).then(|| {
-        format!("{}: ignored {}{more}", table.source.file, names[..names.len().min(24)].join(", "))
-    })
+    (!names.is_empty())
+        .then(|| format!("ignored {}{more}", names[..names.len().min(24)].join(", ")))
 }
 
 fn take_last_column(numbers: &mut Numbers) -> Vec<f64> {

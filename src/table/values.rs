@@ -20,6 +20,8 @@ pub(super) enum Kind<'a> {
     Input,
     /// An input that is a date or a time.
     Date(Calendar),
+    /// Finite or missing, as a number or a date.
+    Index(Option<Calendar>),
     /// An input that is one of these labels.
     Level(&'a [String]),
     /// Positive and finite, unless the response is missing.
@@ -141,7 +143,10 @@ fn cell_value(
             )
         });
     }
-    if let Kind::Date(calendar) = kind {
+    if matches!(kind, Kind::Index(_)) && number::is_missing(text) {
+        return Ok(f64::NAN);
+    }
+    if let Kind::Date(calendar) | Kind::Index(Some(calendar)) = kind {
         return calendar.days(text).ok_or_else(|| format!(
             "this is not a date or time like the input's others, such as {} ({}); write them all in one way",
             calendar.origin.spelled(false),
@@ -164,6 +169,7 @@ fn cell_value(
             shown(),
             flag("missing", &[excerpt(text)])
         )),
+        (None, Kind::Index(_)) => Err(format!("{} is not a number; correct it", shown())),
         (None, _) => Err(format!(
             "{} is not a number; correct it, or if this column is not an input, give {}, and if it holds categories, {}",
             shown(),

@@ -1,0 +1,202 @@
+//! The commands that predict: at new inputs, and what was left out.
+
+use std::path::Path;
+
+use fbc_core::ensure;
+use fbc_core::text::significant;
+
+use super::args::{self, Mixing};
+use super::context::Context;
+use super::queries::warn_of_run;
+use crate::checks::fills_among;
+use crate::config::column_names;
+use crate::folder::{Request, Saved, tables};
+use crate::nalgebra::DMatrix;
+use crate::table::{self, CsvText, Habits};
+use crate::{Data, Method, PredictOptions, Prediction, Result, Target, Validation, load};
+
+impl Mixing {
+    fn options(&self) -> PredictOptions {
+        let method = if self.method == args::Method::Map { Method::Map } else { Method::Bayesian };
+        PredictOptions::default()
+            .method(method)
+            .level(self.level)
+            .draws(self.draws.unwrap_or(usize::MAX))
+    }
+}
+
+/// `inputs` and `index` have a row for each value.
+fn predictions(
+    data: &Data,
+    inputs: &DMatrix<f64>,
+    index: &[f64],
+    observed: Option<&[f64]>,
+    prediction: &Prediction,
+) -> String {
+    let (names, spelled) =
+        (data.inputs().iter().take(inputs.ncols()), tables::spelled(data, inputs));
+    let dates = [data.index().and_then(|name| table::spell_days(data.origin(name)?, index))];
+    let (responses, label) = (data.response_names(), (!data.is_scalar()).then_some("response"));
+    let columns = data.index().into_iter().chain(label).chain(observed.map(|_| "observed"));
+    let mut csv =
+        CsvText::new(names.map(String::as_str).chain(columns).chain(["pred", "se", "lwr", "upr"]));
+    for row in 0..inputs.nrows() {
+        csv.inputs((0..inputs.ncols()).map(|k| inputs[(row, k)]), &spelled, row);
+        csv.inputs(
+            data.index().map(|_| index[row]),
+            if index[row].is_nan() { &[] } else { &dates },
+            row,
+        );
+        label.iter().for_each(|_| csv.text(responses[prediction.outputs[row].response]));
+        csv.numbers(observed.map(|observed| observed[row]));
+        csv.numbers(
+            [&prediction.pred, &prediction.se, &prediction.lwr, &prediction.upr]
+                .map(|column| column[row]),
+        );
+        csv.end_row();
+    }
+    csv.finish()
+}
+
+fn indices(prediction: &Prediction) -> Vec<f64> {
+    prediction.outputs.iter().map(|own| own.index.unwrap_or(f64::NAN)).collect()
+}
+
+pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
+    let saved = Saved::open(&args.mixing.dir)?;
+    let Request { tables: mut columns, aliases, .. } = saved.request().clone();
+    columns.dates = args.dates.or(columns.dates);
+    let fit = saved.into_fit(|_| ())?;
+    let data = fit.model().data();
+    let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
+    let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
+    let (origins, labels) = (
+        column_names(data).into_iter().filter_map(origin),
+        data.inputs().iter().filter_map(labels),
+    );
+    let like = Habits { columns, aliases, origins: origins.collect(), labels: labels.collect() };
+    let target = match args.target {
+        args::Target::Field => Target::Field,
+        args::Target::Reality => Target::Reality,
+        args::Target::Simulator => Target::Simulator,
+        args::Target::Discrepancy => Target::Discrepancy,
+    };
+    let (at, index) = match &args.at {
+        Some(path) => {
+            let optional = if target == Target::Simulator { data.calibration() } else { &[] };
+            let (at, index, notes) =
+                table::read_points(path, data.experimental(), optional, data.index(), &like)?;
+            notes.iter().for_each(|note| context.console.note(note));
+            (at.into_matrix(), index)
+        }
+        None => {
+            ensure!(
+                data.experimental().is_empty(),
+                "give --at a table with the inputs {}",
+                data.experimental().join(", ")
+            );
+            (DMatrix::zeros(1, 0), None)
+        }
+    };
+    let mut options = args.mixing.options().target(target);
+    if let Some(index) = &index {
+        let snapped = |&t: &f64| data.responses().iter().fold(t, |t, own| table::snapped(own, t));
+        options = options.index(&index.iter().map(snapped).collect::<Vec<_>>());
+    }
+    if let Some(path) = &args.sim {
+        options = options.runs(further_runs(path, data, &like, context)?);
+    }
+    let prediction = fit.predict_with(&at, &options)?;
+    let index = index.map_or_else(
+        || indices(&prediction),
+        |own| prediction.rows.iter().map(|&row| own[row]).collect(),
+    );
+    context.console.result(&predictions(
+        data,
+        &at.select_rows(&prediction.rows),
+        &index,
+        None,
+        &prediction,
+    ))?;
+    context.console.warn(&prediction.warnings);
+    warn_of_run(&fit, context);
+    Ok(())
+}
+
+/// All outputs, without fill values, and then the inputs.
+fn further_runs(
+    path: &Path,
+    data: &Data,
+    like: &Habits,
+    context: &Context,
+) -> Result<DMatrix<f64>> {
+    let (mut runs, ours) = match data.is_scalar() {
+        true => (
+            table::read_runs(path, data.response(), data.inputs(), like)?.into_matrix(),
+            vec![data.sim().columns(0, 1)],
+        ),
+        false => (
+            table::read_further(path, data, like)?,
+            data.responses().iter().map(|own| own.outputs().columns_range(..)).collect(),
+        ),
+    };
+    let mut width = 0;
+    for ours in ours {
+        let mut theirs = runs.columns_mut(width, ours.ncols());
+        let fills = fills_among(theirs.clone_owned().as_slice(), ours.clone_owned().as_slice());
+        theirs.apply(|y| *y = if fills.contains(y) { f64::NAN } else { *y });
+        width += ours.ncols();
+    }
+    let failed = runs.row_iter().filter(|run| run.iter().take(width).all(|y| y.is_nan())).count();
+    context.console.note(format_args!(
+        "{}: {} runs, {failed} of them dropped for a missing response or a fill value",
+        path.display(),
+        runs.nrows()
+    ));
+    Ok(runs)
+}
+
+pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
+    let fit = load(&args.mixing.dir)?;
+    let data = fit.model().data();
+    let validation = if args.surrogate {
+        fit.validate_surrogate()?
+    } else {
+        fit.validate_with(&args.mixing.options())?
+    };
+    let Validation { inputs, observed, prediction, .. } = &validation;
+    context.console.result(&match args.scores {
+        true => scores(data, &validation),
+        false => predictions(data, inputs, &indices(prediction), Some(observed), prediction),
+    })?;
+    let note = |what: &str, scores: &Validation, level: f64| {
+        context.console.note(format_args!(
+            "{what}leaving one {} out: RMSE {}{}, coverage {:.1}% by {}% intervals, log score {}",
+            scores.left_out,
+            significant(scores.rmse, 4),
+            if data.responses().len() > 1 { " of the runs' spread" } else { "" },
+            100.0 * scores.coverage,
+            (level * 1e6).round() / 1e4,
+            significant(scores.log_score, 4)
+        ));
+    };
+    if args.surrogate {
+        note("surrogate, ", &validation, 0.95);
+    } else {
+        note("", &validation, args.mixing.level);
+        fit.validate_surrogate().iter().for_each(|own| note("surrogate, ", own, 0.95));
+    }
+    warn_of_run(&fit, context);
+    Ok(())
+}
+
+fn scores(data: &Data, validation: &Validation) -> String {
+    let label = (!data.is_scalar()).then_some("response");
+    let mut csv = CsvText::new(label.into_iter().chain(["rmse", "coverage", "log_score"]));
+    for own in &validation.by_response {
+        label.iter().for_each(|_| csv.text(&own.response));
+        csv.numbers([own.rmse, own.coverage, own.log_score]);
+        csv.end_row();
+    }
+    csv.finish()
+}

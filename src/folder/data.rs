@@ -1,0 +1,187 @@
+//! The data of a fit folder: its tables, and what `fit.json` says of their columns.
+
+use std::collections::BTreeMap;
+
+use fbc_core::ensure;
+use serde::{Deserialize, Serialize};
+
+use super::tables::{matrix, with_column};
+use super::{COVARIANCE, FIELD, SIM};
+use crate::config::column_names;
+use crate::nalgebra::DMatrix;
+use crate::table::Several;
+use crate::{Data, Output, Response, Result};
+
+/// The name and the text of each file.
+pub(super) fn files(data: &Data) -> Vec<(&'static str, String)> {
+    let covariance = data
+        .noise_covariance()
+        .map(|own| (COVARIANCE, matrix((1..=own.ncols()).map(|row| format!("row{row}")), own)));
+    [(SIM, sim(data)), (FIELD, field(data))].into_iter().chain(covariance).collect()
+}
+
+/// The runs' outputs side by side, then their inputs.
+pub(crate) fn sim(data: &Data) -> String {
+    let (names, runs) = (data.response_names(), data.sim());
+    let name = |own: Output| {
+        own.index.map_or(names[own.response].to_owned(), |t| format!("{}@{t}", names[own.response]))
+    };
+    let header: Vec<String> =
+        data.outputs().into_iter().map(name).chain(data.inputs().iter().cloned()).collect();
+    let outputs = data.responses().iter().flat_map(|own| own.outputs().iter());
+    let rest = &runs.as_slice()[if data.is_scalar() { 0 } else { runs.nrows() }..];
+    matrix(
+        &header,
+        &DMatrix::from_iterator(runs.nrows(), header.len(), outputs.chain(rest).copied()),
+    )
+}
+
+/// A row for each observed number: a column for each response, the inputs, any index and any known sd.
+pub(crate) fn field(data: &Data) -> String {
+    let (mut header, own) = (data.response_names(), data.field());
+    let count = header.len();
+    let mut table = DMatrix::from_fn(own.nrows(), count + own.ncols() - 1, |row, j| {
+        match j.checked_sub(count) {
+            Some(input) => own[(row, input + 1)],
+            None if data.output(row).response == j => own[(row, 0)],
+            None => f64::NAN,
+        }
+    });
+    header.extend(data.experimental().iter().map(String::as_str));
+    let index =
+        |row: usize| data.output(row).index.filter(|_| !own[(row, 0)].is_nan()).unwrap_or(f64::NAN);
+    let indices: Vec<f64> = (0..own.nrows()).map(index).collect();
+    for (name, values) in data
+        .index()
+        .zip(Some(&indices[..]))
+        .into_iter()
+        .chain(Some("noise_sd").zip(data.noise_sd()))
+    {
+        header.push(name);
+        table = with_column(&table, values);
+    }
+    matrix(header, &table)
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct Names {
+    pub response: String,
+    /// Of several responses, each one's name and a curve's grid.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    responses: Vec<(String, Option<Vec<f64>>)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    index: Option<String>,
+    pub experimental: Vec<String>,
+    pub calibration: Vec<String>,
+    pub known_noise: bool,
+    #[serde(default)]
+    pub log: Vec<String>,
+    #[serde(default)]
+    pub units: BTreeMap<String, String>,
+    /// For each input that was given as dates, the one that its days are counted from.
+    #[serde(default)]
+    pub origins: BTreeMap<String, String>,
+    /// Each categorical input, with the labels that its values 0, 1, … stand for, if any.
+    #[serde(default)]
+    pub categorical: BTreeMap<String, Option<Vec<String>>>,
+}
+
+impl Names {
+    pub(super) fn of(data: &Data) -> Self {
+        let all = column_names(data);
+        let each = |get: for<'a> fn(&'a Data, &str) -> Option<&'a str>| {
+            all.iter()
+                .filter_map(|name| Some((name.clone(), get(data, name)?.to_owned())))
+                .collect()
+        };
+        Self {
+            response: data.response().into(),
+            responses: data
+                .responses()
+                .iter()
+                .map(|own| (own.name().into(), own.grid().map(Vec::from)))
+                .collect(),
+            index: data.index().map(str::to_owned),
+            experimental: data.experimental().into(),
+            calibration: data.calibration().into(),
+            known_noise: data.noise_sd().is_some(),
+            log: all.iter().filter(|name| data.is_log(name)).cloned().collect(),
+            units: each(Data::unit),
+            origins: each(Data::origin),
+            categorical: (data.inputs().iter().filter(|name| data.is_categorical(name)))
+                .map(|name| (name.clone(), data.labels(name).map(Vec::from)))
+                .collect(),
+        }
+    }
+
+    /// The data of these tables, with their names, scales and units.
+    pub(super) fn restore(
+        &self,
+        sim: &DMatrix<f64>,
+        field: &DMatrix<f64>,
+        covariance: Option<&DMatrix<f64>>,
+    ) -> Result<Data> {
+        let width = field.ncols() - usize::from(self.known_noise);
+        let data = match self.responses.is_empty() {
+            true => Data::new(sim.clone(), field.columns(0, width).into())?.with_names(
+                &self.response,
+                &self.experimental,
+                &self.calibration,
+            )?,
+            false => self.several(sim, field.columns(0, width).into())?,
+        };
+        let data = match covariance {
+            Some(covariance) => data.with_noise_covariance(covariance)?,
+            None if self.known_noise => data.with_noise_sd(field.column(width).as_slice())?,
+            None => data,
+        };
+        let data = self.log.iter().try_fold(data, |data, name| data.with_log(name))?;
+        let data = self
+            .origins
+            .iter()
+            .try_fold(data, |data, (name, origin)| data.with_origin(name, origin))?;
+        let data = self.categorical.iter().try_fold(data, |data, (name, labels)| match labels {
+            Some(labels) => data.with_labels(name, labels),
+            None => data.with_categorical(name),
+        })?;
+        self.units.iter().try_fold(data, |data, (name, unit)| data.with_unit(name, unit))
+    }
+
+    fn several(&self, sim: &DMatrix<f64>, field: DMatrix<f64>) -> Result<Data> {
+        let (count, p) = (self.responses.len(), self.experimental.len());
+        let (mut responses, mut start) = (Vec::new(), 0);
+        for (name, grid) in &self.responses {
+            let width = grid.as_ref().map_or(1, Vec::len);
+            ensure!(start + width < sim.ncols(), "{SIM} lacks the columns of `{name}`");
+            responses.push(match grid {
+                Some(grid) => Response::curve(name, grid, sim.columns(start, width).into()),
+                None => Response::scalar(name, sim.column(start).as_slice()),
+            });
+            start += width;
+        }
+        ensure!(
+            field.ncols() == count + p + self.index.iter().len(),
+            "{FIELD} has other columns than the fit"
+        );
+        let output = |row: usize| {
+            let response = (0..count).find(|&r| !field[(row, r)].is_nan()).unwrap_or(0);
+            let index = |grid: &[f64]| {
+                Some(*field.get((row, count + p))?)
+                    .filter(|t| !t.is_nan())
+                    .or(grid.first().copied())
+            };
+            Output::new(response, responses[response].grid().and_then(index))
+        };
+        let outputs: Vec<Output> = (0..field.nrows()).map(output).collect();
+        let field = DMatrix::from_fn(field.nrows(), 1 + p, |row, j| {
+            field[(row, if j == 0 { outputs[row].response } else { count + j - 1 })]
+        });
+        let several =
+            Several { responses, outputs, index: self.index.clone().unwrap_or("index".into()) };
+        several.into_data(
+            sim.columns_range(start..).into(),
+            &field,
+            [&self.experimental, &self.calibration],
+        )
+    }
+}

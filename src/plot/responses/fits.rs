@@ -1,0 +1,250 @@
+//! Each response's predictions: a curve along its index at each site, and a scalar across the sites.
+
+use std::ops::Range;
+
+use fbc_core::{Result, ensure};
+use fbc_models::{Output, Prediction, Response, Target};
+
+use super::{Chosen, MOST_PANELS, observations_of, omission};
+use crate::plot::Source;
+use crate::plot::draw::{Axis, Figure, GREY, INK, Mark, Panel, thinned};
+use crate::plot::fits::{CORRECTED, DISCREPANCY, SIMULATOR, Series, bands};
+use crate::plot::layout::Placement;
+
+/// The most points of a band and of a run, the runs behind a curve or a scalar, and the other marks.
+const BAND_POINTS: usize = 120;
+const RUN_POINTS: usize = 200;
+const CURVES: usize = 30;
+const RUNS: usize = 200;
+const MOST_SITES: usize = 100;
+const MOST_OBSERVATIONS: usize = 500;
+
+/// One panel: a response, at these sites. Its predictions are these `rows` of all.
+struct Cell {
+    response: usize,
+    sites: Vec<usize>,
+    rows: Range<usize>,
+}
+
+struct Picture<'a> {
+    source: &'a Source<'a>,
+    series: Vec<Series>,
+    /// Of each observation.
+    heights: Vec<f64>,
+    input: Option<usize>,
+}
+
+pub(in crate::plot) fn fits(source: &Source<'_>, chosen: &Chosen) -> Result<Figure> {
+    let (series, what) = match source.has_discrepancy() {
+        true => (vec![SIMULATOR, CORRECTED], ", and the prediction corrected by the discrepancy"),
+        false => (vec![SIMULATOR], ""),
+    };
+    let mut caption = format!("The simulator at the calibrated inputs{what}, with 95% intervals.");
+    caption += match (source.data.sim().nrows(), source.sites.ncols()) {
+        (0, _) => "",
+        (_, 0) => " Some of the runs lie behind.",
+        _ => " Behind a curve lie the runs that are nearest to its site.",
+    };
+    let heights = source.observations.iter().map(|own| own.1).collect();
+    Picture { source, series, heights, input: chosen.input }.draw(chosen, &caption)
+}
+
+pub(in crate::plot) fn discrepancy(source: &Source<'_>, chosen: &Chosen) -> Result<Figure> {
+    ensure!(source.has_discrepancy(), "this model has no discrepancy to plot");
+    let (sites, names): (Vec<usize>, _) =
+        (source.observations.iter().map(|own| own.0).collect(), source.data.response_names());
+    let simulator = source.predict_outputs(&sites, &source.outputs, Target::Simulator)?.pred;
+    let gap = |i: usize| {
+        source.gap_in(names[source.outputs[i].response], source.observations[i].1, simulator[i])
+    };
+    let picture = Picture {
+        source,
+        series: vec![DISCREPANCY],
+        heights: (0..sites.len()).map(gap).collect(),
+        input: chosen.input,
+    };
+    picture.draw(chosen, "Reality minus the calibrated simulator, or on a log scale their ratio, with 95% intervals. The dots are the observations, measured from the same simulator.")
+}
+
+/// At most `most` indices below `count` at even steps, with both ends.
+fn spanning(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    thinned(count - 1, most - 1).chain([count - 1])
+}
+
+impl Picture<'_> {
+    fn is_of_gaps(&self) -> bool {
+        self.series[0].0 == Target::Discrepancy
+    }
+
+    fn draw(&self, chosen: &Chosen, caption: &str) -> Result<Figure> {
+        let (source, mut wanted) = (self.source, Vec::new());
+        for &response in &chosen.responses {
+            let mut sites: Vec<usize> = observations_of(source, response)
+                .into_iter()
+                .map(|i| source.observations[i].0)
+                .collect();
+            sites.sort_unstable();
+            sites.dedup();
+            match source.data.responses()[response].grid() {
+                Some(_) => wanted.extend(sites.into_iter().map(|site| (response, vec![site]))),
+                None => wanted
+                    .push((response, thinned(sites.len(), MOST_SITES).map(|i| sites[i]).collect())),
+            }
+        }
+        // Each response keeps a panel before any gets its second.
+        let mut order: Vec<usize> = (0..wanted.len()).collect();
+        order.sort_by_cached_key(|&k| k - wanted.partition_point(|own| own.0 < wanted[k].0));
+        order.truncate(MOST_PANELS);
+        order.sort_unstable();
+        let (mut cells, mut at, mut outputs) = (Vec::new(), Vec::new(), Vec::new());
+        for (response, sites) in order.into_iter().map(|k| wanted[k].clone()) {
+            let (start, indices) =
+                (at.len(), source.data.responses()[response].indices().collect::<Vec<_>>());
+            for (site, j) in sites
+                .iter()
+                .flat_map(|&site| spanning(indices.len(), BAND_POINTS).map(move |j| (site, j)))
+            {
+                at.push(site);
+                outputs.push(Output::new(response, indices[j]));
+            }
+            cells.push(Cell { response, sites, rows: start..at.len() });
+        }
+        let predictions =
+            self.series.iter().map(|own| source.predict_outputs(&at, &outputs, own.0));
+        let predictions: Vec<Prediction> = predictions.collect::<Result<_>>()?;
+        let panel = |cell: &Cell| match &source.data.responses()[cell.response] {
+            own if own.grid().is_some() => self.curve(own, cell, &predictions),
+            own => self.scalar(own, cell, &predictions),
+        };
+        let figure = Figure::new(
+            cells.iter().map(panel).collect(),
+            caption.to_owned() + &omission(wanted.len()),
+        );
+        Ok(if chosen.responses.len() == 1 { figure.share_y() } else { figure })
+    }
+
+    fn panel(&self, x: Axis, name: &str) -> Panel {
+        match self.is_of_gaps() {
+            true => Panel::new(x, self.source.gap_axis_of(name, "discrepancy in"))
+                .with([Mark::level(self.source.gap_in(name, 1.0, 1.0), GREY).dashed()]),
+            false => Panel::new(x, self.source.axis("", name)),
+        }
+    }
+
+    /// A cell's observations, with bars for any known noise.
+    fn observed(&self, cell: &Cell, place: impl Fn(usize) -> f64) -> [Mark; 2] {
+        let source = self.source;
+        let mut rows = observations_of(source, cell.response);
+        rows.retain(|&i| cell.sites.contains(&source.observations[i].0));
+        let shown = || thinned(rows.len(), MOST_OBSERVATIONS).map(|k| rows[k]);
+        let span = |i: usize| {
+            let sd = source.data.noise_sd()?[source.fit.model().study().observations()[i].row];
+            let (y, reach) = (self.heights[i], 1.96 * sd);
+            let ratio = (reach / source.observations[i].1).exp();
+            let is_log = source.data.is_log(source.data.responses()[cell.response].name());
+            Some(if is_log {
+                [place(i), y / ratio, y * ratio]
+            } else {
+                [place(i), y - reach, y + reach]
+            })
+            .filter(|_| !sd.is_nan() && rows.len() <= 100)
+        };
+        let dots = Mark::dots(shown().map(|i| (place(i), self.heights[i])), INK)
+            .size(Mark::dot_size(4 * rows.len()));
+        [
+            Mark::bars(shown().filter_map(span), INK).size(0.7).label("95% of the known noise"),
+            dots.opacity(0.75).label("observation"),
+        ]
+    }
+
+    /// The runs with a value of this response, if they are to be shown.
+    fn runs(&self, response: &Response) -> Vec<usize> {
+        let outputs = response.outputs();
+        (0..outputs.nrows())
+            .filter(|&i| !self.is_of_gaps() && outputs.row(i).iter().any(|y| !y.is_nan()))
+            .collect()
+    }
+
+    fn curve(&self, response: &Response, cell: &Cell, predictions: &[Prediction]) -> Panel {
+        let (source, site, grid) =
+            (self.source, cell.sites[0], response.grid().unwrap_or_default());
+        let (data, scales) = (source.data, &source.fit.model().scaling().inputs);
+        let distance = |run: usize| -> f64 {
+            let gap = |k: usize| {
+                scales[k].apply(data.sim()[(run, 1 + k)]) - scales[k].apply(source.sites[(site, k)])
+            };
+            (0..source.sites.ncols())
+                .map(|k| {
+                    if source.is_continuous(k) { gap(k).powi(2) } else { f64::from(gap(k) != 0.0) }
+                })
+                .sum()
+        };
+        let mut runs = self.runs(response);
+        runs.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        // Runs as near as the last of those are as good.
+        let reach = runs.get(CURVES.min(runs.len() / 4)).map_or(0.0, |&last| distance(last));
+        runs.retain(|&run| distance(run) <= reach);
+        let run = |k: usize| {
+            let points = spanning(grid.len(), RUN_POINTS)
+                .map(|j| (grid[j], response.outputs()[(runs[k], j)]));
+            Mark::line(points, GREY).size(0.5).opacity(0.35).label("run")
+        };
+        let along = |i: usize| predictions[0].outputs[i].index.unwrap_or_default();
+        let inputs = data.experimental().iter().enumerate();
+        let title: Vec<String> = inputs
+            .map(|(k, name)| format!("{name} = {}", source.spell(k, source.sites[(site, k)])))
+            .collect();
+        self.panel(source.axis("", data.index().unwrap_or_default()), response.name())
+            .with(thinned(runs.len(), CURVES).map(run))
+            .with(bands(&self.series, predictions, cell.rows.clone(), along))
+            .with(self.observed(cell, |i| source.outputs[i].index.unwrap_or_default()))
+            .title(if title.len() > 3 { format!("site {}", site + 1) } else { title.join(", ") })
+    }
+
+    fn scalar(&self, response: &Response, cell: &Cell, predictions: &[Prediction]) -> Panel {
+        let (source, runs) = (self.source, self.runs(response));
+        let (count, p) = source.sites.shape();
+        let input = self.input.or((p == 1).then_some(0));
+        let Placement { axis, places, step } = match input {
+            _ if count == 1 => {
+                let slots = ["field", "runs"][..if runs.is_empty() { 1 } else { 2 }]
+                    .iter()
+                    .map(|&own| own.into());
+                Placement { axis: Axis::slots("", slots.collect()), places: vec![0.0], step: 0.22 }
+            }
+            Some(k) => Placement::along(source, k),
+            None => Placement {
+                axis: Axis::counting("site"),
+                places: (1..=count).map(|site| site as f64).collect(),
+                step: 0.15,
+            },
+        };
+        let place_run = |k: usize| match input {
+            // The golden ratio spreads them evenly.
+            _ if count == 1 => Some(0.75 + 0.5 * (0.618_034 * k as f64).fract()),
+            Some(input)
+                if source.sites.column(input).iter().eq(&places) && source.is_continuous(input) =>
+            {
+                Some(source.data.sim()[(runs[k], 1 + input)])
+            }
+            _ => None,
+        };
+        let dots = thinned(runs.len(), RUNS)
+            .filter_map(|k| Some((place_run(k)?, response.outputs()[runs[k]])));
+        let mut panel = self
+            .panel(axis, response.name())
+            .with([Mark::dots(dots, GREY).size(2.5).opacity(0.35).label("run")]);
+        for ((&Series(_, label, colour), own), side) in
+            self.series.iter().zip(predictions).zip([-1.0, 1.0])
+        {
+            let rows =
+                cell.sites.iter().map(|&site| places[site] + side * step).zip(cell.rows.clone());
+            panel = panel.with([
+                Mark::bars(rows.clone().map(|(x, i)| [x, own.lwr[i], own.upr[i]]), colour)
+                    .label(label),
+                Mark::dots(rows.map(|(x, i)| (x, own.pred[i])), colour).size(4.5).label(label),
+            ]);
+        }
+        panel.with(self.observed(cell, |i| places[source.observations[i].0]))
+    }
+}

@@ -1,0 +1,73 @@
+//! A square table of the covariance of the observations' errors.
+
+use std::path::Path;
+
+use fbc_core::Result;
+
+use super::Columns;
+use super::aside::Content;
+use super::layout::Table;
+use super::names::{self, counted};
+use super::noise::{Cell, Cells};
+use super::values::Kind;
+use crate::nalgebra::DMatrix;
+
+/// The covariance of those `cells` that are still `present`. The table may also have rows for the cells
+/// that were dropped or empty. If its header names every cell, its order is free.
+pub(crate) fn read_covariance(
+    path: &Path,
+    columns: &Columns,
+    cells: &Cells,
+    present: &[usize],
+) -> Result<DMatrix<f64>> {
+    let mut table = Table::open(path, &columns.for_other_tables(), &[])?;
+    if table.names.len() > 1 && table.contents()[0] == Content::Text {
+        table.forget(&[0]);
+    }
+    // Names may repeat, as in a long table.
+    let has_header = std::mem::take(&mut table.has_header);
+    let wanted: Vec<_> = (0..table.names.len()).map(|column| (column, Kind::Response)).collect();
+    let mut matrix = table.read(&wanted)?.into_matrix();
+    let mut header = table.names.clone();
+    // Labels that are numbers, such as times, look like a further row or column.
+    let has_corner = !has_header
+        && matrix.is_square()
+        && matrix.len() > 1
+        && matrix[0].is_nan()
+        && !matrix[1].is_nan();
+    if has_corner || (!has_header && matrix.nrows() == matrix.ncols() + 1) {
+        matrix = matrix.remove_row(0);
+    }
+    if matrix.ncols() == matrix.nrows() + 1 && (has_header || has_corner) {
+        matrix = matrix.remove_column(0);
+        header.remove(0);
+    }
+    let own: Vec<String> =
+        present.iter().map(|&k| cells.strips[cells.all[k].strip].0.clone()).collect();
+    let is_named = has_header && cells.rows == 1 && names::repeated(&header).is_none();
+    let by_name: Option<Vec<usize>> =
+        is_named.then(|| names::pair(&own, &header).into_iter().collect()).flatten();
+    let among = |keep: &dyn Fn(usize, &Cell) -> bool| {
+        let kept: Vec<usize> = (0..cells.all.len()).filter(|&k| keep(k, &cells.all[k])).collect();
+        (kept.len() == matrix.nrows())
+            .then(|| present.iter().map(|k| kept.partition_point(|own| own < k)).collect())
+    };
+    let with_blanks = || {
+        let slot = |&k: &usize| cells.all[k].row * cells.strips.len() + cells.all[k].strip;
+        (matrix.nrows() == cells.rows * cells.strips.len())
+            .then(|| present.iter().map(slot).collect())
+    };
+    let places = by_name
+        .or_else(|| among(&|_, own| own.is_given))
+        .or_else(|| among(&|k, _| present.binary_search(&k).is_ok()))
+        .or_else(with_blanks);
+    match places.filter(|_| matrix.is_square()) {
+        Some(places) => Ok(matrix.select_rows(&places).select_columns(&places)),
+        None => Err(table.source.error(format!(
+            "the covariance has {} and {}, but there are {}. It needs a row and a column for each, in the field table's order: row by row, and from left to right",
+            counted(matrix.nrows(), "row"),
+            counted(matrix.ncols(), "column"),
+            counted(present.len(), "observation")
+        ))),
+    }
+}

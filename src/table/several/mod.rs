@@ -1,0 +1,332 @@
+//! Tables with several responses, or a curve.
+//!
+//! Once `choice` has named them, each table gives up its responses and its index as a `sheet`. What
+//! is left is read like the tables of one scalar, and the rows then become `runs` and `observations`.
+
+mod along;
+mod assemble;
+mod choice;
+mod further;
+mod headings;
+mod observations;
+mod runs;
+mod sheet;
+
+use fbc_core::{Error, Result, ensure};
+use fbc_models::checks::{flag, is_counter_name, is_error_name};
+
+pub(super) use self::choice::{Choice, choose, hint};
+pub(crate) use self::further::read_further;
+pub(crate) use self::observations::snapped;
+use self::sheet::Sheet;
+use super::aside::{Content, Guessing};
+use super::dates::{DAY, Moment};
+use super::layout::{JOINED, Table};
+use super::names::{self, counted, list};
+use super::noise::{Cell, Cells, Known};
+use super::study::{Place, Study, Tables, read_columns};
+use super::{Columns, outputs};
+use crate::{Output, Response};
+
+/// What a study with several responses has beside its two tables of numbers.
+#[derive(Clone, Debug)]
+pub(crate) struct Several {
+    pub responses: Vec<Response>,
+    /// What each row of the field's numbers observes.
+    pub outputs: Vec<Output>,
+    pub index: String,
+}
+
+/// Gives a table without its responses a first column in their place.
+fn stand_in(table: &mut Table, name: &str, rows: usize) {
+    table.names.insert(0, if table.has_header { name.into() } else { String::new() });
+    table.places.insert(0, JOINED);
+    table.joined = vec![0.0; rows];
+}
+
+pub(super) fn read(
+    mut tables: Tables,
+    mut choice: Choice,
+    mut columns: Columns,
+    noise: &Known,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
+    leave_out_others(&mut tables, &choice, &mut columns);
+    if choice.index.is_none() {
+        choice.index = find_index(&mut tables, &choice, &columns, noise, guessing.is_some())?;
+    }
+    let Tables { mut sim, mut field, mut outputs } = tables;
+    let take = |table: &mut Table| Sheet::take(table, &choice.responses, choice.index.as_deref());
+    let (mut of_sim, mut of_field) = (take(&mut sim)?, take(&mut field)?);
+    let mut of_outputs = outputs.as_mut().map(take).transpose()?;
+    let origin = count_days(
+        &mut [&mut of_field, &mut of_sim].into_iter().chain(&mut of_outputs).collect::<Vec<_>>(),
+    )?;
+    let sds = noise.take_columns(&mut field)?;
+    let mut owners = Vec::new();
+    if let Some((table, sheet)) = outputs.as_mut().zip(of_outputs.as_mut()) {
+        owners = outputs::owners(&mut sim, table, &columns, sheet.index.as_deref())?;
+        let lent =
+            of_sim.index.as_ref().map(|index| owners.iter().map(|&row| index[row]).collect());
+        sheet.index = sheet.index.take().or(lent);
+    }
+    let labels = if of_sim.index.is_some() {
+        runs::take_identifiers(&mut sim, &columns.inputs())
+    } else {
+        Vec::new()
+    };
+    stand_in(&mut sim, &choice.responses[0], of_sim.numbers.rows);
+    stand_in(&mut field, &choice.responses[0], of_field.numbers.rows);
+    let clip = columns.clip;
+    columns.response = Some(choice.responses[0].clone());
+    let mut study = read_columns(&mut sim, &mut field, columns, None, guessing)?;
+
+    let of_rows = runs::group(&of_sim, &study.sim, &labels);
+    let firsts: Vec<usize> =
+        runs::first_rows(&of_rows, of_rows.len()).into_iter().flatten().collect();
+    let owners: Vec<usize> = owners.into_iter().map(|row| of_rows[row]).collect();
+    ensure!(
+        of_sim.index.is_none() || firsts.len() < of_rows.len(),
+        "{}: no two rows have the same inputs, so there are no curves. If `{}` is an ordinary input, leave out --index; if one of {} is an output, name it with --response or --ignore",
+        sim.source.file,
+        choice.index.as_deref().unwrap_or_default(),
+        list(&[&study.experimental[..], &study.calibration].concat())
+    );
+    let gather = |(r, name): (usize, &String)| match outputs.as_mut().zip(of_outputs.as_ref()) {
+        Some((table, sheet)) if sheet.strips.iter().any(|own| own.response == r) => {
+            runs::gather((r, name), (sheet, table), &owners, firsts.len())
+        }
+        _ => runs::gather((r, name), (&of_sim, &mut sim), &of_rows, firsts.len()),
+    };
+    let responses = choice.responses.iter().enumerate().map(gather).collect::<Result<Vec<_>>>()?;
+    if let Some(own) = responses.iter().find(|own| own.outputs().iter().all(|y| y.is_nan())) {
+        return Err(outputs
+            .as_ref()
+            .unwrap_or(&sim)
+            .source
+            .error(format!("no run has a value of `{}`", own.name())));
+    }
+    let has_curve = responses.iter().any(|own| own.grid().is_some());
+    if let Some(name) = choice
+        .index
+        .as_ref()
+        .filter(|_| !has_curve && of_field.index.is_none() && of_sim.index.is_none())
+    {
+        return Err(outputs
+            .as_ref()
+            .unwrap_or(&sim)
+            .lacks(name, "which --index names, and no response has columns such as `v@0.1`"));
+    }
+    let is_lost =
+        |strip: &&sheet::Strip| strip.at.is_none() && responses[strip.response].grid().is_some();
+    if let Some(strip) = of_field.strips.iter().find(is_lost).filter(|_| of_field.index.is_none()) {
+        return Err(field.lacks(
+            choice.index.as_deref().unwrap_or("index"),
+            &format!("to say where on its curve `{}` was observed", strip.name),
+        ));
+    }
+    let seen = observations::observe((&of_field, &mut field), &study.field, &responses, clip)?;
+
+    study.sim = study.sim.select(&firsts);
+    study.field = study.field.select(&seen.iter().map(|own| own.row).collect::<Vec<_>>());
+    study
+        .field
+        .values
+        .chunks_mut(study.field.columns)
+        .zip(&seen)
+        .for_each(|(row, own)| row[0] = own.value);
+    let of_runs = Place::new(&sim.source, study.sim.lines.clone());
+    let of_results = outputs.as_ref().zip(of_outputs.as_ref()).map(|(table, sheet)| {
+        let line = |row: Option<usize>| row.map_or(0, |row| sheet.numbers.lines[row]);
+        Place::new(
+            &table.source,
+            runs::first_rows(&owners, firsts.len()).into_iter().map(line).collect(),
+        )
+    });
+    study.places = [
+        of_results.unwrap_or_else(|| of_runs.clone()),
+        of_runs,
+        Place::new(&field.source, study.field.lines.clone()),
+    ];
+    let cell = |own: &observations::Seen| Cell {
+        row: own.row,
+        strip: own.strip,
+        response: own.output.response,
+        is_given: true,
+        is_used: !own.value.is_nan(),
+    };
+    let strips = of_field.strips.iter().map(|own| (own.name.clone(), own.place)).collect();
+    let keys =
+        [study.cells.keys, choice.index.clone().zip(of_field.place).into_iter().collect()].concat();
+    study.cells =
+        Cells { strips, keys, rows: of_field.numbers.rows, all: seen.iter().map(cell).collect() };
+    study.noise_sd = noise.resolve(&study.cells, &choice.responses, &sds, &mut field)?;
+
+    let mut index = choice.index.clone().unwrap_or("index".into());
+    while choice.index.is_none()
+        && [&study.experimental, &study.calibration, &choice.responses]
+            .iter()
+            .any(|own| own.contains(&index))
+    {
+        index.push('_');
+    }
+    for (name, unit) in [&of_field, &of_sim]
+        .into_iter()
+        .chain(&of_outputs)
+        .flat_map(|own| &own.units)
+        .filter(|own| has_curve || own.0 != index)
+    {
+        match study.units.iter().find(|own| own.0 == *name) {
+            None => study.units.push((name.clone(), unit.clone())),
+            Some((_, other)) => study.notes.extend((other != unit).then(|| format!("`{name}` is in `{unit}` in the runs and in `{other}` in the field; FBC converts no units"))),
+        }
+    }
+    if let Some(origin) = origin.filter(|_| has_curve).map(|own| own.spelled(false)) {
+        study.notes.push(format!("`{index}` is read as days since {origin}"));
+        study.origins.push((index.clone(), origin));
+    }
+    let several =
+        Several { responses, outputs: seen.iter().map(|own| own.output).collect(), index };
+    study.notes.splice(0..0, several.lead(&study, &sim, &field));
+    study.notes.extend([&sim, &field].into_iter().chain(&outputs).flat_map(Table::notes));
+    Ok(Study { several: Some(several), ..study })
+}
+
+impl Several {
+    /// The sizes and the roles, for the user.
+    fn lead(&self, study: &Study, sim: &Table, field: &Table) -> [String; 3] {
+        let width: usize = self.responses.iter().map(|own| own.outputs().ncols()).sum();
+        let gaps = |run: usize| {
+            self.responses
+                .iter()
+                .map(|own| own.outputs().row(run).iter().filter(|y| y.is_nan()).count())
+                .sum::<usize>()
+        };
+        let gaps: Vec<usize> = (0..study.sim.rows).map(gaps).collect();
+        let clause = |test: &dyn Fn(usize) -> bool, words: &str| match gaps
+            .iter()
+            .filter(|&&own| test(own))
+            .count()
+        {
+            0 => String::new(),
+            count => format!(", {count} {words}"),
+        };
+        let (failed, short) = (
+            clause(&|own| own == width, "dropped for having no output"),
+            clause(&|own| (1..width).contains(&own), "kept with some outputs missing"),
+        );
+        let describe = |own: &Response| match own.grid() {
+            Some(grid) => format!(
+                "`{}` at {} of `{}`",
+                names::excerpt(own.name()),
+                counted(grid.len(), "value"),
+                self.index
+            ),
+            None => format!("`{}`", names::excerpt(own.name())),
+        };
+        let mut shown: Vec<String> = self.responses.iter().take(24).map(describe).collect();
+        shown.extend(
+            (self.responses.len() > 24).then(|| format!("and {} more", self.responses.len() - 24)),
+        );
+        let observed = study.cells.all.iter().filter(|own| own.is_used).count();
+        [
+            format!(
+                "{}: {} of {}{failed}{short}",
+                sim.source.file,
+                counted(gaps.len(), "simulator run"),
+                counted(width, "output")
+            ),
+            format!("{}: {}", field.source.file, counted(observed, "field observation")),
+            format!(
+                "response{} {}; experimental inputs {}; calibration inputs {}",
+                if shown.len() > 1 { "s" } else { "" },
+                shown.join(", "),
+                list(&study.experimental),
+                list(&study.calibration)
+            ),
+        ]
+    }
+}
+
+/// Leaves out the outputs that are no responses, and what is to be ignored of any curve.
+fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &mut Columns) {
+    let mut done = Vec::new();
+    for table in [&mut tables.sim, &mut tables.field].into_iter().chain(&mut tables.outputs) {
+        let reasons =
+            choice.others.iter().map(|name| (name, "an output that is not among the responses"));
+        for (name, reason) in
+            reasons.chain(columns.ignore.iter().map(|name| (name, "as it is to be ignored")))
+        {
+            let own = table.named(name);
+            if !own.is_empty() {
+                table.source.notes.push(format!("left out `{}`, {reason}", names::excerpt(name)));
+                table.forget(&own);
+                done.push(name.clone());
+            }
+        }
+    }
+    columns.ignore.retain(|name| !done.contains(name));
+}
+
+/// The field's index where none was named: needed if it has a curve in one column.
+fn find_index(
+    tables: &mut Tables,
+    choice: &Choice,
+    columns: &Columns,
+    noise: &Known,
+    may_guess: bool,
+) -> Result<Option<String>> {
+    let is_wide = |table: &Table, name: &String| {
+        names::find(name, &table.names).is_none() && !table.named(name).is_empty()
+    };
+    let is_long = |name: &&String| {
+        tables.of_runs().any(|own| is_wide(own, name)) && !is_wide(&tables.field, name)
+    };
+    let Some(curve) = choice.responses.iter().find(is_long) else { return Ok(None) };
+    let (field, taken) =
+        (&tables.field, [&choice.responses[..], &columns.inputs(), &noise.columns()].concat());
+    let contents = field.contents();
+    let is_free = |own: &&headings::Family| {
+        let (name, is_number) =
+            (&own.name, matches!(contents[own.columns[0]], Content::Numbers | Content::Dates));
+        let is_other = is_error_name(name, curve).is_some()
+            || (is_counter_name(name) && name.to_lowercase() != "index");
+        is_number
+            && !own.is_wide
+            && !is_other
+            && names::find(name, &taken).is_none()
+            && names::find(name, &tables.sim.names).is_none()
+    };
+    let free: Vec<String> =
+        field.families().iter().filter(is_free).map(|own| own.name.clone()).collect();
+    match &free[..] {
+        [only] if may_guess => {
+            tables.field.source.notes.push(format!("took `{only}` for the index of the curves"));
+            Ok(Some(only.clone()))
+        }
+        _ => Err(field.source.error(format!(
+            "`{curve}` is a curve in the runs, so a column must say where on it each value lies; name that with {}",
+            free.first().map_or("--index NAME".into(), |name| flag("index", &[name]))
+        ))),
+    }
+}
+
+/// If the index is dates, counts it in days from the runs' first, which it returns. The field comes first.
+fn count_days(sheets: &mut [&mut Sheet]) -> Result<Option<Moment>> {
+    let spellings: Vec<Option<bool>> =
+        sheets.iter().flat_map(|own| own.spellings.clone()).collect();
+    if spellings.iter().any(|own| *own != spellings[0]) {
+        return Err(Error::Input("the index is written as dates in one place, and as numbers or times of day in another; write it in one way".into()));
+    }
+    let Some(&Some(has_date)) = spellings.first() else { return Ok(None) };
+    let first = sheets[1..]
+        .iter_mut()
+        .flat_map(|own| own.positions())
+        .fold(f64::INFINITY, |least, own| least.min(*own));
+    let origin = Moment {
+        seconds: if first.is_finite() { (first * DAY * 1e3).round() / 1e3 } else { 0.0 },
+        has_date,
+    };
+    sheets.iter_mut().for_each(|own| own.shift(origin));
+    Ok(Some(origin))
+}
