@@ -2,6 +2,9 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+
 /// Arithmetic for one instruction set. Its methods inline into the loops that use them.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes {
@@ -40,8 +43,6 @@ impl Lanes {
     pub(crate) fn exp(self, x: f64) -> f64 {
         // Adding this rounds to an integer, and leaves it with the exponent's bias in the low bits.
         const ROUND: f64 = 6_755_399_441_055_744.0 + 1023.0;
-        const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
-        const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
         const FACTORIALS: [f64; 13] = [
             479_001_600.0,
             39_916_800.0,
@@ -69,6 +70,30 @@ impl Lanes {
         let half = self.mul_add(n, 0.5, ROUND);
         let rest = (n - (half - ROUND)) + ROUND;
         series * f64::from_bits(half.to_bits() << 52) * f64::from_bits(rest.to_bits() << 52)
+    }
+
+    /// `log |x|` within 2 ulp and without branches. It is −1e300 for a number too small to be normal,
+    /// so that a power of it, times it, is 0.
+    #[inline(always)]
+    pub(crate) fn log_size(self, x: f64) -> f64 {
+        const HALF_ROOT: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
+        const TWO_52: f64 = 4_503_599_627_370_496.0;
+        // |x| = 2ⁿ m with m within √2 of 1, and log m = 2 atanh(s).
+        let bits = x.abs().to_bits().wrapping_add(1_f64.to_bits() - HALF_ROOT);
+        let n = f64::from_bits((bits >> 52) | TWO_52.to_bits()) - (TWO_52 + 1023.0);
+        let f = f64::from_bits((bits & ((1 << 52) - 1)).wrapping_add(HALF_ROOT)) - 1.0;
+        let s = f / (2.0 + f);
+        let mut series = 2.0 / 21.0;
+        for odd in [19.0, 17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0] {
+            series = self.mul_add(series, s * s, 2.0 / odd);
+        }
+        let log =
+            self.mul_add(n, LN_2_HIGH, f - self.mul_add(s, f - series * s * s, -n * LN_2_LOW));
+        match () {
+            () if x.abs() < f64::MIN_POSITIVE => -1e300,
+            () if x.abs() < f64::INFINITY => log,
+            () => x.abs(),
+        }
     }
 
     /// `Σ term(a_i, b_i)`, in independent partial sums.
@@ -145,6 +170,14 @@ mod tests {
         #[test]
         fn exp_is_within_two_ulp(inputs in prop::collection::vec(prop_oneof![-750.0..715.0, -2.0..2.0, -746.0..-700.0, prop::num::f64::ANY], 0..200)) {
             assert_within_two_ulp(&inputs);
+        }
+
+        #[test]
+        fn log_is_within_two_ulp(x in prop_oneof![-2.0..2.0, 0.69..0.72, 0.999..1.001, prop::num::f64::NORMAL]) {
+            for fused in [false, true] {
+                let ours = Lanes { fused, wide: false }.log_size(x);
+                prop_assert!(ours.to_bits().abs_diff(x.abs().ln().to_bits()) <= 2, "log |{x}| = {ours}");
+            }
         }
     }
 

@@ -159,11 +159,14 @@ impl CachedPowers<'_> {
         self.own.iter_mut().zip(alpha).for_each(|(powers, &alpha)| powers.raise_to(alpha));
         for (k, ((cached, powers), &b)) in (own..).zip(self.shared.iter_mut().zip(shared)) {
             if std::mem::replace(cached, b) != b {
-                powers
-                    .logs
-                    .iter_mut()
-                    .zip(self.pairs.left_coordinate(k))
-                    .for_each(|(log, &a)| *log = log_distance(a, b));
+                vectorised(
+                    #[inline(always)]
+                    |lanes| {
+                        for (log, &a) in powers.logs.iter_mut().zip(self.pairs.left_coordinate(k)) {
+                            *log = lanes.log_size(a - b);
+                        }
+                    },
+                );
                 powers.recent.iter_mut().for_each(|(alpha, _)| *alpha = f64::NAN);
             }
             powers.raise_to(alpha[k]);
@@ -244,10 +247,23 @@ impl Correlations for CachedPowers<'_> {
         }
         for (k, (b, powers)) in (own..).zip(&self.shared) {
             // At a design point |a − b|^α has a kink, where 0 lies between the one-sided slopes.
-            let terms = self.by_row.iter().zip(powers.values()).zip(self.pairs.left_coordinate(k));
-            let sum: f64 = terms
-                .map(|((weight, power), a)| if a == b { 0.0 } else { weight * power / (b - a) })
-                .sum();
+            let (by_row, left) =
+                (self.by_row.chunks(512), self.pairs.left_coordinate(k).chunks(512));
+            let sum = vectorised(
+                #[inline(always)]
+                |lanes| {
+                    let (mut sum, mut terms) = (0.0, [0.0; 512]);
+                    for ((weights, powers), left) in
+                        by_row.zip(powers.values().chunks(512)).zip(left)
+                    {
+                        for ((term, power), a) in terms.iter_mut().zip(powers).zip(left) {
+                            *term = if a == b { 0.0 } else { power / (b - a) };
+                        }
+                        sum += lanes.sum(weights, &terms, |weight, term| weight * term);
+                    }
+                    sum
+                },
+            );
             gradient[2 * inputs + k - own] += arguments[k] * arguments[inputs + k] * sum;
         }
     }

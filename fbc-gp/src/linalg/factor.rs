@@ -10,7 +10,7 @@ use faer::linalg::triangular_solve::{
 use faer::prelude::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::{Dense, SMALL, TILE, for_column_blocks, panel, tiled_lower_product};
+use super::{Dense, SMALL, TILE, few, for_column_blocks, panel, tiled_lower_product};
 use crate::simd::vectorised;
 
 impl Dense {
@@ -95,6 +95,8 @@ impl Dense {
     pub fn forward_rows(&self, rows: &mut Self) {
         if panel::suits(self) {
             return panel::solve_rows(self, rows, false);
+        } else if few::suits(self, rows) {
+            return few::solve_rows(self, rows, false);
         }
         for_column_blocks(rows.0.as_mut().transpose_mut(), self.row_block(), &|_, block| {
             solve_lower(self.0.as_ref(), block)
@@ -105,6 +107,8 @@ impl Dense {
     pub fn backward_rows(&self, rows: &mut Self) {
         if panel::suits(self) {
             return panel::solve_rows(self, rows, true);
+        } else if few::suits(self, rows) {
+            return few::solve_rows(self, rows, true);
         }
         for_column_blocks(rows.0.as_mut().transpose_mut(), self.row_block(), &|_, block| {
             solve_upper(self.0.transpose(), block)
@@ -214,6 +218,7 @@ mod tests {
             (50, 41),
             (101, 70),
             (SMALL + 135, 150),
+            (SMALL + 41, 3),
         ] {
             let (matrix, rows) = (definite(order), random(count, order));
             let oracle = matrix.clone().cholesky().unwrap();

@@ -7,6 +7,7 @@
 mod dense;
 pub(crate) mod eigen;
 pub(crate) mod factor;
+mod few;
 mod packed;
 mod panel;
 pub(crate) mod root;
