@@ -42,7 +42,7 @@ pub use fbc_gp::{
 };
 pub use fbc_gp::{maximin_latin_hypercube, nalgebra};
 pub use fbc_mcmc as mcmc;
-pub use fbc_mcmc::{AdaptiveMetropolis, MetropolisWithinGibbs, Nuts, Screened, Tempered};
+pub use fbc_mcmc::{AdaptiveMetropolis, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
 pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};
 pub use fbc_models::{

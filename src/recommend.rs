@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::parts::Role;
-use crate::{AdaptiveMetropolis, Model, Nuts, Sampler, Screened};
+use crate::{AdaptiveMetropolis, Guided, Model, Nuts, Sampler, Screened};
 
 /// The arithmetic in one exact evaluation, above which screening pays.
 const COSTLY: usize = 3_000_000;
@@ -12,6 +12,7 @@ pub(crate) enum Recommended {
     Nuts,
     Adaptive,
     Screened,
+    Guided,
 }
 
 pub(crate) fn recommend(model: &Model) -> Recommended {
@@ -22,6 +23,9 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
         {
             Recommended::Nuts
         }
+        // Their slopes are differences, which cost an evaluation for each parameter.
+        _ if model.has_long_curves() => Recommended::Adaptive,
+        _ if model.basis().is_some() && !model.is_on_site() => Recommended::Guided,
         Some(..=COSTLY) => Recommended::Adaptive,
         _ => Recommended::Screened,
     }
@@ -35,5 +39,6 @@ pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {
         Recommended::Nuts => Arc::new(Nuts::default()),
         Recommended::Adaptive => Arc::new(AdaptiveMetropolis::default()),
         Recommended::Screened => Arc::new(Screened::default()),
+        Recommended::Guided => Arc::new(Guided::default()),
     }
 }

@@ -85,7 +85,7 @@ pub fn samplers(data: Data, files: &[&str]) -> Result<()> {
     };
     let theirs = numpyro().unwrap_or(f64::NAN);
     println!("numpyro   {theirs:7.1} effective draws of the worst parameter per second");
-    for name in ["nuts", "screened", "adaptive", "mwg", "tempered"] {
+    for name in ["nuts", "guided", "screened", "adaptive", "mwg", "tempered"] {
         let (sampler, mut rates) = (sampler_from_name(name)?, Vec::new());
         let usual = sampler.lengths(model.dim());
         // The slow ones get fewer seeds.

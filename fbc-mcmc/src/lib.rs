@@ -40,7 +40,7 @@ pub use run::{Run, RunState};
 pub use runner::Runner;
 #[cfg(feature = "nuts")]
 pub use sampler::Nuts;
-pub use sampler::{AdaptiveMetropolis, MetropolisWithinGibbs, Screened, Tempered};
+pub use sampler::{AdaptiveMetropolis, Guided, MetropolisWithinGibbs, Screened, Tempered};
 pub use sampler::{Chain, Sampler, Step, sampler_from_name};
 pub use settings::{Lengths, Settings};
 pub use summary::{ParameterSummary, Summary};

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::gp::kernel_from_name;
 use crate::recommend::{Recommended, recommend};
-use crate::{AdaptiveMetropolis, MetropolisWithinGibbs, Nuts, Screened, Tempered};
+use crate::{AdaptiveMetropolis, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
 use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings};
 
 /// A choice among words, for the configuration and the command line alike.
@@ -26,7 +26,7 @@ choice!(Kind: Koh, Oss);
 choice!(Preset: Weak, Classic);
 choice!(Bias: Gp, ScaledGp, None);
 choice!(Tails: Gaussian, StudentT);
-choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened);
+choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided);
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(
@@ -199,6 +199,7 @@ impl SamplerSection {
             Recommended::Nuts => SamplerName::Nuts,
             Recommended::Adaptive => SamplerName::Adaptive,
             Recommended::Screened => SamplerName::Screened,
+            Recommended::Guided => SamplerName::Guided,
         })
     }
 
@@ -226,6 +227,7 @@ impl SamplerSection {
             SamplerName::Mwg => Arc::new(MetropolisWithinGibbs::default()),
             SamplerName::Adaptive => Arc::new(AdaptiveMetropolis::default()),
             SamplerName::Screened => Arc::new(Screened::default()),
+            SamplerName::Guided => Arc::new(Guided::default()),
         }
     }
 }

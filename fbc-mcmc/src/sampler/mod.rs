@@ -1,6 +1,7 @@
 //! Markov-chain transitions.
 
 mod adaptive;
+mod guided;
 mod mwg;
 #[cfg(feature = "nuts")]
 mod nuts;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 pub use adaptive::AdaptiveMetropolis;
 use fbc_core::rand::{Rng, RngExt};
 use fbc_core::{Cursor, Error, LogDensity, Result};
+pub use guided::Guided;
 pub use mwg::MetropolisWithinGibbs;
 #[cfg(feature = "nuts")]
 pub use nuts::Nuts;
@@ -131,7 +133,7 @@ impl Step {
     }
 }
 
-/// The built-in sampler called `mwg`, `adaptive`, `tempered`, `screened` or, with that feature,
+/// The built-in sampler called `mwg`, `adaptive`, `tempered`, `screened`, `guided` or, with that feature,
 /// `nuts`.
 pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
     let all: &[Arc<dyn Sampler>] = &[
@@ -141,6 +143,7 @@ pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
         Arc::new(Nuts::default()),
         Arc::new(Tempered::default()),
         Arc::new(Screened::default()),
+        Arc::new(Guided::default()),
     ];
     all.iter().find(|sampler| sampler.name() == name).cloned().ok_or_else(|| {
         let names: Vec<&str> = all.iter().map(|sampler| sampler.name()).collect();

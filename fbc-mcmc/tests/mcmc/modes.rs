@@ -7,6 +7,7 @@ const SAMPLERS: &[&str] = &[
     "mwg",
     "adaptive",
     "screened",
+    "guided",
     "tempered",
     #[cfg(feature = "nuts")]
     "nuts",
