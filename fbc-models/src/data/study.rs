@@ -24,6 +24,8 @@ pub struct Study {
     observations: Vec<Observation>,
     standards: Vec<Standard>,
     pub(super) run_variances: Option<Vec<f64>>,
+    /// Whether its response is a component's weight.
+    pub(crate) is_component: bool,
 }
 
 /// One observation, on the model's scale.
@@ -101,7 +103,16 @@ impl Study {
             sites.matrix().iter().all(|x| x.abs() < 1e100) && observations.iter().all(is_sane),
             "the field's values or its noise sd are out of all proportion to the simulator's; check the units"
         );
-        Ok(Self { data, scaling, sites, means, observations, standards, run_variances: None })
+        Ok(Self {
+            data,
+            scaling,
+            sites,
+            means,
+            observations,
+            standards,
+            run_variances: None,
+            is_component: false,
+        })
     }
 
     /// The data in the user's units.

@@ -39,6 +39,7 @@ impl Study {
         let field = data.field().map_with_location(|_, j, x| if j == 0 { 0.0 * x } else { x });
         let data = data.with_tables(&format!("component {number}"), sim, field)?;
         let mut study = Self::scaled(data, self.scaling().clone())?;
+        study.is_component = true;
         study.run_variances = variances.iter().any(|&own| own > 0.0).then(|| variances.to_vec());
         Ok(study)
     }

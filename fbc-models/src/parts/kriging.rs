@@ -48,7 +48,12 @@ impl<'a> KrigingMean<'a> {
     }
 
     fn correlate(&mut self, index: usize, arguments: &[f64]) {
+        // A lone term's correlations are still there for its gradient.
+        let is_lone = self.terms.len() == 1 && !self.arguments.is_empty();
         let term = &mut self.terms[index];
+        if is_lone && self.arguments[term.hyperparameters.len()..] == arguments[self.first..] {
+            return;
+        }
         self.arguments.clear();
         self.arguments.extend(term.hyperparameters.iter().chain(&arguments[self.first..]));
         self.correlations.resize(term.count, 0.0);

@@ -17,7 +17,10 @@ impl GlobalGp {
         fitting.warnings.extend(fitting.values[NUGGET].and_then(|own| self.conflicting_runs(own)));
         if fitting.modular && fitting.values.contains(&None) {
             fitting.workers.report(Stage::Surrogates, 0, 1)?;
-            fitting.values = self.maximum_likelihood(&fitting.parameters)?.map(Some).collect();
+            fitting.values = self
+                .maximum_likelihood(&fitting.parameters, fitting.study.is_component)?
+                .map(Some)
+                .collect();
             fitting.workers.report(Stage::Surrogates, 1, 1)?;
         }
         if let Some(values) = fitting.values.iter().copied().collect::<Option<Vec<f64>>>() {
@@ -44,6 +47,7 @@ impl GlobalGp {
     fn maximum_likelihood<'a>(
         &self,
         declared: &'a [Declaration],
+        is_component: bool,
     ) -> Result<impl Iterator<Item = f64> + use<'a>> {
         let restrict = |(own, its): (Hyperparameter, &Declaration)| {
             own.with_prior(its.domain, its.prior.clone())
@@ -54,7 +58,10 @@ impl GlobalGp {
         let [(lower, upper), variance, means] = [NUGGET, VARIANCE, MEAN]
             .map(|own| (declared[own].domain.lower(), declared[own].domain.upper()));
         let upper = upper.min(1e4).max(lower);
+        // A late component is mostly noise, and with few runs its likelihood has many summits.
+        let starts = if is_component { (400_000 / self.y.len().pow(2)).clamp(3, 40) } else { 3 };
         let search = MaximumLikelihood::new(kernel)
+            .starts(starts)
             .variance(variance.0, variance.1)
             .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
         let is_exact = |&i: &usize| self.doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT);

@@ -42,6 +42,8 @@ pub(super) struct Fitted {
     pub(super) parameters: Vec<f64>,
     /// `K⁻¹ (y − muS)`.
     pub(super) weights: Vec<f64>,
+    /// The rows `L⁻¹ y` and `L⁻¹ 1`.
+    pub(super) whitened: Dense,
 }
 
 impl GlobalGp {
@@ -78,7 +80,10 @@ impl GlobalGp {
         self.factorise(&pairs, parameters, &mut factor).then(|| {
             let mut weights: Vec<f64> = self.y.iter().map(|y| y - parameters[MEAN]).collect();
             factor.0.solve(&mut weights);
-            Fitted { factor, parameters: parameters.to_vec(), weights }
+            let mut whitened =
+                Dense::from_fn(2, self.y.len(), |row, i| if row == 0 { self.y[i] } else { 1.0 });
+            factor.0.forward_rows(&mut whitened);
+            Fitted { factor, parameters: parameters.to_vec(), weights, whitened }
         })
     }
 

@@ -57,6 +57,8 @@ pub(super) struct GlobalState<'a> {
     cross: Correlated<'a>,
     among_sites: Correlated<'a>,
     projection: Memo<Projection>,
+    /// For fitted runs: room for `Vᵀ`, and the two rows after it, which never change.
+    fixed: Option<(Dense, Dense)>,
     scratch: Option<Scratch>,
 }
 
@@ -79,6 +81,10 @@ impl<'a> GlobalState<'a> {
             cross: Correlated::new(kernel, Pairs::between(x, sites)),
             among_sites: Correlated::new(kernel, Pairs::within(sites, x.ncols())),
             projection: Memo::new(projection),
+            fixed: global
+                .fitted
+                .as_ref()
+                .map(|own| (Dense::zeros(sites.nrows(), x.nrows()), own.whitened.clone())),
             scratch: None,
         }
     }
@@ -114,15 +120,27 @@ impl State for GlobalState<'_> {
         let cross = self.cross.update(&values[KERNEL..]);
         let projection =
             self.projection.update(&values[first..], |Projection { rows, gram }| {
+                let target = self.fixed.as_mut().map_or(&mut *rows, |own| &mut own.0);
                 for (i, &response) in y.iter().enumerate() {
-                    let column = rows.column_mut(i);
+                    let column = target.column_mut(i);
                     column
                         .iter_mut()
                         .zip(cross[i..].iter().step_by(y.len()))
                         .for_each(|(entry, value)| *entry = *value);
-                    (column[n], column[n + 1]) = (response, 1.0);
+                    if let [first, second] = &mut column[n..] {
+                        (*first, *second) = (response, 1.0);
+                    }
                 }
-                factor.forward_rows(rows);
+                factor.forward_rows(target);
+                if let Some((moving, held)) = &self.fixed {
+                    for i in 0..y.len() {
+                        let entries = moving.column(i).iter().chain(held.column(i));
+                        rows.column_mut(i)
+                            .iter_mut()
+                            .zip(entries)
+                            .for_each(|(entry, value)| *entry = *value);
+                    }
+                }
                 gram.set_lower_product(Side::Plain(rows), Side::Transposed(rows));
                 true
             })?;
