@@ -62,8 +62,8 @@ impl CurveProblem {
 
     /// Sets the number of times in a run's curve.
     #[must_use]
-    pub fn outputs(self, outputs: usize) -> Self {
-        Self { outputs, ..self }
+    pub fn times(self, times: usize) -> Self {
+        Self { outputs: times, ..self }
     }
 
     /// Sets the number of positions that are observed at each site.

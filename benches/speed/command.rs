@@ -9,7 +9,7 @@ use fbc::{Error, LogDensity, Problem, Result};
 use crate::{cholesky, median, on_one_thread, seconds};
 
 /// Runs `fbc` in `dir`. Returns its seconds, its peak MiB where Linux tells it, and its stage times.
-fn fbc(dir: &Path, args: &str) -> (f64, f64, String) {
+pub fn fbc(dir: &Path, args: &str) -> (f64, f64, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_fbc"));
     command.args(args.split(' ')).current_dir(dir).stdout(Stdio::null()).stderr(Stdio::piped());
     let (time, (peak, output)) = seconds(|| {

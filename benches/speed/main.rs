@@ -3,6 +3,7 @@
 
 mod command;
 mod gp;
+mod responses;
 mod sampling;
 
 use std::time::Instant;
@@ -21,9 +22,11 @@ fn main() -> Result<()> {
         ["gp"] => gp::fit(),
         ["runs"] => command::runs(),
         ["modular"] => command::modular(),
+        ["study", folder, ref flags @ ..] => responses::study(folder, flags),
+        ["curves", ref sizes @ ..] => responses::curves(sizes),
         ["on-site", ref sites @ ..] => command::on_site(sites),
         _ => Err(fbc::Error::Input(
-            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, modular or on-site [SITES…]"
+            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, modular, on-site [SITES…], study FOLDER [FLAGS…] or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
                 .into(),
         )),
     }

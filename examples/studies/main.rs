@@ -4,6 +4,7 @@
 //! Usage: `cargo run --release --example studies STUDY [COUNT]`
 
 mod coverage;
+mod curves;
 mod decades;
 mod designs;
 mod modes;
@@ -23,6 +24,7 @@ fn main() -> Outcome {
         Some("ranks") => ranks::study(count(1000)?, args.get(2).map_or("nuts", String::as_str)),
         Some("variants") => ranks::variants(count(300)?),
         Some("coverage") => coverage::study(count(100)?),
+        Some("curves") => curves::study(count(50)?),
         Some("false-alarms") => warnings::false_alarms(count(100)?),
         Some("faults") => warnings::faults(count(100)?),
         Some("modes") => {
@@ -38,7 +40,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, false-alarms, faults, modes, decades, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, toy or large"
                 .into(),
         ),
     }

@@ -7,10 +7,13 @@ mod cluster;
 mod commands;
 mod folders;
 mod layers;
+mod layouts;
 #[cfg(unix)]
 mod long_runs;
+mod published;
 mod real_files;
 mod reference;
+mod responses;
 mod statistics;
 mod variants;
 

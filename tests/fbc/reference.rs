@@ -12,7 +12,7 @@ pub fn shared(name: &str) -> std::path::PathBuf {
     path
 }
 
-fn reference(name: &str) -> String {
+pub fn reference(name: &str) -> String {
     std::fs::read_to_string(shared(&format!("reference/{name}.csv"))).unwrap()
 }
 
@@ -193,37 +193,5 @@ fn the_spot_weld_converges_with_every_seed() {
             model.calibrate(&Nuts::default(), &Settings::default().seed(seed)).unwrap().summary();
         assert_converged(&summary);
         assert!(summary.parameters.iter().all(|own| own.ess_tail >= 400.0), "{seed}: {summary}");
-    }
-}
-
-#[test]
-#[ignore = "needs ../shared"]
-fn no_output_of_the_published_studies_gets_a_warning() {
-    for name in ["aluminium", "jetscape", "copper"] {
-        let read = |file: &str| {
-            let text = std::fs::read_to_string(shared(&format!("data/{name}/{file}.csv"))).unwrap();
-            let width = crate::header(&text).split(',').count();
-            let cells: Vec<f64> = text
-                .lines()
-                .skip(1)
-                .flat_map(|line| line.split(','))
-                .map(|cell| cell.parse().unwrap())
-                .collect();
-            DMatrix::from_row_slice(cells.len() / width, width, &cells)
-        };
-        let (design, outputs, field) = (read("design"), read("outputs"), read("field"));
-        for k in (1..=4).map(|quarter| quarter * outputs.ncols() / 4 - 1) {
-            let mut sim = design.clone().insert_column(0, 0.0);
-            sim.set_column(0, &outputs.column(k));
-            // Copper is observed off the runs' grid, so a run stands in.
-            let observed = if field.nrows() == 1 { field[(0, k)] } else { outputs[(0, k)] };
-            let data = Data::new(sim, DMatrix::from_element(1, 1, observed)).unwrap();
-            // Copper's `gamma` spans five decades, so the command puts it on a log scale.
-            let logs = checks::log_inputs(&data);
-            assert_eq!(logs, if name == "copper" { &["u11"][..] } else { &[] });
-            let data = logs.iter().fold(data, |data, input| data.with_log(input).unwrap());
-            assert_eq!(checks::Checks::new(&data).warnings(), [], "{name}, output {k}");
-            assert!(checks::fill_values(&data).is_empty());
-        }
     }
 }

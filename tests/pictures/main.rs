@@ -5,6 +5,7 @@ mod browser;
 mod hard;
 mod plots;
 mod report;
+mod responses;
 
 use std::sync::LazyLock;
 
@@ -13,7 +14,7 @@ use fbc::{AdaptiveMetropolis, Data, Fit, KohModel, Model, OssKohModel, Plot, Set
 use fbc::{maximin_latin_hypercube, on_site_design, simulate, stream};
 use roxmltree::{Document, ParsingOptions};
 
-const KINDS: [&str; 10] = [
+const KINDS: [&str; 11] = [
     "density",
     "trace",
     "fits",
@@ -24,6 +25,7 @@ const KINDS: [&str; 10] = [
     "profile",
     "surrogates",
     "optima",
+    "basis",
 ];
 
 /// Names of a response, an experimental input and a calibration input that look like markup.

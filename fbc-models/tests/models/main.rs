@@ -8,6 +8,7 @@ mod exactness;
 mod inputs;
 mod on_site;
 mod oracle;
+mod responses;
 mod scales;
 mod variants;
 mod verdict;
