@@ -38,12 +38,14 @@ impl Kernel for PowerExponential {
     fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
         let (left, right) = (pairs.left(), pairs.right());
         let own = |k| {
-            let is_categorical = pairs.categorical.contains(&k);
-            let log = |(i, j): (usize, usize)| match (left[(i, k)], right[(j, k)]) {
-                (a, b) if is_categorical && a != b => 0.0,
-                (a, b) => log_distance(a, b),
-            };
-            Powers::new(pairs.indices().map(log).collect())
+            let mut logs = vec![0.0; pairs.count()];
+            for (j, rows, place) in pairs.columns() {
+                write_logs(&mut logs[place], &pairs.left_coordinate(k)[rows], right[(j, k)]);
+            }
+            if pairs.categorical.contains(&k) {
+                logs.iter_mut().filter(|log| **log > -1e300).for_each(|log| *log = 0.0);
+            }
+            Powers::new(logs)
         };
         Box::new(CachedPowers {
             pairs,
@@ -72,9 +74,16 @@ impl Kernel for PowerExponential {
     }
 }
 
-/// Finite at distance 0, so that the power there, times its logarithm, is 0 and not NaN.
-fn log_distance(a: f64, b: f64) -> f64 {
-    (a - b).abs().ln().max(-1e300)
+/// `log |a − b|` for each `a`. It is finite at distance 0, so that the power there, times it, is not NaN.
+fn write_logs(logs: &mut [f64], left: &[f64], b: f64) {
+    vectorised(
+        #[inline(always)]
+        |lanes| {
+            for (log, &a) in logs.iter_mut().zip(left) {
+                *log = lanes.log_size(a - b);
+            }
+        },
+    );
 }
 
 /// Calls `work(offset, block)` on blocks that fit the cache, in parallel if there are many.
@@ -96,7 +105,7 @@ struct Powers {
 
 impl Powers {
     fn new(logs: Vec<f64>) -> Self {
-        Self { recent: [(); 2].map(|()| (f64::NAN, vec![0.0; logs.len()])), logs }
+        Self { recent: [(); 2].map(|()| (f64::NAN, Vec::new())), logs }
     }
 
     fn raise_to(&mut self, alpha: f64) {
@@ -105,6 +114,7 @@ impl Powers {
         }
         let (cached, powers) = &mut self.recent[0];
         if std::mem::replace(cached, alpha) != alpha {
+            powers.resize(self.logs.len(), 0.0);
             for_blocks(powers, |offset, powers| {
                 vectorised(
                     #[inline(always)]
@@ -159,14 +169,7 @@ impl CachedPowers<'_> {
         self.own.iter_mut().zip(alpha).for_each(|(powers, &alpha)| powers.raise_to(alpha));
         for (k, ((cached, powers), &b)) in (own..).zip(self.shared.iter_mut().zip(shared)) {
             if std::mem::replace(cached, b) != b {
-                vectorised(
-                    #[inline(always)]
-                    |lanes| {
-                        for (log, &a) in powers.logs.iter_mut().zip(self.pairs.left_coordinate(k)) {
-                            *log = lanes.log_size(a - b);
-                        }
-                    },
-                );
+                write_logs(&mut powers.logs, self.pairs.left_coordinate(k), b);
                 powers.recent.iter_mut().for_each(|(alpha, _)| *alpha = f64::NAN);
             }
             powers.raise_to(alpha[k]);

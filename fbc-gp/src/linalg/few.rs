@@ -8,7 +8,7 @@ use crate::simd::{Lanes, vectorised};
 const COLUMNS: usize = 4;
 
 pub(super) fn suits(factor: &Dense, rows: &Dense) -> bool {
-    rows.rows() <= 6 && factor.rows() > 8 * rows.rows()
+    (1..=6).contains(&rows.rows()) && factor.rows() > 8 * rows.rows()
 }
 
 /// Applies `L⁻¹`, or `L⁻ᵀ` if `transposed`, to each row of `rows`.

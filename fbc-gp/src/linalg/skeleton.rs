@@ -18,8 +18,8 @@ pub(super) fn proxies(now: f64, future: &[f64]) -> Vec<f64> {
         let span = end - now;
         let step =
             (GROWTH * (time - now)).min(STRIDE * span).min(0.5 * (end - time) + 0.005 * span);
-        let [first, beyond] = [time, time + step].map(|own| future.partition_point(|&t| t <= own));
-        next = first.max(beyond - 1);
+        let beyond = next + future[next..].partition_point(|&t| t <= time + step);
+        next = if future[beyond - 1] > time { beyond - 1 } else { beyond };
     }
     chosen
 }

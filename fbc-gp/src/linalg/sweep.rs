@@ -59,7 +59,11 @@ impl Series<'_> {
     fn between(&self, left: &[f64], right: &[f64]) -> Dense {
         let [a, b] = [left, right].map(|own| DMatrix::from_column_slice(own.len(), 1, own));
         let values = Pairs::between(&a, &b).correlate(self.kernel, self.hyperparameters);
-        Dense::from_fn(left.len(), right.len(), |i, j| values[j * left.len() + i])
+        let mut matrix = Dense::zeros(left.len(), right.len());
+        (0..right.len()).for_each(|j| {
+            matrix.column_mut(j).copy_from_slice(&values[j * left.len()..][..left.len()])
+        });
+        matrix
     }
 
     /// `f_i ⊗ values_i` for each point from `first` on.
