@@ -94,6 +94,10 @@ pub use report::report;
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/responses.md")]
+struct ResponsesDocs;
+
 #[cfg(all(doctest, feature = "testing"))]
 #[doc = include_str!("../docs/extending.md")]
 struct ExtendingDocs;
