@@ -32,8 +32,9 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
 }
 
 /// The sampler that `fbc calibrate` uses unless told otherwise. That is [`Nuts`] where the surrogate
-/// has free parameters or there are latent ones, [`AdaptiveMetropolis`] where it is fitted and says that
-/// it is cheap, and otherwise [`Screened`]. A later version may choose better.
+/// has free parameters or there are latent ones, [`Guided`] for the fitted components of several responses,
+/// [`AdaptiveMetropolis`] for long curves and where the surrogate says that it is cheap, and otherwise
+/// [`Screened`]. A later version may choose better.
 pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {
     match recommend(model) {
         Recommended::Nuts => Arc::new(Nuts::default()),

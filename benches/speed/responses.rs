@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use fbc::{CurveProblem, Data, Error, Result};
+use fbc::{Config, CurveProblem, Data, Error, LogDensity, Result};
 
-use crate::cholesky;
 use crate::command::fbc;
+use crate::{cholesky, median, on_one_thread, seconds};
 
 /// Calibrates in `dir`, and prints the cost and the worst diagnostics.
 fn measure(dir: &Path, label: &str, flags: &str) -> Result<()> {
@@ -45,18 +45,19 @@ pub fn study(folder: &str, flags: &[&str]) -> Result<()> {
     })
 }
 
-/// The spring's curve alone, at each size.
+/// The spring's curve alone: a whole calibration at the first size, and at each a short one and a step.
 pub fn curves(sizes: &[&str]) -> Result<()> {
     let usual = [
         "5000,2000,200,1",
         "500,2000,200,1",
+        "15000,2000,200,1",
         "5000,500,200,1",
         "5000,8000,200,1",
         "5000,2000,50,1",
         "5000,2000,800,1",
         "5000,2000,200,4",
     ];
-    for size in if sizes.is_empty() { &usual } else { sizes } {
+    for (number, size) in if sizes.is_empty() { &usual } else { sizes }.iter().enumerate() {
         let numbers: Vec<usize> = size.split(',').filter_map(|own| own.parse().ok()).collect();
         let [outputs, observations, runs, sites @ (1..)] = numbers[..] else {
             return Err(Error::Input("a size is OUTPUTS,OBSERVATIONS,RUNS,SITES".into()));
@@ -71,7 +72,44 @@ pub fn curves(sizes: &[&str]) -> Result<()> {
         for (name, text) in ["sim.csv", "field.csv"].into_iter().zip(tables(&data)) {
             std::fs::write(dir.path().join(name), text).expect("a file");
         }
-        measure(dir.path(), size, "--sim sim.csv --field field.csv --index time")?;
+        let files = "--sim sim.csv --field field.csv --index time";
+        if number == 0 {
+            measure(dir.path(), size, files)?;
+        }
+        let (_, peak, _) =
+            fbc(dir.path(), &format!("optimize {files} --starts 1 --threads 2 --out fit"));
+        let (unit, fit) = (cholesky(1000, 50), fbc::load(dir.path().join("fit"))?);
+        let (setting_up, _) = seconds(|| {
+            let config = Config::parse("[columns]\nindex = 'time'")?;
+            config.model(
+                config.read_and_check(dir.path().join("sim.csv"), dir.path().join("field.csv"))?.0,
+            )
+        });
+        let point: Vec<f64> = fit
+            .model()
+            .free_parameters()
+            .map(|own| own.prior_quantiles([0.5, 0.5]).map_or(1.0, |ends| ends[0]))
+            .collect();
+        let step = on_one_thread(|| {
+            let mut cursor = fit.model().cursor(&point);
+            let moved = |k: i32| {
+                point
+                    .iter()
+                    .map(|x| x * (1.0 - 1e-6 * f64::from(k)))
+                    .enumerate()
+                    .collect::<Vec<_>>()
+            };
+            median(
+                &(1..=41)
+                    .map(|k| (seconds(|| cursor.propose(&moved(k))).0, cursor.reject()).0)
+                    .collect::<Vec<_>>(),
+            )
+        });
+        println!(
+            "{size}: reading and fitting {:.0} factorisations, a step {:.2}, an optimum {peak:.0} MiB",
+            setting_up / unit,
+            step / unit
+        );
     }
     Ok(())
 }

@@ -6,6 +6,7 @@ use fbc_core::{Error, Result, ensure};
 
 use super::layout::Table;
 use super::names::{self, counted, list};
+use super::several::position;
 use super::values::Kind;
 use super::{Columns, Numbers, outputs, roles};
 
@@ -30,6 +31,9 @@ pub(crate) struct Cells {
     pub(super) all: Vec<Cell>,
 }
 
+/// A column of standard deviations, and the place on a curve that it is for, unless it is for all.
+pub(super) type Sds = (Option<f64>, Vec<f64>);
+
 enum Sd {
     Number(f64),
     Column(String),
@@ -46,8 +50,7 @@ pub(super) struct Known {
 impl Known {
     pub fn new(text: Option<&str>, field: &Table, columns: &Columns) -> Self {
         let Some(text) = text else { return Self::default() };
-        let (path, is_column) =
-            (columns.folder.join(text), names::find(text, &field.names).is_some());
+        let (path, is_column) = (columns.folder.join(text), !field.named(text).is_empty());
         let sd = |text: &str| {
             text.trim().parse().map_or_else(|_| Sd::Column(text.trim().into()), Sd::Number)
         };
@@ -76,23 +79,26 @@ impl Known {
         self.each.iter().filter_map(name).collect()
     }
 
-    /// Reads those [`columns`](Self::columns), which the table then forgets.
-    pub fn take_columns(&self, field: &mut Table) -> Result<Vec<Vec<f64>>> {
-        let columns = self
-            .columns()
-            .iter()
-            .map(|name| roles::find_noise(field, name))
-            .collect::<Result<Vec<_>>>()?;
-        let mut values = Vec::new();
-        for &column in &columns {
-            values.push(field.read(&[(column, Kind::Index(None))])?.values);
+    /// Reads those [`columns`](Self::columns), which the table then forgets. A stem has several.
+    pub fn take_columns(&self, field: &mut Table) -> Result<Vec<Vec<Sds>>> {
+        let (mut all, mut taken) = (Vec::new(), Vec::new());
+        for name in self.columns() {
+            let own = Some(field.named(&name)).filter(|own| !own.is_empty());
+            let own =
+                own.map_or_else(|| roles::find_noise(field, &name).map(|column| vec![column]), Ok)?;
+            let read = |&column: &usize| {
+                let at = position(&field.names[column]).filter(|_| own.len() > 1);
+                Ok((at, field.read(&[(column, Kind::Index(None))])?.values))
+            };
+            all.push(own.iter().map(read).collect::<Result<_>>()?);
             field
                 .source
                 .notes
-                .push(format!("{} is the noise's standard deviation", field.label(column)));
+                .push(format!("`{}` is the noise's standard deviation", names::excerpt(&name)));
+            taken.extend(own);
         }
-        field.forget(&columns);
-        Ok(values)
+        field.forget(&taken);
+        Ok(all)
     }
 
     /// The sd of each cell, given the values of the [`columns`](Self::columns). It is NaN for a response
@@ -101,7 +107,7 @@ impl Known {
         &self,
         cells: &Cells,
         responses: &[String],
-        columns: &[Vec<f64>],
+        columns: &[Vec<Sds>],
         field: &mut Table,
     ) -> Result<Option<Vec<f64>>> {
         if let Some((path, like)) = &self.file {
@@ -130,6 +136,7 @@ impl Known {
         }
         let (mut sds, mut known, mut columns) =
             (vec![f64::NAN; cells.all.len()], vec![false; responses.len()], columns.iter());
+        let places: Vec<Option<f64>> = cells.strips.iter().map(|own| position(&own.0)).collect();
         for (name, sd) in &self.each {
             let find =
                 |name: &String| {
@@ -151,7 +158,7 @@ impl Known {
                         *value > 0.0 && value.is_finite(),
                         "the noise sd must be positive and finite, not {value}"
                     );
-                    &vec![*value; cells.rows]
+                    &vec![(None, vec![*value; cells.rows])]
                 }
                 Sd::Column(_) => columns.next().map_or(&[][..], Vec::as_slice),
             };
@@ -161,8 +168,8 @@ impl Known {
                 .zip(&mut sds)
                 .filter(|own| response.is_none_or(|r| r == own.0.response))
             {
-                (*sd, known[cell.response]) =
-                    (values.get(cell.row).copied().unwrap_or(f64::NAN), true);
+                let own = values.iter().find(|own| own.0.is_none() || own.0 == places[cell.strip]);
+                (*sd, known[cell.response]) = (own.map_or(f64::NAN, |own| own.1[cell.row]), true);
             }
         }
         let line = |row: usize| field.data().nth(row).map_or(0, |own| own.line);

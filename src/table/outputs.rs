@@ -80,7 +80,9 @@ fn link(
     index: Option<&[f64]>,
 ) -> Result<Vec<usize>> {
     let (owners, how) = match keys {
-        [] => (by_row(sim, outputs, index)?, "by row".to_owned()),
+        [] => {
+            (check_order(sim, outputs, columns, by_row(sim, outputs, index)?)?, "by row".to_owned())
+        }
         _ => {
             let on = keys.iter().map(|key| sim.places.iter().position(|&place| place == key.0));
             let on: Vec<String> = on
@@ -210,6 +212,54 @@ fn by_row(sim: &Table, outputs: &Table, index: Option<&[f64]>) -> Result<Vec<usi
         counted(runs, "row"),
         outputs.source.file,
         if index.is_some() { counted(count, "rising curve") } else { count.to_string() }
+    );
+    Ok(owners)
+}
+
+/// Refuses a join by row where the outputs number their runs in another order than the runs' table, as
+/// files in alphabetical order do.
+fn check_order(
+    sim: &Table,
+    outputs: &Table,
+    columns: &Columns,
+    owners: Vec<usize>,
+) -> Result<Vec<usize>> {
+    let order = |table: &Table, is_first: &dyn Fn(usize) -> bool| {
+        let contents = table.contents();
+        let is_label = |&column: &usize| {
+            (is_counter_name(&table.names[column]) || contents[column] == Content::Text)
+                && names::find(&table.names[column], &columns.ignore).is_none()
+        };
+        (0..contents.len()).filter(is_label).find_map(|column| {
+            let number = |text: &str| {
+                text.rsplit(|c: char| !c.is_ascii_digit())
+                    .find(|part| !part.is_empty())?
+                    .parse::<u64>()
+                    .ok()
+            };
+            let firsts = table.data().enumerate().filter(|own| is_first(own.0));
+            let numbers: Vec<u64> = firsts
+                .map(|own| number(&key(own.1.text(table.places[column]))))
+                .collect::<Option<_>>()?;
+            let mut order: Vec<usize> = (0..numbers.len()).collect();
+            order.sort_by_key(|&run| numbers[run]);
+            order
+                .windows(2)
+                .all(|pair| numbers[pair[0]] < numbers[pair[1]])
+                .then_some((column, order))
+        })
+    };
+    let Some((column, theirs)) = order(outputs, &|row| row == 0 || owners[row] != owners[row - 1])
+    else {
+        return Ok(owners);
+    };
+    ensure!(
+        order(sim, &|_| true).map_or(theirs.is_sorted(), |ours| ours.1 == theirs),
+        "{}: the runs are not in the order of their {}, and {} has no such column to join on. Give it one; or if the rows do belong together as they stand, give {}",
+        outputs.source.file,
+        outputs.label(column),
+        sim.source.file,
+        flag("ignore", &outputs.names[column..=column])
     );
     Ok(owners)
 }

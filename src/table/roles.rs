@@ -4,7 +4,7 @@ use fbc_core::{Error, Result, ensure};
 use fbc_models::checks::{flag, is_error_name};
 
 use super::Columns;
-use super::layout::Table;
+use super::layout::{JOINED, Table};
 use super::names::{self, excerpt, list};
 use super::position::swapped;
 use super::response;
@@ -97,8 +97,12 @@ pub(super) fn find_noise(field: &Table, name: &str) -> Result<usize> {
         "{} needs a header, for `noise_sd` to name `{name}`",
         field.source.file
     );
-    names::find(name, &field.names)
-        .ok_or_else(|| field.lacks(name, "which `noise_sd` names, and no such file"))
+    names::find(name, &field.names).ok_or_else(|| {
+        field.lacks(
+            name,
+            "which `noise_sd` names, and no such file (for several responses, write v=0.1,s=0.2)",
+        )
+    })
 }
 
 /// The field's response, given that the simulator's is its first column.
@@ -173,17 +177,25 @@ fn check_field_inputs(
     }
     let unknown: Vec<&String> =
         (0..field.names.len()).filter(|&c| !known(c)).map(|c| &field.names[c]).collect();
+    // Several responses have been taken out already.
+    let if_response = match field.places[0] {
+        JOINED => String::new(),
+        _ => format!("; if it is the response, {}", response::advice(sim, field)),
+    };
     Err(field.source.error(format!(
         "column {} (`{}`) is not among the columns of {}{}, which are {}. If the tables name their \
-         columns differently, give --by-position; if it is no input, {}; if it is the response, {}{}",
+         columns differently, give --by-position; if it is no input, {}{if_response}{}",
         field.places[column] + 1,
         excerpt(name),
         sim.source.file,
         names::suggestion(name, &unpaired),
         list(&sim.names),
         flag("ignore", &unknown),
-        response::advice(sim, field),
-        if column == 0 { ", or --outputs FILE if the runs' outputs are in a file of their own" } else { "" }
+        if column == 0 {
+            ", or --outputs FILE if the runs' outputs are in a file of their own"
+        } else {
+            ""
+        }
     )))
 }
 

@@ -158,8 +158,8 @@ fn read_scalar(
         guessing,
     )?;
     let response = std::slice::from_ref(&study.response);
-    study.noise_sd =
-        noise.resolve(&study.cells, response, study.noise_sd.as_slice(), &mut field)?;
+    let column = study.noise_sd.take().map(|own| vec![(None, own)]);
+    study.noise_sd = noise.resolve(&study.cells, response, column.as_slice(), &mut field)?;
     let lead = [
         summary(&sim, &study.sim, "simulator run"),
         summary(&field, &study.field, "field observation"),

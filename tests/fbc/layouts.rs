@@ -217,6 +217,12 @@ fn known_noise_is_read_in_each_form() {
         ("noise_sd = 'sd'", by_row, "", "[1.0, 2.0, 3.0]"),
         ("noise_sd = { v = 'sd', s = 5 }", by_row, "", "[1.0, 2.0, 5.0]"),
         ("noise_sd = 'other.csv'", bare, "s,x,t,v\n,1,0.5,1\n,1,2,2\n3,1,,\n", "[1.0, 2.0, 3.0]"),
+        (
+            "noise_sd = 'v=err,s=3'",
+            "x,v@0.5,err@0.5,v@2,err@2,s\n1,3.5,1,7,2,12\n",
+            "",
+            "[1.0, 2.0, 3.0]",
+        ),
         ("noise_sd = 'other.csv'", row, "s,v@2,v@0.5\n3,2,1\n", "[1.0, 2.0, 3.0]"),
     ] {
         assert_eq!(
@@ -262,6 +268,17 @@ fn faults_are_refused_with_their_place() {
     let with = |key: &str| format!("{LONG}[model]\n{key} = 'other.csv'");
     let (sd, covariance, short) =
         (with("noise_sd"), with("noise_covariance"), "x,v@0.5,s\n1,3.5,12\n");
+    let (apart, design) = (
+        format!("{LONG}outputs = 'other.csv'"),
+        wide("x,u,s", |_, x, u| format!("{x},{u},{}", x * u)),
+    );
+    let shuffled = long("file,t,v", |id, x, u, t| {
+        format!("run_{}.csv,{t},{}", [1, 10, 11, 2, 3, 4][id - 1], v(x, u, t))
+    });
+    let wells = long("run,t,v,well", |id, x, u, t| {
+        format!("{id},{t},{},north\n{id},{t},{},south", v(x, u, t), v(x, u, 0.0))
+    });
+    let numbered = wide("run,x,u,s", |id, x, u| format!("{id},{x},{u},{}", x * u));
     let scattered = wide("x,u,t,v,s", |id, x, u| format!("{x},{u},{id},{},{x}", v(x, u, 1.0)));
     for (config, sim, field, other, words) in [
         (
@@ -284,12 +301,21 @@ fn faults_are_refused_with_their_place() {
             plain(),
             "x,t,v,s\n1,,3,12\n",
             "",
-            "line 2, column 3 (`v`): `v` is a curve, and this value has no index",
+            "line 2, column 3: `v` is a curve, and this value has no index",
         ),
         (LONG, plain(), "x,v@1,s@1\n1,3,12\n", "", "`s` is one number in each run"),
         (LONG, plain(), "x,time,v,s\n1,1,3,12\n", "", "no column `t`"),
         (LONG, plain(), "x,t,v,s\n1,soon,3,12\n1,1,4,\n", "", "`soon` is not a number"),
         (LONG, plain().replace("v@1,", "v@0.50,"), FIELD, "", "not at two places on its curve"),
+        (&apart, design, FIELD, &shuffled, "not in the order of their `file`"),
+        (&apart, numbered, FIELD, &wells, "line 3: this run has a value of `v` at 0 already"),
+        (
+            "[columns]\nindex = 'time'",
+            scattered.clone(),
+            FIELD,
+            "",
+            "no column `time` (did you mean `t`?), which --index names",
+        ),
         (LONG, scattered, FIELD, "", "no two rows have the same inputs"),
         (
             "[columns]\nresponse = 'v,s'",
@@ -349,5 +375,24 @@ fn a_curve_that_was_not_named_stays_inputs_with_a_warning() {
     });
     let data = read("", &sim, "s,x\n12,1\n", "").unwrap().0;
     assert_eq!((data.calibration().len(), data.warnings()[0].code()), (5, "roles"));
-    assert!(data.warnings()[0].to_string().contains("--response s,v"));
+    assert!(data.warnings()[0].to_string().contains("--response v,"));
+}
+
+#[test]
+fn a_forgotten_index_and_one_in_other_units_get_a_warning() {
+    let sim = long("v,run,x,u,t", |id, x, u, t| format!("{},{id},{x},{u},{t}", v(x, u, t)));
+    assert!(
+        read("", &sim, "v,x,t\n4,1,1\n", "").unwrap().0.warnings()[0]
+            .to_string()
+            .contains("`run` numbers runs that have several rows")
+    );
+    let sim = wide("x,u,v@0,v@60,v@90,v@120,v@180", |_, x, u| {
+        format!("{x},{u},{},{}", curve(x, u), v(x, u, 3.0))
+    });
+    let data = read("[columns]\nindex = 't'", &sim, "x,t,v\n1,1,3\n1,2,4\n1,3,6\n", "").unwrap().0;
+    assert!(
+        data.warnings()[0].to_string().contains("Check the units of `t`"),
+        "{:?}",
+        data.warnings()
+    );
 }

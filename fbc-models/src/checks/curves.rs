@@ -47,6 +47,23 @@ impl<'a> Curve<'a> {
         if self.is_log { y.ln() } else { y }
     }
 
+    /// Observations that all lie within the runs' first step, as they do in too large a unit.
+    fn crowding(&self) -> Option<Warning> {
+        let (data, grid) = (self.checks.data, self.response.grid()?);
+        let mut times: Vec<f64> =
+            self.rows.iter().filter_map(|&row| data.output(row).index).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        let (last, end) = (*times.last()?, *grid.last()?);
+        (times.len() >= 3 && grid.len() >= 5 && last < grid[1] && last - grid[0] < 0.05 * (end - grid[0])).then(|| Warning::new("mismatch", format!(
+            "Every observation of `{}` lies within the first step of the runs, up to {}, while those go on to {}. Check the units of `{}`, or write the runs on a finer grid.",
+            self.response.name(),
+            significant(last, 3),
+            significant(end, 3),
+            data.index().unwrap_or_default()
+        )))
+    }
+
     /// `strays` are the runs whose mean the others do not predict.
     pub(super) fn warnings(&self, mut strays: Vec<usize>) -> Vec<Warning> {
         let (data, outputs) = (self.checks.data, self.response.outputs());
@@ -68,7 +85,7 @@ impl<'a> Curve<'a> {
         };
         let observed: Vec<(f64, [f64; 3])> = self.rows.iter().map(observe).collect();
         let mut warnings: Vec<Warning> = self.outlier(Table::Runs, &strays).into_iter().collect();
-        match self.mismatch(&observed, whole) {
+        match self.crowding().or_else(|| self.mismatch(&observed, whole)) {
             Some(warning) => warnings.push(warning),
             None => {
                 let strays =

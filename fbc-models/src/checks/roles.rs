@@ -159,6 +159,9 @@ pub(super) fn false_inputs(checks: &Checks<'_>, mut runs: Rows) -> (Vec<Warning>
             {
                 "counts the runs"
             }
+            () if j >= shared && is_counter_name(name) && labels_runs(data.sim(), j, shared) => {
+                "numbers runs that have several rows each, as curves along an `--index` do"
+            }
             () if is_error => "looks like the error of the response",
             () => continue,
         };
@@ -195,6 +198,15 @@ pub(super) fn false_inputs(checks: &Checks<'_>, mut runs: Rows) -> (Vec<Warning>
         )
     });
     (warning.into_iter().collect(), runs)
+}
+
+/// Whether column `j` has whole numbers that repeat, and fix the other calibration inputs, from `first` on.
+fn labels_runs(sim: &DMatrix<f64>, j: usize, first: usize) -> bool {
+    let count = distinct_rows(&sim.columns(j, 1).into()).0.len();
+    sim.ncols() > first + 1
+        && (3..=sim.nrows() / 2).contains(&count)
+        && sim.column(j).iter().all(|x| x.fract() == 0.0)
+        && distinct_rows(&sim.columns_range(first..).into()).0.len() == count
 }
 
 /// A calibration input that the other inputs predict.
@@ -250,12 +262,18 @@ pub(super) fn unmarked_curve(checks: &Checks<'_>) -> Option<Warning> {
     let count = |own: &str| stems.iter().filter(|other| **other == own).count();
     let curve = stems.iter().find(|own| count(own) >= 4)?;
     let first = checks.data.response();
-    let responses: Vec<&str> =
-        stem(first).is_none().then_some(first).into_iter().chain([*curve]).collect();
+    let responses: Vec<&str> = checks
+        .settled
+        .iter()
+        .any(|own| own == first)
+        .then_some(first)
+        .into_iter()
+        .chain([*curve])
+        .collect();
     Some(Warning::new(
         "roles",
         format!(
-            "The {} columns `{curve}@…` were taken for separate columns, but look like the points of a curve. If they are, give {}; if they are inputs, name them with --calibration or --experimental.",
+            "The {} columns `{curve}@…` were taken for separate columns, but look like the points of a curve. If they are, give {}, with any other responses; if they are inputs, name them with --calibration or --experimental.",
             count(curve),
             flag("response", &responses)
         ),

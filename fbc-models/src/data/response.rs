@@ -7,6 +7,9 @@ use nalgebra::DMatrix;
 
 use super::tables::Column;
 
+/// A run that misses an end of the grid by this share of its length differs only in its digits.
+const ROUNDING: f64 = 1e-6;
+
 /// A response with its *outputs* in each run: one for a scalar, and one for each point of a curve's
 /// grid. NaN marks an output that a run lacks. [`Data::from_responses`](crate::Data::from_responses)
 /// checks it.
@@ -39,10 +42,12 @@ impl Response {
 
     /// A curve whose runs each have `(index, value)` pairs on a rising grid of their own.
     ///
-    /// They are interpolated to the grid of the finest run, over the range that a quarter of the runs
-    /// reach. A run lacks the outputs beyond its own range.
+    /// They are interpolated to the grid of the finest run, which has the shortest steps where the runs
+    /// have their points, over the range that a quarter of the runs span. A run lacks the outputs beyond
+    /// its own range.
     pub fn from_runs(name: &str, runs: &[Vec<(f64, f64)>]) -> Self {
         let grid = common_grid(runs);
+        let slack = ROUNDING * (range(&grid).1 - range(&grid).0);
         let outputs = DMatrix::from_fn(runs.len(), grid.len(), |i, j| {
             let (run, t) = (&runs[i], grid[j]);
             let after = run.partition_point(|point| point.0 < t);
@@ -50,6 +55,11 @@ impl Response {
                 (_, Some(&(at, value))) if at == t => value,
                 (Some(left), Some(right)) => {
                     left.1 + (right.1 - left.1) * (t - left.0) / (right.0 - left.0)
+                }
+                (Some((at, value)), None) | (None, Some(&(at, value)))
+                    if (at - t).abs() <= slack =>
+                {
+                    value
                 }
                 _ => f64::NAN,
             }
@@ -102,18 +112,49 @@ fn common_grid(runs: &[Vec<(f64, f64)>]) -> Vec<f64> {
         run.iter().filter(|point| !point.1.is_nan()).map(|point| point.0).collect()
     };
     let grids: Vec<Vec<f64>> = runs.iter().map(valued).filter(|own| !own.is_empty()).collect();
-    let Some(last) = grids.len().checked_sub(1) else { return Vec::new() };
-    let reach = |end: fn((f64, f64)) -> f64| {
-        let mut ends: Vec<f64> = grids.iter().map(|own| end(range(own))).collect();
-        ends.sort_by(|a, b| b.total_cmp(a));
-        ends[(last / 4).max(1).min(last)]
+    let ends: Vec<(f64, f64)> = grids.iter().map(|own| range(own)).collect();
+    let [mut starts, mut stops]: [Vec<f64>; 2] =
+        [ends.iter().map(|own| own.0).collect(), ends.iter().map(|own| own.1).collect()];
+    starts.sort_by(f64::total_cmp);
+    stops.sort_by(|a, b| b.total_cmp(a));
+    let spans = |own: &(f64, f64), (lower, upper): (f64, f64)| {
+        (own.0 - lower).max(upper - own.1) <= ROUNDING * (upper - lower)
     };
-    let (lower, upper) = (-reach(|ends| -ends.0), reach(|ends| ends.1));
-    let fineness = |own: &&Vec<f64>| (own[0] <= lower && own[own.len() - 1] >= upper, own.len());
-    let finest = grids.iter().rev().max_by_key(fineness).into_iter().flatten().copied();
+    let needed = grids.len().div_ceil(4).max(2).min(grids.len());
+    let mut reaches = starts.into_iter().zip(stops).skip(needed.saturating_sub(1));
+    let Some(widest) = reaches.clone().next() else { return Vec::new() };
+    let is_spanned =
+        |&reach: &(f64, f64)| ends.iter().filter(|own| spans(own, reach)).count() >= needed;
+    let (lower, upper) = reaches.find(is_spanned).filter(|own| own.0 < own.1).unwrap_or(widest);
+    let all: Vec<f64> = grids.concat();
+    // A prime stride falls in step with no grid.
+    let stride = [1, 11, 101, 1009, 10_007]
+        .into_iter()
+        .find(|own| all.len() <= 2000 * own)
+        .unwrap_or(100_003);
+    let coarseness = |own: &[f64]| -> f64 {
+        let gap = |&t: &f64| {
+            let after = own.partition_point(|&at| at < t);
+            let (left, right) = (
+                after.checked_sub(1).map_or(lower, |before| own[before]),
+                own.get(after).map_or(upper, |at| *at),
+            );
+            // The error of a straight line between them grows so.
+            (right - left).powi(2)
+        };
+        all.iter().step_by(stride).filter(|t| (lower..=upper).contains(t)).map(gap).sum()
+    };
+    let scored = grids
+        .iter()
+        .zip(&ends)
+        .map(|(own, ends)| ((!spans(ends, (lower, upper)), coarseness(own)), own));
+    let finest = scored.min_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    let finest = finest.into_iter().flat_map(|own| own.1).copied();
     let mut grid: Vec<f64> = [lower]
         .into_iter()
-        .chain(finest.filter(|&t| t > lower && t < upper))
+        .chain(
+            finest.filter(|&t| (t - lower).min(upper - t) > 1e-11 * (upper - lower) && t > lower),
+        )
         .chain([upper])
         .collect();
     grid.dedup();

@@ -41,8 +41,9 @@ impl Fit {
         let best = evaluator.log_likelihood(&values)?;
         values[slot] *= 4.0;
         (best - evaluator.log_likelihood(&values)? < 1.0).then(|| Warning::new("held-noise", format!(
-            "The noise sd{whose} is held at {}, but {sites} sites without replicates hardly determine it, so intervals may be too narrow. Give `noise_sd`, or sample it: calibrate, on-site with `sample_discrepancy`.",
-            significant(sd, 2)
+            "The noise sd{whose} is held at {}, but {sites} {} without replicates hardly determine it, so intervals may be too narrow. Give `noise_sd`, or sample it: calibrate, on-site with `sample_discrepancy`.",
+            significant(sd, 2),
+ if model.data().is_scalar() { "sites" } else { "observations" }
         )))
     }
 }

@@ -38,14 +38,24 @@ pub(in crate::table) fn choose(tables: &Tables, columns: &Columns) -> Result<Opt
     for table in [tables.outputs.as_ref().unwrap_or(sim), field] {
         ensure!(
             table.has_header,
-            "{} needs a header, to name its responses and any index",
+            "{} needs a header, to name its responses and any index. Name the points of a curve as `v@0`, `v@0.5`, and not by numbers alone",
             table.source.file
         );
+    }
+    let is_wide = |table: &Table| table.families().iter().any(|own| own.is_wide);
+    if let Some(name) = columns.index.as_ref().filter(|name| {
+        tables.of_runs().all(|own| names::find(name, &own.names).is_none() && !is_wide(own))
+    }) {
+        let table = tables.outputs.as_ref().unwrap_or(sim);
+        return Err(table.lacks(
+            name,
+            "which --index names, nor are there a curve's columns, named as `v@0` and `v@0.5`",
+        ));
     }
     let responses = match asked {
         Some(names) => names,
         None if !measured.is_empty() => measured,
-        None if outputs.is_empty() => tables.outputs.as_ref().unwrap_or(sim).stems().into_iter().take(1).collect(),
+        None if outputs.is_empty() => tables.outputs.as_ref().unwrap_or(sim).stems().into_iter().filter(|own| !is_counter_name(own)).take(1).collect(),
         None => return Err(field.source.error(format!(
             "there is no column for any of the runs' outputs, {}; the columns are {}. Give a response the same name in both tables",
             list(&outputs),
@@ -77,7 +87,12 @@ fn check_present(name: &str, tables: &Tables, all: &[String]) -> Result<()> {
         ))
     };
     match tables.of_runs().filter(|own| !own.named(name).is_empty()).count() {
-        0 => return Err(lacks(tables.outputs.as_ref().unwrap_or(&tables.sim), String::new())),
+        0 => {
+            return Err(lacks(
+                tables.outputs.as_ref().unwrap_or(&tables.sim),
+                format!(". A curve's columns are named as `{name}@0` and `{name}@0.5`"),
+            ));
+        }
         1 => {}
         _ => {
             return Err(tables.sim.source.error(format!(

@@ -32,7 +32,7 @@ pub(crate) fn read_further(path: &Path, data: &Data, like: &Habits) -> Result<DM
     };
     stand_in(&mut table, &names[0], sheet.numbers.rows);
     let inputs = like.read_runs(&mut table, &names[0], data.inputs())?;
-    let runs = group(&sheet, &inputs, &labels);
+    let runs = group(&sheet, &mut table, &inputs, &labels);
     let firsts: Vec<usize> = first_rows(&runs, runs.len()).into_iter().flatten().collect();
     let mut values = Vec::new();
     for (r, ours) in data.responses().iter().enumerate() {

@@ -78,3 +78,8 @@ impl Table {
         self.families().into_iter().map(|own| own.name).collect()
     }
 }
+
+/// The place on a curve that a name gives, if any.
+pub(in crate::table) fn position(name: &str) -> Option<f64> {
+    split(name, None).map(|own| own.1.value)
+}

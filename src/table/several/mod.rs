@@ -17,6 +17,7 @@ use fbc_models::checks::{flag, is_counter_name, is_error_name};
 
 pub(super) use self::choice::{Choice, choose, hint};
 pub(crate) use self::further::read_further;
+pub(super) use self::headings::position;
 pub(crate) use self::observations::snapped;
 use self::sheet::Sheet;
 use super::aside::{Content, Guessing};
@@ -62,6 +63,24 @@ pub(super) fn read(
     let origin = count_days(
         &mut [&mut of_field, &mut of_sim].into_iter().chain(&mut of_outputs).collect::<Vec<_>>(),
     )?;
+    if let Some(index) = choice.index.as_ref().filter(|_| of_field.index.is_none()) {
+        let of_runs = || std::iter::once(&of_sim).chain(&of_outputs);
+        let is_wide = |r: usize| {
+            of_runs().flat_map(|own| &own.strips).any(|own| own.response == r && own.at.is_some())
+        };
+        let are_points = of_runs().any(|own| own.index.is_some())
+            && of_field.strips.iter().all(|own| own.at.is_none());
+        if let Some(strip) = of_field
+            .strips
+            .iter()
+            .find(|own| own.at.is_none() && (are_points || is_wide(own.response)))
+        {
+            return Err(field.lacks(
+                index,
+                &format!("to say where on its curve `{}` was observed", strip.name),
+            ));
+        }
+    }
     let sds = noise.take_columns(&mut field)?;
     let mut owners = Vec::new();
     if let Some((table, sheet)) = outputs.as_mut().zip(of_outputs.as_mut()) {
@@ -81,7 +100,7 @@ pub(super) fn read(
     columns.response = Some(choice.responses[0].clone());
     let mut study = read_columns(&mut sim, &mut field, columns, None, guessing)?;
 
-    let of_rows = runs::group(&of_sim, &study.sim, &labels);
+    let of_rows = runs::group(&of_sim, &mut sim, &study.sim, &labels);
     let firsts: Vec<usize> =
         runs::first_rows(&of_rows, of_rows.len()).into_iter().flatten().collect();
     let owners: Vec<usize> = owners.into_iter().map(|row| of_rows[row]).collect();
@@ -116,14 +135,6 @@ pub(super) fn read(
             .as_ref()
             .unwrap_or(&sim)
             .lacks(name, "which --index names, and no response has columns such as `v@0.1`"));
-    }
-    let is_lost =
-        |strip: &&sheet::Strip| strip.at.is_none() && responses[strip.response].grid().is_some();
-    if let Some(strip) = of_field.strips.iter().find(is_lost).filter(|_| of_field.index.is_none()) {
-        return Err(field.lacks(
-            choice.index.as_deref().unwrap_or("index"),
-            &format!("to say where on its curve `{}` was observed", strip.name),
-        ));
     }
     let seen = observations::observe((&of_field, &mut field), &study.field, &responses, clip)?;
 

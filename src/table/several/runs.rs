@@ -39,8 +39,13 @@ pub(super) fn take_identifiers(table: &mut Table, kept: &[String]) -> Vec<String
 }
 
 /// The run of each row. In a long table, rows with the same label and the same `inputs`, which follow
-/// a first column, are one run until a curve comes back to an index that it has left.
-pub(super) fn group(sheet: &Sheet, inputs: &Numbers, labels: &[String]) -> Vec<usize> {
+/// a first column, are one run. Without labels, another begins where a curve comes back to an index.
+pub(super) fn group(
+    sheet: &Sheet,
+    table: &mut Table,
+    inputs: &Numbers,
+    labels: &[String],
+) -> Vec<usize> {
     let Some(index) = &sheet.index else { return (0..inputs.rows).collect() };
     let (mut open, mut lasts, mut seen) = (HashMap::new(), Vec::new(), HashSet::new());
     let of_row = |(row, values): (usize, &[f64])| {
@@ -50,7 +55,8 @@ pub(super) fn group(sheet: &Sheet, inputs: &Numbers, labels: &[String]) -> Vec<u
             (0..sheet.strips.len())
                 .filter(|&k| !sheet.value(row, k).is_nan() && !index[row].is_nan())
         };
-        if lasts.get(*run).is_some_and(|&last| last != index[row])
+        if labels.is_empty()
+            && lasts.get(*run).is_some_and(|&last| last != index[row])
             && filled().any(|k| seen.contains(&(*run, k, bits(index[row]))))
         {
             *run = lasts.len();
@@ -60,7 +66,15 @@ pub(super) fn group(sheet: &Sheet, inputs: &Numbers, labels: &[String]) -> Vec<u
         seen.extend(filled().map(|k| (*run, k, bits(index[row]))));
         *run
     };
-    inputs.values.chunks(inputs.columns).enumerate().map(of_row).collect()
+    let runs = inputs.values.chunks(inputs.columns).enumerate().map(of_row).collect();
+    let again = lasts.len() - open.len();
+    table.source.notes.extend((again > 0).then(|| {
+        format!(
+            "took {} where the index comes round again with the same inputs",
+            counted(again, "further run")
+        )
+    }));
+    runs
 }
 
 /// The first row of each of `count` runs, if it has any.
@@ -119,7 +133,19 @@ pub(super) fn gather(
             all()
                 .filter(|own| valued.contains(&bits(own.1)))
                 .for_each(|(row, t, y)| points[runs[row]].push((t, y)));
-            let repeats: usize = points.iter_mut().map(merge_repeats).sum();
+            let (total, repeats) = (
+                points.iter().map(Vec::len).sum::<usize>(),
+                points.iter_mut().map(merge_repeats).sum::<usize>(),
+            );
+            if 10 * repeats > total {
+                let mut seen = HashSet::new();
+                let (row, t, _) = all()
+                    .find(|own| !own.2.is_nan() && !seen.insert((runs[own.0], bits(own.1))))
+                    .unwrap_or_default();
+                return Err(table.source.error_at(sheet.numbers.lines[row], format!(
+                    "this run has a value of `{name}` at {t} already, and so it is for {repeats} rows. Give each site, replicate or sweep a `run` number of its own, and in the runs' table a column that tells the sites apart"
+                )));
+            }
             table.source.notes.extend((repeats > 0).then(|| {
                 format!(
                     "averaged `{name}` over {} at an index that the run has already",
@@ -136,7 +162,7 @@ pub(super) fn gather(
         .flatten()
         .any(|point| grid.binary_search_by(|own| own.total_cmp(&point.0)).is_err())
     {
-        table.source.notes.push(format!("the runs have `{name}` on different grids, so they are interpolated to the finest, as far as a quarter of them reach"));
+        table.source.notes.push(format!("the runs have `{name}` on different grids, so they are interpolated to the finest, over the range that a quarter of them span"));
     }
     Ok(curve)
 }

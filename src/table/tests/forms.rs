@@ -141,7 +141,7 @@ fn faults_are_located() {
 
 #[test]
 fn limits_are_stated() {
-    assert_refused(all("1.5,".repeat(MAX_COLUMNS + 1)), "limit of 16384");
+    assert_refused(all("1.5,".repeat(MAX_COLUMNS + 1)), "limit of 16000");
     let large = file("");
     large.as_file().set_len(MAX_BYTES + 1).unwrap();
     assert_refused(read_all(large.path(), &Columns::default()), "limit of 512 MiB");

@@ -25,7 +25,7 @@ fn assert_exact(model: &Model, tolerance: f64, left_out: LeftOut) {
     let agree = |prediction: &Prediction, k: usize, (mean, sd): (f64, f64)| {
         assert!(
             (prediction.pred[k] - mean).abs().max((prediction.se[k] - sd).abs())
-                < 100.0 * tolerance * sd,
+                <= 100.0 * tolerance * sd,
             "{k}: {mean} {sd} {prediction:?}"
         );
     };

@@ -113,6 +113,24 @@ fn runs_on_grids_of_their_own_go_to_the_finest() {
 }
 
 #[test]
+fn neither_a_stiff_run_nor_ragged_ends_spoil_the_grid() {
+    let curve = |times: Vec<f64>| times.into_iter().map(|t| (t, t)).collect::<Vec<_>>();
+    let even = |jitter: f64| curve((0..9).map(|j| 0.5 * f64::from(j) + jitter).collect());
+    let mut runs: Vec<_> = (0..8).map(|k| even(1e-9 * f64::from(k))).collect();
+    runs.push(curve((0..30).map(|j| 4.0 * 0.3_f64.powi(29 - j)).collect()));
+    let found = Response::from_runs("v", &runs);
+    assert!(
+        found.grid().unwrap().windows(2).all(|pair| pair[1] - pair[0] < 0.51)
+            && found.outputs().iter().all(|y| !y.is_nan()),
+        "{found:?}"
+    );
+    // Those that start first stop first.
+    let found =
+        Response::from_runs("v", &(0..8).map(|k| even(0.01 * f64::from(k))).collect::<Vec<_>>());
+    assert!(found.outputs().row_iter().filter(|run| run.iter().all(|y| !y.is_nan())).count() >= 2);
+}
+
+#[test]
 fn sobol_indices_are_each_responses_own() {
     let design = design(0, 30);
     let mut table = DMatrix::from_fn(30, 16, |i, j| {

@@ -152,7 +152,11 @@ impl<'a> Oracle<'a> {
                 return sum;
             };
             let (r, grid) = (first.response, data.responses()[first.response].grid());
-            if r == second.response && *one != Target::Simulator && *two != Target::Simulator {
+            if r == second.response
+                && !self.model.bias().is_zero()
+                && *one != Target::Simulator
+                && *two != Target::Simulator
+            {
                 let [a, b] = [(a, first), (b, second)].map(|(inputs, output)| {
                     let along = grid
                         .zip(output.index)
