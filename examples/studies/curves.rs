@@ -132,7 +132,6 @@ pub fn study(problems: u64) -> Outcome {
         100.0 * stats::mean(&inputs),
         inputs.len()
     );
-    // Fewer problems can only show that the rate is not clearly outside.
-    let margin = if problems < 50 { 2.0 * error } else { 0.0 };
-    require((90.0 - margin..=98.0 + margin).contains(&coverage), "a coverage of 90% to 98%")
+    // A few problems often have no miss at all, so they test the lower end alone.
+    require(coverage >= 90.0 && (problems < 50 || coverage <= 98.0), "a coverage of 90% to 98%")
 }

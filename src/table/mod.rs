@@ -3,7 +3,7 @@
 //! A file becomes text (`source`, `decode`, `xlsx`), the text becomes rows of cells (`delimiter`,
 //! `split`), its first rows show where the names and the data are (`header`, `units`, `layout`), and
 //! the wanted columns become numbers (`decimal`, `number`, `dates`, `calendar`, `levels`, `values`). `inputs`
-//! and `study` decide which columns are wanted, the latter through `outputs` and `settle`, which
+//! and `study` decide which columns are wanted, the latter through `outputs`, `linking` and `settle`, which
 //! calls on `aside`, `position`, `response` and `roles`. `several` does that for several responses, and
 //! `noise` and `covariance` read what is known of the errors.
 
@@ -21,6 +21,7 @@ mod inputs;
 mod layout;
 mod levels;
 mod limits;
+mod linking;
 mod names;
 mod noise;
 mod number;

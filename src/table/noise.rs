@@ -8,7 +8,7 @@ use super::layout::Table;
 use super::names::{self, counted, list};
 use super::several::position;
 use super::values::Kind;
-use super::{Columns, Numbers, outputs, roles};
+use super::{Columns, Numbers, linking, roles};
 
 /// Where in the field table an observed number is.
 #[derive(Clone, Copy, Debug)]
@@ -239,7 +239,7 @@ fn like_field(table: &mut Table, cells: &Cells, field: &Table) -> Result<Numbers
             let [x, y] = [a, b].map(super::number::rough_value);
             let is_close = (x - y).abs() <= 1e-3 * x.abs()
                 || [a, b].into_iter().all(super::number::is_missing);
-            !is_close && outputs::key(a) != outputs::key(b)
+            !is_close && linking::key(a) != linking::key(b)
         };
         if let Some((row, _)) =
             table.data().zip(field.data()).find(|(a, b)| differ(a.text(own), b.text(*place)))

@@ -175,3 +175,23 @@ pub(in crate::table) fn hint(sim: &Table) -> Option<String> {
         )
     })
 }
+
+/// Leaves out the outputs that are no responses, and what is to be ignored of any curve.
+pub(super) fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &mut Columns) {
+    let mut done = Vec::new();
+    for table in [&mut tables.sim, &mut tables.field].into_iter().chain(&mut tables.outputs) {
+        let reasons =
+            choice.others.iter().map(|name| (name, "an output that is not among the responses"));
+        for (name, reason) in
+            reasons.chain(columns.ignore.iter().map(|name| (name, "as it is to be ignored")))
+        {
+            let own = table.named(name);
+            if !own.is_empty() {
+                table.source.notes.push(format!("left out `{}`, {reason}", names::excerpt(name)));
+                table.forget(&own);
+                done.push(name.clone());
+            }
+        }
+    }
+    columns.ignore.retain(|name| !done.contains(name));
+}

@@ -8,25 +8,25 @@ mod assemble;
 mod choice;
 mod further;
 mod headings;
+mod index;
+mod lead;
 mod observations;
 mod runs;
 mod sheet;
 
-use fbc_core::{Error, Result, ensure};
-use fbc_models::checks::{flag, is_counter_name, is_error_name};
+use fbc_core::{Result, ensure};
 
 pub(super) use self::choice::{Choice, choose, hint};
 pub(crate) use self::further::read_further;
 pub(super) use self::headings::position;
 pub(crate) use self::observations::snapped;
 use self::sheet::Sheet;
-use super::aside::{Content, Guessing};
-use super::dates::{DAY, Moment};
+use super::aside::Guessing;
 use super::layout::{JOINED, Table};
-use super::names::{self, counted, list};
+use super::names::list;
 use super::noise::{Cell, Cells, Known};
 use super::study::{Place, Study, Tables, read_columns};
-use super::{Columns, outputs};
+use super::{Columns, linking};
 use crate::{Output, Response};
 
 /// What a study with several responses has beside its two tables of numbers.
@@ -52,39 +52,26 @@ pub(super) fn read(
     noise: &Known,
     guessing: Option<&Guessing>,
 ) -> Result<Study> {
-    leave_out_others(&mut tables, &choice, &mut columns);
+    choice::leave_out_others(&mut tables, &choice, &mut columns);
     if choice.index.is_none() {
-        choice.index = find_index(&mut tables, &choice, &columns, noise, guessing.is_some())?;
+        choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
     }
     let Tables { mut sim, mut field, mut outputs } = tables;
     let take = |table: &mut Table| Sheet::take(table, &choice.responses, choice.index.as_deref());
     let (mut of_sim, mut of_field) = (take(&mut sim)?, take(&mut field)?);
     let mut of_outputs = outputs.as_mut().map(take).transpose()?;
-    let origin = count_days(
+    let origin = index::count_days(
         &mut [&mut of_field, &mut of_sim].into_iter().chain(&mut of_outputs).collect::<Vec<_>>(),
     )?;
-    if let Some(index) = choice.index.as_ref().filter(|_| of_field.index.is_none()) {
-        let of_runs = || std::iter::once(&of_sim).chain(&of_outputs);
-        let is_wide = |r: usize| {
-            of_runs().flat_map(|own| &own.strips).any(|own| own.response == r && own.at.is_some())
-        };
-        let are_points = of_runs().any(|own| own.index.is_some())
-            && of_field.strips.iter().all(|own| own.at.is_none());
-        if let Some(strip) = of_field
-            .strips
-            .iter()
-            .find(|own| own.at.is_none() && (are_points || is_wide(own.response)))
-        {
-            return Err(field.lacks(
-                index,
-                &format!("to say where on its curve `{}` was observed", strip.name),
-            ));
-        }
-    }
+    let of_runs: Vec<&Sheet> = std::iter::once(&of_sim).chain(&of_outputs).collect();
+    choice
+        .index
+        .iter()
+        .try_for_each(|name| index::check_field(name, (&of_field, &field), &of_runs))?;
     let sds = noise.take_columns(&mut field)?;
     let mut owners = Vec::new();
     if let Some((table, sheet)) = outputs.as_mut().zip(of_outputs.as_mut()) {
-        owners = outputs::owners(&mut sim, table, &columns, sheet.index.as_deref())?;
+        owners = linking::owners(&mut sim, table, &columns, sheet.index.as_deref())?;
         let lent =
             of_sim.index.as_ref().map(|index| owners.iter().map(|&row| index[row]).collect());
         sheet.index = sheet.index.take().or(lent);
@@ -201,143 +188,4 @@ pub(super) fn read(
     study.notes.splice(0..0, several.lead(&study, &sim, &field));
     study.notes.extend([&sim, &field].into_iter().chain(&outputs).flat_map(Table::notes));
     Ok(Study { several: Some(several), ..study })
-}
-
-impl Several {
-    /// The sizes and the roles, for the user.
-    fn lead(&self, study: &Study, sim: &Table, field: &Table) -> [String; 3] {
-        let width: usize = self.responses.iter().map(|own| own.outputs().ncols()).sum();
-        let gaps = |run: usize| {
-            self.responses
-                .iter()
-                .map(|own| own.outputs().row(run).iter().filter(|y| y.is_nan()).count())
-                .sum::<usize>()
-        };
-        let gaps: Vec<usize> = (0..study.sim.rows).map(gaps).collect();
-        let clause = |test: &dyn Fn(usize) -> bool, words: &str| match gaps
-            .iter()
-            .filter(|&&own| test(own))
-            .count()
-        {
-            0 => String::new(),
-            count => format!(", {count} {words}"),
-        };
-        let (failed, short) = (
-            clause(&|own| own == width, "dropped for having no output"),
-            clause(&|own| (1..width).contains(&own), "kept with some outputs missing"),
-        );
-        let describe = |own: &Response| match own.grid() {
-            Some(grid) => format!(
-                "`{}` at {} of `{}`",
-                names::excerpt(own.name()),
-                counted(grid.len(), "value"),
-                self.index
-            ),
-            None => format!("`{}`", names::excerpt(own.name())),
-        };
-        let mut shown: Vec<String> = self.responses.iter().take(24).map(describe).collect();
-        shown.extend(
-            (self.responses.len() > 24).then(|| format!("and {} more", self.responses.len() - 24)),
-        );
-        let observed = study.cells.all.iter().filter(|own| own.is_used).count();
-        [
-            format!(
-                "{}: {} of {}{failed}{short}",
-                sim.source.file,
-                counted(gaps.len(), "simulator run"),
-                counted(width, "output")
-            ),
-            format!("{}: {}", field.source.file, counted(observed, "field observation")),
-            format!(
-                "response{} {}; experimental inputs {}; calibration inputs {}",
-                if shown.len() > 1 { "s" } else { "" },
-                shown.join(", "),
-                list(&study.experimental),
-                list(&study.calibration)
-            ),
-        ]
-    }
-}
-
-/// Leaves out the outputs that are no responses, and what is to be ignored of any curve.
-fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &mut Columns) {
-    let mut done = Vec::new();
-    for table in [&mut tables.sim, &mut tables.field].into_iter().chain(&mut tables.outputs) {
-        let reasons =
-            choice.others.iter().map(|name| (name, "an output that is not among the responses"));
-        for (name, reason) in
-            reasons.chain(columns.ignore.iter().map(|name| (name, "as it is to be ignored")))
-        {
-            let own = table.named(name);
-            if !own.is_empty() {
-                table.source.notes.push(format!("left out `{}`, {reason}", names::excerpt(name)));
-                table.forget(&own);
-                done.push(name.clone());
-            }
-        }
-    }
-    columns.ignore.retain(|name| !done.contains(name));
-}
-
-/// The field's index where none was named: needed if it has a curve in one column.
-fn find_index(
-    tables: &mut Tables,
-    choice: &Choice,
-    columns: &Columns,
-    noise: &Known,
-    may_guess: bool,
-) -> Result<Option<String>> {
-    let is_wide = |table: &Table, name: &String| {
-        names::find(name, &table.names).is_none() && !table.named(name).is_empty()
-    };
-    let is_long = |name: &&String| {
-        tables.of_runs().any(|own| is_wide(own, name)) && !is_wide(&tables.field, name)
-    };
-    let Some(curve) = choice.responses.iter().find(is_long) else { return Ok(None) };
-    let (field, taken) =
-        (&tables.field, [&choice.responses[..], &columns.inputs(), &noise.columns()].concat());
-    let contents = field.contents();
-    let is_free = |own: &&headings::Family| {
-        let (name, is_number) =
-            (&own.name, matches!(contents[own.columns[0]], Content::Numbers | Content::Dates));
-        let is_other = is_error_name(name, curve).is_some()
-            || (is_counter_name(name) && name.to_lowercase() != "index");
-        is_number
-            && !own.is_wide
-            && !is_other
-            && names::find(name, &taken).is_none()
-            && names::find(name, &tables.sim.names).is_none()
-    };
-    let free: Vec<String> =
-        field.families().iter().filter(is_free).map(|own| own.name.clone()).collect();
-    match &free[..] {
-        [only] if may_guess => {
-            tables.field.source.notes.push(format!("took `{only}` for the index of the curves"));
-            Ok(Some(only.clone()))
-        }
-        _ => Err(field.source.error(format!(
-            "`{curve}` is a curve in the runs, so a column must say where on it each value lies; name that with {}",
-            free.first().map_or("--index NAME".into(), |name| flag("index", &[name]))
-        ))),
-    }
-}
-
-/// If the index is dates, counts it in days from the runs' first, which it returns. The field comes first.
-fn count_days(sheets: &mut [&mut Sheet]) -> Result<Option<Moment>> {
-    let spellings: Vec<Option<bool>> =
-        sheets.iter().flat_map(|own| own.spellings.clone()).collect();
-    if spellings.iter().any(|own| *own != spellings[0]) {
-        return Err(Error::Input("the index is written as dates in one place, and as numbers or times of day in another; write it in one way".into()));
-    }
-    let Some(&Some(has_date)) = spellings.first() else { return Ok(None) };
-    let first = sheets[1..]
-        .iter_mut()
-        .flat_map(|own| own.positions())
-        .fold(f64::INFINITY, |least, own| least.min(*own));
-    let origin = Moment {
-        seconds: if first.is_finite() { (first * DAY * 1e3).round() / 1e3 } else { 0.0 },
-        has_date,
-    };
-    sheets.iter_mut().for_each(|own| own.shift(origin));
-    Ok(Some(origin))
 }

@@ -10,7 +10,7 @@ use crate::Response;
 use crate::nalgebra::DMatrix;
 use crate::table::layout::Table;
 use crate::table::names::{self, counted};
-use crate::table::{Numbers, outputs};
+use crate::table::{Numbers, linking};
 
 /// A number as a key, with both zeros alike.
 pub(super) fn bits(value: f64) -> u64 {
@@ -26,7 +26,7 @@ pub(super) fn take_identifiers(table: &mut Table, kept: &[String]) -> Vec<String
             && names::find(&table.names[column], kept).is_none()
         {
             let own: Vec<String> =
-                table.data().map(|row| outputs::key(row.text(table.places[column]))).collect();
+                table.data().map(|row| linking::key(row.text(table.places[column]))).collect();
             let numbers_runs = 2 * own.iter().collect::<HashSet<_>>().len() <= own.len();
             table.leave_out(
                 column,
