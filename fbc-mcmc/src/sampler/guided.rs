@@ -13,7 +13,7 @@ const RENEWALS: [usize; 8] = [1, 2, 3, 5, 7, 10, 13, 16];
 /// How many of the latest guides take turns.
 const GUIDES: usize = 4;
 /// The longest trajectory, in standard deviations and in steps.
-const REACH: f64 = 4.0;
+const REACH: f64 = 8.0;
 const MOST_STEPS: f64 = 64.0;
 /// The chance of acceptance, by the guide alone, that the step is tuned for.
 const TARGET: f64 = 0.85;
