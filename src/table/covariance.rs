@@ -21,8 +21,11 @@ pub(crate) fn read_covariance(
     present: &[usize],
 ) -> Result<DMatrix<f64>> {
     let mut table = Table::open(path, &columns.for_other_tables(), &[])?;
-    if table.names.len() > 1 && table.contents()[0] == Content::Text {
-        table.forget(&[0]);
+    let contents = table.contents();
+    let labels: Vec<usize> =
+        (0..contents.len()).filter(|&column| contents[column] == Content::Text).collect();
+    if labels.len() < contents.len() {
+        table.forget(&labels);
     }
     // Names may repeat, as in a long table.
     let has_header = std::mem::take(&mut table.has_header);
