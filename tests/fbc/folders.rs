@@ -63,7 +63,7 @@ fn folders_and_configurations_of_format_1_still_open() {
 
 #[test]
 fn folders_and_configurations_of_format_2_still_open() {
-    assert_open("format-2", &[("koh", ""), ("oss", "")]);
+    assert_open("format-2", &[("koh", ""), ("oss", ""), ("curves", "")]);
     let fit = fbc::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-2/koh")).unwrap();
     let data = fit.model().data();
     assert!(
