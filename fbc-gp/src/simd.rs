@@ -8,10 +8,8 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Arithmetic for one instruction set. Its methods inline into the loops that use them.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes {
-    /// Without the instruction, a fused multiply-add would be a slow library call.
-    fused: bool,
-    /// Whether a vector holds eight numbers.
-    pub(crate) wide: bool,
+    /// The numbers in a vector.
+    pub(crate) count: usize,
 }
 
 /// Runs `body`, which must be marked `#[inline(always)]`, with the widest vectors available.
@@ -24,8 +22,7 @@ pub(crate) fn vectorised<T>(body: impl FnOnce(Lanes) -> T) -> T {
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, _: S) -> T {
-            let count = size_of::<S::f64s>() / size_of::<f64>();
-            (self.0)(Lanes { fused: count > 1, wide: count >= 8 })
+            (self.0)(Lanes { count: size_of::<S::f64s>() / size_of::<f64>() })
         }
     }
 
@@ -35,7 +32,8 @@ pub(crate) fn vectorised<T>(body: impl FnOnce(Lanes) -> T) -> T {
 impl Lanes {
     #[inline(always)]
     pub(crate) fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
-        if self.fused { a.mul_add(b, c) } else { a * b + c }
+        // Without vectors there is no such instruction, and it would be a slow library call.
+        if self.count > 1 { a.mul_add(b, c) } else { a * b + c }
     }
 
     /// `exp(x)` within 2 ulp and without branches: `2ⁿ · exp(r)` with `|r| ≤ log(2) / 2`.
@@ -43,29 +41,37 @@ impl Lanes {
     pub(crate) fn exp(self, x: f64) -> f64 {
         // Adding this rounds to an integer, and leaves it with the exponent's bias in the low bits.
         const ROUND: f64 = 6_755_399_441_055_744.0 + 1023.0;
-        const FACTORIALS: [f64; 13] = [
-            479_001_600.0,
-            39_916_800.0,
-            3_628_800.0,
-            362_880.0,
-            40_320.0,
-            5040.0,
-            720.0,
-            120.0,
-            24.0,
-            6.0,
-            2.0,
-            1.0,
-            1.0,
+        const FACTORIALS: [f64; 14] = [
+            1.,
+            1.,
+            2.,
+            6.,
+            24.,
+            120.,
+            720.,
+            5040.,
+            40320.,
+            362880.,
+            3628800.,
+            39916800.,
+            479001600.,
+            6227020800.,
         ];
-
         let x = x.clamp(-746.0, 710.0);
         let n = self.mul_add(x, std::f64::consts::LOG2_E, ROUND) - ROUND;
         let r = self.mul_add(n, -LN_2_LOW, self.mul_add(n, -LN_2_HIGH, x));
-        let mut series = 1.0 / 6_227_020_800.0;
-        for factorial in FACTORIALS {
-            series = self.mul_add(series, r, 1.0 / factorial);
+        // Estrin's scheme, whose terms do not wait for each other as Horner's would.
+        let (square, fourth) = (r * r, (r * r) * (r * r));
+        let mut higher = [0.0; 3];
+        for (sum, own) in higher.iter_mut().zip(FACTORIALS[2..].as_chunks::<4>().0) {
+            let pairs = (
+                self.mul_add(1.0 / own[1], r, 1.0 / own[0]),
+                self.mul_add(1.0 / own[3], r, 1.0 / own[2]),
+            );
+            *sum = self.mul_add(pairs.1, square, pairs.0);
         }
+        let higher = self.mul_add(self.mul_add(higher[2], fourth, higher[1]), fourth, higher[0]);
+        let series = 1.0 + self.mul_add(higher, square, r);
         // Two halves of 2ⁿ, because the whole overflows or underflows before the result does.
         let half = self.mul_add(n, 0.5, ROUND);
         let rest = (n - (half - ROUND)) + ROUND;
@@ -149,7 +155,7 @@ mod tests {
             },
         );
         for (&x, vector) in inputs.iter().zip(dispatched) {
-            for ours in [vector, Lanes { fused: false, wide: false }.exp(x)] {
+            for ours in [vector, Lanes { count: 1 }.exp(x)] {
                 let exact = x.exp();
                 let allowed = if x.is_finite() { 2 } else { 0 };
                 assert!(
@@ -174,8 +180,8 @@ mod tests {
 
         #[test]
         fn log_is_within_two_ulp(x in prop_oneof![-2.0..2.0, 0.69..0.72, 0.999..1.001, prop::num::f64::NORMAL]) {
-            for fused in [false, true] {
-                let ours = Lanes { fused, wide: false }.log_size(x);
+            for count in [1, 4] {
+                let ours = Lanes { count }.log_size(x);
                 prop_assert!(ours.to_bits().abs_diff(x.abs().ln().to_bits()) <= 2, "log |{x}| = {ours}");
             }
         }

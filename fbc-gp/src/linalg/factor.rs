@@ -93,10 +93,10 @@ impl Dense {
 
     /// [`forward`](Self::forward) on each row of `rows`.
     pub fn forward_rows(&self, rows: &mut Self) {
-        if panel::suits(self) {
-            return panel::solve_rows(self, rows, false);
-        } else if few::suits(self, rows) {
+        if few::suits(self, rows) {
             return few::solve_rows(self, rows, false);
+        } else if panel::suits(self) {
+            return panel::solve_rows(self, rows, false);
         }
         for_column_blocks(rows.0.as_mut().transpose_mut(), self.row_block(), &|_, block| {
             solve_lower(self.0.as_ref(), block)
@@ -105,10 +105,10 @@ impl Dense {
 
     /// [`backward`](Self::backward) on each row of `rows`.
     pub fn backward_rows(&self, rows: &mut Self) {
-        if panel::suits(self) {
-            return panel::solve_rows(self, rows, true);
-        } else if few::suits(self, rows) {
+        if few::suits(self, rows) {
             return few::solve_rows(self, rows, true);
+        } else if panel::suits(self) {
+            return panel::solve_rows(self, rows, true);
         }
         for_column_blocks(rows.0.as_mut().transpose_mut(), self.row_block(), &|_, block| {
             solve_upper(self.0.transpose(), block)

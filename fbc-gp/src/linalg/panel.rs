@@ -1,7 +1,7 @@
-//! Triangular solves with a small factor, on 24 vectors at a time.
+//! Triangular solves with a small factor, on a panel of `W` vectors at a time.
 //!
 //! faer recurses down to blocks of four, which at order 100 costs more than the arithmetic. These
-//! loops hold a 24 × 4 tile in registers, and so are used only where AVX-512 provides enough of them.
+//! loops hold a `W` × 4 tile in twelve registers: `W` is 24 with AVX-512, and 12 with AVX2.
 
 use std::array::from_fn;
 use std::cell::RefCell;
@@ -9,28 +9,42 @@ use std::cell::RefCell;
 use super::{Dense, SMALL};
 use crate::simd::{Lanes, vectorised};
 
-const WIDTH: usize = 24;
+const WIDE: usize = 24;
+const NARROW: usize = 12;
 
 /// One coordinate of each of the vectors.
-type Row = [f64; WIDTH];
+type Row<const W: usize> = [f64; W];
 
 /// Lends this thread's scratch rows, aligned for vector loads.
-fn with_panel(rows: usize, work: impl FnOnce(&mut [Row])) {
+fn with_panel<const W: usize>(rows: usize, work: impl FnOnce(&mut [Row<W>])) {
     thread_local! {
-        static SCRATCH: RefCell<Dense> = RefCell::new(Dense::zeros(WIDTH * SMALL, 1));
+        static SCRATCH: RefCell<Dense> = RefCell::new(Dense::zeros(WIDE * SMALL, 1));
     }
     SCRATCH.with_borrow_mut(|scratch| work(&mut scratch.column_mut(0).as_chunks_mut().0[..rows]));
 }
 
 pub(super) fn suits(factor: &Dense) -> bool {
-    factor.rows() <= SMALL && vectorised(|lanes| lanes.wide)
+    factor.rows() <= SMALL && vectorised(|lanes| lanes.count >= 4)
+}
+
+fn is_wide() -> bool {
+    vectorised(|lanes| lanes.count >= 8)
 }
 
 /// Applies `L⁻¹`, or `L⁻ᵀ` if `transposed`, to each row of `rows`.
 pub(super) fn solve_rows(factor: &Dense, rows: &mut Dense, transposed: bool) {
-    with_panel(factor.rows(), |panel| {
-        for first in (0..rows.rows()).step_by(WIDTH) {
-            let count = WIDTH.min(rows.rows() - first);
+    (if is_wide() { solve_in::<WIDE> } else { solve_in::<NARROW> })(factor, rows, transposed);
+}
+
+/// Writes the lower triangle of `K⁻¹`.
+pub(super) fn invert(factor: &Dense, inverse: &mut Dense) {
+    (if is_wide() { invert_in::<WIDE> } else { invert_in::<NARROW> })(factor, inverse);
+}
+
+fn solve_in<const W: usize>(factor: &Dense, rows: &mut Dense, transposed: bool) {
+    with_panel::<W>(factor.rows(), |panel| {
+        for first in (0..rows.rows()).step_by(W) {
+            let count = W.min(rows.rows() - first);
             panel.as_flattened_mut().fill(0.0);
             for (j, row) in panel.iter_mut().enumerate() {
                 row[..count].copy_from_slice(&rows.column(j)[first..][..count]);
@@ -47,13 +61,12 @@ pub(super) fn solve_rows(factor: &Dense, rows: &mut Dense, transposed: bool) {
     });
 }
 
-/// Writes the lower triangle of `K⁻¹`.
-pub(super) fn invert(factor: &Dense, inverse: &mut Dense) {
+fn invert_in<const W: usize>(factor: &Dense, inverse: &mut Dense) {
     let order = factor.rows();
-    with_panel(order, |panel| {
-        for first in (0..order).step_by(WIDTH) {
-            let columns = first..order.min(first + WIDTH);
-            panel[first..].fill([0.0; WIDTH]);
+    with_panel::<W>(order, |panel| {
+        for first in (0..order).step_by(W) {
+            let columns = first..order.min(first + W);
+            panel[first..].fill([0.0; W]);
             columns.clone().for_each(|j| panel[j][j - first] = 1.0);
             forward(factor, panel, first);
             backward(factor, panel, first);
@@ -68,23 +81,23 @@ pub(super) fn invert(factor: &Dense, inverse: &mut Dense) {
 }
 
 #[inline(always)]
-fn subtract(lanes: Lanes, sum: &mut Row, row: &Row, times: f64) {
-    for lane in 0..WIDTH {
+fn subtract<const W: usize>(lanes: Lanes, sum: &mut Row<W>, row: &Row<W>, times: f64) {
+    for lane in 0..W {
         sum[lane] = lanes.mul_add(row[lane], -times, sum[lane]);
     }
 }
 
 /// Solves with the block of `L` that starts at `(first, first)`.
-fn forward(factor: &Dense, panel: &mut [Row], first: usize) {
+fn forward<const W: usize>(factor: &Dense, panel: &mut [Row<W>], first: usize) {
     #[inline(always)]
-    fn tile<const N: usize>(
+    fn tile<const W: usize, const N: usize>(
         lanes: Lanes,
         factor: &Dense,
-        panel: &mut [Row],
+        panel: &mut [Row<W>],
         first: usize,
         j: usize,
     ) {
-        let mut sums: [Row; N] = from_fn(|c| panel[j + c]);
+        let mut sums: [Row<W>; N] = from_fn(|c| panel[j + c]);
         for (k, row) in (first..).zip(&panel[first..j]) {
             let entries = &factor.column(k)[j..][..N];
             for c in 0..N {
@@ -106,20 +119,25 @@ fn forward(factor: &Dense, panel: &mut [Row], first: usize) {
         |lanes| {
             let tiled = first + (panel.len() - first) % 4;
             for j in first..tiled {
-                tile::<1>(lanes, factor, panel, first, j);
+                tile::<W, 1>(lanes, factor, panel, first, j);
             }
             for j in (tiled..panel.len()).step_by(4) {
-                tile::<4>(lanes, factor, panel, first, j);
+                tile::<W, 4>(lanes, factor, panel, first, j);
             }
         },
     );
 }
 
 /// Solves with the transpose of that block.
-fn backward(factor: &Dense, panel: &mut [Row], first: usize) {
+fn backward<const W: usize>(factor: &Dense, panel: &mut [Row<W>], first: usize) {
     #[inline(always)]
-    fn tile<const N: usize>(lanes: Lanes, factor: &Dense, panel: &mut [Row], j: usize) {
-        let mut sums: [Row; N] = from_fn(|c| panel[j + c]);
+    fn tile<const W: usize, const N: usize>(
+        lanes: Lanes,
+        factor: &Dense,
+        panel: &mut [Row<W>],
+        j: usize,
+    ) {
+        let mut sums: [Row<W>; N] = from_fn(|c| panel[j + c]);
         let known = &panel[j + N..];
         let columns: [&[f64]; N] = from_fn(|c| &factor.column(j + c)[j + N..][..known.len()]);
         for (k, row) in known.iter().enumerate() {
@@ -141,18 +159,49 @@ fn backward(factor: &Dense, panel: &mut [Row], first: usize) {
         |lanes| {
             let tiled = panel.len() - (panel.len() - first) % 4;
             for j in (tiled..panel.len()).rev() {
-                tile::<1>(lanes, factor, panel, j);
+                tile::<W, 1>(lanes, factor, panel, j);
             }
             for j in (first..tiled).step_by(4).rev() {
-                tile::<4>(lanes, factor, panel, j);
+                tile::<W, 4>(lanes, factor, panel, j);
             }
         },
     );
 }
 
 #[inline(always)]
-fn scaled(row: &Row, times: f64) -> Row {
+fn scaled<const W: usize>(row: &Row<W>, times: f64) -> Row<W> {
     let mut row = *row;
     row.iter_mut().for_each(|entry| *entry *= times);
     row
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use super::*;
+
+    /// Either width runs on any processor, so each is tested on all.
+    fn check<const W: usize>() {
+        for (order, count) in [(1, 1), (3, 13), (23, 25), (50, 49), (SMALL, 7)] {
+            let matrix = DMatrix::from_fn(order, order, |i, j| {
+                f64::from(i == j) + 1.0 / (1 + i.abs_diff(j)) as f64
+            });
+            let rows = DMatrix::from_fn(count, order, |i, j| ((i * order + j) as f64).sin());
+            let (mut factor, mut solved) = (Dense::from(&matrix), Dense::from(&rows));
+            assert!(factor.factorise());
+            let (mut inverse, oracle) = (Dense::zeros(order, order), matrix.try_inverse().unwrap());
+            invert_in::<W>(&factor, &mut inverse);
+            assert!((inverse.to_symmetric() - &oracle).amax() < 1e-12);
+            solve_in::<W>(&factor, &mut solved, false);
+            solve_in::<W>(&factor, &mut solved, true);
+            assert!((rows * oracle).map_with_location(|i, j, x| x - solved[(i, j)]).amax() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn both_widths_match_nalgebra() {
+        check::<NARROW>();
+        check::<WIDE>();
+    }
 }
