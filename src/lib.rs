@@ -32,7 +32,7 @@
 //! | `testing` | conformance checks and proptest strategies |
 //! | `mpi` | `MpiTeam`, and the command under `mpirun` |
 
-pub use fbc_core::{Cursor, Error, GradientFn, LogDensity, Prior, Result, Support, Team};
+pub use fbc_core::{Block, Cursor, Error, GradientFn, LogDensity, Prior, Result, Support, Team};
 pub use fbc_core::{
     Generator, Inequality, optimize, prior, rand, rand_distr, stats, stream, team, text,
 };
@@ -42,7 +42,9 @@ pub use fbc_gp::{
 };
 pub use fbc_gp::{maximin_latin_hypercube, nalgebra};
 pub use fbc_mcmc as mcmc;
-pub use fbc_mcmc::{AdaptiveMetropolis, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
+pub use fbc_mcmc::{
+    AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered,
+};
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
 pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};
 pub use fbc_models::{

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use crate::parts::Role;
-use crate::{AdaptiveMetropolis, Guided, Model, Nuts, Sampler, Screened};
+use crate::{AdaptiveMetropolis, Blocked, Guided, Model, Nuts, Parameter, Sampler, Screened};
 
 /// The arithmetic in one exact evaluation, above which screening pays.
 const COSTLY: usize = 3_000_000;
 
 pub(crate) enum Recommended {
+    Blocked,
     Nuts,
     Adaptive,
     Screened,
@@ -17,12 +18,8 @@ pub(crate) enum Recommended {
 
 pub(crate) fn recommend(model: &Model) -> Recommended {
     match model.surrogate().cost(model.study()) {
-        _ if model
-            .free_parameters()
-            .any(|own| own.is_of_surrogate() || own.role() == Role::Latent) =>
-        {
-            Recommended::Nuts
-        }
+        _ if model.free_parameters().any(Parameter::is_of_surrogate) => Recommended::Blocked,
+        _ if model.free_parameters().any(|own| own.role() == Role::Latent) => Recommended::Nuts,
         // Their slopes are differences, which cost an evaluation for each parameter.
         _ if model.has_long_curves() => Recommended::Adaptive,
         _ if model.basis().is_some() && !model.is_on_site() => Recommended::Guided,
@@ -31,12 +28,13 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
     }
 }
 
-/// The sampler that `fbc calibrate` uses unless told otherwise. That is [`Nuts`] where the surrogate
-/// has free parameters or there are latent ones, [`Guided`] for the fitted components of several responses,
+/// The sampler that `fbc calibrate` uses unless told otherwise. That is [`Blocked`] where the surrogate
+/// has free parameters, [`Nuts`] where there are latent ones, [`Guided`] for the fitted components of several responses,
 /// [`AdaptiveMetropolis`] for long curves and where the surrogate says that it is cheap, and otherwise
 /// [`Screened`]. A later version may choose better.
 pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {
     match recommend(model) {
+        Recommended::Blocked => Arc::new(Blocked::default()),
         Recommended::Nuts => Arc::new(Nuts::default()),
         Recommended::Adaptive => Arc::new(AdaptiveMetropolis::default()),
         Recommended::Screened => Arc::new(Screened::default()),

@@ -21,7 +21,7 @@ fn main() -> Outcome {
     let args: Vec<String> = std::env::args().skip(1).collect();
     let count = |usual: u64| args.get(1).map_or(Ok(usual), |count| count.parse());
     match args.first().map(String::as_str) {
-        Some("ranks") => ranks::study(count(1000)?, args.get(2).map_or("nuts", String::as_str)),
+        Some("ranks") => ranks::study(count(1000)?, args.get(2).map_or("blocked", String::as_str)),
         Some("variants") => ranks::variants(count(300)?),
         Some("coverage") => coverage::study(count(100)?),
         Some("curves") => curves::study(count(50)?),

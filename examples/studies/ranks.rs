@@ -184,7 +184,7 @@ pub fn variants(sets: u64) -> crate::Outcome {
         [Variant::ScaledGp, Variant::StudentT, Variant::Categorical, Variant::Constrained]
     {
         println!("{variant:?}");
-        are_uniform &= is_uniform(variant, sets, &fbc::Nuts::default(), 1.0)?;
+        are_uniform &= is_uniform(variant, sets, &fbc::Blocked::default(), 1.0)?;
     }
     crate::require(are_uniform, "uniform ranks")
 }

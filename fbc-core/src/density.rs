@@ -139,10 +139,36 @@ pub trait LogDensity: Send + Sync {
         })
     }
 
+    /// Its coordinates in groups that depend little on each other, if a [`cursor`](Self::cursor) moves them
+    /// at different costs. Each coordinate must be in one. The default is none.
+    fn blocks(&self) -> Vec<Block> {
+        Vec::new()
+    }
+
     /// A much cheaper density that is close to this one near `point`, on the same supports, and
     /// finite wherever this one is. A sampler may screen proposals with it.
     fn approximation(&self, _point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
         None
+    }
+}
+
+/// Coordinates of a [`LogDensity`] that are best moved together.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Block {
+    /// Which ones, the dearest to change first.
+    pub indices: Vec<usize>,
+    /// For each, roughly the operations that a cursor spends on a change of it and all later ones.
+    pub costs: Vec<f64>,
+}
+
+impl Block {
+    /// Appends coordinates that have this cost.
+    #[must_use]
+    pub fn with(mut self, indices: impl IntoIterator<Item = usize>, cost: f64) -> Self {
+        self.indices.extend(indices);
+        self.costs.resize(self.indices.len(), cost);
+        self
     }
 }
 
@@ -167,6 +193,12 @@ pub trait Cursor {
     /// flatten, such as a likelihood. With `None`, the default, it flattens the whole density.
     fn tempered_part(&self) -> Option<f64> {
         None
+    }
+
+    /// Writes the entries of `gradient` at these indices, for a pending proposal whose value is finite.
+    /// It may overwrite the others. With `false`, the default, callers take the whole gradient instead.
+    fn slopes(&mut self, _indices: &[usize], _gradient: &mut [f64]) -> bool {
+        false
     }
 }
 

@@ -9,10 +9,12 @@
 //! # Ok::<(), fbc_core::Error>(())
 //! ```
 
+mod dealing;
 mod density;
 mod difference;
 mod error;
 pub mod optimize;
+mod packing;
 pub mod prior;
 mod random;
 mod region;
@@ -24,7 +26,7 @@ pub mod testing;
 pub mod text;
 mod unconstrained;
 
-pub use density::{Cursor, GradientFn, LogDensity};
+pub use density::{Block, Cursor, GradientFn, LogDensity};
 pub use error::{Error, Result};
 pub use prior::Prior;
 pub use random::{Generator, stream};
@@ -36,7 +38,9 @@ pub use {rand, rand_distr};
 /// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::dealing::deal;
     pub use crate::difference::Stencil;
+    pub use crate::packing::{pack, unpack};
     pub use crate::random::{Purpose, gaussian, stream_for};
     pub use crate::region::Region;
     pub use crate::unconstrained::Unconstrained;

@@ -3,10 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::packing::{pack, unpack};
 use crate::{Error, Result};
-
-/// The bytes in each number of a message. Whole numbers below 2⁴⁸ survive any transport.
-const BYTES: usize = 6;
 
 /// Processes that run the same program side by side, such as the ranks of an MPI job.
 ///
@@ -50,7 +48,7 @@ pub fn exchange<T: Serialize + DeserializeOwned>(
     if team.size() == 1 {
         return Ok(vec![result?]);
     }
-    team.all_gather(&encode(&result)).iter().map(|message| decode(message)).collect()
+    team.all_gather(&pack(&result)).iter().map(|message| decode(message)).collect()
 }
 
 /// Ends a step that each member took alone: all go on, or all return the first failure.
@@ -59,22 +57,19 @@ pub fn conclude<T>(team: &dyn Team, result: Result<T>) -> Result<T> {
     result
 }
 
-/// What cannot be encoded becomes an empty message, which every member fails to decode.
-fn encode<T: Serialize>(result: &Result<T>) -> Vec<f64> {
-    let number = |bytes: &[u8]| bytes.iter().rfold(0.0, |sum, &byte| 256.0 * sum + f64::from(byte));
-    postcard::to_allocvec(result).unwrap_or_default().chunks(BYTES).map(number).collect()
-}
-
 fn decode<T: DeserializeOwned>(message: &[f64]) -> Result<T> {
-    let bytes = message.iter().flat_map(|&x| (x as u64).to_le_bytes().into_iter().take(BYTES));
-    postcard::from_bytes(&bytes.collect::<Vec<u8>>()).map_err(|error| {
-        Error::System(format!("a member of the team sent a message that cannot be read: {error}"))
+    unpack(message).ok_or_else(|| {
+        Error::System("a member of the team sent a message that cannot be read".into())
     })?
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn encode<T: Serialize>(result: &Result<T>) -> Vec<f64> {
+        pack(result)
+    }
 
     #[test]
     fn results_survive_the_exchange() {

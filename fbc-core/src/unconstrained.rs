@@ -101,6 +101,14 @@ impl Unconstrained {
             + self.region.as_ref().map_or(0.0, of_region)
     }
 
+    /// For a coordinate that is not walled: its log Jacobian, and the slope in `z` of a function that has
+    /// this `slope` in `x`, plus `jacobian` times that log Jacobian.
+    pub fn pull_back(&self, i: usize, z: f64, slope: f64, jacobian: f64) -> (f64, f64) {
+        let (support, scale) = self.axes[i];
+        let (log_jacobian, its_slope) = support.log_jacobian(z);
+        (log_jacobian, slope * scale * log_jacobian.exp() + jacobian * its_slope)
+    }
+
     /// The value and gradient in `z` of a function of `x`, plus `jacobian` times the log Jacobian:
     /// 1 for a density, and 0 to optimise. Also writes `x`.
     pub fn value_and_gradient(
@@ -114,9 +122,8 @@ impl Unconstrained {
         let Some(inside) = self.place(z, x) else { return f64::NEG_INFINITY };
         let mut value = of_x(x, gradient);
         for i in (0..z.len()).filter(|&i| !self.is_walled[i]) {
-            let (support, scale) = self.axes[i];
-            let (log_jacobian, its_slope) = support.log_jacobian(z[i]);
-            gradient[i] = gradient[i] * scale * log_jacobian.exp() + jacobian * its_slope;
+            let (log_jacobian, slope) = self.pull_back(i, z[i], gradient[i], jacobian);
+            gradient[i] = slope;
             value += jacobian * log_jacobian;
         }
         if let Some(inside) = inside {

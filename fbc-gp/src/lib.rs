@@ -26,7 +26,8 @@ pub use design::{latin_hypercube, maximin_latin_hypercube};
 pub use fbc_core::{Error, LogDensity, Prior, Result, Support, prior, rand, stream};
 pub use kernel::{Categorical, Product, Subset, Sum};
 pub use kernel::{
-    Correlations, Hyperparameter, Kernel, Pairs, correlation_matrix, cross_correlation_matrix,
+    Correlations, Distances, Hyperparameter, Kernel, Pairs, correlation_matrix,
+    cross_correlation_matrix,
 };
 pub use kernel::{Matern32, Matern52, PowerExponential, SquaredExponential, kernel_from_name};
 pub use nalgebra;

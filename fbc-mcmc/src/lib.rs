@@ -28,19 +28,20 @@ mod modes;
 mod run;
 mod runner;
 mod sampler;
+mod section;
 mod settings;
 mod summary;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod warning;
 
-pub use fbc_core::{Cursor, Error, LogDensity, Result, Support, Team, rand, rand_distr};
+pub use fbc_core::{Block, Cursor, Error, LogDensity, Result, Support, Team, rand, rand_distr};
 pub use nalgebra;
 pub use run::{Run, RunState};
 pub use runner::Runner;
 #[cfg(feature = "nuts")]
 pub use sampler::Nuts;
-pub use sampler::{AdaptiveMetropolis, Guided, MetropolisWithinGibbs, Screened, Tempered};
+pub use sampler::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Screened, Tempered};
 pub use sampler::{Chain, Sampler, Step, sampler_from_name};
 pub use settings::{Lengths, Settings};
 pub use summary::{ParameterSummary, Summary};

@@ -87,7 +87,7 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
             format!(
                 "There are too few effective draws of {names}: as few as {:.0}, where {LEAST_ESS} are needed. Run more iterations, or try the `{}` sampler.",
                 -ess,
-                if run.can_diverge() { "adaptive" } else { "nuts" }
+                if run.can_diverge() && run.sampler() != "blocked" { "adaptive" } else { "nuts" }
             ),
         );
     }
@@ -102,8 +102,13 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
         warn(
             code,
             format!(
-                "{} of the iterations diverged ({share:.2}%), {meaning}. Raise `target_acceptance`, say to 0.97, or compare with the `adaptive` sampler.",
-                run.divergences()
+                "{} of the iterations diverged ({share:.2}%), {meaning}. {} with the `adaptive` sampler.",
+                run.divergences(),
+                if run.sampler() == "blocked" {
+                    "Compare"
+                } else {
+                    "Raise `target_acceptance`, say to 0.97, or compare"
+                }
             ),
         );
     }

@@ -6,6 +6,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use fbc_core::internal::deal;
 use fbc_core::team::{Alone, conclude, exchange};
 use fbc_core::{Error, Result, Team};
 use rayon::prelude::*;
@@ -140,20 +141,6 @@ impl Workers {
     ) -> Result<Vec<T>> {
         deal(self.team(), count, |own| Ok(own.par_iter().map(|&item| work(item)).collect()))
     }
-}
-
-/// Has each member `work` on its own items, and puts all the results in order.
-fn deal<T: Serialize + DeserializeOwned>(
-    team: &dyn Team,
-    count: usize,
-    work: impl FnOnce(&[usize]) -> Result<Vec<T>>,
-) -> Result<Vec<T>> {
-    let own: Vec<usize> = (team.rank()..count).step_by(team.size()).collect();
-    let mut shares: Vec<_> = exchange(team, work(&own))?.into_iter().map(Vec::into_iter).collect();
-    let all: Option<Vec<T>> = (0..count).map(|item| shares[item % team.size()].next()).collect();
-    all.ok_or_else(|| {
-        Error::System("the members of the team have different data or settings".into())
-    })
 }
 
 /// `work` on each item, in parallel and with progress, until one fails.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::gp::kernel_from_name;
 use crate::recommend::{Recommended, recommend};
-use crate::{AdaptiveMetropolis, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
+use crate::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
 use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings};
 
 /// A choice among words, for the configuration and the command line alike.
@@ -26,7 +26,7 @@ choice!(Kind: Koh, Oss);
 choice!(Preset: Weak, Classic);
 choice!(Bias: Gp, ScaledGp, None);
 choice!(Tails: Gaussian, StudentT);
-choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided);
+choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided, Blocked);
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(
@@ -196,7 +196,13 @@ impl SamplerSection {
     /// The sampler that it names, or else the default for this model.
     pub(crate) fn choice(&self, model: &Model) -> SamplerName {
         self.name.unwrap_or_else(|| match recommend(model) {
-            Recommended::Nuts => SamplerName::Nuts,
+            // Settings that only NUTS has ask for it.
+            Recommended::Blocked
+                if self.target_acceptance.is_none() && self.max_depth.is_none() =>
+            {
+                SamplerName::Blocked
+            }
+            Recommended::Blocked | Recommended::Nuts => SamplerName::Nuts,
             Recommended::Adaptive => SamplerName::Adaptive,
             Recommended::Screened => SamplerName::Screened,
             Recommended::Guided => SamplerName::Guided,
@@ -227,6 +233,7 @@ impl SamplerSection {
             SamplerName::Mwg => Arc::new(MetropolisWithinGibbs::default()),
             SamplerName::Adaptive => Arc::new(AdaptiveMetropolis::default()),
             SamplerName::Screened => Arc::new(Screened::default()),
+            SamplerName::Blocked => Arc::new(Blocked::default()),
             SamplerName::Guided => Arc::new(Guided::default()),
         }
     }

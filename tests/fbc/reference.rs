@@ -93,7 +93,7 @@ fn assert_posterior(fit: &Fit, name: &str) {
 fn every_sampler_matches_the_posteriors() {
     for name in ["ball", "spotweld"] {
         let model = model(name, &Config::default());
-        for sampler in ["nuts", "mwg", "adaptive", "tempered", "screened", "guided"] {
+        for sampler in ["nuts", "mwg", "adaptive", "tempered", "screened", "guided", "blocked"] {
             let fit = model
                 .calibrate(&*mcmc::sampler_from_name(sampler).unwrap(), &Settings::default())
                 .unwrap();

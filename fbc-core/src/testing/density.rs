@@ -2,7 +2,7 @@ use rand::RngExt;
 
 use super::{Violation, close};
 use crate::internal::Unconstrained;
-use crate::{Generator, LogDensity, conform, stream};
+use crate::{Cursor, Generator, LogDensity, conform, stream};
 
 /// Checks a density around `point`, where it should be smooth and well conditioned: it vanishes
 /// outside its supports, and its gradients, batches and cursor agree with plain evaluation.
@@ -28,6 +28,13 @@ pub fn check_density(density: &dyn LogDensity, point: &[f64]) -> Result<(), Viol
             );
         }
     }
+    let blocks = density.blocks();
+    let mut covered: Vec<usize> = blocks.iter().flat_map(|own| &own.indices).copied().collect();
+    covered.sort_unstable();
+    conform!(
+        blocks.is_empty() || covered.into_iter().eq(0..point.len()),
+        "the blocks do not hold each coordinate once"
+    );
     let mut near = Neighbourhood::new(density, point);
     let points = [point.to_vec(), near.point(), near.point()];
     let mut batch = [0.0; 3];
@@ -128,12 +135,39 @@ fn check_cursor(
             close(given, fresh, 1e-8),
             "the cursor gives {given} for proposal {step}, a fresh evaluation {fresh}"
         );
+        if fresh.is_finite() {
+            check_slopes(density, &mut *cursor, &proposed, &changes)?;
+        }
         if fresh.is_finite() && near.rng.random_bool(0.5) {
             cursor.accept();
             current = proposed;
         } else {
             cursor.reject();
         }
+    }
+    Ok(())
+}
+
+fn check_slopes(
+    density: &dyn LogDensity,
+    cursor: &mut dyn Cursor,
+    point: &[f64],
+    changes: &[(usize, f64)],
+) -> Result<(), Violation> {
+    let indices: Vec<usize> = changes.iter().map(|change| change.0).collect();
+    let (mut given, mut whole) = (vec![f64::NAN; point.len()], vec![0.0; point.len()]);
+    if !cursor.slopes(&indices, &mut given) {
+        return Ok(());
+    }
+    density.value_and_gradient(point, &mut whole);
+    for index in indices {
+        conform!(
+            close(given[index], whole[index], 1e-6),
+            "the cursor's slope in {} is {}, and the gradient's {}",
+            density.name(index),
+            given[index],
+            whole[index]
+        );
     }
     Ok(())
 }

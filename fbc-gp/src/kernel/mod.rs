@@ -21,7 +21,7 @@ use fbc_core::{Error, Result, ensure};
 pub use hyperparameter::Hyperparameter;
 pub use matern::{Matern32, Matern52};
 use nalgebra::DMatrix;
-pub use pairs::Pairs;
+pub use pairs::{Distances, Pairs};
 pub use power_exponential::PowerExponential;
 pub use squared_exponential::SquaredExponential;
 pub use subset::Subset;

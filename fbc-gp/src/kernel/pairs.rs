@@ -1,6 +1,8 @@
 //! The pairs of points whose correlations make up a matrix.
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::DMatrix;
 
@@ -18,7 +20,16 @@ pub struct Pairs<'a> {
     inputs: usize,
     pub(super) within: bool,
     pub(super) categorical: &'a [usize],
+    distances: Option<&'a Distances>,
 }
+
+/// What kernels derive from the distances of one set of [`Pairs`], kept once for all who
+/// [share](Pairs::sharing) it.
+#[derive(Debug, Default)]
+pub struct Distances(Mutex<HashMap<(usize, bool), Logs>>);
+
+/// `log |a − b|` of each pair, along one input.
+pub(super) type Logs = Arc<Vec<f64>>;
 
 impl<'a> Pairs<'a> {
     /// Each pair of distinct rows: the part of the matrix below its diagonal. The points have
@@ -29,7 +40,14 @@ impl<'a> Pairs<'a> {
     /// If `points` has more than `inputs` columns.
     pub fn within(points: &'a DMatrix<f64>, inputs: usize) -> Self {
         assert!(points.ncols() <= inputs, "the points have more than {inputs} coordinates");
-        Self { left: points, right: points, inputs, within: true, categorical: &[] }
+        Self {
+            left: points,
+            right: points,
+            inputs,
+            within: true,
+            categorical: &[],
+            distances: None,
+        }
     }
 
     /// Each row of `left` with each row of `right`. Columns that `right` lacks are shared.
@@ -42,7 +60,23 @@ impl<'a> Pairs<'a> {
             right.ncols() <= left.ncols(),
             "the right points have more coordinates than the left"
         );
-        Self { left, right, inputs: left.ncols(), within: false, categorical: &[] }
+        Self { left, right, inputs: left.ncols(), within: false, categorical: &[], distances: None }
+    }
+
+    /// Keeps what depends on the points alone in `distances`, which must serve no other points.
+    #[must_use]
+    pub fn sharing(self, distances: &'a Distances) -> Self {
+        Self { distances: Some(distances), ..self }
+    }
+
+    /// Those of input `k`, which are computed unless they are shared already.
+    pub(super) fn logs(&self, k: usize, compute: impl FnOnce() -> Vec<f64>) -> Logs {
+        let Some(Distances(known)) = self.distances else { return Arc::new(compute()) };
+        let mut known = known.lock().unwrap_or_else(PoisonError::into_inner);
+        known
+            .entry((k, self.categorical.contains(&k)))
+            .or_insert_with(|| Arc::new(compute()))
+            .clone()
     }
 
     /// The points down the matrix.

@@ -1,7 +1,10 @@
+use std::sync::Arc;
+
 use fbc_core::Support;
 use fbc_core::prior::BetaShift;
 use rayon::prelude::*;
 
+use super::pairs::Logs;
 use super::{Correlations, Hyperparameter, Kernel, Pairs};
 use crate::simd::vectorised;
 
@@ -37,7 +40,7 @@ impl Kernel for PowerExponential {
 
     fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
         let (left, right) = (pairs.left(), pairs.right());
-        let own = |k| {
+        let logs = |k| {
             let mut logs = vec![0.0; pairs.count()];
             for (j, rows, place) in pairs.columns() {
                 write_logs(&mut logs[place], &pairs.left_coordinate(k)[rows], right[(j, k)]);
@@ -45,13 +48,13 @@ impl Kernel for PowerExponential {
             if pairs.categorical.contains(&k) {
                 logs.iter_mut().filter(|log| **log > -1e300).for_each(|log| *log = 0.0);
             }
-            Powers::new(logs)
+            logs
         };
         Box::new(CachedPowers {
             pairs,
-            own: (0..right.ncols()).map(own).collect(),
+            own: (0..right.ncols()).map(|k| Powers::new(pairs.logs(k, || logs(k)))).collect(),
             shared: (right.ncols()..left.ncols())
-                .map(|_| (f64::NAN, Powers::new(vec![0.0; left.nrows()])))
+                .map(|_| (f64::NAN, Powers::new(Arc::new(vec![0.0; left.nrows()]))))
                 .collect(),
             by_row: vec![0.0; left.nrows()],
         })
@@ -98,13 +101,13 @@ fn for_blocks(values: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
 
 /// `|a − b|^α` along one input, for the two latest `α`, so that a rejected proposal costs nothing.
 struct Powers {
-    logs: Vec<f64>,
+    logs: Logs,
     /// `(α, powers)`, the latest first.
     recent: [(f64, Vec<f64>); 2],
 }
 
 impl Powers {
-    fn new(logs: Vec<f64>) -> Self {
+    fn new(logs: Logs) -> Self {
         Self { recent: [(); 2].map(|()| (f64::NAN, Vec::new())), logs }
     }
 
@@ -169,7 +172,11 @@ impl CachedPowers<'_> {
         self.own.iter_mut().zip(alpha).for_each(|(powers, &alpha)| powers.raise_to(alpha));
         for (k, ((cached, powers), &b)) in (own..).zip(self.shared.iter_mut().zip(shared)) {
             if std::mem::replace(cached, b) != b {
-                write_logs(&mut powers.logs, self.pairs.left_coordinate(k), b);
+                write_logs(
+                    &mut Arc::make_mut(&mut powers.logs)[..],
+                    self.pairs.left_coordinate(k),
+                    b,
+                );
                 powers.recent.iter_mut().for_each(|(alpha, _)| *alpha = f64::NAN);
             }
             powers.raise_to(alpha[k]);

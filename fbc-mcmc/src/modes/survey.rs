@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use fbc_core::LogDensity;
 use fbc_core::internal::Unconstrained;
+use serde::{Deserialize, Serialize};
 
 use super::{Mode, Shape};
 
@@ -19,7 +20,7 @@ const WIDEST: f64 = 1e3;
 const BASE: f64 = 12.0;
 
 /// The end of an optimisation, on the unconstrained scale.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Peak {
     pub(crate) point: Vec<f64>,
     pub(crate) height: f64,

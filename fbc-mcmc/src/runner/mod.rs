@@ -2,6 +2,7 @@
 
 mod real;
 mod scheduler;
+mod search;
 mod start;
 mod worker;
 
@@ -103,11 +104,13 @@ impl<'a> Runner<'a> {
         ensure!(dim > 0, "every parameter is fixed, so there is nothing to sample");
         ensure!(self.target_ess.is_finite(), "the target ESS must be finite");
         let Lengths { warmup, iterations, thin } =
-            settings.resolve(self.sampler.lengths(dim), dim)?;
+            settings.resolve(self.sampler.lengths_for(self.density), dim)?;
         let faults = AtomicUsize::new(0);
         let starts = Starts::new(self.density, &faults, &self.initial, settings.seed)?;
         let plan = match &self.origin {
-            Origin::Search => starts.search(settings.starts.unwrap_or(16.max(2 * chains)), chains),
+            Origin::Search => {
+                starts.search(settings.starts.unwrap_or(16.max(2 * chains)), chains, self.team)
+            }
             Origin::From(points) => starts.search_from(points, chains),
             Origin::Near(points) => starts.near(points, chains),
         };

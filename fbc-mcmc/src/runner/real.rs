@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fbc_core::internal::Unconstrained;
-use fbc_core::{Cursor, GradientFn, LogDensity};
+use fbc_core::{Block, Cursor, GradientFn, LogDensity};
 
 enum Inner<'a> {
     Borrowed(&'a dyn LogDensity),
@@ -54,6 +54,10 @@ impl LogDensity for OnRealSpace<'_> {
 
     fn funnel(&self, index: usize) -> Option<f64> {
         self.inner().funnel(index)
+    }
+
+    fn blocks(&self) -> Vec<Block> {
+        self.inner().blocks()
     }
 
     fn log_density(&self, z: &[f64]) -> f64 {
@@ -171,6 +175,22 @@ impl Cursor for RealCursor<'_> {
         if std::mem::take(&mut self.pending) {
             self.inner.reject();
         }
+    }
+
+    fn slopes(&mut self, indices: &[usize], gradient: &mut [f64]) -> bool {
+        let (map, z) = (&self.density.map, &self.proposed.z);
+        let region = map.region().filter(|_| indices.iter().any(|&i| map.is_walled(i)));
+        let widened: Option<Vec<usize>> = region.map(|own| {
+            indices.iter().filter(|&&i| !map.is_walled(i)).chain(&own.indices).copied().collect()
+        });
+        if !self.inner.slopes(widened.as_deref().unwrap_or(indices), gradient) {
+            return false;
+        }
+        for &i in indices.iter().filter(|&&i| !map.is_walled(i)) {
+            gradient[i] = map.pull_back(i, z[i], gradient[i], 1.0).1;
+        }
+        region.and_then(|own| own.constrain(z)).inspect(|inside| inside.pull_back(gradient, 1.0));
+        true
     }
 
     fn tempered_part(&self) -> Option<f64> {

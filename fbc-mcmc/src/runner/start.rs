@@ -3,12 +3,12 @@
 use std::sync::atomic::AtomicUsize;
 
 use fbc_core::internal::{Purpose, gaussian, stream_for};
-use fbc_core::optimize::Lbfgsb;
 use fbc_core::rand::Rng;
-use fbc_core::{Error, LogDensity, Result, ensure};
+use fbc_core::{Error, LogDensity, Result, Team, ensure};
 use rayon::prelude::*;
 
 use super::real::OnRealSpace;
+use super::search::{Search, climb, polish};
 use crate::modes::{self, Mode, Peak};
 
 /// Ends of optimisations that differ by less than this in every coordinate are the same.
@@ -64,55 +64,18 @@ impl<'a> Starts<'a> {
         Ok(Self { density, real, pinned, seed })
     }
 
-    /// Optimises from `tries` random points, from those that the density proposes, and then from
-    /// the rivals of the best end.
-    pub(super) fn search(&self, tries: usize, chains: usize) -> Result<Plan> {
+    /// Optimises from `tries` random points and from those that the density proposes, which `team` shares.
+    pub(super) fn search(&self, tries: usize, chains: usize, team: &dyn Team) -> Result<Plan> {
         let promising = self.unconstrain(&self.density.promising_starts(self.seed))?;
-        let random = (0..tries).into_par_iter().filter_map(|index| self.draw(index));
-        let starts = promising.into_par_iter().chain(random);
-        let ascend = |z: Vec<f64>| climb(&self.real, &z, &[], 1);
-        let mut peaks: Vec<Peak> = starts.filter_map(ascend).collect();
-        let best = peaks.iter().max_by(|a, b| a.height.total_cmp(&b.height));
-        let rivals = best.map(|best| self.rivals(best)).unwrap_or_default();
-        peaks.par_extend(rivals.into_par_iter().take(tries.div_ceil(2)).filter_map(ascend));
-        self.plan(peaks, chains)
-    }
-
-    /// The other summits along each coordinate through a peak, the highest first. Modes often
-    /// differ in one coordinate, and are far easier to find once the rest are right.
-    fn rivals(&self, peak: &Peak) -> Vec<Vec<f64>> {
-        let mut rng = stream_for(self.seed, Purpose::Scan, 0);
-        let mut x = peak.point.clone();
-        let draws: Vec<Vec<f64>> = (0..LINE)
-            .map(|_| {
-                self.density.draw_start(&mut rng, &mut x);
-                self.inside(&x)
-            })
-            .collect();
-        let along = |i: usize| {
-            let mut line: Vec<f64> = draws.iter().chain([&peak.point]).map(|z| z[i]).collect();
-            line.sort_by(f64::total_cmp);
-            let mut cursor = self.real.cursor(&peak.point);
-            let height = |&z: &f64| {
-                let value = cursor.propose(&[(i, z)]);
-                cursor.reject();
-                value
-            };
-            let edge = || std::iter::once(f64::NEG_INFINITY);
-            let heights: Vec<f64> = edge().chain(line.iter().map(height)).chain(edge()).collect();
-            let summits = line.iter().zip(heights.windows(3));
-            let summits =
-                summits.filter(|(z, near)| **z != peak.point[i] && near[1] > near[0].max(near[2]));
-            summits.map(|(&z, near)| (near[1], i, z)).collect::<Vec<_>>()
+        let random = (0..tries).into_par_iter().filter_map(|index| self.draw(index)).collect();
+        let (mut rng, mut x) =
+            (stream_for(self.seed, Purpose::Scan, 0), vec![0.0; self.pinned.len()]);
+        let draw = |_| {
+            self.density.draw_start(&mut rng, &mut x);
+            self.inside(&x)
         };
-        let mut summits: Vec<_> = (0..x.len()).into_par_iter().flat_map_iter(along).collect();
-        summits.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let point = |(_, i, z): (f64, usize, f64)| {
-            let mut point = peak.point.clone();
-            point[i] = z;
-            point
-        };
-        summits.into_iter().map(point).collect()
+        let search = Search { promising, random, lines: (0..LINE).map(draw).collect(), team };
+        self.plan(search.peaks(&self.real)?, chains)
     }
 
     /// Optimises from each of `points`, on the density's approximation where it has one.
@@ -141,9 +104,10 @@ impl<'a> Starts<'a> {
     }
 
     fn plan(&self, peaks: Vec<Peak>, chains: usize) -> Result<Plan> {
-        let polish = |peak: Peak| climb(&self.real, &peak.point, &[], 3).unwrap_or(peak);
         let (mut modes, peaks): (Vec<Mode>, Vec<Peak>) =
-            modes::survey(&self.real, &self.real.map, peaks, polish).into_iter().unzip();
+            modes::survey(&self.real, &self.real.map, peaks, |peak| polish(&self.real, peak))
+                .into_iter()
+                .unzip();
         if modes.is_empty() {
             return Err(self.nowhere());
         }
@@ -236,28 +200,4 @@ impl<'a> Starts<'a> {
             )),
         }
     }
-}
-
-/// The local maximum from `start`, with the `pinned` coordinates in place. `effort` multiplies the
-/// evaluations that it may take. `None` if the density is not finite at the start.
-fn climb(
-    density: &dyn LogDensity,
-    start: &[f64],
-    pinned: &[Option<f64>],
-    effort: usize,
-) -> Option<Peak> {
-    let bound = |i: usize| {
-        pinned.get(i).copied().flatten().map_or((f64::NEG_INFINITY, f64::INFINITY), |z| (z, z))
-    };
-    let bounds: Vec<_> = (0..start.len()).map(bound).collect();
-    let mut f = density.gradient_fn();
-    let search = Lbfgsb::default().evaluations(effort * (60 + 5 * start.len())).tolerance(1e-6);
-    let end = search.minimize(start, &bounds, |z, gradient| {
-        let value = f(z, gradient);
-        gradient.iter_mut().for_each(|slope| *slope = -*slope);
-        -value
-    });
-    let unmoved = |_| Peak { point: start.to_vec(), height: density.log_density(start) };
-    let peak = end.map_or_else(unmoved, |end| Peak { point: end.point, height: -end.value });
-    peak.height.is_finite().then_some(peak)
 }

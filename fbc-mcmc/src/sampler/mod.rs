@@ -1,6 +1,7 @@
 //! Markov-chain transitions.
 
 mod adaptive;
+mod blocked;
 mod guided;
 mod mwg;
 #[cfg(feature = "nuts")]
@@ -14,6 +15,7 @@ mod walk;
 use std::sync::Arc;
 
 pub use adaptive::AdaptiveMetropolis;
+pub use blocked::Blocked;
 use fbc_core::rand::{Rng, RngExt};
 use fbc_core::{Cursor, Error, LogDensity, Result};
 pub use guided::Guided;
@@ -82,6 +84,11 @@ pub trait Sampler: Send + Sync {
     fn lengths(&self, _dim: usize) -> Lengths {
         Lengths::new(1000, 2000, 1)
     }
+
+    /// The same for this density. The default goes by its dimension alone.
+    fn lengths_for(&self, density: &dyn LogDensity) -> Lengths {
+        self.lengths(density.dim())
+    }
 }
 
 /// One running chain of a [`Sampler`].
@@ -133,8 +140,8 @@ impl Step {
     }
 }
 
-/// The built-in sampler called `mwg`, `adaptive`, `tempered`, `screened`, `guided` or, with that feature,
-/// `nuts`.
+/// The built-in sampler called `mwg`, `adaptive`, `tempered`, `screened`, `guided`, `blocked` or, with
+/// that feature, `nuts`.
 pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
     let all: &[Arc<dyn Sampler>] = &[
         Arc::new(MetropolisWithinGibbs::default()),
@@ -144,6 +151,7 @@ pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
         Arc::new(Tempered::default()),
         Arc::new(Screened::default()),
         Arc::new(Guided::default()),
+        Arc::new(Blocked::default()),
     ];
     all.iter().find(|sampler| sampler.name() == name).cloned().ok_or_else(|| {
         let names: Vec<&str> = all.iter().map(|sampler| sampler.name()).collect();

@@ -1,6 +1,7 @@
 //! The samplers, the runner and the diagnostics, through the public interface.
 
 mod arviz;
+mod blocked;
 mod modes;
 mod runner;
 mod samplers;

@@ -9,7 +9,9 @@ use crate::{Formula, gaussian, two_modes};
 #[test]
 fn every_built_in_sampler_conforms() {
     let nuts = cfg!(feature = "nuts").then_some("nuts");
-    for name in ["mwg", "adaptive", "tempered", "screened", "guided"].into_iter().chain(nuts) {
+    for name in
+        ["mwg", "adaptive", "tempered", "screened", "guided", "blocked"].into_iter().chain(nuts)
+    {
         assert_eq!(check_sampler(&*sampler_from_name(name).unwrap()), Ok(()), "{name}");
     }
 }

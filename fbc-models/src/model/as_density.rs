@@ -1,7 +1,7 @@
 //! Every model is a [`LogDensity`].
 
 use fbc_core::rand::Rng;
-use fbc_core::{Cursor, GradientFn, Inequality, LogDensity, Support};
+use fbc_core::{Block, Cursor, GradientFn, Inequality, LogDensity, Support};
 
 use super::bound::Model;
 use super::kinds::{KohModel, OssKohModel};
@@ -51,6 +51,10 @@ macro_rules! wraps_a_density {
             fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {
                 self.density.cursor(point)
             }
+            fn blocks(&self) -> Vec<Block> {
+                self.density.blocks()
+            }
+
             fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
                 self.density.approximation(point)
             }

@@ -87,7 +87,10 @@ pub use spread::Spread;
 pub use state::{Extension, Slopes, State};
 pub use student::StudentNoise;
 pub use surrogate::{Fitting, Realisations, SiteWise, Surrogate};
-pub(crate) use {bias::bias_extension, state::stencil, surrogate::surrogate_extension};
+pub(crate) use {
+    bias::bias_extension, state::stencil, surrogate::PER_CORRELATION,
+    surrogate::surrogate_extension,
+};
 #[cfg(feature = "testing")]
 pub(crate) use {bias::plain_bias, noise::plain_noise, surrogate::plain_surrogate};
 pub(crate) use {correlated::KnownCovariance, direct::DirectResponses, gp_bias::with_categories};

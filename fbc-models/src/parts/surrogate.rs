@@ -12,6 +12,9 @@ use super::state::{Extension, State};
 use crate::data::{Point, Points, Study, describe};
 use crate::work::Workers;
 
+/// Roughly the operations that one input adds to a correlation.
+pub(crate) const PER_CORRELATION: usize = 40;
+
 /// Functions drawn from a surrogate. Given scaled inputs, a point in each row, it returns each
 /// function's values there.
 pub type Realisations<'a> = Box<dyn Fn(&DMatrix<f64>) -> Vec<Vec<f64>> + Sync + 'a>;
@@ -76,6 +79,11 @@ pub trait Surrogate: Send + Sync {
 
     /// Roughly the multiplications that a new κ costs, if it can tell. It guides the choice of sampler.
     fn cost(&self, _study: &Study) -> Option<usize> {
+        None
+    }
+
+    /// The same for new values of all its parameters.
+    fn cost_of_parameters(&self, _study: &Study) -> Option<usize> {
         None
     }
 

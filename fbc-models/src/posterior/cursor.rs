@@ -15,6 +15,15 @@ pub(super) trait Priors {
     /// The joint priors', at a point inside the supports.
     fn joint_term(&self, point: &[f64]) -> f64;
 
+    /// Writes the posterior's gradient at these indices, from the likelihood's `slopes` in each slot.
+    fn write_gradient(
+        &self,
+        point: &[f64],
+        indices: &[usize],
+        slopes: &[f64],
+        gradient: &mut [f64],
+    );
+
     /// The sum of the `own` terms, and of the joint ones unless those rule the point out.
     fn total(&self, own: f64, point: &[f64]) -> f64 {
         if own > f64::NEG_INFINITY { own + self.joint_term(point) } else { own }
@@ -42,6 +51,8 @@ pub(super) struct ModelCursor<'a, P> {
     current: Position,
     proposed: Position,
     pending: bool,
+    /// The likelihood's, in each slot.
+    slopes: Vec<f64>,
 }
 
 impl<'a, P: Priors> ModelCursor<'a, P> {
@@ -59,6 +70,7 @@ impl<'a, P: Priors> ModelCursor<'a, P> {
             current: position.clone(),
             proposed: position,
             pending: false,
+            slopes: priors.parameters().fixed.clone(),
         };
         cursor.propose(&point.iter().copied().enumerate().collect::<Vec<_>>());
         cursor.accept();
@@ -96,6 +108,13 @@ impl<P: Priors> Cursor for ModelCursor<'_, P> {
 
     fn reject(&mut self) {
         self.pending = false;
+    }
+
+    fn slopes(&mut self, indices: &[usize], gradient: &mut [f64]) -> bool {
+        self.evaluator.want(self.priors.parameters(), indices);
+        self.evaluator.gradient(&self.proposed.values, &mut self.slopes);
+        self.priors.write_gradient(&self.proposed.point, indices, &self.slopes, gradient);
+        true
     }
 
     fn tempered_part(&self) -> Option<f64> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use fbc_core::rand::Rng;
-use fbc_core::{Cursor, GradientFn, Inequality, LogDensity, Support};
+use fbc_core::{Block, Cursor, GradientFn, Inequality, LogDensity, Support};
 use fbc_gp::linalg::Dense;
 
 use super::composition::Composition;
@@ -99,6 +99,26 @@ impl Priors for Density {
     fn joint_term(&self, point: &[f64]) -> f64 {
         self.joint_prior(point)
     }
+
+    fn write_gradient(
+        &self,
+        point: &[f64],
+        indices: &[usize],
+        slopes: &[f64],
+        gradient: &mut [f64],
+    ) {
+        for &index in indices {
+            let (parameter, x) = (self.parameters.free(index), point[index]);
+            gradient[index] = slopes[parameter.slot] / parameter.scale.unit_at(x);
+            if self.counts(parameter) {
+                gradient[index] += parameter.prior_slope(x) + self.jacobian(parameter, x).1;
+            }
+        }
+        self.parts
+            .joints
+            .iter()
+            .for_each(|joint| joint.add_gradient(&self.parameters, point, gradient));
+    }
 }
 
 impl LogDensity for Density {
@@ -169,37 +189,27 @@ impl LogDensity for Density {
     }
 
     fn gradient_fn(&self) -> GradientFn<'_> {
-        let (parameters, mut evaluator) = (&*self.parameters, self.evaluator());
-        let (mut values, mut slopes) = (parameters.fixed.clone(), parameters.fixed.clone());
-        let support = |slot: usize| {
-            let (parameter, index) = parameters.in_slot(slot);
-            index.map(|_| parameter.scaled_support())
-        };
-        evaluator.want(&(0..values.len()).map(support).collect::<Vec<_>>());
+        let (mut evaluator, all) = (self.evaluator(), (0..self.dim()).collect::<Vec<_>>());
+        let (mut values, mut slopes) =
+            (self.parameters.fixed.clone(), self.parameters.fixed.clone());
+        evaluator.want(&self.parameters, &all);
         Box::new(move |point, gradient| {
             point
                 .iter()
                 .enumerate()
-                .for_each(|(index, &x)| parameters.free(index).store(x, &mut values));
+                .for_each(|(index, &x)| self.parameters.free(index).store(x, &mut values));
             let log_prior = self.log_prior(point);
             let value = log_prior + likelihood(log_prior, &mut evaluator, &values);
-            if !value.is_finite() {
-                return value;
+            if value.is_finite() {
+                evaluator.gradient(&values, &mut slopes);
+                self.write_gradient(point, &all, &slopes, gradient);
             }
-            evaluator.gradient(&values, &mut slopes);
-            for (index, (slope, &x)) in gradient.iter_mut().zip(point).enumerate() {
-                let parameter = parameters.free(index);
-                *slope = slopes[parameter.slot] / parameter.scale.unit_at(x);
-                if self.counts(parameter) {
-                    *slope += parameter.prior_slope(x) + self.jacobian(parameter, x).1;
-                }
-            }
-            self.parts
-                .joints
-                .iter()
-                .for_each(|joint| joint.add_gradient(parameters, point, gradient));
             value
         })
+    }
+
+    fn blocks(&self) -> Vec<Block> {
+        super::blocks::of(&self.parts, &self.parameters)
     }
 
     fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {

@@ -11,6 +11,7 @@ use super::explained::Explained;
 use super::frozen::Frozen;
 use super::layout::{Layout, Owner, Source};
 use super::long::Long;
+use super::parameters::Parameters;
 use crate::parts::{Bias, Dependence, Memo, NoBias, Role, Slopes, State, site_variances, stencil};
 
 /// One part's state, with its latest arguments and means.
@@ -236,16 +237,24 @@ impl<'a> Evaluator<'a> {
         self.factor.active().0.invert(&mut self.inverse);
     }
 
-    /// Says in which slots [`gradient`](Self::gradient) is needed, by their supports.
-    pub(super) fn want(&mut self, supports: &[Option<Support>]) {
-        self.wanted = supports.to_vec();
+    /// Says in which of the free parameters [`gradient`](Self::gradient) is needed.
+    pub(super) fn want(&mut self, parameters: &Parameters, indices: &[usize]) {
+        self.wanted.clear();
+        self.wanted.resize(parameters.fixed.len(), None);
+        for parameter in indices.iter().map(|&index| parameters.free(index)) {
+            self.wanted[parameter.slot] = Some(parameter.scaled_support());
+        }
+        let supports = &self.wanted;
         let of_noise = supports[self.noise_slots.clone()].iter().any(Option::is_some);
         for term in [&mut self.surrogate, &mut self.bias, &mut self.noise] {
             let support = |source: &Source| match *source {
                 Source::Slot(slot) => supports[slot],
                 Source::NoiseVariance(_) => of_noise.then_some(Support::POSITIVE),
             };
-            term.wanted = term.sources.iter().map(support).collect();
+            term.wanted
+                .iter_mut()
+                .zip(&term.sources)
+                .for_each(|(own, source)| *own = support(source));
         }
     }
 

@@ -2,6 +2,7 @@
 //!
 //! Each part says that its share of the sites' averages is Gaussian, so their sum is too.
 
+mod blocks;
 mod composition;
 mod cursor;
 mod density;

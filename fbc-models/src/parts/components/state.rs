@@ -149,15 +149,18 @@ impl State for Mixed<'_> {
         let (Components { loadings, places, .. }, (excess, spread)) =
             (self.layer, self.scratch.get_mut());
         for (k, own) in self.weights.iter_mut().enumerate() {
+            let positions: Vec<usize> =
+                own.part.own.clone().chain(self.first..arguments.len()).collect();
+            let wanted: Vec<_> =
+                positions.iter().map(|&position| slopes.wanted[position]).collect();
+            if wanted.iter().all(Option::is_none) {
+                continue;
+            }
             let (loading, mut mean) = (loadings.column(k), vec![0.0; own.mean.len()]);
             (0..places.len()).for_each(|i| mean[places[i]] += loading[i] * slopes.mean[i]);
             if self.reported == Reported::Sites {
                 project(slopes.excess, loading, places, spread, excess);
             }
-            let positions: Vec<usize> =
-                own.part.own.clone().chain(self.first..arguments.len()).collect();
-            let wanted: Vec<_> =
-                positions.iter().map(|&position| slopes.wanted[position]).collect();
             let mut local = vec![0.0; wanted.len()];
             own.state.add_gradient(
                 &own.arguments,

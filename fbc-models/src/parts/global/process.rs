@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fbc_core::{Result, Support, ensure};
 use fbc_gp::linalg::Dense;
-use fbc_gp::{Kernel, Pairs};
+use fbc_gp::{Distances, Kernel, Pairs};
 use nalgebra::DMatrix;
 
 use crate::data::{Study, present};
@@ -31,6 +31,8 @@ pub struct GlobalGp {
     /// What each run's variance gains beyond that. Empty if none gains any.
     pub(super) doubts: Vec<f64>,
     pub(super) fitted: Option<Fitted>,
+    /// Among the runs, for all chains.
+    pub(super) distances: Distances,
 }
 
 /// `L` with `L Lᵀ = K = R_ss + (nugget + jitter) I`, and `log det K`.
@@ -66,7 +68,16 @@ impl GlobalGp {
         parameters.extend(Declaration::of_kernel(&kernel, x.ncols(), "S", preset)?);
         let of_runs = |all: &[f64]| present(study.data().sim()).map(|row| all[row]).collect();
         let doubts = study.run_variances().map(of_runs).unwrap_or_default();
-        Ok(Self { kernel, parameters, name, x, y, doubts, fitted: None })
+        Ok(Self {
+            kernel,
+            parameters,
+            name,
+            x,
+            y,
+            doubts,
+            fitted: None,
+            distances: Distances::default(),
+        })
     }
 
     pub(super) fn pairs(&self) -> Pairs<'_> {

@@ -68,7 +68,7 @@ impl<'a> GlobalState<'a> {
         let runs = match &global.fitted {
             Some(fitted) => Runs::Fitted(&fitted.factor),
             None => Runs::Free(
-                Correlated::new(kernel, global.pairs()),
+                Correlated::new(kernel, global.pairs().sharing(&global.distances)),
                 Memo::new((Dense::zeros(x.nrows(), x.nrows()), 0.0)),
             ),
         };
@@ -172,13 +172,12 @@ impl State for GlobalState<'_> {
         });
         gradient[VARIANCE] += slope;
 
-        let order = if matches!(self.runs, Runs::Fitted(_)) { 0 } else { m };
         let Scratch { solved, mixer, mixed, inverse } =
             self.scratch.get_or_insert_with(|| Scratch {
                 solved: Dense::zeros(n + 2, m),
                 mixer: Dense::zeros(n + 2, n + 2),
                 mixed: Dense::zeros(n + 2, m),
-                inverse: Dense::zeros(order, order),
+                inverse: Dense::zeros(0, 0),
             });
         for i in 0..m {
             let column = solved.column_mut(i);
@@ -195,6 +194,8 @@ impl State for GlobalState<'_> {
         mixed.set_product(Side::Plain(mixer), Side::Plain(solved));
         gradient[MEAN] += g.iter().sum::<f64>() - (0..m).map(|i| mixed[(n, i)]).sum::<f64>();
 
+        let moves_runs =
+            slopes.wanted[self.global.first_of_factor()..end].iter().any(Option::is_some);
         let (arguments, slopes) = (&values[KERNEL..], &mut gradient[KERNEL..]);
         self.among_sites
             .add_gradient(arguments, slopes, |weights, _| excess.write_pairs(-sigma2, weights));
@@ -207,7 +208,10 @@ impl State for GlobalState<'_> {
                     .for_each(|(weight, slope)| *weight = *slope);
             }
         });
-        if let Runs::Free(pairs, factor) = &mut self.runs {
+        if let (Runs::Free(pairs, factor), true) = (&mut self.runs, moves_runs) {
+            if inverse.rows() == 0 {
+                *inverse = Dense::zeros(m, m);
+            }
             factor.active().0.invert(inverse);
             inverse.add_lower_product(1.0, Side::Transposed(mixed), Side::Plain(solved));
             gradient[NUGGET] -= 0.5 * inverse.trace();

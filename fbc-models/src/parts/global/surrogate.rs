@@ -12,7 +12,7 @@ use crate::data::{Point, Study};
 use crate::parts::declaration::Declaration;
 use crate::parts::kriging::{Kriging, KrigingMean};
 use crate::parts::state::State;
-use crate::parts::surrogate::{Fitting, Realisations, Surrogate};
+use crate::parts::surrogate::{Fitting, PER_CORRELATION, Realisations, Surrogate};
 
 impl GlobalGp {
     /// The mean at `a`, and its covariance with `b`.
@@ -81,6 +81,11 @@ impl Surrogate for GlobalGp {
 
     fn cost(&self, study: &Study) -> Option<usize> {
         Some(self.y.len().pow(2) * study.sites().len())
+    }
+
+    fn cost_of_parameters(&self, study: &Study) -> Option<usize> {
+        let (runs, inputs) = self.x.shape();
+        Some(runs.pow(2) * (runs / 3 + (inputs + 1) * PER_CORRELATION / 2 + study.sites().len()))
     }
 
     fn leave_one_out(&self, parameters: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {

@@ -1,0 +1,148 @@
+//! Optimisations that look for a density's peaks.
+
+use fbc_core::internal::{Unconstrained, deal};
+use fbc_core::optimize::Lbfgsb;
+use fbc_core::{Block, LogDensity, Result, Team};
+use rayon::prelude::*;
+
+use crate::modes::{self, Peak};
+use crate::section::{Conditional, is_dear};
+
+/// A dear block is held in a search if the cheapest one costs less than this share of it.
+const WORTH_HOLDING: f64 = 1.0 / 3.0;
+/// How far below the best a pilot may end and still be looked into.
+const RIVAL_PILOT: f64 = 30.0;
+
+/// Where to search from, on the unconstrained scale.
+pub(super) struct Search<'a> {
+    /// The density's own proposals, the best first.
+    pub(super) promising: Vec<Vec<f64>>,
+    pub(super) random: Vec<Vec<f64>>,
+    /// Points whose coordinates are tried one at a time.
+    pub(super) lines: Vec<Vec<f64>>,
+    pub(super) team: &'a dyn Team,
+}
+
+impl Search<'_> {
+    /// Climbs from each start, and then from the rivals of the best end.
+    ///
+    /// A dear block is what much data has fixed. Two pilots find it, and the other starts hold it there.
+    pub(super) fn peaks(&self, density: &dyn LogDensity) -> Result<Vec<Peak>> {
+        let (blocks, cost) =
+            (density.blocks(), |own: &Block| own.costs.first().copied().unwrap_or(0.0));
+        let least = blocks.iter().map(cost).fold(f64::INFINITY, f64::min);
+        let is_held = |own: &&Block| is_dear(own) && least < WORTH_HOLDING * cost(own);
+        let held: Vec<usize> =
+            blocks.iter().filter(is_held).flat_map(|own| &own.indices).copied().collect();
+        let starts = self.promising.iter().take(1).chain(&self.random).take(if held.is_empty() {
+            0
+        } else {
+            2
+        });
+        let mut pilots = self.climb_all(density, starts.cloned().collect())?;
+        let Some(best) = highest(&pilots).cloned() else {
+            return self.explore(density, <[f64]>::to_vec);
+        };
+        let indices = (0..density.dim()).filter(|index| !held.contains(index)).collect();
+        let rest = Conditional { density, indices, point: best.point };
+        let peaks = self.explore(&rest, |z| rest.part(z))?;
+        let found =
+            modes::survey(&rest, &Unconstrained::new(&rest), peaks, |peak| polish(&rest, peak));
+        pilots.retain(|pilot| pilot.height > best.height - RIVAL_PILOT);
+        pilots.extend(
+            found.into_iter().map(|(_, peak)| Peak { point: rest.complete(&peak.point), ..peak }),
+        );
+        Ok(pilots)
+    }
+
+    /// `part` takes a point to the coordinates of `density`.
+    fn explore(
+        &self,
+        density: &dyn LogDensity,
+        part: impl Fn(&[f64]) -> Vec<f64>,
+    ) -> Result<Vec<Peak>> {
+        let mut peaks = self.climb_all(
+            density,
+            self.promising.iter().chain(&self.random).map(|z| part(z)).collect(),
+        )?;
+        let lines: Vec<Vec<f64>> = self.lines.iter().map(|z| part(z)).collect();
+        let mut rivals =
+            highest(&peaks).map(|best| rivals(density, best, &lines)).unwrap_or_default();
+        rivals.truncate(self.random.len().div_ceil(2).max(1));
+        peaks.extend(self.climb_all(density, rivals)?);
+        Ok(peaks)
+    }
+
+    fn climb_all(&self, density: &dyn LogDensity, starts: Vec<Vec<f64>>) -> Result<Vec<Peak>> {
+        let ends = deal(self.team, starts.len(), |own| {
+            Ok(own
+                .par_iter()
+                .with_max_len(1)
+                .map(|&index| climb(density, &starts[index], &[], 1))
+                .collect())
+        })?;
+        Ok(ends.into_iter().flatten().collect())
+    }
+}
+
+fn highest(peaks: &[Peak]) -> Option<&Peak> {
+    peaks.iter().max_by(|a, b| a.height.total_cmp(&b.height))
+}
+
+/// The other summits along each coordinate through a peak, the highest first. Modes often
+/// differ in one coordinate, and are far easier to find once the rest are right.
+fn rivals(density: &dyn LogDensity, peak: &Peak, draws: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let along = |i: usize| {
+        let mut line: Vec<f64> = draws.iter().chain([&peak.point]).map(|z| z[i]).collect();
+        line.sort_by(f64::total_cmp);
+        let mut cursor = density.cursor(&peak.point);
+        let height = |&z: &f64| {
+            let value = cursor.propose(&[(i, z)]);
+            cursor.reject();
+            value
+        };
+        let edge = || std::iter::once(f64::NEG_INFINITY);
+        let heights: Vec<f64> = edge().chain(line.iter().map(height)).chain(edge()).collect();
+        let summits = line.iter().zip(heights.windows(3));
+        let summits =
+            summits.filter(|(z, near)| **z != peak.point[i] && near[1] > near[0].max(near[2]));
+        summits.map(|(&z, near)| (near[1], i, z)).collect::<Vec<_>>()
+    };
+    let mut summits: Vec<_> = (0..peak.point.len()).into_par_iter().flat_map_iter(along).collect();
+    summits.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let point = |(_, i, z): (f64, usize, f64)| {
+        let mut point = peak.point.clone();
+        point[i] = z;
+        point
+    };
+    summits.into_iter().map(point).collect()
+}
+
+/// Finishes an optimisation.
+pub(super) fn polish(density: &dyn LogDensity, peak: Peak) -> Peak {
+    climb(density, &peak.point, &[], 3).unwrap_or(peak)
+}
+
+/// The local maximum from `start`, with the `pinned` coordinates in place. `effort` multiplies the
+/// evaluations that it may take. `None` if the density is not finite at the start.
+pub(super) fn climb(
+    density: &dyn LogDensity,
+    start: &[f64],
+    pinned: &[Option<f64>],
+    effort: usize,
+) -> Option<Peak> {
+    let bound = |i: usize| {
+        pinned.get(i).copied().flatten().map_or((f64::NEG_INFINITY, f64::INFINITY), |z| (z, z))
+    };
+    let bounds: Vec<_> = (0..start.len()).map(bound).collect();
+    let mut f = density.gradient_fn();
+    let search = Lbfgsb::default().evaluations(effort * (60 + 5 * start.len())).tolerance(1e-6);
+    let end = search.minimize(start, &bounds, |z, gradient| {
+        let value = f(z, gradient);
+        gradient.iter_mut().for_each(|slope| *slope = -*slope);
+        -value
+    });
+    let unmoved = |_| Peak { point: start.to_vec(), height: density.log_density(start) };
+    let peak = end.map_or_else(unmoved, |end| Peak { point: end.point, height: -end.value });
+    peak.height.is_finite().then_some(peak)
+}

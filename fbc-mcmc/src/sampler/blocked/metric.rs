@@ -1,0 +1,99 @@
+//! The shape and the step of a block's trajectories.
+
+use fbc_core::rand::{Rng, RngExt};
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::trajectory::{Path, Trajectory};
+use crate::section::Section;
+
+/// The mean accuracy of a step that its length is tuned for.
+const ACCURACY: f64 = 0.8;
+/// The most points that the shape learns from.
+const MOST_POINTS: usize = 1500;
+const DEEPEST: u32 = 10;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Metric {
+    dim: usize,
+    /// The Cholesky factor of its covariance, column after column.
+    root: Vec<f64>,
+    step: f64,
+    /// The trajectories that it was tuned on, and a running mean of their gradients.
+    tuned: usize,
+    pub(super) gradients: f64,
+    /// Recent points, each followed by its gradient.
+    past: Vec<f64>,
+}
+
+impl Metric {
+    pub(super) fn new(scales: Vec<f64>) -> Self {
+        let (dim, root) = (scales.len(), DMatrix::from_diagonal(&DVector::from_vec(scales)));
+        Self { dim, root: root.data.into(), step: 0.4, tuned: 0, gradients: 8.0, past: Vec::new() }
+    }
+
+    pub(super) fn root(&self) -> DMatrix<f64> {
+        DMatrix::from_column_slice(self.dim, self.dim, &self.root)
+    }
+
+    pub(super) fn step_sizes(&self) -> Vec<f64> {
+        self.root().row_iter().map(|row| self.step * row.norm()).collect()
+    }
+
+    pub(super) fn follow(
+        &self,
+        section: &mut Section<'_>,
+        indices: &[usize],
+        is_tuning: bool,
+        rng: &mut dyn Rng,
+    ) -> Path {
+        // Until the shape is known, short trajectories teach it as much as long ones.
+        let depth = if is_tuning { DEEPEST.min(3 + self.tuned as u32 / 4) } else { DEEPEST };
+        let step = self.step * rng.random_range(0.85..1.15);
+        Trajectory { section, indices, root: &self.root(), path: Path::default() }
+            .follow(step, depth, rng)
+    }
+
+    /// Learns the step from a trajectory of the warm-up, and with `reshapes` the shape too.
+    pub(super) fn tune(&mut self, path: &Path, reshapes: bool) {
+        self.tuned += 1;
+        let gain = (self.tuned as f64 + 1.0).powf(-0.6);
+        let accuracy = fbc_core::stats::mean(&path.accuracies);
+        self.step = (self.step * (3.0 * gain * (accuracy - ACCURACY)).exp()).clamp(1e-10, 1.2);
+        self.gradients += gain.min(0.1) * (path.gradients as f64 - self.gradients);
+        if !reshapes {
+            return self.past.clear();
+        }
+        for point in path.sample() {
+            self.past.extend(point.z.iter().chain(&point.gradient));
+        }
+        if self.tuned.is_multiple_of((self.tuned / 4 + 1).next_power_of_two()) {
+            self.root =
+                self.fitted().map_or(std::mem::take(&mut self.root), |root| root.data.into());
+            // The way in is forgotten.
+            let count = self.past.len() / (2 * self.dim);
+            self.past.drain(..2 * self.dim * (count / 8).max(count.saturating_sub(MOST_POINTS)));
+        }
+    }
+
+    /// The covariance `Σ` with `Σ cov(gradient) Σ = cov(z)`, which minimises the Fisher divergence.
+    /// For a Gaussian it is exact as soon as the points span the space.
+    fn fitted(&self) -> Option<DMatrix<f64>> {
+        let (dim, root) = (self.dim, self.root());
+        let mut past = DMatrix::from_column_slice(2 * dim, self.past.len() / (2 * dim), &self.past);
+        let mean = past.column_mean();
+        past.column_iter_mut().for_each(|mut own| own -= &mean);
+        let (points, gradients) =
+            (root.solve_lower_triangular(&past.rows(0, dim))?, root.tr_mul(&past.rows(dim, dim)));
+        // The present shape counts as one more point.
+        let [a, b] =
+            [points, gradients].map(|own| &own * own.transpose() + DMatrix::identity(dim, dim));
+        let b = b.cholesky()?.unpack();
+        let eigen = (b.tr_mul(&a) * &b).try_symmetric_eigen(1e-12, 1000 * dim)?;
+        let half = eigen.eigenvectors
+            * DMatrix::from_diagonal(&eigen.eigenvalues.map(|own| own.powf(0.25)));
+        let change = b.tr_solve_lower_triangular(&half)?;
+        Some(root * (&change * change.transpose()).cholesky()?.unpack())
+            .filter(|own| own.iter().all(|x| x.is_finite()))
+    }
+}

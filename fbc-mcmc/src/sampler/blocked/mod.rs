@@ -1,0 +1,149 @@
+mod effort;
+mod flow;
+mod jumps;
+mod lessons;
+mod metric;
+mod mover;
+mod trajectory;
+
+use fbc_core::internal::{pack, unpack};
+use fbc_core::rand::Rng;
+use fbc_core::{Block, Error, LogDensity, Result, ensure};
+use mover::Mover;
+
+use super::sweep::probe_scales;
+use super::{Chain, Sampler, Step};
+use crate::Lengths;
+use crate::section::{Section, is_dear};
+
+/// The hundredths of the warm-up at which the flows are fitted.
+const FITS: [usize; 3] = [30, 55, 80];
+/// The cost of a density that tells none.
+const UNTOLD: f64 = 2e6;
+
+/// Moves a density's [blocks](LogDensity::blocks) in turn, the cheap ones more often, and mostly without
+/// gradients.
+///
+/// Warm-up follows No-U-Turn trajectories, and fits to the values that they find a map under which each
+/// block is about Gaussian. Most later moves are independent draws from that map, which the exact density
+/// accepts or refuses. Trajectories go on where the map has its tails, and take over if it fits poorly.
+/// Their steps split in a funnel, so they seldom diverge. `docs/samplers.md` has the details.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Blocked {}
+
+impl Sampler for Blocked {
+    fn start<'a>(
+        &'a self,
+        density: &'a dyn LogDensity,
+        point: &[f64],
+        warmup: usize,
+        _: &mut dyn Rng,
+    ) -> Result<Box<dyn Chain + 'a>> {
+        let (mut section, mut blocks) = (Section::new(density, point), density.blocks());
+        if blocks.is_empty() {
+            blocks.push(Block::default().with(0..point.len(), UNTOLD));
+        }
+        let mut all: Vec<usize> = blocks.iter().flat_map(|own| &own.indices).copied().collect();
+        all.sort_unstable();
+        ensure!(
+            all.into_iter().eq(0..point.len())
+                && blocks
+                    .iter()
+                    .all(|own| !own.costs.is_empty() && own.costs.len() == own.indices.len()),
+            "the density's blocks must hold each coordinate once, with a cost"
+        );
+        let scales = probe_scales(section.cursor(), point);
+        let mover = |block: Block| {
+            let funnels = block
+                .indices
+                .iter()
+                .copied()
+                .filter(|&index| density.funnel(index).is_some())
+                .collect();
+            Mover::new(block, &scales, funnels)
+        };
+        Ok(Box::new(Blocks { section, movers: blocks.into_iter().map(mover).collect(), warmup }))
+    }
+
+    fn name(&self) -> &str {
+        "blocked"
+    }
+
+    fn can_diverge(&self) -> bool {
+        true
+    }
+
+    fn lengths(&self, _: usize) -> Lengths {
+        Lengths::new(300, 1000, 1)
+    }
+
+    fn lengths_for(&self, density: &dyn LogDensity) -> Lengths {
+        // Much data makes a density both dear and nearly Gaussian, but a wide block takes longer to learn.
+        let blocks = density.blocks();
+        match blocks.iter().filter(|own| is_dear(own)).map(|own| own.indices.len()).max() {
+            Some(widest) => Lengths::new((10 * widest).clamp(120, 300), 400, 1),
+            None => self.lengths(density.dim()),
+        }
+    }
+}
+
+struct Blocks<'a> {
+    section: Section<'a>,
+    movers: Vec<Mover>,
+    warmup: usize,
+}
+
+impl Chain for Blocks<'_> {
+    fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step> {
+        let progress = (iteration < self.warmup).then(|| iteration as f64 / self.warmup as f64);
+        let efforts: Vec<_> =
+            self.movers.iter().map(|own| own.effort(progress.is_some())).collect();
+        let ((visits, sweeps), mut divergent) = (effort::schedule(&efforts), false);
+        for _ in 0..if progress.is_some() { 1 } else { sweeps } {
+            for ((mover, effort), &visits) in self.movers.iter_mut().zip(&efforts).zip(&visits) {
+                (0..visits).for_each(|_| {
+                    divergent |= mover.visit(&mut self.section, effort, progress, rng)
+                });
+            }
+        }
+        if FITS.iter().any(|share| iteration + 1 == share * self.warmup / 100) {
+            self.movers.iter_mut().for_each(Mover::refit);
+        } else if iteration + 1 == self.warmup {
+            self.movers.iter_mut().for_each(Mover::end_warmup);
+        }
+        point.copy_from_slice(self.section.point());
+        Ok(Step::new(self.section.value()).divergent(divergent))
+    }
+
+    fn relocate(&mut self, point: &[f64]) -> Result<bool> {
+        self.section.try_move(&(0..point.len()).collect::<Vec<_>>(), point, |_| true);
+        Ok(true)
+    }
+
+    fn save(&self) -> Option<Vec<f64>> {
+        Some(pack(&self.movers))
+    }
+
+    fn restore(&mut self, state: &[f64]) -> Result<()> {
+        let is_alike = |saved: &Vec<Mover>| {
+            saved.iter().map(|own| &own.indices).eq(self.movers.iter().map(|own| &own.indices))
+        };
+        self.movers = unpack(state).filter(is_alike).ok_or_else(|| {
+            Error::Input("the saved state belongs to another sampler or density".into())
+        })?;
+        Ok(())
+    }
+
+    fn step_sizes(&self) -> Option<Vec<f64>> {
+        let mut sizes = vec![0.0; self.section.point().len()];
+        for mover in &self.movers {
+            mover
+                .indices
+                .iter()
+                .zip(mover.metric.step_sizes())
+                .for_each(|(&index, size)| sizes[index] = size);
+        }
+        Some(sizes)
+    }
+}

@@ -1,0 +1,162 @@
+//! All moves of one block.
+
+use fbc_core::Block;
+use fbc_core::internal::gaussian;
+use fbc_core::rand::{Rng, RngExt};
+use serde::{Deserialize, Serialize};
+
+use super::effort::Effort;
+use super::flow::{Flow, Image};
+use super::jumps::{Jumper, Tier};
+use super::lessons::Lessons;
+use super::metric::Metric;
+use super::trajectory::{Path, Phase};
+use crate::sampler::accepts;
+use crate::section::Section;
+
+/// The most coordinates of a block that gets a flow.
+const WIDEST: usize = 40;
+/// The shares of the warm-up from which its points teach the flow, and until which they shape the metric.
+const SETTLED: f64 = 0.08;
+const SHAPED: f64 = 0.8;
+/// The error in a flow's log density from which a point is surprising.
+const SURPRISE: f64 = 5.0;
+/// The sd of a leap along a funnel is one of these.
+const LEAPS: [f64; 2] = [4.0, 8.0];
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Mover {
+    pub(super) indices: Vec<usize>,
+    /// Those that have a funnel.
+    funnels: Vec<usize>,
+    tiers: Vec<Tier>,
+    pub(super) metric: Metric,
+    flow: Option<Flow>,
+    lessons: Lessons,
+    /// How many trajectories the flows were tested on, and the sum of their shares of surprising points.
+    tested: f64,
+    surprises: f64,
+}
+
+impl Mover {
+    pub(super) fn new(block: Block, scales: &[f64], funnels: Vec<usize>) -> Self {
+        let mut end = 0;
+        let tier = |costs: &[f64]| {
+            end += costs.len();
+            Tier::new(end - costs.len()..end, costs[0].max(1.0))
+        };
+        let tiers = block.costs.chunk_by(|a, b| a == b).map(tier).collect();
+        let metric = Metric::new(block.indices.iter().map(|&index| scales[index]).collect());
+        Self {
+            indices: block.indices,
+            funnels,
+            tiers,
+            metric,
+            flow: None,
+            lessons: Lessons::default(),
+            tested: 1.0,
+            surprises: 0.0,
+        }
+    }
+
+    pub(super) fn effort(&self, is_tuning: bool) -> Effort {
+        Effort::new(
+            &self.tiers,
+            self.flow.as_ref().map(|_| self.surprises / self.tested),
+            self.metric.gradients,
+            is_tuning,
+        )
+    }
+
+    /// The chance of a trajectory from `z`. It rises from `least` in the flow's tails, where jumps may stick.
+    /// A trajectory to a point with a lower chance is refused in proportion, which keeps the draws exact.
+    fn chance(&self, least: f64, z: &[f64]) -> f64 {
+        let Some(flow) = &self.flow else { return least };
+        let (mut image, dim) = (Image::new(z.len()), z.len() as f64);
+        flow.mapper().whiten(z, &mut image);
+        let excess = image.squares() - dim - 1.2 * (2.0 * dim).sqrt();
+        (least * (0.5 * excess.max(0.0)).exp()).min(1.0)
+    }
+
+    /// Returns whether a trajectory diverged. `progress` is the share of the warm-up that is done, until it ends.
+    pub(super) fn visit(
+        &mut self,
+        section: &mut Section<'_>,
+        effort: &Effort,
+        progress: Option<f64>,
+        rng: &mut dyn Rng,
+    ) -> bool {
+        let divergent = self.travel(section, effort.trajectory, progress, rng);
+        for &index in &self.funnels {
+            if rng.random_bool(effort.leap) {
+                let (before, sd) = (section.value(), LEAPS[rng.random_range(0..LEAPS.len())]);
+                let z = section.point()[index] + sd * gaussian(rng);
+                section.try_move(&[index], &[z], |value| accepts(value - before, rng));
+            }
+        }
+        if let Some(flow) = &self.flow {
+            let mut jumper = Jumper::new(section, &self.indices, flow.mapper());
+            for (tier, &count) in self.tiers.iter_mut().zip(&effort.jumps) {
+                (0..count)
+                    .for_each(|_| jumper.jump(tier, progress.map(|_| &mut self.lessons), rng));
+            }
+        }
+        divergent
+    }
+
+    /// Perhaps follows a trajectory.
+    fn travel(
+        &mut self,
+        section: &mut Section<'_>,
+        least: f64,
+        progress: Option<f64>,
+        rng: &mut dyn Rng,
+    ) -> bool {
+        let chance = self.chance(least, &section.at(&self.indices));
+        if rng.random::<f64>() >= chance {
+            return false;
+        }
+        let path = self.metric.follow(section, &self.indices, progress.is_some(), rng);
+        let (start, end) = (&path.points[0], path.points[path.chosen].z.as_slice());
+        if path.chosen > 0 && rng.random::<f64>() * chance < self.chance(least, end) {
+            section.try_move(&self.indices, end, f64::is_finite);
+        }
+        if let Some(progress) = progress {
+            self.metric.tune(&path, progress < SHAPED);
+            self.test_flow(&path);
+            for point in path.sample().filter(|own| progress > SETTLED && own.z != start.z) {
+                self.lessons.record(
+                    (start.z.as_slice(), start.value),
+                    point.z.as_slice(),
+                    point.value,
+                );
+            }
+        }
+        path.divergent
+    }
+
+    fn test_flow(&mut self, path: &Path) {
+        let Some(mapper) = self.flow.as_ref().map(Flow::mapper) else { return };
+        let mut image = Image::new(self.indices.len());
+        let error = |point: &Phase| {
+            mapper.whiten(point.z.as_slice(), &mut image);
+            point.value - image.log_density()
+        };
+        let errors: Vec<f64> = path.sample().map(error).collect();
+        let wrong = errors.iter().filter(|&own| (own - errors[0]).abs() > SURPRISE).count();
+        self.surprises += wrong as f64 / errors.len() as f64;
+        self.tested += 1.0;
+    }
+
+    pub(super) fn refit(&mut self) {
+        if self.indices.len() <= WIDEST {
+            self.flow = self.lessons.fit(&self.metric.root()).or(self.flow.take());
+            self.tiers.iter_mut().for_each(Tier::forget);
+            (self.tested, self.surprises) = (self.tested.midpoint(1.0), self.surprises / 2.0);
+        }
+    }
+
+    pub(super) fn end_warmup(&mut self) {
+        self.lessons = Lessons::default();
+    }
+}
