@@ -8,10 +8,12 @@ use crate::section::DEAR;
 const GRADIENT: f64 = 3.0;
 /// The share of each tier that a visit's jumps are to renew.
 const RENEWAL: f64 = 0.6;
-/// What trajectories may cost beside jumps that suffice: in a dear block's warm-up, and after any warm-up.
+/// What trajectories may cost beside jumps that suffice: in warm-up, and after it.
 const OF_TRAJECTORIES: [f64; 2] = [1.0, 0.2];
 /// The share of surprising points at which every visit gets a trajectory.
 const SURPRISING: f64 = 0.1;
+/// In a block that is not dear: the renewal at which it does, and that below which trajectories become more frequent.
+const DOUBTFUL: (f64, f64) = (0.25, 0.6);
 /// What cheap moves may cost beside dear ones, and how many times their need they get at most.
 const OF_CHEAP_TIERS: f64 = 0.15;
 const OF_CHEAP_BLOCKS: f64 = 0.7;
@@ -19,7 +21,7 @@ const MOST_REPEATS: f64 = 4.0;
 const MOST_JUMPS: f64 = 100.0;
 /// The operations that any iteration can afford: for each funnel, for a block's trajectories, and in all.
 const FOR_FUNNEL: f64 = 2e5;
-const FOR_TRAJECTORIES: f64 = 2e5;
+const FOR_TRAJECTORIES: [f64; 2] = [6e6, 2e5];
 const FOR_ITERATION: f64 = 4e6;
 const MOST_SWEEPS: f64 = 3.0;
 
@@ -56,11 +58,15 @@ impl Effort {
         };
         let of_jumps: f64 = tiers.iter().map(|tier| count(tier) * tier.cost).sum();
         // Jumps can do well on a part of a curved ridge, and only trajectories find the rest.
-        let explores = is_tuning && dearest < DEAR;
-        let budget = FOR_TRAJECTORIES.max(OF_TRAJECTORIES[usize::from(!is_tuning)] * of_jumps);
-        let trajectory = match explores || tiers.iter().any(|tier| needed(tier) > allowed(tier)) {
+        let doubt = match dearest < DEAR && !is_tuning {
+            true => (DOUBTFUL.1 - tiers[0].renewal) / (DOUBTFUL.1 - DOUBTFUL.0),
+            false => 0.0,
+        };
+        let phase = usize::from(!is_tuning);
+        let budget = FOR_TRAJECTORIES[phase].max(OF_TRAJECTORIES[phase] * of_jumps);
+        let trajectory = match tiers.iter().any(|tier| needed(tier) > allowed(tier)) {
             true => 1.0,
-            false => (budget / of_trajectory).max(surprise / SURPRISING).min(1.0),
+            false => (budget / of_trajectory).max(surprise / SURPRISING).max(doubt).min(1.0),
         };
         let jumps = tiers.iter().map(|tier| count(tier) as usize).collect();
         Self { jumps, trajectory, leap, cost: of_jumps + trajectory * of_trajectory }

@@ -63,7 +63,13 @@ impl Sampler for Blocked {
                 .collect();
             Mover::new(block, &scales, funnels)
         };
-        Ok(Box::new(Blocks { section, movers: blocks.into_iter().map(mover).collect(), warmup }))
+        let explores = !blocks.iter().any(is_dear);
+        Ok(Box::new(Blocks {
+            section,
+            movers: blocks.into_iter().map(mover).collect(),
+            warmup,
+            explores,
+        }))
     }
 
     fn name(&self) -> &str {
@@ -92,13 +98,18 @@ struct Blocks<'a> {
     section: Section<'a>,
     movers: Vec<Mover>,
     warmup: usize,
+    /// Whether every visit of the warm-up can afford a trajectory.
+    explores: bool,
 }
 
 impl Chain for Blocks<'_> {
     fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step> {
         let progress = (iteration < self.warmup).then(|| iteration as f64 / self.warmup as f64);
-        let efforts: Vec<_> =
+        let mut efforts: Vec<_> =
             self.movers.iter().map(|own| own.effort(progress.is_some())).collect();
+        if progress.is_some() && self.explores {
+            efforts.iter_mut().for_each(|own| own.trajectory = 1.0);
+        }
         let ((visits, sweeps), mut divergent) = (effort::schedule(&efforts), false);
         for _ in 0..if progress.is_some() { 1 } else { sweeps } {
             for ((mover, effort), &visits) in self.movers.iter_mut().zip(&efforts).zip(&visits) {
