@@ -62,6 +62,22 @@ pub(crate) struct Record {
     pub(crate) rows: Vec<f64>,
 }
 
+impl Record {
+    /// Takes its rows from this number on into a copy.
+    pub(crate) fn split_off(&mut self, first: usize) -> Self {
+        let mut earlier = std::mem::take(&mut self.rows);
+        let later = Self { rows: earlier.split_off(first), ..self.clone() };
+        self.rows = earlier;
+        later
+    }
+
+    /// Takes up a later record, which has only the rows that are new.
+    pub(crate) fn extend(&mut self, mut later: Self) {
+        self.rows.append(&mut later.rows);
+        *self = Self { rows: std::mem::take(&mut self.rows), ..later };
+    }
+}
+
 impl Run {
     /// The names of the parameters.
     pub fn names(&self) -> &[String] {

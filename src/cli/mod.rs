@@ -21,6 +21,7 @@ use console::Console;
 use context::Context;
 use fbc_core::team::Alone;
 
+use crate::table::counted;
 use crate::{Error, Result, Team};
 
 /// Runs the command that the process's arguments name.
@@ -45,6 +46,9 @@ fn run(cli: &Cli, context: &Context) -> Result<()> {
     if let Some(threads) = cli.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         pool.map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))?;
+    }
+    if context.team.size() > 1 {
+        describe_ranks(context);
     }
     match &cli.command {
         Command::Calibrate(args) => fitting::calibrate(args, context),
@@ -79,4 +83,21 @@ fn team() -> Result<Arc<dyn Team>> {
         return Ok(Arc::new(crate::MpiTeam::initialize()?));
     }
     Ok(Arc::new(Alone))
+}
+
+/// Open MPI binds each of two ranks to one core unless told otherwise, and threads then only take turns.
+fn describe_ranks(context: &Context) {
+    let (threads, cores) =
+        (rayon::current_num_threads(), std::thread::available_parallelism().map_or(1, usize::from));
+    let advice = if threads > cores || cores == 1 {
+        "; to give each more cores, start mpirun with --bind-to none"
+    } else {
+        ""
+    };
+    context.console.note(format_args!(
+        "{} ranks, the first with {} on {}{advice}",
+        context.team.size(),
+        counted(threads, "thread"),
+        counted(cores, "core")
+    ));
 }

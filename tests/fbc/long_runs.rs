@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::*;
 
 /// Starts the command, and waits until `file` exists.
-fn start(desk: &Desk, launcher: &[&str], args: &str, file: &str) -> Child {
+pub fn start(desk: &Desk, launcher: &[&str], args: &str, file: &str) -> Child {
     let mut child =
         desk.command(launcher, args).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     while !desk.path(file).exists() {
@@ -15,15 +15,15 @@ fn start(desk: &Desk, launcher: &[&str], args: &str, file: &str) -> Child {
     child
 }
 
-fn send(child: &Child, signal: &str) {
-    let kill = format!("kill -{signal} {}", child.id());
+pub fn send(process: u32, signal: &str) {
+    let kill = format!("kill -{signal} {process}");
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
 /// Starts the command, and signals it once `file` exists. Returns its status and what it said.
 fn interrupt(desk: &Desk, args: &str, file: &str, signal: &str) -> (Option<i32>, String) {
     let mut child = start(desk, &[], args, file);
-    send(&child, signal);
+    send(child.id(), signal);
     let mut said = String::new();
     child.stderr.take().unwrap().read_to_string(&mut said).unwrap();
     (child.wait().unwrap().code(), said)
@@ -126,7 +126,7 @@ fn a_run_under_nohup_outlives_a_hang_up_and_keeps_other_writers_out() {
         "calibrate {DATA} --sampler mwg --iterations 100000000 --thin 50 --threads 1 --out fit"
     );
     let mut child = start(&desk, &["nohup"], &args, "fit/fit.json");
-    send(&child, "HUP");
+    send(child.id(), "HUP");
     let checkpoints = |count: usize, child: &mut Child| {
         for _ in 0..count {
             let before = desk.read("fit/fit.json");
@@ -142,7 +142,7 @@ fn a_run_under_nohup_outlives_a_hang_up_and_keeps_other_writers_out() {
     desk.refused("resume fit", "another run is writing");
     desk.refused("report fit", "another run is writing");
     desk.ok("report fit --out so-far.html");
-    send(&child, "TERM");
+    send(child.id(), "TERM");
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert!(desk.path("so-far.html").exists() && !desk.path("fit/.lock").exists());
 }

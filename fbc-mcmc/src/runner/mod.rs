@@ -165,7 +165,8 @@ impl<'a> Runner<'a> {
     fn drive(mut self, mut run: Run) -> Result<Run> {
         let (team, chains) = (self.team, run.chains());
         let own = |rank: usize| (rank..chains).step_by(team.size());
-        let period = Duration::from_millis(if team.size() > 1 { 1000 } else { 100 });
+        // Members wait for each other when they meet, but a launcher may kill them a second after its signal.
+        let period = Duration::from_millis(if team.size() > 1 { 300 } else { 100 });
         std::thread::scope(|scope| {
             let mut scheduler = conclude(
                 team,
@@ -179,13 +180,15 @@ impl<'a> Runner<'a> {
                 if run.is_finished() {
                     return Ok(run);
                 }
-                conclude(team, scheduler.advance(&mut run, period))?;
-                if team.size() > 1 {
-                    let records = own(team.rank()).map(|index| run.0.chains[index].clone());
-                    let all = exchange(team, Ok(records.collect::<Vec<_>>()))?;
-                    for (rank, records) in all.into_iter().enumerate() {
-                        own(rank).zip(records).for_each(|(index, own)| run.0.chains[index] = own);
-                    }
+                let known: Vec<usize> = run.0.chains.iter().map(|chain| chain.rows.len()).collect();
+                let advanced = scheduler.advance(&mut run, period);
+                let news = |index: usize| run.0.chains[index].split_off(known[index]);
+                let all = exchange(
+                    team,
+                    advanced.map(|()| own(team.rank()).map(news).collect::<Vec<_>>()),
+                )?;
+                for (rank, records) in all.into_iter().enumerate() {
+                    own(rank).zip(records).for_each(|(index, own)| run.0.chains[index].extend(own));
                 }
                 if run.is_finished() {
                     lengthen(&mut run);

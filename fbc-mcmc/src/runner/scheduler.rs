@@ -66,10 +66,7 @@ impl Scheduler {
             }
             let (index, report) =
                 self.reports.recv().map_err(|_| Error::System("the chains ended early".into()))?;
-            let mut record = report?;
-            let chain = &mut run.0.chains[index];
-            chain.rows.append(&mut record.rows);
-            *chain = Record { rows: std::mem::take(&mut chain.rows), ..record };
+            run.0.chains[index].extend(report?);
             self.workers
                 .iter_mut()
                 .filter(|worker| worker.0 == index)

@@ -113,8 +113,7 @@ impl Worker<'_> {
                 chain.step_sizes().filter(|sizes| sizes.iter().all(|size| size.is_finite()));
             record.sampler_state = (chain.save().filter(|_| iteration == record.done))
                 .map(|state| state.into_iter().map(f64::to_bits).collect());
-            let rows = std::mem::take(&mut record.rows);
-            let _ = self.reports.send((self.index, Ok(Record { rows, ..record.clone() })));
+            let _ = self.reports.send((self.index, Ok(record.split_off(0))));
         }
         Ok(())
     }

@@ -1,7 +1,6 @@
 //! Sampling and optimising a model's posterior.
 
-use fbc_core::team::Alone;
-use fbc_core::{Error, LogDensity, Result, Team, ensure};
+use fbc_core::{Error, LogDensity, Result, ensure};
 use fbc_mcmc::{Run, Runner, Sampler, Settings};
 
 use super::draws::Fit;
@@ -32,14 +31,12 @@ impl Model {
         let dim = if self.samples_discrepancy() { self.dim() } else { self.free_inputs() };
         ensure!(dim > 0, "every calibration input is fixed, so there is nothing to sample");
         settings.resolve(sampler.lengths(dim), dim)?;
-        self.directed(|| {
-            let optima = self.search(settings)?;
-            let names = optima.names().iter().map(String::as_str);
-            let model = self.fixing(names.zip(optima.point(0)).skip(dim))?;
-            let starts = model.distinct_optima(&optima, OPTIMA);
-            model.sample(sampler, Some(&optima), |runner| {
-                runner.search_from(starts).target_ess(ON_SITE_ESS).run(settings)
-            })
+        let optima = self.search(settings)?;
+        let names = optima.names().iter().map(String::as_str);
+        let model = self.fixing(names.zip(optima.point(0)).skip(dim))?;
+        let starts = model.distinct_optima(&optima, OPTIMA);
+        model.sample(sampler, Some(&optima), |runner| {
+            runner.search_from(starts).target_ess(ON_SITE_ESS).run(settings)
         })
     }
 
@@ -59,21 +56,20 @@ impl Model {
         go: impl FnOnce(Runner<'_>) -> Result<Run>,
     ) -> Result<Fit> {
         let fit = |run: Run| Fit { model: self.clone(), run: Some(run), optima: optima.cloned() };
-        // A team shares a site-wise surrogate's evaluations instead of the chains.
-        let team: &dyn Team =
-            if self.is_site_wise() { &Alone } else { self.parts().workers.team() };
-        let mut runner = Runner::new(self, sampler).team(team).monitor(|run| {
-            let Some(monitor) = self.options().monitor() else { return Ok(()) };
-            let (done, total) = run.progress();
-            monitor.checkpoint(&|| fit(run.clone()))?;
-            monitor.progress(Stage::Sampling, done, total)
-        });
-        for (index, parameter) in self.free_parameters().enumerate() {
-            if let Some(value) = parameter.initial {
-                runner = runner.initial(index, value);
+        self.side_by_side(|team| {
+            let mut runner = Runner::new(self, sampler).team(team).monitor(|run| {
+                let Some(monitor) = self.options().monitor() else { return Ok(()) };
+                let (done, total) = run.progress();
+                monitor.checkpoint(&|| fit(run.clone()))?;
+                monitor.progress(Stage::Sampling, done, total)
+            });
+            for (index, parameter) in self.free_parameters().enumerate() {
+                if let Some(value) = parameter.initial {
+                    runner = runner.initial(index, value);
+                }
             }
-        }
-        go(runner).map(fit)
+            go(runner).map(fit)
+        })
     }
 
     /// Maximises `log p(κ) + log-likelihood` over the free parameters, from many starts that fill the
@@ -83,7 +79,7 @@ impl Model {
     /// `thetaB`, `sigma2B` and `sigma2E` have no prior here unless one was given; the other
     /// parameters keep theirs. On-site surrogates enter by their means alone.
     pub fn optimize(&self, settings: &Settings) -> Result<Fit> {
-        self.directed(|| Fit::new(self.clone(), None, Some(self.search(settings)?)))
+        Fit::new(self.clone(), None, Some(self.search(settings)?))
     }
 
     /// A fit that stands at one point, to predict and validate from.
@@ -93,22 +89,14 @@ impl Model {
         ensure!(value.is_finite(), "the model has no density at {point:?}");
         Fit::new(self.clone(), None, Some(Optima::new(self.names(), [point, &[value]].concat())?))
     }
-
-    /// Has the first member [`lead`](Self::lead) if the team shares the sites. The others get an empty fit.
-    fn directed(&self, work: impl FnOnce() -> Result<Fit>) -> Result<Fit> {
-        let fit = if self.is_site_wise() { self.lead(work)? } else { Some(work()?) };
-        fit.map_or_else(|| Fit::new(self.clone(), None, None), Ok)
-    }
 }
 
 impl Fit {
     /// Continues the run, to a new total of `iterations` after warm-up if that is given.
     pub fn resume(&self, sampler: &dyn Sampler, iterations: Option<usize>) -> Result<Self> {
-        self.model.directed(|| {
-            let run = self.run.clone().ok_or_else(|| {
-                Error::Input("this fit is an optimum, and has no run to resume".into())
-            })?;
-            self.model.sample(sampler, self.optima(), |runner| runner.resume(run, iterations))
-        })
+        let run = self.run.clone().ok_or_else(|| {
+            Error::Input("this fit is an optimum, and has no run to resume".into())
+        })?;
+        self.model.sample(sampler, self.optima(), |runner| runner.resume(run, iterations))
     }
 }

@@ -3,17 +3,16 @@
 use fbc_core::internal::{Purpose, Unconstrained, stream_for};
 use fbc_core::optimize::Lbfgsb;
 use fbc_core::prior::Truncated;
-use fbc_core::team::conclude;
-use fbc_core::{Error, LogDensity, Result, ensure};
+use fbc_core::{Error, LogDensity, Result, Team, ensure};
 use fbc_gp::internal::search_bounds;
 use fbc_gp::latin_hypercube;
 use fbc_mcmc::Settings;
-use rayon::prelude::*;
 
 use super::bound::Model;
 use super::optima::Optima;
+use crate::parts::SiteWise;
 use crate::posterior::{Density, Parameter};
-use crate::work::{Stage, Task};
+use crate::work::{Sites, Stage};
 
 /// With more sites than this, a start spends nearly all its time on the discrepancy's parameters.
 /// Most starts then borrow those from the best of a few pilots, and first move κ alone.
@@ -26,21 +25,25 @@ impl Model {
     /// Runs `work` on the first member of the model's team, and gives the others `None` when it ends.
     /// Meanwhile they evaluate their own sites for it. An error reaches every member.
     pub fn lead<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-        let (workers, sites) = (&self.parts().workers, self.study().sites().len());
-        let Some(site_wise) = self.surrogate().site_wise() else {
-            return conclude(workers.team(), (workers.team().rank() == 0).then(work).transpose());
-        };
-        // The leader hears of a failure, and ends the work.
-        workers.lead(
-            || site_wise.prepare(workers),
+        self.side_by_side(|_| self.parts().workers.lead(work))
+    }
+
+    /// Runs `work` on every member. Meanwhile they evaluate their own sites for each other, and must exchange
+    /// through the team that it is given.
+    pub(crate) fn side_by_side<T>(&self, work: impl FnOnce(&dyn Team) -> Result<T>) -> Result<T> {
+        let (workers, count) = (&self.parts().workers, self.study().sites().len());
+        let Some(site_wise) = self.prepared()? else { return workers.serve(None, work) };
+        workers.serve(
+            Some(Sites { count, moments: &|site, kappas| site_wise.moments(site, kappas) }),
             work,
-            |task| match task {
-                Task::SiteMoments(kappas) => {
-                    drop(workers.answer(sites, |site| site_wise.moments(site, &kappas)))
-                }
-                Task::Starts { count, seed } => drop(self.ends(count, seed)),
-            },
         )
+    }
+
+    /// Its site-wise surrogate, with each member ready for its own sites. A leader's was readied before.
+    fn prepared(&self) -> Result<Option<&dyn SiteWise>> {
+        let (workers, site_wise) = (&self.parts().workers, self.surrogate().site_wise());
+        site_wise.filter(|_| !workers.is_leading()).map(|own| own.prepare(workers)).transpose()?;
+        Ok(site_wise)
     }
 
     /// Whether it finds the optimum of the surrogate's means before it samples, as a site-wise
@@ -58,10 +61,8 @@ impl Model {
         settings.check()?;
         let (_, starts, seed) = settings.search();
         let count = starts.unwrap_or(if self.is_site_wise() { 200 } else { 20 });
-        let ends = self
-            .parts()
-            .workers
-            .together(Task::Starts { count, seed }, || self.ends(count, seed))?;
+        self.prepared()?;
+        let ends = self.ends(count, seed)?;
         let optima = Optima::new(self.names(), ends.concat())?;
         match optima.log_densities()[0].is_finite() {
             true => Ok(optima),
@@ -108,9 +109,13 @@ impl Model {
                 true => self.pilot(q, (0..PILOTS).map(start).collect())?,
                 false => None,
             };
-        self.parts().workers.share(Some(Stage::Starts), starts, |row| {
+        // The dear ones come first and together, so that every member gets its share of them.
+        let mut rows: Vec<usize> = (0..starts).collect();
+        rows.sort_by_key(|row| pilot.is_some() && !row.is_multiple_of(COLD));
+        self.parts().workers.share(Some(Stage::Starts), starts, |index| {
+            let row = rows[index];
             let mut x = start(row);
-            if let Some((held, rest)) = pilot.as_ref().filter(|_| row % COLD != 0) {
+            if let Some((held, rest)) = pilot.as_ref().filter(|_| !row.is_multiple_of(COLD)) {
                 x = [&held.maximise(x[..q].to_vec())[..q], rest].concat();
             }
             Ok(self.maximise(x))
@@ -120,10 +125,11 @@ impl Model {
     /// The model with all but the first `q` parameters held at the best end of these starts, and
     /// those values.
     fn pilot(&self, q: usize, starts: Vec<Vec<f64>>) -> Result<Option<(Self, Vec<f64>)>> {
-        let ends = Optima::new(
-            self.names(),
-            starts.into_par_iter().flat_map_iter(|x| self.maximise(x)).collect(),
-        )?;
+        let ends = self
+            .parts()
+            .workers
+            .share(None, starts.len(), |row| Ok(self.maximise(starts[row].clone())))?;
+        let ends = Optima::new(self.names(), ends.concat())?;
         let rest = ends.point(0).split_off(q);
         let held =
             self.fixing(ends.names()[q..].iter().map(String::as_str).zip(rest.iter().copied()))?;

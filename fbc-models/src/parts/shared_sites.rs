@@ -6,7 +6,7 @@ use super::memo::Memo;
 use super::state::{Extension, State};
 use super::surrogate::{SiteWise, Surrogate};
 use crate::data::{Points, Study};
-use crate::work::{Task, Workers};
+use crate::work::{Sites, Workers};
 
 /// Each site's mean and variance.
 type Moments = Vec<(f64, f64)>;
@@ -45,9 +45,9 @@ fn evaluate(
     sites: usize,
     kappas: &[Vec<f64>],
 ) -> Vec<Moments> {
-    let task = || Task::SiteMoments(kappas.to_vec());
+    let moments = |site: usize, kappas: &[Vec<f64>]| surrogate.moments(site, kappas);
     let by_site =
-        workers.ask(task, sites, |site| surrogate.moments(site, kappas)).unwrap_or_default();
+        workers.ask(Sites { count: sites, moments: &moments }, kappas).unwrap_or_default();
     let at = |k: usize| by_site.iter().filter_map(|site| site.get(k).copied()).collect();
     (0..kappas.len()).map(at).collect()
 }

@@ -1,17 +1,20 @@
 //! Work that is shared among threads and among the members of a team, and its progress.
 //!
-//! Members either all make the same calls, or the first *leads*: it alone goes on, and sends a
-//! [`Task`] whenever it needs the others.
+//! Members make the same calls, unless the first *leads*: it alone goes on, and the others wait for it.
+
+mod serving;
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use fbc_core::internal::deal;
-use fbc_core::team::{Alone, conclude, exchange};
+use fbc_core::team::{Alone, conclude};
 use fbc_core::{Error, Result, Team};
 use rayon::prelude::*;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serving::Serving;
+pub(crate) use serving::Sites;
 
 /// A long part of a calibration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,15 +28,6 @@ pub enum Stage {
     Sampling,
 }
 
-/// What a leader asks of the other members.
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Task {
-    /// Their sites' moments at each of these values of κ.
-    SiteMoments(Vec<Vec<f64>>),
-    /// Their share of an optimisation's starts.
-    Starts { count: usize, seed: u64 },
-}
-
 type Progress = Box<dyn Fn(Stage, usize, usize) -> Result<()> + Send + Sync>;
 
 /// The threads of this process, and the other members of its [`Team`]. The default has no team, and
@@ -41,9 +35,11 @@ type Progress = Box<dyn Fn(Stage, usize, usize) -> Result<()> + Send + Sync>;
 pub struct Workers {
     team: Arc<dyn Team>,
     progress: Progress,
-    /// Whether the other members are waiting for tasks.
+    /// Whether this member is going on alone.
     is_leading: AtomicBool,
-    /// One task at a time.
+    /// Whether the members answer each other's questions about their sites.
+    is_serving: AtomicBool,
+    /// One round of those at a time.
     turn: Mutex<()>,
 }
 
@@ -55,11 +51,22 @@ impl Default for Workers {
 
 impl Workers {
     pub(crate) fn new(team: Arc<dyn Team>, progress: Progress) -> Self {
-        Self { team, progress, is_leading: AtomicBool::new(false), turn: Mutex::new(()) }
+        Self {
+            team,
+            progress,
+            is_leading: false.into(),
+            is_serving: false.into(),
+            turn: Mutex::new(()),
+        }
     }
 
+    /// Those who make the same calls as this member.
     pub(crate) fn team(&self) -> &dyn Team {
-        &*self.team
+        if self.is_leading() { &Alone } else { &*self.team }
+    }
+
+    pub(crate) fn is_leading(&self) -> bool {
+        self.is_leading.load(Ordering::SeqCst)
     }
 
     /// Reports that `done` of `total` parts of a stage are finished. An error from any member's
@@ -77,69 +84,54 @@ impl Workers {
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let progress = |done, total| stage.map_or(Ok(()), |own| (self.progress)(own, done, total));
-        deal(self.team(), count, |own| queued(own, work, progress))
+        // A thread that waits for its turn to ask could take up an item that asks too, and block itself.
+        let was_serving = self.is_serving.swap(false, Ordering::SeqCst);
+        let results = deal(self.team(), count, |own| queued(own, work, progress));
+        self.is_serving.store(was_serving, Ordering::SeqCst);
+        results
     }
 
-    /// Runs `work` on the first member, while the others `serve` its tasks and then get `None`.
-    pub(crate) fn lead<T>(
-        &self,
-        prepare: impl FnOnce() -> Result<()>,
-        work: impl FnOnce() -> Result<T>,
-        serve: impl Fn(Task),
-    ) -> Result<Option<T>> {
-        if self.is_leading.load(Ordering::SeqCst) {
-            return work().map(Some);
-        }
-        prepare()?;
+    /// Runs `work` on the first member, and gives the others `None` when it ends.
+    pub(crate) fn lead<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
         if self.team.rank() > 0 {
-            while let Some(task) = self.broadcast(None)? {
-                serve(task);
-            }
-            return conclude(self.team(), Ok(None));
+            return Ok(None);
         }
-        self.is_leading.store(true, Ordering::SeqCst);
+        let was_leading = self.is_leading.swap(true, Ordering::SeqCst);
         let result = work();
-        self.is_leading.store(false, Ordering::SeqCst);
-        self.broadcast(None)?;
-        conclude(self.team(), result).map(Some)
+        self.is_leading.store(was_leading, Ordering::SeqCst);
+        result.map(Some)
     }
 
-    fn broadcast(&self, task: Option<Task>) -> Result<Option<Task>> {
-        Ok(exchange(self.team(), Ok(task))?.swap_remove(0))
-    }
-
-    /// Runs `work`, which every member does for this task. Meanwhile nobody leads.
-    pub(crate) fn together<T>(&self, task: Task, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        if !self.is_leading.swap(false, Ordering::SeqCst) {
-            return work();
-        }
-        let result = self.broadcast(Some(task)).and_then(|_| work());
-        self.is_leading.store(true, Ordering::SeqCst);
+    /// Runs `work` on every member, each of which may [`ask`](Self::ask) about the `sites` meanwhile. It must
+    /// exchange through the team that it is given. An error reaches all.
+    pub(crate) fn serve<T>(
+        &self,
+        sites: Option<Sites<'_>>,
+        work: impl FnOnce(&dyn Team) -> Result<T>,
+    ) -> Result<T> {
+        let Some(sites) = sites.filter(|_| self.team().size() > 1) else {
+            return conclude(self.team(), work(self.team()));
+        };
+        let team = Serving { team: &*self.team, turn: &self.turn, sites };
+        self.is_serving.store(true, Ordering::SeqCst);
+        let result = conclude(&team, work(&team));
+        self.is_serving.store(false, Ordering::SeqCst);
         result
     }
 
-    /// Quick `work` on each of `count` items. A leader has the others [`answer`](Self::answer) the
-    /// `task` for theirs, and anyone else does them all.
-    pub(crate) fn ask<T: Send + Serialize + DeserializeOwned>(
+    /// Each site's moments at each κ. While the members serve each other, each gives those of its own sites.
+    pub(crate) fn ask(
         &self,
-        task: impl FnOnce() -> Task,
-        count: usize,
-        work: impl Fn(usize) -> T + Sync + Send,
-    ) -> Result<Vec<T>> {
-        if self.team.size() == 1 || !self.is_leading.load(Ordering::SeqCst) {
-            return Ok((0..count).into_par_iter().map(work).collect());
+        sites: Sites<'_>,
+        kappas: &[Vec<f64>],
+    ) -> Result<Vec<Vec<(f64, f64)>>> {
+        match self.is_serving.load(Ordering::SeqCst) {
+            true => Serving { team: &*self.team, turn: &self.turn, sites }.ask(kappas),
+            false => Ok((0..sites.count)
+                .into_par_iter()
+                .map(|site| (sites.moments)(site, kappas))
+                .collect()),
         }
-        let _turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
-        self.broadcast(Some(task()))?;
-        self.answer(count, work)
-    }
-
-    pub(crate) fn answer<T: Send + Serialize + DeserializeOwned>(
-        &self,
-        count: usize,
-        work: impl Fn(usize) -> T + Sync,
-    ) -> Result<Vec<T>> {
-        deal(self.team(), count, |own| Ok(own.par_iter().map(|&item| work(item)).collect()))
     }
 }
 
