@@ -17,6 +17,7 @@
 mod design;
 mod kernel;
 pub mod linalg;
+mod neighbours;
 mod regression;
 mod simd;
 #[cfg(feature = "testing")]
@@ -39,5 +40,6 @@ pub use regression::{LinearPosterior, LinearRegression};
 pub mod internal {
     pub use crate::linalg::{eigen::symmetric_eigen, sweep::Series, sweep::Sweep};
     pub use crate::linalg::{factor::reference_cholesky, root::semidefinite_root};
+    pub use crate::neighbours::{LocalGp, Place, Pooled, Query, Stretch, Vicinity};
     pub use crate::regression::search_bounds;
 }

@@ -12,6 +12,7 @@ use nalgebra::DMatrix;
 use super::profile::{Profile, Space};
 use super::{Gp, GpPosterior, check_data, newton, singular};
 use crate::kernel::Kernel;
+use crate::neighbours::{Pooled, Vecchia};
 
 /// Above this many points, the starts run on a subsample.
 const LARGE: usize = 400;
@@ -146,6 +147,49 @@ impl MaximumLikelihood {
             y,
             profile.evidence.factor,
         ))
+    }
+
+    /// The process that maximises the Vecchia likelihood, with an estimated mean taken as the average. Each
+    /// round finds more neighbours, under the lengths of the round before.
+    #[doc(hidden)]
+    pub fn fit_with_neighbours(&self, pooled: &Pooled, average: f64) -> Result<Gp> {
+        const ROUNDS: [(usize, usize); 3] = [(20, 1000), (30, 2000), (50, 3000)];
+        let space = Space::new(&self.kernel, &pooled.x, self.nugget);
+        let mean = if let Mean::Known(mean) = self.mean { mean } else { average };
+        let mut starts: Vec<Vec<f64>> =
+            [0.5, 3.0].map(|shift| space.centre.iter().map(|own| own + shift).collect()).into();
+        let mut best = None;
+        for (neighbours, terms) in ROUNDS {
+            let vecchia = Vecchia::new(
+                &self.kernel,
+                &space.decode(&starts[0]).0,
+                (pooled, mean),
+                neighbours,
+                terms,
+            );
+            let profile = |z: &[f64], gradient: &mut [f64]| {
+                let (hyperparameters, nugget) = space.decode(z);
+                let found = vecchia.profile(&hyperparameters, nugget, self.variance, gradient);
+                space.pull_back(z, gradient);
+                found
+            };
+            let search = Lbfgsb::default().tolerance(1e-6).evaluations(80);
+            let ends = starts.iter().filter_map(|start| {
+                search
+                    .minimize(start, &space.bounds, |z, gradient| {
+                        profile(z, gradient).map_or(f64::INFINITY, |own| -own.0)
+                    })
+                    .ok()
+            });
+            let z = ends.min_by(|a, b| a.value.total_cmp(&b.value)).ok_or_else(singular)?.point;
+            best = profile(&z, &mut z.clone()).map(|(_, variance)| (space.decode(&z), variance));
+            starts = vec![z];
+        }
+        let ((hyperparameters, nugget), variance) = best.ok_or_else(singular)?;
+        Ok(Gp::new(self.kernel.clone(), &hyperparameters)
+            .with_mean(mean)
+            .with_variance(variance)
+            .with_noise(nugget * variance))
     }
 
     /// The best end of all the starts. They go from smooth to rough functions, then at random.

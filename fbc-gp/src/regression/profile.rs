@@ -64,6 +64,14 @@ impl Space {
         space
     }
 
+    /// Turns a log-likelihood's slopes in the hyperparameters and the nugget into those of its negative in `z`.
+    pub(super) fn pull_back(&self, z: &[f64], gradient: &mut [f64]) {
+        let supports = self.supports.iter().chain([&Support::POSITIVE]);
+        for ((slope, support), &z) in gradient.iter_mut().zip(supports).zip(z) {
+            *slope *= -support.log_jacobian(z).0.exp();
+        }
+    }
+
     /// The hyperparameters and the nugget.
     pub(super) fn decode(&self, z: &[f64]) -> (Vec<f64>, f64) {
         (
@@ -112,13 +120,11 @@ impl<'a> Profile<'a> {
     }
 
     pub(super) fn gradient(&mut self, z: &[f64], gradient: &mut [f64]) {
-        let (hyperparameters, nugget) = self.space.decode(z);
+        let (hyperparameters, _) = self.space.decode(z);
         let last = hyperparameters.len();
-        gradient[last] = -nugget
-            * self.evidence.gradient(&hyperparameters, self.variance, &mut gradient[..last]);
-        for ((slope, support), &z) in gradient.iter_mut().zip(&self.space.supports).zip(z) {
-            *slope *= -support.log_jacobian(z).0.exp();
-        }
+        gradient[last] =
+            self.evidence.gradient(&hyperparameters, self.variance, &mut gradient[..last]);
+        self.space.pull_back(z, gradient);
     }
 
     /// The average of the observed and the expected information, `u_iᵀ K⁻¹ u_j / (2 variance)` with
