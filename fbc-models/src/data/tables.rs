@@ -216,6 +216,25 @@ impl Data {
         distinct_rows(&self.field.columns(1, self.field.ncols() - 1).select_rows(&rows)).0.len()
     }
 
+    /// The same with the observations of all but `count` sites missing. Each next one that stays lies furthest
+    /// from those before it.
+    pub(crate) fn with_spread_sites(&self, count: usize) -> Self {
+        let (rows, mut field) = (present(&self.field).collect::<Vec<_>>(), (*self.field).clone());
+        let mut x = field.columns(1, field.ncols() - 1).select_rows(&rows);
+        x.column_iter_mut().for_each(|mut own| own /= (own.max() - own.min()).max(1e-300));
+        let (mut gaps, mut next) = (vec![f64::INFINITY; rows.len()], 0);
+        for _ in 0..count {
+            let gap = |i: usize| (x.row(i) - x.row(next)).norm_squared();
+            gaps = gaps.iter().enumerate().map(|(i, own)| own.min(gap(i))).collect();
+            next = (0..gaps.len()).max_by(|&a, &b| gaps[a].total_cmp(&gaps[b])).unwrap_or(0);
+        }
+        rows.iter()
+            .zip(gaps)
+            .filter(|own| own.1 > 0.0)
+            .for_each(|(&row, _)| field[(row, 0)] = f64::NAN);
+        Self { field: Arc::new(field), ..self.clone() }
+    }
+
     /// The number of runs without a response.
     pub fn failed_runs(&self) -> usize {
         self.sim.nrows() - present(&self.sim).count()

@@ -26,7 +26,11 @@ impl Model {
     /// but the calibration inputs fixed at the best.
     pub fn calibrate(&self, sampler: &dyn Sampler, settings: &Settings) -> Result<Fit> {
         if !self.is_site_wise() {
-            return self.sample(sampler, None, |runner| runner.run(settings));
+            let starts = self.sketched_starts(settings)?;
+            return self.sample(sampler, None, |runner| match starts {
+                Some(starts) => runner.search_from(starts).run(settings),
+                None => runner.run(settings),
+            });
         }
         let dim = if self.samples_discrepancy() { self.dim() } else { self.free_inputs() };
         ensure!(dim > 0, "every calibration input is fixed, so there is nothing to sample");

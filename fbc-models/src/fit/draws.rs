@@ -12,8 +12,8 @@ use crate::posterior::Evaluator;
 
 /// How many draws share one evaluator, and one pass over on-site factors.
 const BATCH: usize = 50;
-/// The draws that long curves mix, unless told otherwise.
-const OF_LONG_CURVES: usize = 200;
+/// The draws that long curves and neighbours mix, unless told otherwise.
+const OF_DEAR: usize = 200;
 
 /// A model with its posterior draws, its optima, or both.
 #[derive(Clone, Debug)]
@@ -85,8 +85,9 @@ impl Fit {
         if method == Method::Map || rows.is_empty() {
             return Ok(vec![self.best()?]);
         }
-        let is_open = most == usize::MAX && self.model.has_long_curves();
-        let count = rows.len().min(if is_open { OF_LONG_CURVES } else { most });
+        let is_open = most == usize::MAX
+            && (self.model.has_long_curves() || self.model.options().neighbours.is_some());
+        let count = rows.len().min(if is_open { OF_DEAR } else { most });
         Ok((0..count).map(|i| rows[i * rows.len() / count][ROW_PREFIX..].to_vec()).collect())
     }
 

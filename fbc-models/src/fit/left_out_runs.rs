@@ -12,6 +12,7 @@ use crate::posterior::Owner;
 
 impl Fit {
     /// Predicts each simulator run from the others, at [`best`](Self::best) and with 95% intervals.
+    /// With [neighbours](crate::Builder::neighbours) it takes at most 2,000 runs, and their replicates go with them.
     /// Several responses keep the basis of all runs. On-site surrogates have
     /// [`SiteFit::loo_rmse`](crate::SiteFit::loo_rmse) instead.
     pub fn validate_surrogate(&self) -> Result<Validation> {
@@ -30,10 +31,11 @@ impl Fit {
         };
         let cells = (0..rows.len()).flat_map(|run| (0..outputs.len()).map(move |j| (run, j)));
         let cells: Vec<(usize, usize)> =
-            cells.filter(|&(run, j)| !columns[j][rows[run]].is_nan()).collect();
+            cells.filter(|&(run, j)| !(columns[j][rows[run]] + each[0][run].0).is_nan()).collect();
         let value = |&(run, j): &(usize, usize)| -> (usize, Output, f64) {
             (rows[run], outputs[j], columns[j][rows[run]])
         };
+        let count = each[0].iter().filter(|own| !own.0.is_nan()).count();
         let values: Vec<Value> = cells.iter().map(value).collect();
         let mixture = |k: usize| {
             let (run, j) = cells[k];
@@ -45,7 +47,7 @@ impl Fit {
                     .into_iter(),
             )
         };
-        Ok(Validation::new((study, data.sim()), &values, mixture, 0.95, (LeftOut::Run, rows.len())))
+        Ok(Validation::new((study, data.sim()), &values, mixture, 0.95, (LeftOut::Run, count)))
     }
 
     /// For each component of several responses, the share of its weights' variance that is predicted
@@ -67,6 +69,7 @@ impl Fit {
                     .iter()
                     .zip(weights)
                     .map(|(own, weight)| (own.0 - weight).powi(2))
+                    .filter(|square| !square.is_nan())
                     .collect::<Vec<_>>(),
             )
         };

@@ -88,7 +88,7 @@ impl PredictOptions {
     }
 
     /// Mixes at most this many draws, at even steps. The default is all of them, or 200 for
-    /// [long curves](crate::Model::has_long_curves).
+    /// [long curves](crate::Model::has_long_curves) and [neighbours](crate::Builder::neighbours).
     #[must_use]
     pub fn draws(self, draws: usize) -> Self {
         Self { draws, ..self }

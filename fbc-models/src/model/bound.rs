@@ -144,7 +144,7 @@ impl Model {
     }
 
     /// The log density of the standardised responses at a point: of runs and observations together,
-    /// or with on-site surrogates of the observations given the runs. It is −∞ outside the
+    /// or with on-site surrogates or neighbours of the observations given the runs. It is −∞ outside the
     /// parameters' domains and where a factorisation fails.
     pub fn log_likelihood(&self, point: &[f64]) -> Result<f64> {
         self.check_point(point)?;

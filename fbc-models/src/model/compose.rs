@@ -15,7 +15,7 @@ use crate::parts::{
 use crate::parts::{
     GlobalGp, GpBias, JointPrior, KnownCovariance, LinearConstraints, NoBias, Noise,
 };
-use crate::parts::{Noises, OnSiteGps, ScaledGpBias, StudentNoise, Surrogate, View};
+use crate::parts::{NeighbourGp, Noises, OnSiteGps, ScaledGpBias, StudentNoise, Surrogate, View};
 
 impl Options {
     /// The kernels of the surrogate and of the discrepancy, with the defaults filled in.
@@ -37,6 +37,10 @@ impl Options {
     }
 
     pub(super) fn bind_surrogate(&self, study: &Study) -> Result<Box<dyn Surrogate>> {
+        ensure!(
+            self.neighbours.is_none() || (self.is_global() && !self.full),
+            "only the modular model's own surrogate can predict from neighbours"
+        );
         if let Some(simulator) = &self.response_simulator {
             return Ok(Box::new(DirectResponses::new(study, simulator.clone())?));
         } else if study.data().is_scalar() {
@@ -63,7 +67,10 @@ impl Options {
                     listener.iter().try_for_each(|own| own.site_fitted(fit))
                 }))
             }
-            _ => Box::new(GlobalGp::new(study, kernel, self.preset)?),
+            _ => match (GlobalGp::new(study, kernel, self.preset)?, self.neighbours) {
+                (global, Some(count)) => Box::new(NeighbourGp::new(global, count)?),
+                (global, None) => Box::new(global),
+            },
         })
     }
 

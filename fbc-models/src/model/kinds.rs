@@ -106,6 +106,12 @@ impl Builder<KohModel> {
         self.with(|options| (options.modular, options.full) = (modular, !modular))
     }
 
+    /// Makes the model modular, with a surrogate that predicts from this many of the nearest runs. It is for
+    /// more than a few thousand runs, and 140 are usual. `docs/models.md` has the method.
+    pub fn neighbours(self, count: usize) -> Self {
+        self.modular(true).with(|options| options.neighbours = Some(count))
+    }
+
     /// Your own surrogate, which `bind` makes from the data. The data then need no runs. `bind` is
     /// called again for the search for modes if the surrogate has free parameters. With several responses
     /// it is called for each component, whose weights in the runs are then the response.

@@ -12,6 +12,7 @@ mod options;
 mod priors;
 mod refusal;
 mod size;
+mod sketch;
 mod starts;
 
 pub use bound::Model;

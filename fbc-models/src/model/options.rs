@@ -75,6 +75,8 @@ pub struct Options {
     pub modular: bool,
     /// Whether several responses get the full model. Without this they get the modular one.
     pub full: bool,
+    /// The nearest runs that a modular surrogate predicts from, or `None` for all.
+    pub neighbours: Option<usize>,
     /// The number of components of several responses, unless the basis is to choose it.
     pub components: Option<usize>,
     /// Whether on-site surrogates have the mean 0.
@@ -115,6 +117,7 @@ impl Default for Options {
             response_scale: None,
             modular: false,
             full: false,
+            neighbours: None,
             components: None,
             zero_mean: false,
             sample_discrepancy: None,

@@ -42,10 +42,18 @@ impl Options {
     }
 
     /// Whether the surrogate is fitted to the runs alone.
-    pub(super) fn is_modular(&self, data: &Data) -> bool {
-        let is_global =
-            !self.on_site && self.surrogate.is_none() && self.response_simulator.is_none();
-        self.modular || (is_global && !self.full && !data.is_scalar())
+    pub fn is_modular(&self, data: &Data) -> bool {
+        self.modular
+            || self.neighbours.is_some()
+            || (self.is_global() && !self.full && !data.is_scalar())
+    }
+
+    /// Whether its surrogate is the built-in process over all inputs.
+    pub(super) fn is_global(&self) -> bool {
+        !self.on_site
+            && self.surrogate.is_none()
+            && self.simulator.is_none()
+            && self.response_simulator.is_none()
     }
 
     /// Long curves need independent Gaussian noise, and a built-in kernel that is a product over the

@@ -35,6 +35,9 @@ impl Model {
         if self.free_inputs() == 0 || self.surrogate().is_exact() || self.is_site_wise() {
             return Vec::new();
         }
+        if let Some(sketch) = self.sketch() {
+            return sketch.scan(seed).into_iter().map(|point| self.adopt(&sketch, point)).collect();
+        }
         let is_free = self.free_parameters().any(Parameter::is_of_surrogate);
         is_free.then(|| self.scan_modular(seed)).flatten().unwrap_or_else(|| self.scan_means(seed))
     }
@@ -53,16 +56,11 @@ impl Model {
             ..self.options().clone()
         };
         let modular = options.build(self.data().clone()).ok()?;
-        let complete = |point: Vec<f64>| {
-            let mut free = point.into_iter();
-            let values = modular.parameters().iter().map(|own| own.fixed().or_else(|| free.next()));
-            let pairs =
-                self.parameters().iter().zip(values).filter(|(own, _)| own.fixed().is_none());
-            pairs.filter_map(|(_, value)| value).collect()
-        };
         // A calibration input that was fixed after building is free in the modular form.
         let is_alike = modular.free_inputs() == self.free_inputs();
-        is_alike.then(|| modular.scan_means(seed).into_iter().map(complete).collect())
+        is_alike.then(|| {
+            modular.scan_means(seed).into_iter().map(|own| self.adopt(&modular, own)).collect()
+        })
     }
 
     fn scan_means(&self, seed: u64) -> Vec<Vec<f64>> {

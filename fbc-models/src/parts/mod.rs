@@ -73,6 +73,7 @@ pub use declaration::{Declaration, Preset, Role};
 pub use emulator::Emulator;
 pub use fbc_core::Inequality;
 pub use global::GlobalGp;
+pub(crate) use global::NeighbourGp;
 pub use gp_bias::{GpBias, NoBias};
 pub use independent::GaussianNoise;
 pub use joint_prior::JointPrior;

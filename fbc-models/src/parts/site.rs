@@ -8,7 +8,7 @@ use fbc_gp::{Kernel, MaximumLikelihood, Mean, Pairs};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::components::NEARLY_EXACT;
+use super::components::nearly_exact;
 use super::kriging::Kriging;
 use crate::data::{Scale, Study, describe};
 
@@ -182,8 +182,7 @@ impl Site {
     /// Maximises the likelihood. The caller stores the result; the factor is kept here.
     pub(super) fn optimise(&self, zero_mean: bool) -> Result<SiteFit> {
         let mean = if zero_mean { Mean::Known(0.0) } else { Mean::Sample };
-        let is_exact = |&i: &usize| self.doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT);
-        let mut rows: Vec<usize> = (0..self.y.len()).filter(is_exact).collect();
+        let mut rows = nearly_exact(self.y.len(), &self.doubts);
         if rows.len() < self.u.ncols() + 2 {
             rows = (0..self.y.len()).collect();
         }

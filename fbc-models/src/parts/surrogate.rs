@@ -97,7 +97,7 @@ pub trait Surrogate: Send + Sync {
         None
     }
 
-    /// The mean and variance of each run given the others, if it can tell.
+    /// The mean and variance of each run given the others, if it can tell. Of very many it may skip some, with NaN.
     fn leave_one_out(&self, _parameters: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {
         None
     }

@@ -6,6 +6,7 @@ mod conformance;
 mod custom_parts;
 mod exactness;
 mod inputs;
+mod neighbours;
 mod on_site;
 mod oracle;
 mod responses;

@@ -13,7 +13,12 @@ use crate::parts::surrogate::Surrogate;
 use crate::work::Workers;
 
 /// A run whose weight has at most this variance counts as exact where the variance cannot be used.
-pub(crate) const NEARLY_EXACT: f64 = 1e-4;
+const NEARLY_EXACT: f64 = 1e-4;
+
+/// Those of the runs that count so, given their variances, which are empty if none has any.
+pub(crate) fn nearly_exact(runs: usize, doubts: &[f64]) -> Vec<usize> {
+    (0..runs).filter(|&i| doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT)).collect()
+}
 
 /// The surrogate of several responses: `Σ φ_k w_k(x, u)` on a [`Basis`], with an independent surrogate
 /// for each weight `w_k`.

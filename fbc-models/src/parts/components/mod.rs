@@ -6,5 +6,5 @@ mod pointwise;
 mod state;
 
 pub use layer::Components;
-pub(super) use layer::NEARLY_EXACT;
+pub(super) use layer::nearly_exact;
 pub(crate) use state::{Further, Reported};

@@ -1,12 +1,13 @@
 //! Fits the global process to the runs alone.
 
 use fbc_core::{Error, Result};
-use fbc_gp::{Correlations, Hyperparameter, Kernel, MaximumLikelihood, Mean, Pairs};
+use fbc_gp::{Correlations, Gp, Hyperparameter, Kernel, MaximumLikelihood, Mean, Pairs};
 use fbc_mcmc::Warning;
+use nalgebra::DMatrix;
 
 use super::process::{GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
 use crate::data::distinct_rows;
-use crate::parts::components::NEARLY_EXACT;
+use crate::parts::components::nearly_exact;
 use crate::parts::declaration::Declaration;
 use crate::parts::surrogate::Fitting;
 use crate::work::Stage;
@@ -18,7 +19,10 @@ impl GlobalGp {
         if fitting.modular && fitting.values.contains(&None) {
             fitting.workers.report(Stage::Surrogates, 0, 1)?;
             fitting.values = self
-                .maximum_likelihood(&fitting.parameters, fitting.study.is_component)?
+                .maximum_likelihood(fitting, |search, x, y| {
+                    search.fit(x, y).map(|fit| fit.prior().clone())
+                })?
+                .into_iter()
                 .map(Some)
                 .collect();
             fitting.workers.report(Stage::Surrogates, 1, 1)?;
@@ -35,7 +39,7 @@ impl GlobalGp {
     }
 
     /// Equal inputs with different responses need a nugget to explain them.
-    fn conflicting_runs(&self, nugget: f64) -> Option<Warning> {
+    pub(super) fn conflicting_runs(&self, nugget: f64) -> Option<Warning> {
         let (firsts, sets) = distinct_rows(&self.x);
         let gaps = sets.iter().zip(&self.y).map(|(&set, y)| (y - self.y[firsts[set]]).powi(2));
         (gaps.fold(0.0, f64::max) > 100.0 * (nugget + JITTER) && nugget <= 1e-6).then(|| Warning::new(
@@ -44,11 +48,13 @@ impl GlobalGp {
         ))
     }
 
-    fn maximum_likelihood<'a>(
+    /// The values that `method` finds within the parameters' supports, given a search and the runs.
+    pub(super) fn maximum_likelihood(
         &self,
-        declared: &'a [Declaration],
-        is_component: bool,
-    ) -> Result<impl Iterator<Item = f64> + use<'a>> {
+        fitting: &Fitting<'_>,
+        method: impl Fn(MaximumLikelihood, &DMatrix<f64>, &[f64]) -> Result<Gp>,
+    ) -> Result<Vec<f64>> {
+        let (declared, is_component) = (&fitting.parameters, fitting.study.is_component);
         let restrict = |(own, its): (Hyperparameter, &Declaration)| {
             own.with_prior(its.domain, its.prior.clone())
         };
@@ -64,11 +70,10 @@ impl GlobalGp {
             .starts(starts)
             .variance(variance.0, variance.1)
             .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
-        let is_exact = |&i: &usize| self.doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT);
-        let rows: Vec<usize> = (0..self.y.len()).filter(is_exact).collect();
+        let rows = nearly_exact(self.y.len(), &self.doubts);
         let (x, y) =
             (self.x.select_rows(&rows), rows.iter().map(|&i| self.y[i]).collect::<Vec<_>>());
-        let fit = |mean: Mean| search.clone().mean(mean).fit(&x, &y).map(|fit| fit.prior().clone());
+        let fit = |mean: Mean| method(search.clone().mean(mean), &x, &y);
         let mut gp = fit(if means.0 == means.1 { Mean::Known(means.0) } else { Mean::Estimated })?;
         if !(means.0..=means.1).contains(&gp.mean()) {
             gp = fit(Mean::Known(gp.mean().clamp(means.0, means.1)))?;
@@ -80,7 +85,8 @@ impl GlobalGp {
         Ok(values
             .into_iter()
             .zip(declared)
-            .map(|(x, own)| x.clamp(own.domain.lower(), own.domain.upper())))
+            .map(|(x, own)| x.clamp(own.domain.lower(), own.domain.upper()))
+            .collect())
     }
 }
 
