@@ -107,7 +107,9 @@ struct ExtendingDocs;
 /// Conformance checks and proptest strategies, for testing your own parts.
 #[cfg(feature = "testing")]
 pub mod testing {
-    pub use fbc_core::testing::{Violation, check_density, check_prior, close, proptest, seeded};
+    pub use fbc_core::testing::{
+        Violation, check_density, check_prior, close, on_team, proptest, seeded,
+    };
     pub use fbc_gp::testing::{check_kernel, factorisations};
     pub use fbc_mcmc::testing::check_sampler;
     pub use fbc_models::testing::{check_bias, check_joint_prior, check_noise, check_surrogate};

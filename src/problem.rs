@@ -91,6 +91,43 @@ const KINETICS: Problem = Problem {
     on_site: false,
 };
 
+/// Waves that only many thousands of runs resolve.
+const WAVES: Problem = Problem {
+    response: "y",
+    experimental: &[unit("x1"), unit("x2"), unit("x3"), unit("x4")],
+    calibration: &[unit("u1"), unit("u2")],
+    truth: &[0.62, 0.35],
+    simulator: |x, u| {
+        (9.0 * x[0] + 7.0 * u[0] * (1.0 + x[1])).sin() * (6.0 * x[2] - 5.0 * u[1]).cos()
+            + 0.6 * (8.0 * x[3] * (0.5 + u[1]) + 5.0 * x[1] + 3.0 * u[0]).sin()
+    },
+    fails: |_, _, _| false,
+    bias: |x| 0.05 * x[0] * x[2],
+    noise_sd: 0.05,
+    sites: 20,
+    replicates: 2,
+    runs: 20_000,
+    on_site: false,
+};
+
+/// A smooth simulator of five inputs, for a few hundred runs.
+const SMOOTH: Problem = Problem {
+    response: "y",
+    experimental: &[unit("x1"), unit("x2"), unit("x3")],
+    calibration: &[unit("u1"), unit("u2")],
+    truth: &[0.6, 0.35],
+    simulator: |x, u| {
+        (4.0 * x[0] * u[0]).sin() + x[1] * x[1] * (1.0 + u[1]) + (-3.0 * x[2] * (u[0] + u[1])).exp()
+    },
+    fails: |_, _, _| false,
+    bias: |x| 0.1 * x[0] * x[2],
+    noise_sd: 0.02,
+    sites: 20,
+    replicates: 2,
+    runs: 300,
+    on_site: false,
+};
+
 const TOY: Problem = Problem {
     response: "y",
     experimental: &[unit("x1")],
@@ -142,12 +179,14 @@ fn ranges(inputs: &[Input]) -> Vec<(f64, f64)> {
 }
 
 impl Problem {
-    /// The problem `ball`, `weld` or `kinetics`, or the on-site problem `toy` or `large`.
+    /// The problem `ball`, `weld`, `kinetics`, `smooth` or `waves`, or the on-site problem `toy` or `large`.
     pub fn named(name: &str) -> Result<Self> {
         let all = [
             ("ball", BALL),
             ("weld", WELD),
             ("kinetics", KINETICS),
+            ("smooth", SMOOTH),
+            ("waves", WAVES),
             ("toy", TOY),
             ("large", LARGE),
         ];
@@ -191,7 +230,7 @@ impl Problem {
             .then(|| (self.simulator)(x, self.truth) + (self.bias)(x))
     }
 
-    /// Generates runs on maximin designs, and noisy observations.
+    /// Generates runs on Latin hypercubes, maximin up to 5,000 runs, and noisy observations.
     pub fn data(&self, seed: u64) -> Result<Data> {
         let all_runs = self.runs.saturating_mul(if self.on_site { self.sites } else { 1 });
         ensure!(
@@ -209,6 +248,12 @@ impl Problem {
         }
         let design = match self.on_site {
             true => on_site_design(&sites, &self.ranges(), self.runs, seed)?,
+            // Spreading so many runs would take minutes, and gain little.
+            false if self.runs > 5000 => latin_hypercube(
+                &ranges(&[self.experimental, self.calibration].concat()),
+                self.runs,
+                &mut rng,
+            )?,
             false => maximin_latin_hypercube(
                 &ranges(&[self.experimental, self.calibration].concat()),
                 self.runs,

@@ -18,6 +18,7 @@ pub(crate) enum Recommended {
 
 pub(crate) fn recommend(model: &Model) -> Recommended {
     match model.surrogate().cost(model.study()) {
+        _ if model.options().neighbours.is_some() => Recommended::Blocked,
         _ if model.free_parameters().any(Parameter::is_of_surrogate) => Recommended::Blocked,
         _ if model.free_parameters().any(|own| own.role() == Role::Latent) => Recommended::Nuts,
         // Their slopes are differences, which cost an evaluation for each parameter.
@@ -29,7 +30,7 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
 }
 
 /// The sampler that `fbc calibrate` uses unless told otherwise. That is [`Blocked`] where the surrogate
-/// has free parameters, [`Nuts`] where there are latent ones, [`Guided`] for the fitted components of several responses,
+/// has free parameters or predicts from neighbours, [`Nuts`] where there are latent ones, [`Guided`] for the fitted components of several responses,
 /// [`AdaptiveMetropolis`] for long curves and where the surrogate says that it is cheap, and otherwise
 /// [`Screened`]. A later version may choose better.
 pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::config::{Bias, Kind, Preset, SamplerName, Tails};
+use crate::config::{Bias, Kind, Neighbours, Preset, SamplerName, Tails};
 use crate::table::Order;
 
 /// Bayesian calibration of computer models.
@@ -84,7 +84,7 @@ pub(super) enum Command {
 
 #[derive(Args)]
 pub(super) struct Example {
-    /// ball, weld or kinetics; with on-site runs, toy or large; with a curve, spring
+    /// ball, weld, kinetics, smooth or waves; with on-site runs, toy or large; with a curve, spring
     pub name: String,
     /// The folder to write to
     pub dir: PathBuf,
@@ -159,6 +159,9 @@ pub(super) struct Study {
     /// Sample the surrogate's parameters too, which several responses do not by default
     #[arg(long, conflicts_with = "modular")]
     pub full: bool,
+    /// Fit and fix the surrogate, and predict from the K nearest runs, or `all` [default: 140 above 5,000 runs]
+    #[arg(long, value_name = "K", conflicts_with = "full")]
+    pub neighbours: Option<Neighbours>,
     /// The components of several responses [default: those that hold 99.9%, at most 30]
     #[arg(long, value_name = "K")]
     pub components: Option<usize>,

@@ -100,7 +100,7 @@ fn fit(
     let watch = Arc::new(Watch::new(context.console, out, team.rank(), writer));
     let offered = options.site_fits.len();
     context.equip(&mut options, &watch);
-    let result = config.build(data, options).and_then(|model| {
+    let result = config.build(data, options, |line| context.console.note(line)).and_then(|model| {
         let counts = exchange(team, Ok(watch.new_site_fits.load(Ordering::Relaxed)))?;
         watch.end_stage();
         let (sites, fitted) = (model.site_fits().len(), counts.iter().sum::<usize>());
@@ -194,7 +194,7 @@ fn deliver(result: Result<Fit>, watch: &Watch, dir: &Path, context: &Context) ->
 pub(super) fn log_density(study: &Study, at: &Path, context: &Context) -> Result<()> {
     let config = study.config(context)?;
     let (reading, options) = study.read(&config, context)?;
-    let model = config.build(reading.data, options)?;
+    let model = config.build(reading.data, options, |line| context.console.note(line))?;
     context.console.warn(&model.warnings()[model.data().warnings().len()..]);
     let names: Vec<String> =
         model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();

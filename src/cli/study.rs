@@ -77,6 +77,7 @@ impl Study {
         if self.modular || self.full {
             (model.modular, model.full) = (self.modular, self.full);
         }
+        model.neighbours = self.neighbours.or(model.neighbours);
         model.components = self.components.or(model.components);
         ensure!(
             self.surrogates.is_none() || model.kind == Some(Kind::Oss),

@@ -10,26 +10,42 @@ const GIB: f64 = (1u64 << 30) as f64;
 
 /// `copies` is the number of chains, times the rungs of a tempered one.
 pub(crate) fn check(data: &Data, options: &Options, copies: usize) -> Result<()> {
-    available().map_or(Ok(()), |limit| check_against(data, options, copies, limit))
+    available().map_or(Ok(()), |limit| {
+        check_against(data, options, (copies, rayon::current_num_threads()), limit)
+    })
 }
 
-fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> Result<()> {
+pub(super) fn check_against(
+    data: &Data,
+    options: &Options,
+    (copies, threads): (usize, usize),
+    limit: f64,
+) -> Result<()> {
     let runs = (data.sim().nrows() - data.failed_runs()) as f64;
-    let (sites, threads) = (data.sites() as f64, rayon::current_num_threads() as f64);
+    let (sites, threads) = (data.sites() as f64, threads as f64);
     let size = options.size(data)?;
     let (components, order) = (size.surrogates as f64, size.order as f64);
     let ranks = options.team.size() as f64;
-    let copies =
-        if options.on_site { copies as f64 } else { (copies as f64 / ranks).ceil() }.max(threads);
+    let copies = (copies as f64 / ranks).ceil().max(threads);
     // The numbers kept for each entry of a matrix.
     let [of_surrogate, of_bias] =
         options.kernels().map(|own| own.cached_per_pair(data.inputs().len()) as f64);
     let scaling = if options.discrepancy == crate::Discrepancy::ScaledGp { 7.0 } else { 0.0 };
-    let field = 8.0 * copies * order * order * (6.5 + of_bias / 2.0 + scaling);
+    let mut field = 8.0 * copies * order * order * (6.5 + of_bias / 2.0 + scaling);
     let surrogate = 4.5 + of_surrogate / 2.0;
     let cross = 8.0 * copies * runs * sites * (7.0 + of_surrogate) * components;
-    let is_modular = options.modular || !(data.is_scalar() || options.full);
-    let (quadratic, linear, remedy) = match (options.on_site, is_modular) {
+    let (quadratic, linear, remedy) = match (options.on_site, options.is_modular(data)) {
+        // Each component has its tree and two copies of the runs, and each chain correlations among the sites
+        // and among their neighbours.
+        _ if options.neighbours.is_some() => {
+            let kept = (sites * (options.neighbours.unwrap_or(0) as f64).powi(2) / 2.0).min(1.2e7);
+            field += 8.0 * copies * (sites * sites * 4.0 + kept) * components;
+            (
+                1.0,
+                8.0 * runs * (4.0 * data.inputs().len() as f64 + 16.0) * components,
+                "fewer components",
+            )
+        }
         (true, _) => (
             8.0 * (runs / sites).powi(2)
                 * (0.53 * components * sites / ranks + threads * surrogate),
@@ -39,10 +55,14 @@ fn check_against(data: &Data, options: &Options, copies: usize, limit: f64) -> R
         (false, true) => (
             8.0 * runs * runs * (components - 1.0 + surrogate * components.min(threads)),
             cross,
-            "on-site surrogates",
+            "`neighbours` or on-site surrogates",
         ),
         (false, false) => (
-            8.0 * runs * runs * surrogate * copies * components,
+            // The chains share the distances, which are a third of what the kernel keeps.
+            8.0 * runs
+                * runs
+                * (surrogate * copies - of_surrogate / 6.0 * (copies - 1.0))
+                * components,
             cross,
             "fewer chains, `modular` or on-site surrogates",
         ),
@@ -134,7 +154,7 @@ mod tests {
     fn the_size_that_a_refusal_offers_does_fit() {
         let check = |runs: usize| {
             let data = Data::new(DMatrix::zeros(runs, 3), DMatrix::zeros(5, 2)).unwrap();
-            check_against(&data, &Options::default(), 4, GIB)
+            check_against(&data, &Options::default(), (4, 2), GIB)
         };
         let message = check(50_000).unwrap_err().to_string();
         let offered: usize =

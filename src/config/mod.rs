@@ -1,6 +1,7 @@
 //! The configuration file.
 
 mod data;
+mod form;
 mod keys;
 mod memory;
 mod priors;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 pub(crate) use data::Reading;
 pub(crate) use data::column_names;
 use fbc_core::ensure;
-use fbc_core::team::conclude;
+use fbc_core::team::exchange;
 pub(crate) use priors::truncation;
 pub(crate) use sections::*;
 use serde::Deserialize;
@@ -105,9 +106,10 @@ impl Config {
         entry.or_else(|| self.text.find(&format!("\"{name}\"")).map(|start| start..start))
     }
 
-    /// Builds the model, unless it would not fit in this machine's memory.
+    /// Builds the model, unless it would not fit in this machine's memory. Where the file leaves it open, one
+    /// too large for the full form is modular, and a modular one of over 5,000 runs predicts from neighbours.
     pub fn model(&self, data: Data) -> Result<Model> {
-        self.build(data, self.options()?)
+        self.build(data, self.options()?, |_| ())
     }
 
     pub(crate) fn options(&self) -> Result<Options> {
@@ -126,7 +128,12 @@ impl Config {
         Ok(options)
     }
 
-    pub(crate) fn build(&self, data: Data, mut options: Options) -> Result<Model> {
+    pub(crate) fn build(
+        &self,
+        data: Data,
+        mut options: Options,
+        note: impl Fn(&str),
+    ) -> Result<Model> {
         ensure!(
             options.on_site || !(options.sample_discrepancy == Some(true) || options.zero_mean),
             "`sample_discrepancy` and `zero_mean` are settings of the on-site model, `oss`"
@@ -145,7 +152,14 @@ impl Config {
             1
         };
         let copies = self.sampler.chains.unwrap_or(4).min(256) * rungs.min(100);
-        conclude(&*options.team, memory::check(&data, &options, copies))?;
+        let (team, notes) =
+            (options.team.clone(), form::settle(&self.model, &data, &mut options, copies));
+        let all = exchange(&*team, notes)?;
+        ensure!(
+            all.iter().all(|own| *own == all[0]),
+            "the ranks differ in memory, and would choose different models; give `modular` and `neighbours`"
+        );
+        all[0].iter().for_each(|line| note(line));
         options.build(data).map_err(|Refusal { error, setting, .. }| {
             match setting.and_then(|name| self.find(&name)) {
                 Some(span) => self.error(Some(span), error),

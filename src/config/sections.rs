@@ -55,6 +55,27 @@ impl fmt::Display for Noise {
     }
 }
 
+choice!(All: All);
+
+/// How many runs a modular surrogate predicts from.
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[serde(untagged, expecting = "`neighbours` must be a number, or \"all\"")]
+pub(crate) enum Neighbours {
+    Nearest(usize),
+    All(All),
+}
+
+impl std::str::FromStr for Neighbours {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "all" => Ok(Self::All(All::All)),
+            _ => text.parse().map(Self::Nearest).map_err(|_| "give a number, or `all`"),
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ModelSection {
@@ -82,6 +103,9 @@ pub(crate) struct ModelSection {
     pub modular: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub full: bool,
+    /// A fit folder without it has all, and a configuration leaves it to the size.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub neighbours: Option<Neighbours>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub components: Option<usize>,
     pub zero_mean: bool,
@@ -111,6 +135,7 @@ impl ModelSection {
             response_scale: options.response_scale,
             modular: options.modular,
             full: options.full && !options.modular,
+            neighbours: options.neighbours.map(Neighbours::Nearest),
             components: model.basis().map(crate::Basis::components),
             zero_mean: options.zero_mean,
             sample_discrepancy: Some(options.on_site && model.samples_discrepancy()),
@@ -156,6 +181,9 @@ impl ModelSection {
         );
         (options.modular, options.full, options.components) =
             (self.modular, self.full, self.components);
+        if let Some(Neighbours::Nearest(count)) = self.neighbours {
+            options.neighbours = Some(count);
+        }
         options.zero_mean = self.zero_mean;
         options.sample_discrepancy = self.sample_discrepancy;
         options.site_tolerance = self.site_tolerance.unwrap_or(options.site_tolerance);

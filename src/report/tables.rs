@@ -206,8 +206,8 @@ pub(super) fn data(source: &Source<'_>) -> String {
 
 pub(super) fn settings(source: &Source<'_>) -> String {
     let model = source.fit.model();
-    let is_modular =
-        model.options().modular && model.parameters().iter().any(Parameter::is_of_surrogate);
+    let is_modular = model.options().is_modular(model.data())
+        && model.parameters().iter().any(Parameter::is_of_surrogate);
     let simulator = format!(
         "{}{}",
         model.surrogate().name(),

@@ -88,5 +88,7 @@ fn a_model_too_large_for_memory_is_refused_at_once() {
         "sim.csv",
         (0..300_000).fold("t,h,g\n".to_owned(), |text, i| text + &format!("{i},{i},{i}\n")),
     );
-    desk.refused(&format!("calibrate {DATA} --out fit"), "runs would fit");
+    for form in ["--full", "--neighbours all"] {
+        desk.refused(&format!("calibrate {DATA} {form} --out fit"), "runs would fit");
+    }
 }

@@ -10,6 +10,7 @@ mod layers;
 mod layouts;
 #[cfg(unix)]
 mod long_runs;
+mod many_runs;
 mod published;
 mod real_files;
 mod reference;
