@@ -8,9 +8,9 @@ Both files are CSV with a header: the response, the experimental inputs and, for
 the calibration inputs. The model takes the dense covariance of all responses in float64, and
 NUTS a dense mass matrix. The one line on standard output is
 
-    seconds min_bulk_ess worst_parameter divergences gradient_evaluations
+    warmup_seconds seconds min_bulk_ess worst_parameter divergences gradient_evaluations
 
-over all chains, which run one after another. Compilation and warm-up count in no figure.
+over all chains, which run one after another. Compilation counts in no figure.
 
 With --check nothing is sampled: the log likelihood and log prior are compared with a table
 that has a column for each parameter, `log_likelihood` and `log_prior`.
@@ -200,12 +200,14 @@ def benchmark(data: Problem, seed: int, warmup: int, draws: int, chains: int) ->
 
     # The kernel stops adapting by itself after `warmup` transitions.
     step = jax.jit(transition).lower(starts[0]).compile()
-    seconds = 0.0
+    warmup_seconds = seconds = 0.0
     kept = []
     for state in starts:
+        began = time.perf_counter()
         for _ in range(warmup):
             state, _draw = step(state)
         jax.block_until_ready(state)
+        warmup_seconds += time.perf_counter() - began
         began = time.perf_counter()
         for _ in range(draws):
             state, draw = step(state)
@@ -222,7 +224,8 @@ def benchmark(data: Problem, seed: int, warmup: int, draws: int, chains: int) ->
             label = f"{name}{k + 1}" if positions[0][name].ndim else name
             ess[label] = float(arviz.ess(values[:, :, k], method="bulk"))
     worst = min(ess, key=ess.__getitem__)
-    print(f"{seconds:.3f} {ess[worst]:.1f} {worst} {np.sum(diverged)} {np.sum(steps)}")
+    times = f"{warmup_seconds:.3f} {seconds:.3f}"
+    print(f"{times} {ess[worst]:.1f} {worst} {np.sum(diverged)} {np.sum(steps)}")
 
 
 def main() -> None:

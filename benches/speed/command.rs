@@ -10,8 +10,19 @@ use crate::{cholesky, median, on_one_thread, seconds};
 
 /// Runs `fbc` in `dir`. Returns its seconds, its peak MiB where Linux tells it, and its stage times.
 pub fn fbc(dir: &Path, args: &str) -> (f64, f64, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_fbc"));
-    command.args(args.split(' ')).current_dir(dir).stdout(Stdio::null()).stderr(Stdio::piped());
+    launched(&[], dir, args)
+}
+
+/// The same under a launcher, whose own memory it then tells.
+pub fn launched(launcher: &[&str], dir: &Path, args: &str) -> (f64, f64, String) {
+    let words = [launcher, &[env!("CARGO_BIN_EXE_fbc")]].concat();
+    let mut command = Command::new(words[0]);
+    command
+        .args(&words[1..])
+        .args(args.split(' '))
+        .current_dir(dir)
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped());
     let (time, (peak, output)) = seconds(|| {
         let (mut child, mut peak) = (command.spawn().expect("the command"), f64::NAN);
         while child.try_wait().expect("the command").is_none() {
@@ -36,7 +47,7 @@ pub fn fbc(dir: &Path, args: &str) -> (f64, f64, String) {
 }
 
 /// Generates an example and calibrates it. Returns the seconds and the fit.
-fn calibrate(example: &str, flags: &str) -> Result<(f64, fbc::Fit)> {
+pub fn calibrate(example: &str, flags: &str) -> Result<(f64, fbc::Fit)> {
     let dir = tempfile::tempdir().expect("a folder");
     fbc(dir.path(), &format!("example {example} ."));
     let (time, peak, stages) =

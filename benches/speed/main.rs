@@ -3,8 +3,11 @@
 
 mod command;
 mod gp;
+#[cfg(feature = "testing")]
+mod messages;
 mod responses;
 mod sampling;
+mod scale;
 
 use std::time::Instant;
 
@@ -21,12 +24,18 @@ fn main() -> Result<()> {
         ["samplers", ref files @ ..] => sampling::samplers(data(files)?, files),
         ["gp"] => gp::fit(),
         ["runs"] => command::runs(),
+        ["full", ref sizes @ ..] => scale::full(sizes),
+        ["agreement"] => scale::agreement(300),
+        ["neighbours", ref sizes @ ..] => scale::neighbours(sizes),
+        ["ranks", sites] => scale::ranks(sites),
+        #[cfg(feature = "testing")]
+        ["messages"] => messages::messages(),
         ["modular"] => command::modular(),
         ["study", folder, ref flags @ ..] => responses::study(folder, flags),
         ["curves", ref sizes @ ..] => responses::curves(sizes),
         ["on-site", ref sites @ ..] => command::on_site(sites),
         _ => Err(fbc::Error::Input(
-            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, modular, on-site [SITES…], study FOLDER [FLAGS…] or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
+            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, neighbours RUNS,SITES…, ranks SITES, messages (with the feature testing), on-site [SITES…], study FOLDER [FLAGS…] or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
                 .into(),
         )),
     }

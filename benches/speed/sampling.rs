@@ -10,10 +10,10 @@ use fbc::{
 
 use crate::{cholesky, median, on_one_thread, peer, seconds};
 
-/// Adds up the time of a sampler's steps after warm-up.
-struct Timed<'a>(&'a dyn Sampler, Mutex<f64>);
+/// Adds up the time of a sampler's steps, in warm-up and after it.
+struct Timed<'a>(&'a dyn Sampler, Mutex<[f64; 2]>);
 
-struct TimedChain<'a>(Box<dyn Chain + 'a>, usize, &'a Mutex<f64>);
+struct TimedChain<'a>(Box<dyn Chain + 'a>, usize, &'a Mutex<[f64; 2]>);
 
 impl Sampler for Timed<'_> {
     fn start<'a>(
@@ -25,22 +25,22 @@ impl Sampler for Timed<'_> {
     ) -> Result<Box<dyn Chain + 'a>> {
         Ok(Box::new(TimedChain(self.0.start(density, point, warmup, rng)?, warmup, &self.1)))
     }
-
-    fn lengths(&self, dim: usize) -> fbc::mcmc::Lengths {
-        self.0.lengths(dim)
-    }
 }
 
 impl Chain for TimedChain<'_> {
     fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step> {
         let (time, step) = seconds(|| self.0.step(point, iteration, rng));
-        *self.2.lock().expect("a lock") += if iteration < self.1 { 0.0 } else { time };
+        self.2.lock().expect("a lock")[usize::from(iteration >= self.1)] += time;
         step
     }
 }
 
-fn timed(model: &KohModel, sampler: &dyn Sampler, settings: &Settings) -> Result<(f64, fbc::Fit)> {
-    let timed = Timed(sampler, Mutex::new(0.0));
+fn timed(
+    model: &KohModel,
+    sampler: &dyn Sampler,
+    settings: &Settings,
+) -> Result<([f64; 2], fbc::Fit)> {
+    let timed = Timed(sampler, Mutex::default());
     let fit = on_one_thread(|| model.calibrate(&timed, settings))?;
     Ok((timed.1.into_inner().expect("a lock"), fit))
 }
@@ -51,7 +51,7 @@ pub fn sweep(data: Data) -> Result<()> {
     for seed in 0..15 {
         let settings =
             Settings::default().chains(1).starts(1).warmup(300).iterations(500).seed(seed);
-        let (time, fit) = timed(&model, &MetropolisWithinGibbs::default(), &settings)?;
+        let ([_, time], fit) = timed(&model, &MetropolisWithinGibbs::default(), &settings)?;
         let unit = cholesky(100, 2000);
         // Every coordinate moves, so that nothing comes from a cache.
         let draws = fit.run().map(|run| run.draws().transpose()).unwrap_or_default();
@@ -71,44 +71,57 @@ pub fn sweep(data: Data) -> Result<()> {
     Ok(())
 }
 
+/// The medians over five seeds of the least ESS for each second: of sampling, and with the warm-up.
+fn rates(name: &str, run: impl Fn(u64) -> Result<([f64; 2], f64)>) -> Result<[f64; 2]> {
+    let all: Vec<([f64; 2], f64)> = (1..=5).map(run).collect::<Result<_>>()?;
+    let each = [0.0, 1.0].map(|share| {
+        all.iter().map(|([warmup, time], ess)| ess / (share * warmup + time)).collect::<Vec<_>>()
+    });
+    let medians = each.each_ref().map(|own| median(own));
+    println!(
+        "{name:9} {:7.1}, and {:.1} with warm-up; by seed {:.1?}",
+        medians[0], medians[1], each[0]
+    );
+    Ok(medians)
+}
+
+/// The variable `SAMPLERS` may list some.
 pub fn samplers(data: Data, files: &[&str]) -> Result<()> {
     let model = KohModel::builder(data).build()?;
-    let numpyro = || -> Option<f64> {
+    let numpyro = |seed: u64| {
+        let [sim, field] = files else { return None };
         let output = peer(
             "bench_numpyro.py",
-            &["--sim", files.first()?, "--field", files.get(1)?, "--chains", "4"],
+            &["--sim", sim, "--field", field, "--chains", "4", "--seed", &seed.to_string()],
         )?;
-        print!("numpyro: seconds, ESS, parameter, divergences, gradients: {output}");
         let numbers: Vec<f64> =
             output.split_whitespace().map_while(|word| word.parse().ok()).collect();
-        Some(numbers[1] / numbers[0])
+        Some(([numbers[0], numbers[1]], numbers[2]))
     };
-    let theirs = numpyro().unwrap_or(f64::NAN);
-    println!("numpyro   {theirs:7.1} effective draws of the worst parameter per second");
-    for name in ["nuts", "guided", "screened", "adaptive", "mwg", "tempered"] {
-        let (sampler, mut rates) = (sampler_from_name(name)?, Vec::new());
-        let usual = sampler.lengths(model.dim());
-        // The slow ones get fewer seeds.
-        for seed in 1..=if matches!(name, "mwg" | "tempered") { 1 } else { 3 } {
-            let (time, fit) = timed(
-                &model,
-                &*sampler,
-                &Settings::default().iterations(usual.iterations).thin(usual.thin).seed(seed),
-            )?;
-            rates.push(
+    println!("effective draws of the worst parameter per second");
+    let theirs = rates("numpyro", |seed| Ok(numpyro(seed).unwrap_or(([f64::NAN; 2], f64::NAN))))?;
+    let names = std::env::var("SAMPLERS")
+        .unwrap_or("blocked,nuts,guided,screened,adaptive,mwg,tempered".into());
+    for name in names.split(',') {
+        let sampler = sampler_from_name(name)?;
+        let usual = sampler.lengths_for(&model);
+        let ours = rates(name, |seed| {
+            let settings = Settings::default()
+                .warmup(usual.warmup)
+                .iterations(usual.iterations)
+                .thin(usual.thin)
+                .seed(seed);
+            let (times, fit) = timed(&model, &*sampler, &settings)?;
+            Ok((
+                times,
                 fit.summary()
                     .parameters
                     .iter()
-                    .map(|parameter| parameter.ess_bulk)
-                    .fold(f64::INFINITY, f64::min)
-                    / time,
-            );
-        }
-        println!(
-            "{name:9} {:7.1}, {:.1} times NumPyro's; by seed {rates:.0?}",
-            median(&rates),
-            median(&rates) / theirs
-        );
+                    .map(|own| own.ess_bulk)
+                    .fold(f64::INFINITY, f64::min),
+            ))
+        })?;
+        println!("  {:.1} and {:.1} times NumPyro's", ours[0] / theirs[0], ours[1] / theirs[1]);
     }
     Ok(())
 }

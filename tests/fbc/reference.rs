@@ -186,12 +186,26 @@ fn direct_and_surrogate_models_agree_on_the_kinetic_data() {
 /// `SEEDS` sets how many; `scripts/studies` takes 20.
 #[test]
 #[ignore = "needs ../shared"]
-fn the_spot_weld_converges_with_every_seed() {
-    let model = model("spotweld", &Config::default());
-    for seed in 2..2 + std::env::var("SEEDS").map_or(2, |count| count.parse().unwrap()) {
-        let summary =
-            model.calibrate(&Nuts::default(), &Settings::default().seed(seed)).unwrap().summary();
-        assert_converged(&summary);
-        assert!(summary.parameters.iter().all(|own| own.ess_tail >= 400.0), "{seed}: {summary}");
+fn ball_and_spot_weld_converge_with_every_seed() {
+    for name in ["ball", "spotweld"] {
+        let (model, mut divergences, mut steps) = (model(name, &Config::default()), 0, 0);
+        for seed in 2..2 + std::env::var("SEEDS").map_or(2, |count| count.parse().unwrap()) {
+            let fit = model
+                .calibrate(&*default_sampler(&model), &Settings::default().seed(seed))
+                .unwrap();
+            let (summary, run) = (fit.summary(), fit.run().unwrap());
+            assert_converged(&summary);
+            assert!(
+                summary.parameters.iter().all(|own| own.ess_tail >= 400.0),
+                "{seed}: {summary}"
+            );
+            assert!(
+                1000 * run.divergences() < 4 * run.lengths().iterations,
+                "{name} with seed {seed}"
+            );
+            (divergences, steps) =
+                (divergences + run.divergences(), steps + 4 * run.lengths().iterations);
+        }
+        println!("{name}: {divergences} of {steps} iterations diverged");
     }
 }
