@@ -27,6 +27,7 @@ fn main() -> Result<()> {
         ["full", ref sizes @ ..] => scale::full(sizes),
         ["agreement"] => scale::agreement(300),
         ["neighbours", ref sizes @ ..] => scale::neighbours(sizes),
+        ["sites"] => scale::sites(),
         ["ranks", sites] => scale::ranks(sites),
         #[cfg(feature = "testing")]
         ["messages"] => messages::messages(),
@@ -35,7 +36,7 @@ fn main() -> Result<()> {
         ["curves", ref sizes @ ..] => responses::curves(sizes),
         ["on-site", ref sites @ ..] => command::on_site(sites),
         _ => Err(fbc::Error::Input(
-            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, neighbours RUNS,SITES…, ranks SITES, messages (with the feature testing), on-site [SITES…], study FOLDER [FLAGS…] or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
+            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], study FOLDER [FLAGS…] or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
                 .into(),
         )),
     }

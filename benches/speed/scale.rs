@@ -1,9 +1,9 @@
 //! The whole command on many runs, and on several ranks.
 
-use fbc::{Error, Fit, KohModel, Nuts, Problem, Result, Settings, default_sampler};
+use fbc::{Error, Fit, KohModel, LogDensity, Nuts, Problem, Result, Settings, default_sampler};
 
 use crate::command::{calibrate, launched};
-use crate::{cholesky, median};
+use crate::{cholesky, median, on_one_thread, seconds};
 
 /// Calibrates an example, and prints its cost beside `target`.
 fn priced(example: &str, flags: &str, target: &str) -> Result<(f64, Fit)> {
@@ -102,6 +102,35 @@ pub fn neighbours(sizes: &[&str]) -> Result<()> {
             "  runs left out: RMSE {:.2e}, {:.1}% within their 95% intervals",
             left_out.rmse,
             100.0 * left_out.coverage
+        );
+    }
+    Ok(())
+}
+
+/// What a step near the truth costs with 100,000 runs, on one thread, as the sites grow.
+pub fn sites() -> Result<()> {
+    for sites in [20, 100, 300, 1000] {
+        let problem = Problem::named("waves")?.runs(100_000).sites(sites);
+        let model = KohModel::builder(problem.data(1)?).neighbours(140).build()?;
+        let mut point = [problem.truth(), &[1.0; 4], &[1.7; 4], &[1e-3, 2.5e-3, 0.0]].concat();
+        let [value, gradient] = on_one_thread(|| {
+            let (mut cursor, mut f) = (model.cursor(&point), model.gradient_fn());
+            let mut slopes = point.clone();
+            let times: Vec<[f64; 2]> = (0..9)
+                .map(|_| {
+                    point[0] += 3e-4;
+                    let (value, _) = seconds(|| cursor.propose(&[(0, point[0])]));
+                    cursor.accept();
+                    [value, seconds(|| f(&point, &mut slopes)).0]
+                })
+                .collect();
+            [0, 1].map(|k| median(&times.iter().map(|own| own[k]).collect::<Vec<_>>()))
+        });
+        let unit = cholesky(1000, 30);
+        println!(
+            "{sites} sites: a value {:.2} factorisations, with its gradient {:.2}",
+            value / unit,
+            gradient / unit
         );
     }
     Ok(())

@@ -18,6 +18,11 @@ use crate::run::{Record, RunState};
 use crate::warning::{LARGEST_RHAT, LEAST_ESS};
 use crate::{Lengths, Run, Sampler, Settings};
 
+/// How many times its usual length a run may grow.
+const LONGEST: usize = 8;
+/// A sampler plans no more iterations than these only where they are dear.
+const DEAR_LENGTH: usize = 400;
+
 type Monitor<'a> = Box<dyn FnMut(&Run) -> Result<()> + 'a>;
 
 /// How the chains' starts are found.
@@ -125,7 +130,7 @@ impl<'a> Runner<'a> {
             warmup,
             iterations,
             thin,
-            longest: if settings.iterations.is_some() { iterations } else { 8 * iterations },
+            longest: if settings.iterations.is_some() { iterations } else { LONGEST * iterations },
             target_ess: self.target_ess,
             parameters: self.names(),
             modes,
@@ -198,7 +203,7 @@ impl<'a> Runner<'a> {
     }
 }
 
-/// Plans half as many iterations again, if that may bring convergence.
+/// Plans half as many iterations again, or a quarter if they are dear, if that may bring convergence.
 fn lengthen(run: &mut Run) {
     if run.0.iterations >= run.0.longest {
         return;
@@ -212,7 +217,8 @@ fn lengthen(run: &mut Run) {
     // Chains this far apart sit in different modes, and more of the same will not join them.
     let hopeless = parameters.iter().any(|parameter| parameter.rhat > 1.5);
     if short && !hopeless {
+        let quarters = if run.0.longest <= LONGEST * DEAR_LENGTH { 5 } else { 6 };
         run.0.iterations =
-            (run.0.iterations * 3 / 2).next_multiple_of(run.0.thin).min(run.0.longest);
+            (run.0.iterations * quarters / 4).next_multiple_of(run.0.thin).min(run.0.longest);
     }
 }

@@ -6,13 +6,8 @@ use crate::section::DEAR;
 
 /// A gradient's cost, in values.
 const GRADIENT: f64 = 3.0;
-/// The share of each tier that a visit's jumps are to renew.
-const RENEWAL: f64 = 0.6;
-/// What trajectories may cost beside jumps that suffice: in warm-up, and after it.
-const OF_TRAJECTORIES: [f64; 2] = [1.0, 0.2];
-/// The share of surprising points at which every visit gets a trajectory.
-const SURPRISING: f64 = 0.1;
-/// In a block that is not dear: the renewal at which it does, and that below which trajectories become more frequent.
+/// In a block that is not dear: the renewal at which every visit gets a trajectory, and that below which they become
+/// more frequent.
 const DOUBTFUL: (f64, f64) = (0.25, 0.6);
 /// What cheap moves may cost beside dear ones, and how many times their need they get at most.
 const OF_CHEAP_TIERS: f64 = 0.15;
@@ -25,12 +20,63 @@ const FOR_TRAJECTORIES: [f64; 2] = [6e6, 2e5];
 const FOR_ITERATION: f64 = 4e6;
 const MOST_SWEEPS: f64 = 3.0;
 
+/// How freely a chain spends.
+pub(super) struct Budget {
+    /// The hundredths of the warm-up at which the flows are fitted.
+    pub(super) fits: [usize; 3],
+    /// How often a visit's jumps are to renew each tier.
+    renewal: f64,
+    /// What trajectories may cost beside jumps that suffice: in warm-up, and after it.
+    of_trajectories: [f64; 2],
+    /// The share of surprising points at which every visit gets a trajectory.
+    surprising: f64,
+    /// Where a flow's tails begin, in sd of the squared radius.
+    tails: f64,
+    /// The most visits to a cheap block in a sweep.
+    visits: f64,
+}
+
+impl Budget {
+    pub(super) const AMPLE: Self = Self {
+        fits: [30, 55, 80],
+        renewal: 0.6,
+        of_trajectories: [f64::INFINITY, 0.2],
+        surprising: 0.07,
+        tails: 1.2,
+        visits: MOST_REPEATS,
+    };
+
+    /// Where a block is dear. Much data makes it nearly Gaussian, so jumps do nearly all.
+    pub(super) const TIGHT: Self = Self {
+        fits: [20, 45, 80],
+        renewal: 1.3,
+        of_trajectories: [0.3, 0.1],
+        surprising: 0.2,
+        tails: 2.5,
+        visits: 1.0,
+    };
+
+    /// The visits to each block in a sweep, and the sweeps in an iteration after warm-up.
+    pub(super) fn schedule(&self, efforts: &[Effort]) -> (Vec<usize>, usize) {
+        let dearest = efforts.iter().map(|own| own.cost).fold(0.0, f64::max);
+        let visits =
+            |own: &Effort| (OF_CHEAP_BLOCKS * dearest / own.cost).round().clamp(1.0, self.visits);
+        let sweep: f64 = efforts.iter().map(|own| visits(own) * own.cost).sum();
+        (
+            efforts.iter().map(|own| visits(own) as usize).collect(),
+            (FOR_ITERATION / sweep).clamp(1.0, MOST_SWEEPS) as usize,
+        )
+    }
+}
+
 /// What one visit to a block does.
 pub(super) struct Effort {
     /// For each tier.
     pub(super) jumps: Vec<usize>,
     /// The least chance of a trajectory.
     pub(super) trajectory: f64,
+    /// See [`Budget`].
+    pub(super) tails: f64,
     /// The chance of a leap along each coordinate that has a funnel.
     pub(super) leap: f64,
     pub(super) cost: f64,
@@ -43,14 +89,14 @@ impl Effort {
         tiers: &[Tier],
         surprise: Option<f64>,
         gradients: f64,
-        is_tuning: bool,
+        (budget, is_tuning): (&Budget, bool),
     ) -> Self {
         let (dearest, leap) = (tiers[0].cost, (FOR_FUNNEL / tiers[0].cost).clamp(0.05, 1.0));
-        let of_trajectory = GRADIENT * gradients * dearest;
+        let (of_trajectory, tails) = (GRADIENT * gradients * dearest, budget.tails);
         let Some(surprise) = surprise else {
-            return Self { jumps: Vec::new(), trajectory: 1.0, leap, cost: of_trajectory };
+            return Self { jumps: Vec::new(), trajectory: 1.0, tails, leap, cost: of_trajectory };
         };
-        let needed = |tier: &Tier| (RENEWAL / tier.renewal.max(1e-3)).ceil();
+        let needed = |tier: &Tier| (budget.renewal / tier.renewal.max(1e-3)).ceil();
         let allowed = |tier: &Tier| (0.3 * of_trajectory / tier.cost).clamp(1.0, MOST_JUMPS);
         let count = |tier: &Tier| {
             let spare = if is_tuning { 0.0 } else { OF_CHEAP_TIERS * dearest / tier.cost };
@@ -63,24 +109,13 @@ impl Effort {
             false => 0.0,
         };
         let phase = usize::from(!is_tuning);
-        let budget = FOR_TRAJECTORIES[phase].max(OF_TRAJECTORIES[phase] * of_jumps);
+        let spare = FOR_TRAJECTORIES[phase].max(budget.of_trajectories[phase] * of_jumps);
+        let alarm = (surprise / budget.surprising).powi(2);
         let trajectory = match tiers.iter().any(|tier| needed(tier) > allowed(tier)) {
             true => 1.0,
-            false => (budget / of_trajectory).max(surprise / SURPRISING).max(doubt).min(1.0),
+            false => (spare / of_trajectory).max(alarm).max(doubt).min(1.0),
         };
         let jumps = tiers.iter().map(|tier| count(tier) as usize).collect();
-        Self { jumps, trajectory, leap, cost: of_jumps + trajectory * of_trajectory }
+        Self { jumps, trajectory, tails, leap, cost: of_jumps + trajectory * of_trajectory }
     }
-}
-
-/// The visits to each block in a sweep, and the sweeps in an iteration after warm-up.
-pub(super) fn schedule(efforts: &[Effort]) -> (Vec<usize>, usize) {
-    let dearest = efforts.iter().map(|own| own.cost).fold(0.0, f64::max);
-    let visits =
-        |own: &Effort| (OF_CHEAP_BLOCKS * dearest / own.cost).round().clamp(1.0, MOST_REPEATS);
-    let sweep: f64 = efforts.iter().map(|own| visits(own) * own.cost).sum();
-    (
-        efforts.iter().map(|own| visits(own) as usize).collect(),
-        (FOR_ITERATION / sweep).clamp(1.0, MOST_SWEEPS) as usize,
-    )
 }

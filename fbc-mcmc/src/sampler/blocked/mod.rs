@@ -6,6 +6,7 @@ mod metric;
 mod mover;
 mod trajectory;
 
+use effort::Budget;
 use fbc_core::internal::{pack, unpack};
 use fbc_core::rand::Rng;
 use fbc_core::{Block, Error, LogDensity, Result, ensure};
@@ -16,8 +17,6 @@ use super::{Chain, Sampler, Step};
 use crate::Lengths;
 use crate::section::{Section, is_dear};
 
-/// The hundredths of the warm-up at which the flows are fitted.
-const FITS: [usize; 3] = [30, 55, 80];
 /// The cost of a density that tells none.
 const UNTOLD: f64 = 2e6;
 
@@ -63,12 +62,12 @@ impl Sampler for Blocked {
                 .collect();
             Mover::new(block, &scales, funnels)
         };
-        let explores = !blocks.iter().any(is_dear);
+        let budget = if blocks.iter().any(is_dear) { Budget::TIGHT } else { Budget::AMPLE };
         Ok(Box::new(Blocks {
             section,
             movers: blocks.into_iter().map(mover).collect(),
             warmup,
-            explores,
+            budget,
         }))
     }
 
@@ -98,19 +97,15 @@ struct Blocks<'a> {
     section: Section<'a>,
     movers: Vec<Mover>,
     warmup: usize,
-    /// Whether every visit of the warm-up can afford a trajectory.
-    explores: bool,
+    budget: Budget,
 }
 
 impl Chain for Blocks<'_> {
     fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step> {
         let progress = (iteration < self.warmup).then(|| iteration as f64 / self.warmup as f64);
-        let mut efforts: Vec<_> =
-            self.movers.iter().map(|own| own.effort(progress.is_some())).collect();
-        if progress.is_some() && self.explores {
-            efforts.iter_mut().for_each(|own| own.trajectory = 1.0);
-        }
-        let ((visits, sweeps), mut divergent) = (effort::schedule(&efforts), false);
+        let efforts: Vec<_> =
+            self.movers.iter().map(|own| own.effort(&self.budget, progress.is_some())).collect();
+        let ((visits, sweeps), mut divergent) = (self.budget.schedule(&efforts), false);
         for _ in 0..if progress.is_some() { 1 } else { sweeps } {
             for ((mover, effort), &visits) in self.movers.iter_mut().zip(&efforts).zip(&visits) {
                 (0..visits).for_each(|_| {
@@ -118,7 +113,7 @@ impl Chain for Blocks<'_> {
                 });
             }
         }
-        if FITS.iter().any(|share| iteration + 1 == share * self.warmup / 100) {
+        if self.budget.fits.iter().any(|share| iteration + 1 == share * self.warmup / 100) {
             self.movers.iter_mut().for_each(Mover::refit);
         } else if iteration + 1 == self.warmup {
             self.movers.iter_mut().for_each(Mover::end_warmup);

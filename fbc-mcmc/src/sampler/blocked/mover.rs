@@ -5,7 +5,7 @@ use fbc_core::internal::gaussian;
 use fbc_core::rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-use super::effort::Effort;
+use super::effort::{Budget, Effort};
 use super::flow::{Flow, Image};
 use super::jumps::{Jumper, Tier};
 use super::lessons::Lessons;
@@ -59,23 +59,23 @@ impl Mover {
         }
     }
 
-    pub(super) fn effort(&self, is_tuning: bool) -> Effort {
+    pub(super) fn effort(&self, budget: &Budget, is_tuning: bool) -> Effort {
         Effort::new(
             &self.tiers,
             self.flow.as_ref().map(|_| self.surprises / self.tested),
             self.metric.gradients,
-            is_tuning,
+            (budget, is_tuning),
         )
     }
 
-    /// The chance of a trajectory from `z`. It rises from `least` in the flow's tails, where jumps may stick.
+    /// The chance of a trajectory from `z`. It rises in the flow's tails, where jumps may stick.
     /// A trajectory to a point with a lower chance is refused in proportion, which keeps the draws exact.
-    fn chance(&self, least: f64, z: &[f64]) -> f64 {
-        let Some(flow) = &self.flow else { return least };
+    fn chance(&self, effort: &Effort, z: &[f64]) -> f64 {
+        let Some(flow) = &self.flow else { return effort.trajectory };
         let (mut image, dim) = (Image::new(z.len()), z.len() as f64);
         flow.mapper().whiten(z, &mut image);
-        let excess = image.squares() - dim - 1.2 * (2.0 * dim).sqrt();
-        (least * (0.5 * excess.max(0.0)).exp()).min(1.0)
+        let excess = image.squares() - dim - effort.tails * (2.0 * dim).sqrt();
+        (effort.trajectory * (0.5 * excess.max(0.0)).exp()).min(1.0)
     }
 
     /// Returns whether a trajectory diverged. `progress` is the share of the warm-up that is done, until it ends.
@@ -86,7 +86,7 @@ impl Mover {
         progress: Option<f64>,
         rng: &mut dyn Rng,
     ) -> bool {
-        let divergent = self.travel(section, effort.trajectory, progress, rng);
+        let divergent = self.travel(section, effort, progress, rng);
         for &index in &self.funnels {
             if rng.random_bool(effort.leap) {
                 let (before, sd) = (section.value(), LEAPS[rng.random_range(0..LEAPS.len())]);
@@ -108,17 +108,17 @@ impl Mover {
     fn travel(
         &mut self,
         section: &mut Section<'_>,
-        least: f64,
+        effort: &Effort,
         progress: Option<f64>,
         rng: &mut dyn Rng,
     ) -> bool {
-        let chance = self.chance(least, &section.at(&self.indices));
+        let chance = self.chance(effort, &section.at(&self.indices));
         if rng.random::<f64>() >= chance {
             return false;
         }
         let path = self.metric.follow(section, &self.indices, progress.is_some(), rng);
         let (start, end) = (&path.points[0], path.points[path.chosen].z.as_slice());
-        if path.chosen > 0 && rng.random::<f64>() * chance < self.chance(least, end) {
+        if path.chosen > 0 && rng.random::<f64>() * chance < self.chance(effort, end) {
             section.try_move(&self.indices, end, f64::is_finite);
         }
         if let Some(progress) = progress {
