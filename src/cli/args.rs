@@ -156,7 +156,7 @@ pub(super) struct Study {
     /// Fit the surrogate to the runs alone and fix it, for thousands of runs
     #[arg(long)]
     pub modular: bool,
-    /// Sample the surrogate's parameters too, which several responses do not by default
+    /// Sample the surrogate's parameters too, even with several responses or very many runs
     #[arg(long, conflicts_with = "modular")]
     pub full: bool,
     /// Fit and fix the surrogate, and predict from the K nearest runs, or `all` [default: 140 above 5,000 runs]
