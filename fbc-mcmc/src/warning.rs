@@ -87,7 +87,7 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
             format!(
                 "There are too few effective draws of {names}: as few as {:.0}, where {LEAST_ESS} are needed. Run more iterations, or try the `{}` sampler.",
                 -ess,
-                if run.can_diverge() && run.sampler() != "blocked" { "adaptive" } else { "nuts" }
+                if run.sampler() == "blocked" { "nuts" } else { "blocked" }
             ),
         );
     }
