@@ -1,10 +1,10 @@
 //! What several pictures of one fit need, computed once.
 
 use std::cell::OnceCell;
-use std::collections::HashMap;
 
 use fbc_core::Result;
 use fbc_gp::nalgebra::DMatrix;
+use fbc_models::parts::distinct_rows;
 use fbc_models::{Data, Fit, Output, Parameter, PredictOptions, Prediction};
 use fbc_models::{Target, Validation};
 
@@ -36,18 +36,15 @@ impl<'a> Source<'a> {
         let data = fit.model().data();
         let rows: Vec<usize> =
             fit.model().study().observations().iter().map(|own| own.row).collect();
-        let (inputs, mut numbers, mut firsts) =
-            (data.field().columns_range(1..), HashMap::new(), Vec::new());
-        let observe = |&row: &usize| {
-            let key: Vec<u64> = inputs.row(row).iter().map(|x| (x + 0.0).to_bits()).collect();
-            let site = *numbers.entry(key).or_insert(firsts.len());
-            firsts.extend((site == firsts.len()).then_some(row));
-            (site, data.field()[(row, 0)])
-        };
+        let inputs = data.field().select_rows(&rows).remove_column(0);
+        let (firsts, sites) = distinct_rows(&inputs);
         Self {
             fit,
             data,
-            observations: rows.iter().map(observe).collect(),
+            observations: sites
+                .into_iter()
+                .zip(rows.iter().map(|&row| data.field()[(row, 0)]))
+                .collect(),
             sites: inputs.select_rows(&firsts),
             outputs: rows.iter().map(|&row| data.output(row)).collect(),
             options: PredictOptions::default().draws(fit.affordable_draws(draws)),
