@@ -15,7 +15,7 @@ fn two_ranks_give_the_draws_of_one_process() {
         ("toy --runs 50 --sites 7", "--model oss --starts 21"),
         ("toy --runs 50 --sites 7", "--model oss --starts 21 --sampler screened"),
         ("ball", "--starts 5"),
-        ("spring --runs 30", "--starts 3"),
+        ("spring --runs 30", "--config fbc.toml --starts 3"),
     ] {
         let desk = Desk::with_example(example);
         let args = format!("calibrate {DATA} {flags} --chains 3 --warmup 100");
