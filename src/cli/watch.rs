@@ -103,6 +103,10 @@ impl Monitor for Watch {
         if signals::stop_requested() { Err(Error::Interrupted) } else { Ok(()) }
     }
 
+    fn wants_stop(&self) -> bool {
+        signals::stop_requested()
+    }
+
     fn site_fitted(&self, fit: &SiteFit) -> Result<()> {
         self.new_site_fits.fetch_add(1, Ordering::Relaxed);
         journal::append(&self.dir, self.rank, fit)

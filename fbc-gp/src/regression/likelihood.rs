@@ -9,7 +9,7 @@ use fbc_core::rand::seq::SliceRandom;
 use fbc_core::{Result, ensure, stats};
 use nalgebra::DMatrix;
 
-use super::profile::{Profile, Space};
+use super::profile::{Profile, Space, Stop};
 use super::{Gp, GpPosterior, check_data, newton, singular};
 use crate::kernel::Kernel;
 use crate::neighbours::{Pooled, Vecchia};
@@ -45,6 +45,7 @@ pub struct MaximumLikelihood {
     variance: (f64, f64),
     starts: usize,
     seed: u64,
+    stop: Stop,
 }
 
 impl MaximumLikelihood {
@@ -57,6 +58,7 @@ impl MaximumLikelihood {
             variance: (0.0, f64::INFINITY),
             starts: 3,
             seed: 1,
+            stop: None,
         }
     }
 
@@ -91,6 +93,13 @@ impl MaximumLikelihood {
         Self { seed, ..self }
     }
 
+    /// Gives up soon after `stop` turns true. The result then means nothing.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn until(self, stop: Arc<dyn Fn() -> bool + Send + Sync>) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
     /// The posterior under the best hyperparameters found, for responses `y` at the rows of `x`.
     pub fn fit(&self, x: &DMatrix<f64>, y: &[f64]) -> Result<GpPosterior> {
         check_data(x, y)?;
@@ -105,7 +114,7 @@ impl MaximumLikelihood {
             least <= greatest && greatest > 0.0,
             "the variance's bounds must be in order and allow a positive one, not {least} and {greatest}"
         );
-        let mut space = Space::new(&self.kernel, x, self.nugget);
+        let mut space = Space::new(&self.kernel, x, self.nugget, self.stop.clone());
         // The search sees unit responses, so that its tolerances do not depend on their units.
         let (centre, rule) = match self.mean {
             Mean::Known(mean) => (mean, Mean::Known(0.0)),
@@ -154,7 +163,7 @@ impl MaximumLikelihood {
     #[doc(hidden)]
     pub fn fit_with_neighbours(&self, pooled: &Pooled, average: f64) -> Result<Gp> {
         const ROUNDS: [(usize, usize); 3] = [(20, 1000), (30, 2000), (50, 3000)];
-        let space = Space::new(&self.kernel, &pooled.x, self.nugget);
+        let space = Space::new(&self.kernel, &pooled.x, self.nugget, self.stop.clone());
         let mean = if let Mean::Known(mean) = self.mean { mean } else { average };
         let mut starts: Vec<Vec<f64>> =
             [0.5, 3.0].map(|shift| space.centre.iter().map(|own| own + shift).collect()).into();
@@ -168,7 +177,7 @@ impl MaximumLikelihood {
                 terms,
             );
             let profile = |z: &[f64], gradient: &mut [f64]| {
-                let (hyperparameters, nugget) = space.decode(z);
+                let (hyperparameters, nugget) = (!space.is_closed()).then(|| space.decode(z))?;
                 let found = vecchia.profile(&hyperparameters, nugget, self.variance, gradient);
                 space.pull_back(z, gradient);
                 found

@@ -1,5 +1,7 @@
 //! The likelihood with mean and variance profiled out, in the coordinates that optimisers use.
 
+use std::sync::Arc;
+
 use fbc_core::{Support, stats};
 use nalgebra::{DMatrix, DVector};
 
@@ -19,6 +21,8 @@ pub fn search_bounds(support: Support, typical: f64) -> (f64, f64) {
     }
 }
 
+pub(super) type Stop = Option<Arc<dyn Fn() -> bool + Send + Sync>>;
+
 /// The coordinates of a search: each hyperparameter on its unconstrained scale, then `log nugget`.
 pub(super) struct Space {
     supports: Vec<Support>,
@@ -26,15 +30,22 @@ pub(super) struct Space {
     pub(super) bounds: Vec<(f64, f64)>,
     /// The bounds of the variance, which is no coordinate.
     pub(super) variance: (f64, f64),
+    stop: Stop,
 }
 
 impl Space {
-    pub(super) fn new(kernel: &dyn Kernel, x: &DMatrix<f64>, nugget: (f64, f64)) -> Self {
+    pub(super) fn new(
+        kernel: &dyn Kernel,
+        x: &DMatrix<f64>,
+        nugget: (f64, f64),
+        stop: Stop,
+    ) -> Self {
         let mut space = Self {
             supports: Vec::new(),
             centre: Vec::new(),
             bounds: Vec::new(),
             variance: (0.0, f64::INFINITY),
+            stop,
         };
         for hyperparameter in kernel.hyperparameters(x.ncols()) {
             let (prior, domain) = (hyperparameter.prior(), hyperparameter.domain());
@@ -62,6 +73,11 @@ impl Space {
         space.centre.push(1e-3_f64.clamp(nugget.0, nugget.1).ln());
         space.bounds.push((nugget.0.ln(), nugget.1.ln()));
         space
+    }
+
+    /// Whether the search was stopped, so that no point has a likelihood.
+    pub(super) fn is_closed(&self) -> bool {
+        self.stop.as_ref().is_some_and(|stop| stop())
     }
 
     /// Turns a log-likelihood's slopes in the hyperparameters and the nugget into those of its negative in `z`.
@@ -104,7 +120,7 @@ impl<'a> Profile<'a> {
 
     pub(super) fn value(&mut self, z: &[f64]) -> f64 {
         let (hyperparameters, nugget) = self.space.decode(z);
-        if !self.evidence.factorise(&hyperparameters, nugget) {
+        if self.space.is_closed() || !self.evidence.factorise(&hyperparameters, nugget) {
             return f64::INFINITY;
         }
         self.mean = match self.rule {

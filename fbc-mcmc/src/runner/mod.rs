@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use fbc_core::team::{Alone, conclude, exchange};
 use fbc_core::{Error, LogDensity, Result, Team, ensure};
+use real::Stop;
 use scheduler::Scheduler;
 use start::{Plan, Starts};
 
@@ -46,6 +47,7 @@ pub struct Runner<'a> {
     target_ess: f64,
     monitor: Monitor<'a>,
     team: &'a dyn Team,
+    stop: Stop<'a>,
 }
 
 impl<'a> Runner<'a> {
@@ -59,6 +61,7 @@ impl<'a> Runner<'a> {
             target_ess: LEAST_ESS,
             monitor: Box::new(|_| Ok(())),
             team: &Alone,
+            stop: &|| false,
         }
     }
 
@@ -97,6 +100,17 @@ impl<'a> Runner<'a> {
         Self { monitor: Box::new(monitor), ..self }
     }
 
+    /// Ends the search for modes with [`Error::Interrupted`] soon after `stop` turns true, and the sampling as a
+    /// monitor does. It must then stay true. In a team, use the monitor instead.
+    #[must_use]
+    pub fn stop_when(self, stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { stop, ..self }
+    }
+
+    fn check_stop(&self) -> Result<()> {
+        if (self.stop)() { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
     /// Divides the chains among a team. Every member gets the whole run.
     #[must_use]
     pub fn team(self, team: &'a dyn Team) -> Self {
@@ -111,7 +125,7 @@ impl<'a> Runner<'a> {
         let Lengths { warmup, iterations, thin } =
             settings.resolve(self.sampler.lengths_for(self.density), dim)?;
         let faults = AtomicUsize::new(0);
-        let starts = Starts::new(self.density, &faults, &self.initial, settings.seed)?;
+        let starts = Starts::new(self.density, &faults, self.stop, &self.initial, settings.seed)?;
         let plan = match &self.origin {
             Origin::Search => {
                 starts.search(settings.starts.unwrap_or(16.max(2 * chains)), chains, self.team)
@@ -119,7 +133,7 @@ impl<'a> Runner<'a> {
             Origin::From(points) => starts.search_from(points, chains),
             Origin::Near(points) => starts.near(points, chains),
         };
-        let Plan { positions, modes } = conclude(self.team, plan)?;
+        let Plan { positions, modes } = conclude(self.team, self.check_stop().and(plan))?;
         let blank =
             Record { moves: vec![0; dim], visits: vec![0; modes.len()], ..Record::default() };
         let record = |position| Record { position, ..blank.clone() };
@@ -178,7 +192,7 @@ impl<'a> Runner<'a> {
                 Scheduler::spawn(scope, self.density, self.sampler, &run, own(team.rank())),
             )?;
             loop {
-                match conclude(team, (self.monitor)(&run)) {
+                match conclude(team, (self.monitor)(&run).and_then(|()| self.check_stop())) {
                     Err(Error::Interrupted) => return Ok(run),
                     other => other?,
                 }

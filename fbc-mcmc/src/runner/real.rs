@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use fbc_core::internal::Unconstrained;
 use fbc_core::{Block, Cursor, GradientFn, LogDensity};
 
+pub(super) type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
+
 enum Inner<'a> {
     Borrowed(&'a dyn LogDensity),
     Owned(Box<dyn LogDensity + 'a>),
@@ -15,11 +17,22 @@ pub(super) struct OnRealSpace<'a> {
     pub(super) map: Unconstrained,
     /// How often the density was NaN or +∞.
     faults: &'a AtomicUsize,
+    stop: Stop<'a>,
 }
 
 impl<'a> OnRealSpace<'a> {
     pub(super) fn new(density: &'a dyn LogDensity, faults: &'a AtomicUsize) -> Self {
-        Self { inner: Inner::Borrowed(density), map: Unconstrained::new(density), faults }
+        Self {
+            inner: Inner::Borrowed(density),
+            map: Unconstrained::new(density),
+            faults,
+            stop: &|| false,
+        }
+    }
+
+    /// It is −∞ everywhere once `stop` is true, which ends any search at once. No chain may see that.
+    pub(super) fn until(self, stop: Stop<'a>) -> Self {
+        Self { stop, ..self }
     }
 
     fn inner(&self) -> &dyn LogDensity {
@@ -39,7 +52,7 @@ impl<'a> OnRealSpace<'a> {
 
     fn constrained(&self, z: &[f64]) -> Option<Vec<f64>> {
         let mut x = vec![0.0; z.len()];
-        self.map.constrain_all(z, &mut x).then_some(x)
+        (!(self.stop)() && self.map.constrain_all(z, &mut x)).then_some(x)
     }
 }
 
@@ -73,6 +86,9 @@ impl LogDensity for OnRealSpace<'_> {
     fn gradient_fn(&self) -> GradientFn<'_> {
         let (mut of_x, mut x) = (self.inner().gradient_fn(), vec![0.0; self.dim()]);
         Box::new(move |z, gradient| {
+            if (self.stop)() {
+                return f64::NEG_INFINITY;
+            }
             self.vetted(self.map.value_and_gradient(&mut of_x, 1.0, z, &mut x, gradient))
         })
     }
@@ -110,7 +126,7 @@ impl LogDensity for OnRealSpace<'_> {
 
     fn approximation(&self, z: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
         let inner = Inner::Owned(self.inner().approximation(&self.constrained(z)?)?);
-        Some(Box::new(OnRealSpace { inner, map: self.map.clone(), faults: self.faults }))
+        Some(Box::new(OnRealSpace { inner, map: self.map.clone(), ..*self }))
     }
 }
 
@@ -140,6 +156,9 @@ impl Cursor for RealCursor<'_> {
     }
 
     fn propose(&mut self, changes: &[(usize, f64)]) -> f64 {
+        if (self.density.stop)() {
+            return f64::NEG_INFINITY;
+        }
         let (map, proposed) = (&self.density.map, &mut self.proposed);
         self.changes.clear();
         proposed.z.copy_from_slice(&self.current.z);

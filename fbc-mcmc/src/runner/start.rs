@@ -7,7 +7,7 @@ use fbc_core::rand::Rng;
 use fbc_core::{Error, LogDensity, Result, Team, ensure};
 use rayon::prelude::*;
 
-use super::real::OnRealSpace;
+use super::real::{OnRealSpace, Stop};
 use super::search::{Search, climb, polish};
 use crate::modes::{self, Mode, Peak};
 
@@ -34,10 +34,11 @@ impl<'a> Starts<'a> {
     pub(super) fn new(
         density: &'a dyn LogDensity,
         faults: &'a AtomicUsize,
+        stop: Stop<'a>,
         initial: &[(usize, f64)],
         seed: u64,
     ) -> Result<Self> {
-        let real = OnRealSpace::new(density, faults);
+        let real = OnRealSpace::new(density, faults).until(stop);
         let mut given = vec![None; density.dim()];
         for &(index, x) in initial {
             ensure!(index < given.len(), "there is no coordinate {index} to start at {x}");

@@ -61,12 +61,14 @@ impl Model {
     ) -> Result<Fit> {
         let fit = |run: Run| Fit { model: self.clone(), run: Some(run), optima: optima.cloned() };
         self.side_by_side(|team| {
-            let mut runner = Runner::new(self, sampler).team(team).monitor(|run| {
-                let Some(monitor) = self.options().monitor() else { return Ok(()) };
-                let (done, total) = run.progress();
-                monitor.checkpoint(&|| fit(run.clone()))?;
-                monitor.progress(Stage::Sampling, done, total)
-            });
+            let stop = || self.parts().workers.wants_stop();
+            let mut runner =
+                Runner::new(self, sampler).team(team).stop_when(&stop).monitor(|run| {
+                    let Some(monitor) = self.options().monitor() else { return Ok(()) };
+                    let (done, total) = run.progress();
+                    monitor.checkpoint(&|| fit(run.clone()))?;
+                    monitor.progress(Stage::Sampling, done, total)
+                });
             for (index, parameter) in self.free_parameters().enumerate() {
                 if let Some(value) = parameter.initial {
                     runner = runner.initial(index, value);

@@ -20,6 +20,12 @@ pub trait Monitor: Send + Sync {
         Ok(())
     }
 
+    /// Whether to end the work, as [`Error::Interrupted`](fbc_core::Error::Interrupted) does. Searches and the
+    /// fits of surrogates ask at every step, between their reports. Once true, it must stay so. A team does not ask.
+    fn wants_stop(&self) -> bool {
+        false
+    }
+
     /// Offers a new site fit, to keep for [`Builder::site_fits`].
     fn site_fitted(&self, _fit: &SiteFit) -> Result<()> {
         Ok(())
@@ -40,6 +46,10 @@ impl Listener for Watching {
 
     fn site_fitted(&self, fit: &SiteFit) -> Result<()> {
         self.0.site_fitted(fit)
+    }
+
+    fn wants_stop(&self) -> bool {
+        self.0.wants_stop()
     }
 }
 

@@ -68,7 +68,7 @@ impl Options {
         let progress = move |stage, done, total| {
             listener.iter().try_for_each(|own| own.progress(stage, done, total))
         };
-        let workers = Workers::new(self.team.clone(), Box::new(progress));
+        let workers = Workers::new(self.team.clone(), Box::new(progress), self.stop());
         let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut all);
         warnings.extend(conclude(&*self.team, fitted)?);
         let parts = Composition { study, surrogate, bias, noise, joints, layout, workers, long };

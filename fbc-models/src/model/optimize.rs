@@ -166,6 +166,9 @@ impl Model {
             &start,
             &bounds,
             |z, gradient| {
+                if self.parts().workers.wants_stop() {
+                    return f64::INFINITY;
+                }
                 let value = map.value_and_gradient(&mut f, 0.0, z, &mut x, gradient);
                 gradient.iter_mut().for_each(|slope| *slope *= -per_site);
                 -value * per_site

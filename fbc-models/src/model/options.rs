@@ -9,7 +9,7 @@ use fbc_gp::Kernel;
 
 use crate::data::{ResponseSimulator, Simulator, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
-use crate::work::Stage;
+use crate::work::{Stage, Stop};
 
 /// What a model assumes about the simulator's bias.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,6 +32,24 @@ pub(super) type Binder<P> = Arc<dyn Fn(&Study) -> Result<Box<P>> + Send + Sync>;
 pub(crate) trait Listener: Any + Send + Sync {
     fn progress(&self, stage: Stage, done: usize, total: usize) -> Result<()>;
     fn site_fitted(&self, fit: &SiteFit) -> Result<()>;
+    fn wants_stop(&self) -> bool;
+}
+
+/// A listener that hears nothing, and still stops.
+struct Deaf(Stop);
+
+impl Listener for Deaf {
+    fn progress(&self, _: Stage, _: usize, _: usize) -> Result<()> {
+        Ok(())
+    }
+
+    fn site_fitted(&self, _: &SiteFit) -> Result<()> {
+        Ok(())
+    }
+
+    fn wants_stop(&self) -> bool {
+        self.0()
+    }
 }
 
 /// A model's settings as plain data, for programs that read them from a file or a form. A
@@ -94,6 +112,19 @@ pub struct Options {
     pub(super) noise: Option<Binder<dyn Noise>>,
     pub(super) joint_priors: Vec<Arc<dyn JointPrior>>,
     pub(crate) listener: Option<Arc<dyn Listener>>,
+}
+
+impl Options {
+    /// Members of a team must make the same calls, so they stop only where they report.
+    pub(super) fn stop(&self) -> Stop {
+        let listener = self.listener.clone().filter(|_| self.team.size() == 1);
+        Arc::new(move || listener.as_ref().is_some_and(|own| own.wants_stop()))
+    }
+
+    /// The same settings for a model that only serves a search, and reports nothing.
+    pub(super) fn unheard(&self) -> Self {
+        Self { listener: Some(Arc::new(Deaf(self.stop()))), ..self.clone() }
+    }
 }
 
 impl Default for Options {

@@ -7,7 +7,6 @@ use fbc_core::{LogDensity, Prior, Result};
 use fbc_mcmc::Settings;
 
 use super::bound::Model;
-use super::options::Options;
 use crate::posterior::Parameter;
 
 /// The sites of a sketch. A model with up to twice as many has none.
@@ -24,7 +23,7 @@ impl Model {
         if self.options().neighbours.is_none() || self.data().sites() <= 2 * SITES {
             return None;
         }
-        let mut options = Options { listener: None, ..self.options().clone() };
+        let mut options = self.options().unheard();
         for own in self.parameters().iter().filter(|own| own.is_of_surrogate()) {
             let prior: Arc<dyn Prior> = Arc::new(Fixed::new(own.fixed()?).ok()?);
             options.priors.push((own.name().to_owned(), prior));

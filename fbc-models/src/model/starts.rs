@@ -49,12 +49,7 @@ impl Model {
 
     /// Scans the modular form, whose surrogate supplies the other parameters.
     fn scan_modular(&self, seed: u64) -> Option<Vec<Vec<f64>>> {
-        let options = Options {
-            modular: true,
-            listener: None,
-            team: Arc::new(Alone),
-            ..self.options().clone()
-        };
+        let options = Options { modular: true, team: Arc::new(Alone), ..self.options().unheard() };
         let modular = options.build(self.data().clone()).ok()?;
         // A calibration input that was fixed after building is free in the modular form.
         let is_alike = modular.free_inputs() == self.free_inputs();
@@ -140,8 +135,10 @@ impl Model {
 /// The points where the density is finite, the highest first.
 fn ranked(density: &Density, points: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     let batch = |points: &[Vec<f64>]| {
-        let mut values = vec![0.0; points.len()];
-        density.log_densities(&points.concat(), &mut values);
+        let mut values = vec![f64::NAN; points.len()];
+        if !density.parts.workers.wants_stop() {
+            density.log_densities(&points.concat(), &mut values);
+        }
         values
     };
     let values: Vec<f64> = points.par_chunks(50).flat_map_iter(batch).collect();

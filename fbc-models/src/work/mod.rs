@@ -30,11 +30,15 @@ pub enum Stage {
 
 type Progress = Box<dyn Fn(Stage, usize, usize) -> Result<()> + Send + Sync>;
 
+/// Whether the work is to end.
+pub(crate) type Stop = Arc<dyn Fn() -> bool + Send + Sync>;
+
 /// The threads of this process, and the other members of its [`Team`]. The default has no team, and
 /// reports to nobody.
 pub struct Workers {
     team: Arc<dyn Team>,
     progress: Progress,
+    pub(crate) stop: Stop,
     /// Whether this member is going on alone.
     is_leading: AtomicBool,
     /// Whether the members answer each other's questions about their sites.
@@ -45,19 +49,35 @@ pub struct Workers {
 
 impl Default for Workers {
     fn default() -> Self {
-        Self::new(Arc::new(Alone), Box::new(|_, _, _| Ok(())))
+        Self::alone(Arc::new(|| false))
     }
 }
 
 impl Workers {
-    pub(crate) fn new(team: Arc<dyn Team>, progress: Progress) -> Self {
+    pub(crate) fn new(team: Arc<dyn Team>, progress: Progress, stop: Stop) -> Self {
         Self {
             team,
             progress,
+            stop,
             is_leading: false.into(),
             is_serving: false.into(),
             turn: Mutex::new(()),
         }
+    }
+
+    /// Without a team, and reporting to nobody.
+    pub(crate) fn alone(stop: Stop) -> Self {
+        Self::new(Arc::new(Alone), Box::new(|_, _, _| Ok(())), stop)
+    }
+
+    /// Whether a monitor has asked for the work to end. The next report then fails.
+    pub fn wants_stop(&self) -> bool {
+        (self.stop)()
+    }
+
+    /// [`Error::Interrupted`] if the work is to end, and what was cut short must not be used.
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.wants_stop() { Err(Error::Interrupted) } else { Ok(()) }
     }
 
     /// Those who make the same calls as this member.
@@ -72,7 +92,7 @@ impl Workers {
     /// Reports that `done` of `total` parts of a stage are finished. An error from any member's
     /// monitor reaches all, so all must call it.
     pub fn report(&self, stage: Stage, done: usize, total: usize) -> Result<()> {
-        conclude(self.team(), (self.progress)(stage, done, total))
+        conclude(self.team(), self.check().and_then(|()| (self.progress)(stage, done, total)))
     }
 
     /// `work` on each of `count` items, with progress if there is a `stage`. Item `i` always goes to
@@ -83,7 +103,10 @@ impl Workers {
         count: usize,
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let progress = |done, total| stage.map_or(Ok(()), |own| (self.progress)(own, done, total));
+        let progress = |done, total| {
+            self.check()?;
+            stage.map_or(Ok(()), |own| (self.progress)(own, done, total))
+        };
         // A thread that waits for its turn to ask could take up an item that asks too, and block itself.
         let was_serving = self.is_serving.swap(false, Ordering::SeqCst);
         let results = deal(self.team(), count, |own| queued(own, work, progress));

@@ -11,6 +11,7 @@ mod on_site;
 mod oracle;
 mod responses;
 mod scales;
+mod stopping;
 mod variants;
 mod verdict;
 

@@ -51,7 +51,7 @@ impl Components {
                 .map(|part| part.fit(whole, whole.workers, given(part)))
                 .collect::<Result<_>>()?
         } else {
-            let alone = &self.alone;
+            let alone = &Workers::alone(whole.workers.stop.clone());
             let parts: Vec<_> =
                 self.parts.iter_mut().map(|part| Mutex::new((part, None))).collect();
             let stage =

@@ -68,12 +68,16 @@ impl GlobalGp {
         let starts = if is_component { (400_000 / self.y.len().pow(2)).clamp(3, 40) } else { 3 };
         let search = MaximumLikelihood::new(kernel)
             .starts(starts)
+            .until(fitting.workers.stop.clone())
             .variance(variance.0, variance.1)
             .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
         let rows = nearly_exact(self.y.len(), &self.doubts);
         let (x, y) =
             (self.x.select_rows(&rows), rows.iter().map(|&i| self.y[i]).collect::<Vec<_>>());
-        let fit = |mean: Mean| method(search.clone().mean(mean), &x, &y);
+        let fit = |mean: Mean| {
+            let found = method(search.clone().mean(mean), &x, &y);
+            fitting.workers.check().and(found)
+        };
         let mut gp = fit(if means.0 == means.1 { Mean::Known(means.0) } else { Mean::Estimated })?;
         if !(means.0..=means.1).contains(&gp.mean()) {
             gp = fit(Mean::Known(gp.mean().clamp(means.0, means.1)))?;
