@@ -2,12 +2,17 @@
 //!
 //! Every chain has a thread, because a chain need not be `Send`. Only as many run at once as rayon
 //! has threads, and they take turns, so that a checkpoint finds them about equally far.
+//!
+//! Called from within a pool, each chain gets a share of that many threads as a pool of its own. Its parallel
+//! work would otherwise go to the global pool, which the caller did not ask for and a forked process lacks.
 
+use std::fmt::Display;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Builder, Scope};
 use std::time::{Duration, Instant};
 
 use fbc_core::{Error, LogDensity, Result};
+use rayon::ThreadPoolBuilder;
 
 use super::worker::{Report, Worker};
 use crate::run::Record;
@@ -29,19 +34,27 @@ impl Scheduler {
         own: impl Iterator<Item = usize>,
     ) -> Result<Self> {
         let (sender, reports) = channel();
+        let cores = rayon::current_num_threads();
+        let share = rayon::current_thread_index().map(|_| cores.div_ceil(run.chains()));
         let spawn = |index: usize| {
             let (lengths, seed, reports) = (run.lengths(), run.seed(), sender.clone());
             let modes = run.0.modes.clone();
             let worker = Worker { modes, density, sampler, lengths, seed, index, reports };
             let record = Record { rows: Vec::new(), ..run.0.chains[index].clone() };
             let (orders, inbox) = channel();
-            match Builder::new().spawn_scoped(scope, move || worker.serve(record, &inbox)) {
-                Ok(_) => Ok((index, orders, false)),
-                Err(error) => Err(Error::System(format!("cannot start a thread: {error}"))),
-            }
+            let unstarted =
+                |error: &dyn Display| Error::System(format!("cannot start a thread: {error}"));
+            let pool = share.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
+            let pool = pool.transpose().map_err(|error| unstarted(&error))?;
+            let serve = move || worker.serve(record, &inbox);
+            let thread = Builder::new().spawn_scoped(scope, move || match pool {
+                Some(pool) => pool.install(serve),
+                None => serve(),
+            });
+            thread.map(|_| (index, orders, false)).map_err(|error| unstarted(&error))
         };
         let workers = own.map(spawn).collect::<Result<_>>()?;
-        Ok(Self { workers, reports, cores: rayon::current_num_threads() })
+        Ok(Self { workers, reports, cores })
     }
 
     /// Advances the own chains until they are finished or `period` is over.

@@ -8,6 +8,17 @@ fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
 }
 
 #[test]
+fn chains_keep_within_the_callers_pool() {
+    let density = Formula(2, |x: &[f64]| {
+        assert!(rayon::current_thread_index().is_some() && rayon::current_num_threads() == 1);
+        gaussian(x)
+    });
+    let settings = Settings::default().warmup(20).iterations(20);
+    let run = on_threads(1, || Runner::new(&density, &Blocked::default()).run(&settings));
+    assert!(run.unwrap().is_finished());
+}
+
+#[test]
 fn stopping_threads_and_teams_leave_the_draws_alone() {
     // Slow enough that the monitor stops the run within warm-up, and again after it.
     let density = Formula(2, |x: &[f64]| {
