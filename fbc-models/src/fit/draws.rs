@@ -91,31 +91,31 @@ impl Fit {
         Ok((0..count).map(|i| rows[i * rows.len() / count][ROW_PREFIX..].to_vec()).collect())
     }
 
-    /// `work(evaluator, values)` at each point, once the evaluator stands there.
+    /// `work(evaluator, index)` at each point, once the evaluator stands there.
     pub(super) fn conditioned<T: Send>(
         &self,
         points: &[Vec<f64>],
         further: &[Further],
-        work: impl Fn(&mut Evaluator<'_>, &[f64]) -> Result<T> + Sync,
+        work: impl Fn(&mut Evaluator<'_>, usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let batch = |points: &[Vec<f64>]| -> Result<Vec<T>> {
+        let batch = |(number, points): (usize, &[Vec<f64>])| -> Result<Vec<T>> {
             let values: Vec<_> = points.iter().map(|point| self.model.values(point)).collect();
             let mut evaluator =
                 Evaluator::new(self.model.parts(), self.model.parts().surrogate_state(further));
             evaluator.prefetch(&values);
-            let each = values.iter().map(|values| {
+            let each = values.iter().enumerate().map(|(k, values)| {
                 let value = evaluator.log_likelihood(values).filter(|value| value.is_finite());
                 value.ok_or_else(|| {
                     Error::Numerical("the model has no density at one of the fit's draws".into())
                 })?;
-                work(&mut evaluator, values)
+                work(&mut evaluator, number * BATCH + k)
             });
             each.collect()
         };
         // On-site batches are parallel inside, and take turns on the team.
         let batches: Result<Vec<_>> = match self.model.is_site_wise() {
-            false => points.par_chunks(BATCH).map(batch).collect(),
-            true => points.chunks(BATCH).map(batch).collect(),
+            false => points.par_chunks(BATCH).enumerate().map(batch).collect(),
+            true => points.chunks(BATCH).enumerate().map(batch).collect(),
         };
         Ok(batches?.into_iter().flatten().collect())
     }

@@ -12,6 +12,7 @@ mod monitor;
 mod narrowing;
 mod options;
 mod predict;
+mod replicate;
 mod sensitivity;
 mod summary;
 mod validate;

@@ -1,5 +1,9 @@
 //! The distribution of a new observation's error.
 
+use fbc_core::Generator;
+use fbc_core::internal::gaussian;
+use fbc_core::rand::RngExt;
+
 /// Errors with mean 0 and one shape: each is a mixture of Gaussians, with a squared scale of its own.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spread {
@@ -61,6 +65,20 @@ impl Spread {
             all.shapes.extend(own.shapes);
         }
         all
+    }
+
+    /// A draw of each error.
+    pub(crate) fn draw(&self, rng: &mut Generator) -> Vec<f64> {
+        let one = |(error, scale): (usize, &f64)| {
+            let mut left: f64 = rng.random();
+            let mut parts = self.shape(error).parts.iter();
+            let chosen = parts.find(|(weight, _)| {
+                left -= weight;
+                left < 0.0
+            });
+            (scale * chosen.map_or(1.0, |own| own.1)).sqrt() * gaussian(rng)
+        };
+        self.squared_scales.iter().enumerate().map(one).collect()
     }
 
     pub(crate) fn shape(&self, error: usize) -> &Shape {

@@ -9,6 +9,7 @@ mod inputs;
 mod neighbours;
 mod on_site;
 mod oracle;
+mod replicates;
 mod responses;
 mod scales;
 mod stopping;

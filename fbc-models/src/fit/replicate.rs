@@ -1,0 +1,68 @@
+//! The observations, as they might come out if they were made again.
+
+use fbc_core::internal::{Purpose, gaussian, stream_for};
+use fbc_core::{Error, Generator, Result};
+use fbc_gp::internal::semidefinite_root;
+use fbc_gp::linalg::Dense;
+use nalgebra::{DMatrix, DVector};
+
+use super::draws::Fit;
+use super::options::Method;
+use super::predict::checked;
+use crate::parts::Covariance;
+use crate::posterior::Evaluator;
+
+impl Fit {
+    /// Draws from the posterior predictive distribution of all the [observations](crate::parts::Study::observations)
+    /// together, one in each column and in the response's units. Each row is from one of at most `draws` posterior
+    /// draws: of `n` rows, row `i` is from draw `⌊i · total / n⌋`.
+    pub fn replicate(&self, draws: usize, seed: u64) -> Result<DMatrix<f64>> {
+        let (study, points) = (self.model.study(), self.points(Method::Bayesian, draws)?);
+        let rows = self.conditioned(&points, &[], |evaluator, index| {
+            let mut rng = stream_for(seed, Purpose::Realisation, index);
+            let reality = reality(study.means(), evaluator, &mut rng);
+            let errors = self.errors(&evaluator.noise.arguments, &mut rng)?;
+            let each = study.observations().iter().zip(errors).map(|(own, error)| {
+                study.scale_of(study.data().output(own.row)).invert(reality[own.site] + error)
+            });
+            Ok(each.collect::<Vec<_>>())
+        })?;
+        Ok(DMatrix::from_row_slice(rows.len(), study.observations().len(), &rows.concat()))
+    }
+
+    /// New errors of the observations, given the noise's parameters.
+    fn errors(&self, parameters: &[f64], rng: &mut Generator) -> Result<Vec<f64>> {
+        let noise = self.model.noise();
+        match noise.covariance(parameters) {
+            Covariance::Diagonal(own) => {
+                Ok(checked(noise.repeated_errors(parameters), own.len())?.draw(rng))
+            }
+            Covariance::Full(matrix) => {
+                let mut factor = Dense::from(&matrix);
+                let singular =
+                    || Error::Numerical("the observations' covariance is singular".into());
+                factor.factorise().then_some(()).ok_or_else(singular)?;
+                let z = white(matrix.nrows(), rng);
+                Ok((0..z.len()).map(|i| (0..=i).map(|j| factor[(i, j)] * z[j]).sum()).collect())
+            }
+        }
+    }
+}
+
+/// A draw of reality at the sites: their `averages` less their errors. With `N` the errors' covariance and `r` the
+/// residuals, those have the mean `N C⁻¹ r` and the covariance `N − N C⁻¹ N`.
+fn reality(averages: &[f64], evaluator: &Evaluator<'_>, rng: &mut Generator) -> Vec<f64> {
+    let (noise, mut prior) = (&evaluator.noise, Dense::zeros(averages.len(), averages.len()));
+    noise.state.add_covariance(&noise.arguments, &mut prior);
+    prior.mirror();
+    let (means, explained) = evaluator.explain(prior.clone());
+    let size = (0..averages.len()).map(|i| prior[(i, i)]).fold(0.0, f64::max);
+    prior.add_lower(-1.0, &explained.gram());
+    let root = semidefinite_root(&prior.to_symmetric(), size);
+    let scatter = &root * white(root.ncols(), rng);
+    (0..averages.len()).map(|i| averages[i] - noise.mean[i] - means[i] + scatter[i]).collect()
+}
+
+fn white(count: usize, rng: &mut Generator) -> DVector<f64> {
+    DVector::from_fn(count, |_, _| gaussian(rng))
+}
