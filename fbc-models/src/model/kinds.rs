@@ -119,9 +119,7 @@ impl Builder<KohModel> {
         self,
         bind: impl Fn(&Study) -> Result<S> + Send + Sync + 'static,
     ) -> Self {
-        self.with(|options| {
-            options.surrogate = Some(Arc::new(move |study| Ok(Box::new(bind(study)?))))
-        })
+        self.with(|options| options.set_surrogate(bind))
     }
 
     /// Checks the settings against the data, and fits a modular model's surrogate.

@@ -115,6 +115,14 @@ pub struct Options {
 }
 
 impl Options {
+    /// See [`Builder::surrogate`](crate::Builder::surrogate).
+    pub fn set_surrogate<S: Surrogate + 'static>(
+        &mut self,
+        bind: impl Fn(&Study) -> Result<S> + Send + Sync + 'static,
+    ) {
+        self.surrogate = Some(Arc::new(move |study| Ok(Box::new(bind(study)?))));
+    }
+
     /// Members of a team must make the same calls, so they stop only where they report.
     pub(super) fn stop(&self) -> Stop {
         let listener = self.listener.clone().filter(|_| self.team.size() == 1);

@@ -35,6 +35,7 @@
 //! # Ok::<(), fbc_core::Error>(())
 //! ```
 
+mod batch;
 mod bias;
 mod by_response;
 mod components;
@@ -64,6 +65,7 @@ mod state;
 mod student;
 mod surrogate;
 
+pub use batch::{BatchEmulator, Predictor};
 pub use bias::{Bias, Dependence};
 pub(crate) use by_response::{Biases, Noises, View};
 pub use components::Components;

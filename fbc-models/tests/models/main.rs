@@ -1,6 +1,7 @@
 //! The models against a dense oracle, and their refusals.
 
 mod allocation;
+mod batches;
 mod checks;
 mod conformance;
 mod custom_parts;
