@@ -335,6 +335,9 @@ pub(super) struct Plot {
     /// The site of a profile, counted from 1
     #[arg(long, value_name = "N")]
     pub site: Option<usize>,
+    /// Other text for a column's axes, like "h=Height (m)"; give it once for each column
+    #[arg(long, value_name = "NAME=TEXT")]
+    pub label: Vec<String>,
     /// The picture to write, ending in .svg or .png
     #[arg(long, value_name = "FILE")]
     pub out: PathBuf,

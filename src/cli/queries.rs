@@ -85,6 +85,10 @@ pub(super) fn plot(args: &args::Plot) -> Result<()> {
     let plot =
         args.parameter.iter().fold(crate::Plot::new(&fit, kind), |plot, name| plot.parameter(name));
     let plot = args.site.into_iter().fold(plot, crate::Plot::site);
+    let plot = args.label.iter().try_fold(plot, |plot, own| match own.split_once('=') {
+        Some((column, text)) => Ok(plot.label(column, text)),
+        None => Err(Error::Input(format!("--label takes NAME=TEXT, not `{own}`"))),
+    })?;
     store::replace(&args.out, &if is_png { plot.png()? } else { plot.svg()?.into_bytes() })
 }
 

@@ -15,6 +15,7 @@ mod surrogates;
 mod variable;
 
 use draw::Figure;
+use fbc_core::text::nearest;
 use fbc_core::{Result, ensure};
 use fbc_models::{Fit, Parameter};
 pub use kind::PlotKind;
@@ -50,12 +51,13 @@ pub struct Plot<'a> {
     kind: PlotKind,
     parameter: Option<String>,
     site: Option<usize>,
+    labels: Vec<(String, String)>,
 }
 
 impl<'a> Plot<'a> {
     /// A plot of this kind, with its usual panels.
     pub fn new(fit: &'a Fit, kind: PlotKind) -> Self {
-        Self { fit, kind, parameter: None, site: None }
+        Self { fit, kind, parameter: None, site: None, labels: Vec::new() }
     }
 
     /// Shows only a class (`thetaS`), an element (`thetaS2`) or what belongs to a column. For
@@ -71,9 +73,27 @@ impl<'a> Plot<'a> {
         Self { site: Some(site), ..self }
     }
 
+    /// Writes `text` on a column's own axes, in place of its name and unit.
+    pub fn label(mut self, column: &str, text: &str) -> Self {
+        self.labels.push((column.to_owned(), text.to_owned()));
+        self
+    }
+
     /// The picture as an SVG document.
     pub fn svg(&self) -> Result<String> {
-        Ok(self.figure(&Source::new(self.fit, DRAWS))?.svg())
+        let (source, mut texts) = (Source::new(self.fit, DRAWS), Vec::new());
+        let inputs = source.data.inputs().iter().map(String::as_str);
+        let known: Vec<&str> =
+            inputs.chain(source.data.response_names()).chain(source.data.index()).collect();
+        for (column, text) in &self.labels {
+            ensure!(
+                known.contains(&column.as_str()),
+                "there is no column `{column}` to label{}",
+                nearest(column, known.iter().copied())
+            );
+            texts.push((source.label(column), text.as_str()));
+        }
+        Ok(self.figure(&source)?.relabel(&texts).svg())
     }
 
     /// The picture as the bytes of a PNG file, at three pixels for each of the SVG's.

@@ -177,3 +177,18 @@ fn nuts_starts_at_a_value_where_the_gradient_is_zero() {
         column(&desk.read("fit/draws.csv"), "thetaB1").iter().map(|x| x.ln()).collect();
     assert!((fbc::stats::sd(&logs) - 2.0).abs() < 0.4);
 }
+
+#[test]
+fn a_plot_takes_other_text_for_an_axis() {
+    let desk = Desk::with_example("ball");
+    desk.ok(&format!("calibrate {DATA} {QUICK} --modular --out fit"));
+    desk.ok("plot fit --kind fits --label h=<up>=m --label t=h --out fits.svg");
+    let svg = desk.read("fits.svg");
+    assert!(
+        svg.contains(">&lt;up&gt;=m</text>")
+            && svg.contains(">h</text>")
+            && !svg.contains(">t</text>")
+    );
+    desk.refused("plot fit --kind fits --label hh=up --out fits.svg", "no column `hh`");
+    desk.refused("plot fit --kind fits --label up --out fits.svg", "NAME=TEXT");
+}

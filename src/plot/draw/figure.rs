@@ -34,6 +34,16 @@ impl Figure {
         Self::in_columns(panels, columns, caption)
     }
 
+    /// Gives the axes that have the first of a pair as their label the second.
+    pub(crate) fn relabel(mut self, texts: &[(String, &str)]) -> Self {
+        for axis in self.cells.iter_mut().flatten().flat_map(|own| [&mut own.x, &mut own.y]) {
+            if let Some((_, text)) = texts.iter().find(|own| own.0 == axis.label) {
+                axis.label = (*text).to_owned();
+            }
+        }
+        self
+    }
+
     pub(crate) fn in_columns(panels: Vec<Panel>, columns: usize, text: impl Into<String>) -> Self {
         let size = match columns {
             1 => (420.0, 270.0),
