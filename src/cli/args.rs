@@ -25,6 +25,15 @@ pub(super) struct Cli {
     /// Print only results, warnings and errors
     #[arg(long, short, global = true, display_order = 100)]
     pub quiet: bool,
+    /// The form of notes, warnings, progress and errors; json gives an object to a line, for programs
+    #[arg(long, global = true, value_name = "FORM", display_order = 100, default_value = "text")]
+    pub messages: Messages,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Messages {
+    Text,
+    Json,
 }
 
 #[derive(Subcommand)]
@@ -130,8 +139,8 @@ pub(super) struct Design {
 #[derive(Args)]
 pub(super) struct Study {
     /// The simulator's runs: response, experimental inputs, calibration inputs
-    #[arg(long, value_name = "FILE")]
-    pub sim: PathBuf,
+    #[arg(long, value_name = "FILE", required = true)]
+    pub sim: Option<PathBuf>,
     /// The observations: response, experimental inputs
     #[arg(long, value_name = "FILE")]
     pub field: PathBuf,
@@ -229,8 +238,8 @@ pub(super) struct Search {
     #[command(flatten)]
     pub study: Study,
     /// The fit folder to write
-    #[arg(long, value_name = "DIR")]
-    pub out: PathBuf,
+    #[arg(long, value_name = "DIR", required = true)]
+    pub out: Option<PathBuf>,
     /// Replace a fit that is there
     #[arg(long)]
     pub force: bool,

@@ -1,51 +1,65 @@
-//! The terminal. Unlike `println!`, nothing here panics when a pipe closes.
+//! What the command says, and to whom.
 
 use std::fmt::Display;
-use std::io::{self, ErrorKind, Write};
+use std::sync::Arc;
 
-use crate::{Error, Result, Warning};
+use crate::{Result, Warning};
 
-#[derive(Clone, Copy)]
-pub(super) struct Console {
-    pub quiet: bool,
-    /// Whether this process is the one that talks: the only one, or the first of a team.
-    pub speaks: bool,
+/// Anything but a result.
+#[derive(Clone, Debug)]
+pub enum Message {
+    /// What was understood or done.
+    Note(String),
+    /// What even a quiet command must say.
+    Alert(String),
+    /// A doubt.
+    Warning(Warning),
+    /// A stage, and how many of how many of its parts are done.
+    Progress(&'static str, usize, usize),
+    /// That stage is over.
+    Ended,
 }
+
+/// Where the command runs: in a terminal, or within a program of another language.
+pub trait Host: Send + Sync {
+    /// Takes the command's result.
+    fn result(&self, text: &str) -> Result<()>;
+
+    /// Takes anything else.
+    fn tell(&self, message: Message);
+
+    /// Hears that long work begins, which can be stopped in good order.
+    fn begin_work(&self) {}
+
+    /// Fails once the work is to end. After [`Interrupted`](crate::Error::Interrupted) what has been
+    /// drawn is saved, and after any other error nothing more is.
+    fn check(&self) -> Result<()>;
+}
+
+#[derive(Clone)]
+pub(super) struct Console(pub Arc<dyn Host>);
 
 impl Console {
-    pub(super) fn result(self, text: &str) -> Result<()> {
-        let mut out = io::stdout().lock();
-        match out
-            .write_all(if self.speaks { text.as_bytes() } else { &[] })
-            .and_then(|()| out.flush())
-        {
-            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-                Err(Error::System(format!("cannot write the result: {error}")))
-            }
-            _ => Ok(()),
-        }
+    pub(super) fn result(&self, text: &str) -> Result<()> {
+        self.0.result(text)
     }
 
-    pub(super) fn alert(self, line: impl Display) {
-        if self.speaks {
-            // Column names must not steer the terminal.
-            let _ = writeln!(io::stderr(), "{}", printable(&line.to_string()));
-        }
+    pub(super) fn alert(&self, line: impl Display) {
+        self.0.tell(Message::Alert(printable(&line.to_string())));
     }
 
-    pub(super) fn note(self, line: impl Display) {
-        if !self.quiet {
-            self.alert(line);
-        }
+    pub(super) fn note(&self, line: impl Display) {
+        self.0.tell(Message::Note(printable(&line.to_string())));
     }
 
-    pub(super) fn warn(self, warnings: &[Warning]) {
-        warnings.iter().for_each(|warning| {
-            self.alert(format_args!("warning: {warning} [{}]", warning.code()))
-        });
+    pub(super) fn warn(&self, warnings: &[Warning]) {
+        for own in warnings {
+            self.0.tell(Message::Warning(Warning::new(own.code(), printable(&own.to_string()))));
+        }
     }
 }
 
+/// Column names must not steer the terminal.
 pub(super) fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{FFFD}")
 }

@@ -1,20 +1,73 @@
 //! What every command gets.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::console::Console;
 use super::watch::Watch;
-use crate::{Options, Team};
+use crate::config::Range;
+use crate::folder::{Request, Saved};
+use crate::table::Held;
+use crate::{Config, Fit, Options, Result, Team};
 
+/// A fit, with what the command knew when it made it.
+#[derive(Clone)]
+pub struct Opened {
+    /// The fit itself.
+    pub fit: Fit,
+    pub(super) request: Request,
+}
+
+/// A host's own surrogate or simulator.
+#[derive(Clone)]
+pub struct Own {
+    /// Gives it to a model.
+    pub bind: Arc<dyn Fn(&mut Options) + Send + Sync>,
+    /// Whether it learns from the runs, and so can stand for each component of several responses.
+    pub learns: bool,
+    /// The calibration inputs, in place of runs.
+    pub ranges: Vec<Range>,
+}
+
+#[derive(Clone)]
 pub(super) struct Context {
     pub console: Console,
     pub seed: Option<u64>,
     pub team: Arc<dyn Team>,
+    pub held: Held,
+    /// The fit that stands for any folder.
+    pub opened: Option<Arc<Opened>>,
+    pub own: Option<Own>,
 }
 
 impl Context {
+    pub(super) fn new(console: Console, seed: Option<u64>, team: Arc<dyn Team>) -> Self {
+        Self { console, seed, team, held: Held::default(), opened: None, own: None }
+    }
+
     pub(super) fn equip(&self, options: &mut Options, watch: &Arc<Watch>) {
         options.set_monitor(watch.clone());
         options.team = self.team.clone();
+        self.bind(options);
+    }
+
+    pub(super) fn bind(&self, options: &mut Options) {
+        self.own.iter().for_each(|own| (own.bind)(options));
+    }
+
+    pub(super) fn open(&self, dir: &Path) -> Result<Arc<Opened>> {
+        if let Some(opened) = &self.opened {
+            return Ok(opened.clone());
+        }
+        let saved = Saved::open(dir)?;
+        let request = saved.request().clone();
+        Ok(Arc::new(Opened { fit: saved.into_fit(|options| self.bind(options))?, request }))
+    }
+
+    pub(super) fn config(&self, path: Option<&Path>) -> Result<Config> {
+        let read = |path| self.held.get(path).map_or_else(|| Config::read(path), Config::parse);
+        let mut config = path.map_or_else(|| Ok(Config::default()), read)?;
+        config.columns.held = self.held.clone();
+        Ok(config)
     }
 }

@@ -10,15 +10,15 @@ use fbc_core::team::{conclude, exchange};
 
 use super::args::{Calibrate, Search, Study};
 use super::console::quoted;
-use super::context::Context;
+use super::context::{Context, Opened};
 use super::describe;
 use super::watch::Watch;
 use crate::config::{Kind, SamplerName};
 use crate::folder::{self, Request, Saved, Writer, journal};
-use crate::table::{self, CsvText, Habits};
+use crate::table::{self, CsvText, Habits, Held};
 use crate::{Config, Error, Fit, Model, Result, Warning};
 
-pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
+pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<Opened> {
     let config = args.search.study.config(context).map(|mut config| {
         let sampler = &mut config.sampler;
         sampler.name = args.sampler.or(sampler.name);
@@ -63,7 +63,7 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<()> {
     })
 }
 
-pub(super) fn optimize(args: &Search, context: &Context) -> Result<()> {
+pub(super) fn optimize(args: &Search, context: &Context) -> Result<Opened> {
     let config = args.study.config(context).map(|mut config| {
         (config.model.modular, config.model.full) = (true, false);
         config
@@ -76,28 +76,30 @@ fn fit(
     config: Result<Config>,
     context: &Context,
     work: impl Fn(&Model, &Config) -> Result<Fit>,
-) -> Result<()> {
-    let (team, out) = (&*context.team, &args.out);
+) -> Result<Opened> {
+    let (team, out) = (&*context.team, args.out.as_deref());
     let prepared = config.and_then(|mut config| {
         config.sampler.starts = args.starts.or(config.sampler.starts);
         config.settings().check()?;
-        let request = Request {
+        let mut request = Request {
             sampler: config.sampler.clone(),
             tables: config.columns.for_other_tables(),
             aliases: Vec::new(),
         };
-        let mut writer =
-            (team.rank() == 0).then(|| Writer::open(out, args.force, request)).transpose()?;
+        request.tables.held = Held::default();
+        let open = |dir| Writer::open(dir, args.force, request.clone());
+        let mut writer = out.filter(|_| team.rank() == 0).map(open).transpose()?;
         if config.model.kind == Some(Kind::Oss) {
-            folder::check_sites_file(out)?;
+            out.map(folder::check_sites_file).transpose()?;
         }
         let (reading, mut options) = args.study.read(&config, context)?;
         writer.iter_mut().for_each(|writer| writer.set_aliases(reading.aliases.clone()));
-        options.site_fits.extend(journal::read(out));
-        Ok((config, writer, reading.data, options))
+        request.aliases = reading.aliases;
+        options.site_fits.extend(out.into_iter().flat_map(journal::read));
+        Ok((config, request, writer, reading.data, options))
     });
-    let (config, writer, data, mut options) = conclude(team, prepared)?;
-    let watch = Arc::new(Watch::new(context.console, out, team.rank(), writer));
+    let (config, request, writer, data, mut options) = conclude(team, prepared)?;
+    let watch = Watch::new(context, out, writer);
     let offered = options.site_fits.len();
     context.equip(&mut options, &watch);
     let result = config.build(data, options, |line| context.console.note(line)).and_then(|model| {
@@ -115,10 +117,10 @@ fn fit(
         context.console.warn(&model.warnings()[model.data().warnings().len()..]);
         work(&model, &config)
     });
-    deliver(result, &watch, out, context)
+    Ok(Opened { fit: deliver(result, &watch, context)?, request })
 }
 
-pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -> Result<()> {
+pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -> Result<Opened> {
     let team = &*context.team;
     let opened = Saved::open(dir).and_then(|saved| {
         let request = saved.request().clone();
@@ -128,7 +130,7 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
         Ok((saved, request, writer))
     });
     let (saved, request, writer) = conclude(team, opened)?;
-    let watch = Arc::new(Watch::new(context.console, dir, team.rank(), writer));
+    let watch = Watch::new(context, Some(dir), writer);
     let result = saved.into_fit(|options| context.equip(options, &watch)).and_then(|fit| {
         let run = fit.run().ok_or_else(|| {
             Error::Input(format!("{} holds an optimum, and no run to resume", dir.display()))
@@ -151,19 +153,19 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
         )))?;
         fit.resume(&*request.sampler.sampler(name), iterations)
     });
-    deliver(result, &watch, dir, context)
+    Ok(Opened { fit: deliver(result, &watch, context)?, request })
 }
 
 /// Saves and prints a fit, or says how to go on.
-fn deliver(result: Result<Fit>, watch: &Watch, dir: &Path, context: &Context) -> Result<()> {
-    let console = context.console;
+fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit> {
+    let (console, dir) = (&context.console, watch.dir.as_deref());
     watch.end_stage();
-    let fit = result.inspect_err(|error| match journal::read(dir).len() {
-        0 if *error == Error::Interrupted => {
+    let fit = result.inspect_err(|error| match dir.map(|dir| (dir, journal::read(dir).len())) {
+        Some((_, 0)) if *error == Error::Interrupted => {
             console.alert("Stopped before there was anything new to save.")
         }
-        0 => {}
-        count => console.alert(format_args!(
+        Some((_, 0)) | None => {}
+        Some((dir, count)) => console.alert(format_args!(
             "{count} site fits are kept in {}. Run the same command again to go on from them.",
             dir.display()
         )),
@@ -171,7 +173,9 @@ fn deliver(result: Result<Fit>, watch: &Watch, dir: &Path, context: &Context) ->
     let saving = || {
         watch.finish(&fit)?;
         if fit.run().is_some_and(|run| !run.is_finished()) {
-            console.alert(format_args!("Saved. Go on with: fbc resume {}", quoted(dir)));
+            dir.iter().for_each(|dir| {
+                console.alert(format_args!("Saved. Go on with: fbc resume {}", quoted(dir)))
+            });
             return Err(Error::Interrupted);
         }
         if fit.run().is_some_and(|run| run.was_restarted()) {
@@ -181,21 +185,36 @@ fn deliver(result: Result<Fit>, watch: &Watch, dir: &Path, context: &Context) ->
         console.result(&describe::fit(&fit, &summary))?;
         summary.warnings.retain(|warning| !fit.model().warnings().contains(warning));
         console.warn(&summary.warnings);
-        console.note(format_args!(
-            "Saved in {}; open {}",
-            dir.display(),
-            dir.join(folder::REPORT).display()
-        ));
+        if let Some(dir) = dir {
+            console.note(format_args!(
+                "Saved in {}; open {}",
+                dir.display(),
+                dir.join(folder::REPORT).display()
+            ));
+        }
         Ok(())
     };
-    fit.model().lead(saving).map(|_| ())
+    fit.model().lead(saving)?;
+    Ok(fit)
+}
+
+/// The model alone, with the settings that it has.
+pub(super) fn model(
+    study: &Study,
+    context: &Context,
+    watch: Option<Arc<Watch>>,
+) -> Result<(Model, Config)> {
+    let config = study.config(context)?;
+    let (reading, mut options) = study.read(&config, context)?;
+    context.bind(&mut options);
+    watch.into_iter().for_each(|watch| options.set_monitor(watch));
+    let model = config.build(reading.data, options, |line| context.console.note(line))?;
+    context.console.warn(&model.warnings()[model.data().warnings().len()..]);
+    Ok((model, config))
 }
 
 pub(super) fn log_density(study: &Study, at: &Path, context: &Context) -> Result<()> {
-    let config = study.config(context)?;
-    let (reading, options) = study.read(&config, context)?;
-    let model = config.build(reading.data, options, |line| context.console.note(line))?;
-    context.console.warn(&model.warnings()[model.data().warnings().len()..]);
+    let (model, config) = model(study, context, None)?;
     let names: Vec<String> =
         model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();
     let like = Habits { columns: config.columns.for_other_tables(), ..Habits::default() };

@@ -6,11 +6,12 @@ use super::args::{Design, Example};
 use super::console::quoted;
 use super::context::Context;
 use super::study::filled;
+use crate::config::Range;
 use crate::folder::store::Store;
 use crate::folder::{data as tables, in_the_way};
 use crate::nalgebra::DMatrix;
 use crate::parts::LinearConstraints;
-use crate::{Config, CurveProblem, Data, Error, Problem, Result, on_site_design, table};
+use crate::{CurveProblem, Data, Error, Problem, Result, on_site_design, table};
 
 /// An example's data and its truth, the range of its first calibration input, and its model.
 type Generated = (Data, Vec<f64>, (f64, f64), &'static str);
@@ -78,7 +79,7 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
     if let Some(path) = &args.sites {
         let mut columns = table::Columns::default();
         (columns.ignore, columns.dates) = (args.ignore.clone(), args.dates);
-        columns.categorical = filled(&args.categorical);
+        (columns.categorical, columns.held) = (filled(&args.categorical), context.held.clone());
         let read = table::read_all(path, &columns)?;
         read.notes.iter().for_each(|note| context.console.note(note));
         (names, spellings, sites) = (read.names, read.spellings, read.numbers.into_matrix());
@@ -109,7 +110,7 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
         "a design has at most 100,000 runs at a site, and 100 million numbers in all"
     );
     let texts = match &args.config {
-        Some(path) => Config::read(path)?.model.constraints,
+        Some(path) => context.config(Some(path))?.model.constraints,
         None => filled(&args.constraints),
     };
     let (seed, p) = (context.seed.unwrap_or(1), sites.ncols());
@@ -132,8 +133,7 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
     context.console.result(&csv.finish())
 }
 
-/// The name, the ends, and whether it is on a log scale.
-fn parse_range(text: &str) -> Option<(String, (f64, f64), bool)> {
+fn parse_range(text: &str) -> Option<Range> {
     let (name, range) = text.rsplit_once('=').filter(|(name, _)| !name.trim().is_empty())?;
     let (lower, upper, is_log) = match range.split(':').map(str::trim).collect::<Vec<_>>()[..] {
         [lower, upper] => (lower, upper, false),

@@ -6,65 +6,83 @@ mod context;
 mod describe;
 mod fitting;
 mod generate;
+pub mod hosted;
 mod predicting;
 mod queries;
 mod signals;
 mod study;
+mod terminal;
 mod watch;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use args::{Cli, Command};
 use clap::Parser;
 use console::Console;
-use context::Context;
+use context::{Context, Opened};
 use fbc_core::team::Alone;
+use terminal::{Terminal, Voice};
 
 use crate::table::counted;
 use crate::{Error, Result, Team};
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    status(std::env::args_os()).into()
+}
+
+/// Runs a command line as the whole work of this process, and returns its exit status.
+pub fn status(line: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = Cli::parse_from(line);
     let team = team();
-    let console =
-        Console { quiet: cli.quiet, speaks: !team.as_ref().is_ok_and(|team| team.rank() > 0) };
-    // The team outlives the message, because a launcher kills every rank once one has failed.
-    match team.clone().and_then(|team| run(&cli, &Context { console, seed: cli.seed, team })) {
-        Err(error) if console.speaks => {
-            if error != Error::Interrupted {
-                console.alert(format_args!("error: {error}"));
-            }
-            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+    let speaks = !team.as_ref().is_ok_and(|team| team.rank() > 0);
+    let voice = Voice { quiet: cli.quiet, speaks, form: cli.messages };
+    let work = |team| {
+        if let Some(threads) = cli.threads {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+            pool.map_err(|error| {
+                Error::System(format!("cannot start {threads} threads: {error}"))
+            })?;
         }
-        _ => ExitCode::SUCCESS,
+        run(&cli.command, &Context::new(Console(Arc::new(Terminal::new(voice))), cli.seed, team))
+    };
+    // The team outlives the message, because a launcher kills every rank once one has failed.
+    match team.clone().and_then(work) {
+        Err(error) if speaks => {
+            if error != Error::Interrupted {
+                voice.fail(&error);
+            }
+            if matches!(error, Error::Input(_)) { 2 } else { 1 }
+        }
+        _ => 0,
     }
 }
 
-fn run(cli: &Cli, context: &Context) -> Result<()> {
-    if let Some(threads) = cli.threads {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
-        pool.map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))?;
-    }
+/// Returns the fit that the command made, if it made one.
+fn run(command: &Command, context: &Context) -> Result<Option<Opened>> {
     if context.team.size() > 1 {
         describe_ranks(context);
     }
-    match &cli.command {
-        Command::Calibrate(args) => fitting::calibrate(args, context),
-        Command::Optimize(args) => fitting::optimize(args, context),
-        Command::Resume { dir, iterations } => fitting::resume(dir, *iterations, context),
-        _ if context.team.rank() > 0 => Ok(()),
-        Command::Example(args) => generate::example(args, context),
-        Command::Design(args) => generate::design(args, context),
-        Command::Summary { dir, csv } => queries::summary(dir, *csv, context),
-        Command::Predict(args) => predicting::predict(args, context),
-        Command::Validate(args) => predicting::validate(args, context),
-        Command::Sensitivity { dir } => queries::sensitivity(dir, context),
-        Command::Report { dir, out } => queries::report(dir, out.as_deref(), context),
-        Command::Plot(args) => queries::plot(args),
-        Command::LogDensity { study, at } => fitting::log_density(study, at, context),
+    match command {
+        Command::Calibrate(args) => return fitting::calibrate(args, context).map(Some),
+        Command::Optimize(args) => return fitting::optimize(args, context).map(Some),
+        Command::Resume { dir, iterations } => {
+            return fitting::resume(dir, *iterations, context).map(Some);
+        }
+        _ if context.team.rank() > 0 => {}
+        Command::Example(args) => generate::example(args, context)?,
+        Command::Design(args) => generate::design(args, context)?,
+        Command::Summary { dir, csv } => queries::summary(dir, *csv, context)?,
+        Command::Predict(args) => predicting::predict(args, context)?,
+        Command::Validate(args) => predicting::validate(args, context)?,
+        Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,
+        Command::Report { dir, out } => queries::report(dir, out.as_deref(), context)?,
+        Command::Plot(args) => queries::plot(args, context)?,
+        Command::LogDensity { study, at } => fitting::log_density(study, at, context)?,
     }
+    Ok(None)
 }
 
 /// The ranks of the MPI job, if a launcher started this process.

@@ -6,14 +6,14 @@ use fbc_core::ensure;
 use fbc_core::text::significant;
 
 use super::args::{self, Mixing};
-use super::context::Context;
+use super::context::{Context, Opened};
 use super::queries::warn_of_run;
 use crate::checks::fills_among;
 use crate::config::column_names;
-use crate::folder::{Request, Saved, tables};
+use crate::folder::{Request, tables};
 use crate::nalgebra::DMatrix;
 use crate::table::{self, CsvText, Habits};
-use crate::{Data, Method, PredictOptions, Prediction, Result, Target, Validation, load};
+use crate::{Data, Method, PredictOptions, Prediction, Result, Target, Validation};
 
 impl Mixing {
     fn options(&self) -> PredictOptions {
@@ -63,10 +63,9 @@ fn indices(prediction: &Prediction) -> Vec<f64> {
 }
 
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
-    let saved = Saved::open(&args.mixing.dir)?;
-    let Request { tables: mut columns, aliases, .. } = saved.request().clone();
-    columns.dates = args.dates.or(columns.dates);
-    let fit = saved.into_fit(|_| ())?;
+    let Opened { fit, request } = &*context.open(&args.mixing.dir)?;
+    let Request { tables: mut columns, aliases, .. } = request.clone();
+    (columns.dates, columns.held) = (args.dates.or(columns.dates), context.held.clone());
     let data = fit.model().data();
     let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
     let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
@@ -119,7 +118,7 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
         &prediction,
     ))?;
     context.console.warn(&prediction.warnings);
-    warn_of_run(&fit, context);
+    warn_of_run(fit, context);
     Ok(())
 }
 
@@ -157,7 +156,7 @@ fn further_runs(
 }
 
 pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
-    let fit = load(&args.mixing.dir)?;
+    let fit = &context.open(&args.mixing.dir)?.fit;
     let data = fit.model().data();
     let validation = if args.surrogate {
         fit.validate_surrogate()?
@@ -186,7 +185,7 @@ pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
         note("", &validation, args.mixing.level);
         fit.validate_surrogate().iter().for_each(|own| note("surrogate, ", own, 0.95));
     }
-    warn_of_run(&fit, context);
+    warn_of_run(fit, context);
     Ok(())
 }
 

@@ -7,7 +7,7 @@ use super::context::Context;
 use super::describe;
 use crate::folder::{self, Saved, store, tables};
 use crate::table::CsvText;
-use crate::{Error, Fit, Result, load};
+use crate::{Error, Fit, Result};
 
 /// Repeats what makes the data or the draws untrustworthy, since everything made from them is too.
 pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
@@ -21,10 +21,10 @@ pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
 }
 
 pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<()> {
-    let fit = load(dir)?;
+    let fit = &context.open(dir)?.fit;
     let summary = fit.summary();
     context.console.result(&match (as_csv, fit.run(), fit.optima()) {
-        (false, ..) => describe::fit(&fit, &summary),
+        (false, ..) => describe::fit(fit, &summary),
         (true, None, Some(optima)) => {
             let mut csv = CsvText::new(["parameter", "input", "optimum"]);
             for (name, input, value) in describe::best_values(fit.model(), optima) {
@@ -41,7 +41,7 @@ pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<()>
 }
 
 pub(super) fn sensitivity(dir: &Path, context: &Context) -> Result<()> {
-    let fit = load(dir)?;
+    let fit = &context.open(dir)?.fit;
     let data = fit.model().data();
     let columns = [
         "input",
@@ -64,11 +64,11 @@ pub(super) fn sensitivity(dir: &Path, context: &Context) -> Result<()> {
         csv.end_row();
     }
     context.console.result(&csv.finish())?;
-    warn_of_run(&fit, context);
+    warn_of_run(fit, context);
     Ok(())
 }
 
-pub(super) fn plot(args: &args::Plot) -> Result<()> {
+pub(super) fn plot(args: &args::Plot, context: &Context) -> Result<()> {
     let kind: crate::PlotKind = args.kind.parse()?;
     let is_png = match args
         .out
@@ -81,9 +81,9 @@ pub(super) fn plot(args: &args::Plot) -> Result<()> {
         Some("svg") => false,
         _ => return Err(Error::Input(format!("{} must end in .svg or .png", args.out.display()))),
     };
-    let fit = load(&args.dir)?;
+    let fit = &context.open(&args.dir)?.fit;
     let plot =
-        args.parameter.iter().fold(crate::Plot::new(&fit, kind), |plot, name| plot.parameter(name));
+        args.parameter.iter().fold(crate::Plot::new(fit, kind), |plot, name| plot.parameter(name));
     let plot = args.site.into_iter().fold(plot, crate::Plot::site);
     let plot = args.label.iter().try_fold(plot, |plot, own| match own.split_once('=') {
         Some((column, text)) => Ok(plot.label(column, text)),
@@ -94,12 +94,12 @@ pub(super) fn plot(args: &args::Plot) -> Result<()> {
 
 pub(super) fn report(dir: &Path, out: Option<&Path>, context: &Context) -> Result<()> {
     match out {
-        Some(path) => store::replace(path, crate::report(&load(dir)?)?.as_bytes())?,
+        Some(path) => store::replace(path, crate::report(&context.open(dir)?.fit)?.as_bytes())?,
         None => {
             Saved::open(dir)?;
             // Under the lock, so that no run replaces the fit meanwhile.
             let store = store::Store::open(dir)?;
-            store.commit(&[(folder::REPORT, crate::report(&load(dir)?)?)], &[])?;
+            store.commit(&[(folder::REPORT, crate::report(&context.open(dir)?.fit)?)], &[])?;
         }
     }
     context

@@ -3,12 +3,10 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::console::Console;
-
 static STOP: AtomicBool = AtomicBool::new(false);
 
 /// The first signal asks the work to stop and save. The second ends the process.
-pub(super) fn catch(console: Console) {
+pub(super) fn catch(announce: impl Fn() + Send + 'static) {
     // Without a handler a signal is a kill, which the last checkpoint survives.
     let mut first: Option<Instant> = None;
     let handler = move || {
@@ -17,7 +15,7 @@ pub(super) fn catch(console: Console) {
             std::process::exit(1);
         }
         if !STOP.swap(true, Ordering::SeqCst) {
-            console.note("\nStopping to save. Press Ctrl-C again to quit at once.");
+            announce();
         }
     };
     keeping_ignored_hang_up(|| drop(ctrlc::set_handler(handler)));

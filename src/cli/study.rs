@@ -4,10 +4,10 @@ use fbc_core::ensure;
 
 use super::args::{ColumnFlags, Study};
 use super::context::Context;
-use crate::config::{Kind, Noise, Reading};
+use crate::config::{Kind, Noise, Reading, Runs};
 use crate::folder::{self, journal, store};
 use crate::table::Columns;
-use crate::{Config, Options, Result};
+use crate::{Config, Error, Options, Result};
 
 /// A flag's list, without blanks.
 pub(super) fn filled(words: &[String]) -> Vec<String> {
@@ -57,8 +57,7 @@ impl ColumnFlags {
 
 impl Study {
     pub(super) fn config(&self, context: &Context) -> Result<Config> {
-        let mut config =
-            self.config.as_ref().map_or_else(|| Ok(Config::default()), Config::read)?;
+        let mut config = context.config(self.config.as_deref())?;
         self.columns.apply(&mut config.columns);
         let model = &mut config.model;
         if self.noise_sd.is_some() || self.noise_covariance.is_some() {
@@ -88,7 +87,21 @@ impl Study {
     }
 
     pub(super) fn read(&self, config: &Config, context: &Context) -> Result<(Reading, Options)> {
-        let reading = config.reading(&self.sim, &self.field, true)?;
+        let own = context.own.as_ref();
+        let runs = match (self.sim.as_deref(), own.map_or(&[][..], |own| &own.ranges)) {
+            (Some(path), []) => Runs::Table(path),
+            (None, ranges @ [_, ..]) => Runs::Ranges(ranges),
+            _ => return Err(Error::Input("give either the simulator's runs, or its calibration inputs' `ranges` with a `simulator` or a `surrogate`".into())),
+        };
+        ensure!(
+            own.is_none() || config.model.kind != Some(Kind::Oss),
+            "the on-site model has its own surrogates, and takes no other"
+        );
+        let reading = config.reading(runs, &self.field, true)?;
+        ensure!(
+            own.is_none_or(|own| own.learns) || reading.data.is_scalar(),
+            "a function stands for one response; for several, give a surrogate with `fit` and `predict`"
+        );
         reading.notes.iter().for_each(|note| context.console.note(note));
         // Before the surrogates, which can take minutes.
         context.console.warn(reading.data.warnings());

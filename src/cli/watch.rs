@@ -1,14 +1,12 @@
-//! Progress bars and checkpoints.
+//! Progress and checkpoints.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
-
-use super::console::Console;
-use super::signals;
+use super::console::{Console, Message};
+use super::context::Context;
 use crate::folder::{Writer, journal};
 use crate::{Error, Fit, Monitor, Result, SiteFit, Stage};
 
@@ -16,36 +14,48 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// A stage, when it began, and whether all its parts are done.
+type Current = Option<(Stage, Instant, bool)>;
+
 pub(super) struct Watch {
     console: Console,
-    dir: PathBuf,
+    /// A fit need not be saved where a host keeps it.
+    pub dir: Option<PathBuf>,
     rank: usize,
     /// Only the first member of a team writes the folder. With it goes the time of the next checkpoint.
-    writer: Option<Mutex<(Writer, Instant)>>,
-    bar: Mutex<Option<(Stage, ProgressBar)>>,
+    writer: Mutex<Option<(Writer, Instant)>>,
+    current: Mutex<Current>,
     pub new_site_fits: AtomicUsize,
 }
 
 impl Watch {
-    pub(super) fn new(console: Console, dir: &Path, rank: usize, writer: Option<Writer>) -> Self {
-        signals::catch(console);
-        let writer =
-            writer.map(|writer| Mutex::new((writer, Instant::now() + Duration::from_millis(500))));
-        Self {
-            console,
-            dir: dir.to_owned(),
-            rank,
-            writer,
-            bar: Mutex::new(None),
+    pub(super) fn new(context: &Context, dir: Option<&Path>, writer: Option<Writer>) -> Arc<Self> {
+        context.console.0.begin_work();
+        Arc::new(Self {
+            console: context.console.clone(),
+            dir: dir.map(Path::to_owned),
+            rank: context.team.rank(),
+            writer: Mutex::new(
+                writer.map(|own| (own, Instant::now() + Duration::from_millis(500))),
+            ),
+            current: Mutex::new(None),
             new_site_fits: AtomicUsize::new(0),
-        }
+        })
     }
 
-    /// Writes the fit, then its report.
+    /// Fails if what has been drawn must not be kept.
+    fn check_sound(&self) -> Result<()> {
+        self.console
+            .0
+            .check()
+            .or_else(|error| if error == Error::Interrupted { Ok(()) } else { Err(error) })
+    }
+
+    /// Writes the fit, then its report, and unlocks the folder.
     pub(super) fn finish(&self, fit: &Fit) -> Result<()> {
-        self.end_stage();
-        let Some(writer) = &self.writer else { return Ok(()) };
-        let writer = &mut lock(writer).0;
+        let writer = lock(&self.writer).take();
+        self.check_sound()?;
+        let Some((mut writer, _)) = writer else { return Ok(()) };
         if writer.would_lose_by(fit) {
             self.console.alert("Stopped before the first draw, so the earlier fit is kept.");
             return Err(Error::Interrupted);
@@ -55,16 +65,18 @@ impl Watch {
     }
 
     pub(super) fn end_stage(&self) {
-        self.close(&mut lock(&self.bar));
+        self.close(&mut lock(&self.current));
     }
 
-    fn close(&self, bar: &mut Option<(Stage, ProgressBar)>) {
-        if let Some((stage, bar)) = bar.take() {
-            let seconds = bar.elapsed().as_secs_f64();
-            let done =
-                if Some(bar.position()) == bar.length() { "done in" } else { "stopped after" };
-            bar.finish_and_clear();
-            self.console.note(format_args!("{}: {done} {seconds:.1} s", label(stage)));
+    fn close(&self, current: &mut Current) {
+        if let Some((stage, began, is_done)) = current.take() {
+            let done = if is_done { "done in" } else { "stopped after" };
+            self.console.0.tell(Message::Ended);
+            self.console.note(format_args!(
+                "{}: {done} {:.1} s",
+                label(stage),
+                began.elapsed().as_secs_f64()
+            ));
         }
     }
 }
@@ -79,43 +91,31 @@ fn label(stage: Stage) -> &'static str {
 
 impl Monitor for Watch {
     fn progress(&self, stage: Stage, done: usize, total: usize) -> Result<()> {
-        let mut current = lock(&self.bar);
-        if total > 0 && current.as_ref().is_none_or(|(own, _)| *own != stage) {
+        let mut current = lock(&self.current);
+        if total > 0 && current.is_none_or(|own| own.0 != stage) {
             self.close(&mut current);
-            // indicatif draws on a terminal only.
-            let bar = if self.console.quiet || !self.console.speaks {
-                ProgressBar::hidden()
-            } else {
-                ProgressBar::no_length()
-            };
-            let style = ProgressStyle::with_template("{msg:10} {wide_bar} {pos}/{len}, {eta} left");
-            let bar = bar
-                .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-                .with_message(label(stage));
-            bar.set_position(done as u64);
-            bar.reset_eta();
-            *current = Some((stage, bar));
+            *current = Some((stage, Instant::now(), false));
         }
-        if let Some((_, bar)) = &*current {
-            bar.set_length(total as u64);
-            bar.set_position(done as u64);
+        if let Some(own) = &mut *current {
+            own.2 = done == total;
+            self.console.0.tell(Message::Progress(label(own.0), done, total));
         }
-        if signals::stop_requested() { Err(Error::Interrupted) } else { Ok(()) }
+        self.console.0.check()
     }
 
     fn wants_stop(&self) -> bool {
-        signals::stop_requested()
+        self.console.0.check().is_err()
     }
 
     fn site_fitted(&self, fit: &SiteFit) -> Result<()> {
         self.new_site_fits.fetch_add(1, Ordering::Relaxed);
-        journal::append(&self.dir, self.rank, fit)
+        self.dir.iter().try_for_each(|dir| journal::append(dir, self.rank, fit))
     }
 
     fn checkpoint(&self, fit: &dyn Fn() -> Fit) -> Result<()> {
-        let Some(writer) = &self.writer else { return Ok(()) };
-        let ((writer, due), started) = (&mut *lock(writer), Instant::now());
-        if started >= *due {
+        self.check_sound()?;
+        let started = Instant::now();
+        if let Some((writer, due)) = lock(&self.writer).as_mut().filter(|own| started >= own.1) {
             let fit = fit();
             if !writer.would_lose_by(&fit) {
                 writer.write(&fit)?;

@@ -18,6 +18,17 @@ pub(crate) struct Reading {
     pub aliases: Vec<(String, String)>,
 }
 
+/// A calibration input's name, its ends, and whether it is on a log scale.
+pub type Range = (String, (f64, f64), bool);
+
+/// Where the calibration inputs are learned from.
+#[derive(Clone, Copy)]
+pub(crate) enum Runs<'a> {
+    Table(&'a Path),
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    Ranges(&'a [Range]),
+}
+
 impl Config {
     /// Reads the simulator's and the field's tables, in any form that `docs/tables.md` lists, with
     /// the roles and scales that the settings give. It guesses nothing. The notes say what was
@@ -27,7 +38,7 @@ impl Config {
         sim: impl AsRef<Path>,
         field: impl AsRef<Path>,
     ) -> Result<(Data, Vec<String>)> {
-        self.reading(sim.as_ref(), field.as_ref(), false)
+        self.reading(Runs::Table(sim.as_ref()), field.as_ref(), false)
             .map(|reading| (reading.data, reading.notes))
     }
 
@@ -39,11 +50,11 @@ impl Config {
         sim: impl AsRef<Path>,
         field: impl AsRef<Path>,
     ) -> Result<(Data, Vec<String>)> {
-        self.reading(sim.as_ref(), field.as_ref(), true)
+        self.reading(Runs::Table(sim.as_ref()), field.as_ref(), true)
             .map(|reading| (reading.data, reading.notes))
     }
 
-    pub(crate) fn reading(&self, sim: &Path, field: &Path, guess: bool) -> Result<Reading> {
+    pub(crate) fn reading(&self, sim: Runs<'_>, field: &Path, guess: bool) -> Result<Reading> {
         let (sd, text) = match &self.model.noise_sd {
             Some(Noise::Sd(sd)) => (Some(vec![*sd]), None),
             other => (None, other.as_ref().map(Noise::to_string)),
@@ -59,17 +70,25 @@ impl Config {
                 .chain(&self.columns.log)
                 .chain(&self.columns.categorical)
                 .cloned()
-                .chain(text.clone())
                 .collect(),
             numbered: self.priors.keys().any(is_numbered),
         };
-        let study = table::read_study(
-            sim,
-            field,
-            &self.columns,
-            text.as_deref(),
-            guess.then_some(&guessing),
-        )?;
+        let (study, ranges) = match sim {
+            Runs::Table(sim) => (
+                table::read_study(
+                    sim,
+                    field,
+                    &self.columns,
+                    text.as_deref(),
+                    guess.then_some(&guessing),
+                )?,
+                &[][..],
+            ),
+            Runs::Ranges(ranges) => {
+                let names = ranges.iter().map(|own| own.0.clone()).collect();
+                (table::read_alone(field, &self.columns, text.as_deref(), names)?, ranges)
+            }
+        };
         let Study { response, experimental, calibration, places, aliases, mut notes, .. } = study;
         let (runs, observations) = (study.sim.into_matrix(), study.field.into_matrix());
         let has_layout = study.several.is_some() || self.columns.outputs.is_some();
@@ -80,7 +99,14 @@ impl Config {
                 [&experimental, &calibration],
             )?,
             None => {
-                Data::new(runs, observations)?.with_names(&response, &experimental, &calibration)?
+                let data = match ranges {
+                    [] => Data::new(runs, observations)?,
+                    _ => Data::field_only(
+                        observations,
+                        &ranges.iter().map(|own| own.1).collect::<Vec<_>>(),
+                    )?,
+                };
+                data.with_names(&response, &experimental, &calibration)?
             }
         };
         for (name, unit) in &study.units {
@@ -121,7 +147,9 @@ impl Config {
             _ => places[2].of(rows),
         };
         let (logs, is_open) = self.asked_logs(&data, &aliases)?;
-        for name in logs {
+        for name in
+            logs.into_iter().chain(ranges.iter().filter(|own| own.2).map(|own| own.0.clone()))
+        {
             ensure!(!data.is_categorical(&name), "--log names `{name}`, which is categorical");
             check_positive(&data, &name, locate)?;
             data = data.with_log(&name)?;

@@ -27,7 +27,7 @@ fn settle_within(
     check: impl Fn(&Options) -> Result<()>,
 ) -> Result<Vec<String>> {
     let (runs, mut notes) = (data.sim().nrows() - data.failed_runs(), Vec::new());
-    let is_open = !(options.on_site || options.full);
+    let is_open = options.is_global() && !options.full;
     // All runs as neighbours ask for the modular model too.
     options.modular |= is_open && asked.neighbours.is_some();
     if is_open && !options.is_modular(data) {

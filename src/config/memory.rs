@@ -46,6 +46,8 @@ pub(super) fn check_against(
                 "fewer components",
             )
         }
+        // What a program's own surrogate needs is not known.
+        (false, _) if !options.is_global() => (1.0, 0.0, "fewer chains"),
         (true, _) => (
             8.0 * (runs / sites).powi(2)
                 * (0.53 * components * sites / ranks + threads * surrogate),

@@ -9,13 +9,13 @@ mod sections;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::ops::Range;
+use std::ops::Range as Span;
 use std::path::Path;
 use std::sync::Arc;
 
-#[cfg(feature = "cli")]
-pub(crate) use data::Reading;
 pub(crate) use data::column_names;
+#[cfg(feature = "cli")]
+pub(crate) use data::{Range, Reading, Runs};
 use fbc_core::ensure;
 use fbc_core::team::exchange;
 pub(crate) use priors::truncation;
@@ -82,7 +82,7 @@ impl Config {
         config.options().map(|_| config)
     }
 
-    fn unknown_key(&self) -> Option<(Range<usize>, String)> {
+    fn unknown_key(&self) -> Option<(Span<usize>, String)> {
         let root = toml::de::DeTable::parse(&self.text).ok()?.into_inner();
         let section = |name: &str| root.get(name)?.get_ref().as_table();
         keys::unknown::<Self>(&root)
@@ -91,7 +91,7 @@ impl Config {
             .or_else(|| keys::unknown::<SamplerSection>(section("sampler")?))
     }
 
-    fn error(&self, span: Option<Range<usize>>, reason: impl Display) -> Error {
+    fn error(&self, span: Option<Span<usize>>, reason: impl Display) -> Error {
         let place =
             span.and_then(|span| self.text.get(..span.start)).map_or(String::new(), |before| {
                 let column = before.rsplit('\n').next().unwrap_or_default().chars().count();
@@ -101,7 +101,7 @@ impl Config {
     }
 
     /// Where the file has this prior, or else this quoted text.
-    fn find(&self, name: &str) -> Option<Range<usize>> {
+    fn find(&self, name: &str) -> Option<Span<usize>> {
         let entry = self.priors.get(name).or(self.calibration.get(name)).map(Spanned::span);
         entry.or_else(|| self.text.find(&format!("\"{name}\"")).map(|start| start..start))
     }

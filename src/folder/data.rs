@@ -73,6 +73,9 @@ pub(super) struct Names {
     index: Option<String>,
     pub experimental: Vec<String>,
     pub calibration: Vec<String>,
+    /// Of the calibration inputs, where there are no runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    ranges: Option<Vec<(f64, f64)>>,
     pub known_noise: bool,
     #[serde(default)]
     pub log: Vec<String>,
@@ -104,6 +107,7 @@ impl Names {
             index: data.index().map(str::to_owned),
             experimental: data.experimental().into(),
             calibration: data.calibration().into(),
+            ranges: data.ranges().map(Vec::from),
             known_noise: data.noise_sd().is_some(),
             log: all.iter().filter(|name| data.is_log(name)).cloned().collect(),
             units: each(Data::unit),
@@ -122,13 +126,13 @@ impl Names {
         covariance: Option<&DMatrix<f64>>,
     ) -> Result<Data> {
         let width = field.ncols() - usize::from(self.known_noise);
-        let data = match self.responses.is_empty() {
-            true => Data::new(sim.clone(), field.columns(0, width).into())?.with_names(
-                &self.response,
-                &self.experimental,
-                &self.calibration,
-            )?,
-            false => self.several(sim, field.columns(0, width).into())?,
+        let observations: DMatrix<f64> = field.columns(0, width).into();
+        let named =
+            |data: Data| data.with_names(&self.response, &self.experimental, &self.calibration);
+        let data = match &self.ranges {
+            _ if !self.responses.is_empty() => self.several(sim, observations)?,
+            Some(ranges) => named(Data::field_only(observations, ranges)?)?,
+            None => named(Data::new(sim.clone(), observations)?)?,
         };
         let data = match covariance {
             Some(covariance) => data.with_noise_covariance(covariance)?,

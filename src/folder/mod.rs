@@ -20,10 +20,10 @@ pub use write::save;
 pub(crate) use write::{Writer, check_sites_file, in_the_way};
 
 pub(crate) const MANIFEST: &str = "fit.json";
-const DRAWS: &str = "draws.csv";
+pub(crate) const DRAWS: &str = "draws.csv";
 const SUMMARY: &str = "summary.csv";
-const OPTIMA: &str = "optima.csv";
-const SITES: &str = "sites.csv";
+pub(crate) const OPTIMA: &str = "optima.csv";
+pub(crate) const SITES: &str = "sites.csv";
 pub(crate) const REPORT: &str = "report.html";
 const SIM: &str = "data_sim.csv";
 const FIELD: &str = "data_field.csv";

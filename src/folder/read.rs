@@ -115,24 +115,32 @@ impl Saved {
         found.ok_or_else(|| Error::Input(format!("{} lacks {name}", self.dir.display())))
     }
 
-    /// Rebuilds the model, with options that `adjust` may add a monitor or a team to.
+    /// Rebuilds the model, with options that `adjust` may add a monitor, a team or its own surrogate to.
     pub(crate) fn into_fit(self, adjust: impl FnOnce(&mut Options)) -> Result<Fit> {
         let Manifest { model, priors, columns, sites, direct, custom_parts, .. } = &self.manifest;
         let restore = || {
-            ensure!(!direct, "it calls a simulator");
+            let mut options = model.options(|_, error| error)?;
+            options.site_fits.clone_from(sites);
+            priors.iter().try_for_each(|prior| prior.restore(&mut options))?;
+            adjust(&mut options);
+            let has_own = !(options.is_global() || options.on_site);
+            ensure!(!direct || has_own, "it calls a simulator");
             ensure!(
-                custom_parts.is_empty(),
+                custom_parts.len() <= usize::from(has_own),
                 "it has the custom part {}",
                 custom_parts.join(" and ")
             );
-            let mut options = model.options(|_, error| error)?;
-            options.site_fits.clone_from(sites);
-            priors.iter().try_for_each(|prior| prior.restore(&mut options)).map(|()| options)
+            Ok((options, has_own))
         };
-        let mut options = restore().map_err(|reason| Error::Input(format!(
-            "the model in {} cannot be rebuilt from its files ({reason}); open it from a program, with `fbc::load_with`",
+        let (options, has_own) = restore().map_err(|reason| Error::Input(format!(
+            "the model in {} cannot be rebuilt from its files ({reason}); open it from a program, with `fbc::load_with`, or from Python with its `simulator` or `surrogate`",
             self.dir.display()
         )))?;
+        ensure!(
+            !has_own || *direct || !custom_parts.is_empty(),
+            "the fit in {} was made without a simulator or a surrogate of your own",
+            self.dir.display()
+        );
         let data =
             columns.restore(self.table(SIM)?, self.table(FIELD)?, self.table(COVARIANCE).ok())?;
         let warnings = self
@@ -141,8 +149,13 @@ impl Saved {
             .iter()
             .map(|(code, message)| Warning::new(lasting(code), message));
         let data = data.with_warnings(warnings);
-        adjust(&mut options);
-        self.attach(options.build(data)?)
+        let fit = self.attach(options.build(data)?)?;
+        ensure!(
+            !has_own || has_saved_densities(&fit),
+            "the fit in {} was made with another simulator or surrogate",
+            self.dir.display()
+        );
+        Ok(fit)
     }
 
     fn attach(&self, model: Model) -> Result<Fit> {

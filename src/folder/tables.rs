@@ -43,7 +43,7 @@ fn header<'a>(
     before.iter().copied().chain(names.iter().map(String::as_str)).chain(after.iter().copied())
 }
 
-pub(super) fn draws(run: &Run) -> String {
+pub(crate) fn draws(run: &Run) -> String {
     let last = &["divergent__"][..usize::from(run.can_diverge())];
     let mut csv =
         CsvText::new(header(&[".chain", ".iteration", ".draw", "lp__"], run.names(), last));
@@ -67,14 +67,14 @@ pub(crate) fn summary(summary: &Summary) -> String {
     csv.finish()
 }
 
-pub(super) fn optima(optima: &Optima) -> String {
+pub(crate) fn optima(optima: &Optima) -> String {
     matrix(
         header(&[], optima.names(), &["lp__"]),
         &with_column(optima.points(), optima.log_densities()),
     )
 }
 
-pub(super) fn sites(model: &Model) -> String {
+pub(crate) fn sites(model: &Model) -> String {
     let (data, kernel) = (model.data(), model.options().surrogate_kernel.as_ref());
     let hyperparameters =
         kernel.map(|kernel| kernel.hyperparameters(data.calibration().len())).unwrap_or_default();

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::dates::Order;
+use super::held::Held;
 use super::number::Mark;
 
 /// Which column is what: the `[columns]` section of the configuration.
@@ -50,6 +51,8 @@ pub(crate) struct Columns {
     /// What a file of the noise's standard deviations is relative to.
     #[serde(skip)]
     pub folder: PathBuf,
+    #[serde(skip)]
+    pub held: Held,
 }
 
 /// An array of words or numbers, or one string of them with commas between.
@@ -95,6 +98,7 @@ impl Columns {
             decimal: self.decimal,
             dates: self.dates,
             missing: self.missing.clone(),
+            held: self.held.clone(),
             ..Self::default()
         }
     }

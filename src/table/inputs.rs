@@ -169,41 +169,64 @@ pub(crate) struct Sites {
 /// Every column but those of text without repeats and those to be ignored. Every value is finite.
 pub(crate) fn read_all(path: &Path, columns: &Columns) -> Result<Sites> {
     let mut table = Table::open(path, columns, &columns.ignore)?;
-    table.require(&columns.categorical, "which --categorical names")?;
-    let is_asked = |table: &Table, column: usize| {
-        names::find(&table.names[column], &columns.categorical).is_some()
-    };
-    for (column, content) in table.contents().into_iter().enumerate().rev() {
-        let is_category = || table.repeating(column).is_some() || is_asked(&table, column);
-        if content == Content::Text && table.names.len() > 1 && !is_category() {
-            table.leave_out(column, "which holds text");
-        }
-    }
+    table.leave_out_text(0, &columns.categorical)?;
     if !table.has_header {
         table.names = names::numbered("x", table.names.len());
     }
-    for name in &columns.ignore {
-        let column = names::find(name, &table.names)
-            .ok_or_else(|| table.lacks(name, "which --ignore names"))?;
-        table.leave_out(column, "as it is to be ignored");
-    }
-    let labels = |(column, content): (usize, Content)| {
-        (content == Content::Text || is_asked(&table, column)).then(|| table.labels(column))?
-    };
-    let labels: Vec<_> = table.contents().into_iter().enumerate().map(labels).collect();
-    let kind = |column: usize| match &labels[column] {
-        Some(labels) => Ok((column, Kind::Level(labels))),
-        None => table.calendar(column).map(|own| (column, own.map_or(Kind::Input, Kind::Date))),
-    };
-    let wanted = (0..labels.len()).map(kind).collect::<Result<Vec<_>>>()?;
-    let numbers = table.read(&wanted)?;
-    let spelling = |own: &(usize, Kind<'_>)| match own.1 {
-        Kind::Date(calendar) => Spelling::Dates(calendar.origin.spelled(false)),
-        Kind::Level(labels) => Spelling::Labels(labels.to_vec()),
-        _ => Spelling::Numbers,
-    };
-    let spellings = wanted.iter().map(spelling).collect();
+    table.leave_out_named(&columns.ignore)?;
+    let (spellings, numbers) = table.read_spelled(0, &columns.categorical)?;
     Ok(Sites { notes: table.notes().collect(), names: table.names, spellings, numbers })
+}
+
+impl Table {
+    pub(super) fn leave_out_named(&mut self, ignored: &[String]) -> Result<()> {
+        for name in ignored {
+            let column = names::find(name, &self.names)
+                .ok_or_else(|| self.lacks(name, "which --ignore names"))?;
+            self.leave_out(column, "as it is to be ignored");
+        }
+        Ok(())
+    }
+
+    /// Leaves out the columns from `first` on that hold text without repeats, and were not `asked` to be categorical.
+    pub(super) fn leave_out_text(&mut self, first: usize, asked: &[String]) -> Result<()> {
+        self.require(asked, "which --categorical names")?;
+        for (column, content) in self.contents().into_iter().enumerate().skip(first).rev() {
+            let is_category = || {
+                self.repeating(column).is_some()
+                    || names::find(&self.names[column], asked).is_some()
+            };
+            if content == Content::Text && self.names.len() > 1 && !is_category() {
+                self.leave_out(column, "which holds text");
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads every column: so many `responses`, and then inputs of the kind that they show.
+    pub(super) fn read_spelled(
+        &mut self,
+        responses: usize,
+        asked: &[String],
+    ) -> Result<(Vec<Spelling>, Numbers)> {
+        let labels = |(column, content): (usize, Content)| {
+            (content == Content::Text || names::find(&self.names[column], asked).is_some())
+                .then(|| self.labels(column))?
+        };
+        let labels: Vec<_> = self.contents().into_iter().enumerate().map(labels).collect();
+        let kind = |column: usize| match &labels[column] {
+            _ if column < responses => Ok((column, Kind::Response)),
+            Some(labels) => Ok((column, Kind::Level(labels))),
+            None => self.calendar(column).map(|own| (column, own.map_or(Kind::Input, Kind::Date))),
+        };
+        let wanted = (0..labels.len()).map(kind).collect::<Result<Vec<_>>>()?;
+        let spelling = |own: &(usize, Kind<'_>)| match own.1 {
+            Kind::Date(calendar) => Spelling::Dates(calendar.origin.spelled(false)),
+            Kind::Level(labels) => Spelling::Labels(labels.to_vec()),
+            _ => Spelling::Numbers,
+        };
+        Ok((wanted.iter().map(spelling).collect(), self.read(&wanted)?))
+    }
 }
 
 /// Finds columns by name, or by position in a table without a header.

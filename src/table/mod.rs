@@ -4,9 +4,11 @@
 //! `split`), its first rows show where the names and the data are (`header`, `units`, `layout`), and
 //! the wanted columns become numbers (`decimal`, `number`, `dates`, `calendar`, `levels`, `values`). `inputs`
 //! and `study` decide which columns are wanted, the latter through `outputs`, `linking` and `settle`, which
-//! calls on `aside`, `position`, `response` and `roles`. `several` does that for several responses, and
+//! calls on `aside`, `position`, `response` and `roles`. `several` does that for several responses, `alone` for
+//! observations without runs, and
 //! `noise` and `covariance` read what is known of the errors.
 
+mod alone;
 mod aside;
 mod calendar;
 mod categories;
@@ -17,6 +19,7 @@ mod decimal;
 mod decode;
 mod delimiter;
 mod header;
+mod held;
 mod inputs;
 mod layout;
 mod levels;
@@ -41,10 +44,12 @@ mod values;
 mod write;
 mod xlsx;
 
+pub(crate) use alone::read_alone;
 pub(crate) use aside::Guessing;
 pub(crate) use columns::Columns;
 pub(crate) use covariance::read_covariance;
 pub(crate) use dates::{Order, spell_days};
+pub(crate) use held::Held;
 pub(crate) use inputs::{Habits, Spelling, read_all, read_inputs, read_points, read_runs};
 pub(crate) use names::{counted, find as find_name};
 pub(crate) use several::{Several, read_further, snapped};

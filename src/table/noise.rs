@@ -31,6 +31,23 @@ pub(crate) struct Cells {
     pub(super) all: Vec<Cell>,
 }
 
+impl Cells {
+    /// Of one response. `columns` are its own and the inputs', which `observations` were read from.
+    pub(super) fn of_scalar(field: &Table, columns: &[usize], observations: &Numbers) -> Self {
+        let named = |&column: &usize| (field.names[column].clone(), field.places[column]);
+        let cell = |(row, values): (usize, &[f64])| {
+            let is_given = !values[0].is_nan();
+            Cell { row, strip: 0, response: 0, is_given, is_used: is_given }
+        };
+        Self {
+            strips: vec![named(&columns[0])],
+            keys: columns[1..].iter().map(named).collect(),
+            rows: observations.rows,
+            all: observations.values.chunks(observations.columns).enumerate().map(cell).collect(),
+        }
+    }
+}
+
 /// A column of standard deviations, and the place on a curve that it is for, unless it is for all.
 pub(super) type Sds = (Option<f64>, Vec<f64>);
 
@@ -51,6 +68,7 @@ impl Known {
     pub fn new(text: Option<&str>, field: &Table, columns: &Columns) -> Self {
         let Some(text) = text else { return Self::default() };
         let (path, is_column) = (columns.folder.join(text), !field.named(text).is_empty());
+        let is_held = columns.held.get(&path).is_some();
         let sd = |text: &str| {
             text.trim().parse().map_or_else(|_| Sd::Column(text.trim().into()), Sd::Number)
         };
@@ -64,7 +82,7 @@ impl Known {
             rest = after.get(end + 1..).unwrap_or_default();
         }
         match each.is_empty() {
-            true if !is_column && path.exists() && !path.is_dir() => {
+            true if is_held || (!is_column && path.exists() && !path.is_dir()) => {
                 Self { each, file: Some((path, columns.for_other_tables())) }
             }
             true => Self { each: vec![(None, Sd::Column(text.into()))], file: None },

@@ -33,7 +33,8 @@ impl Source {
     pub fn open(path: &Path, columns: &Columns) -> Result<Self> {
         let file = path.display().to_string();
         let refuse = |reason: String| Error::Input(format!("{file}: {reason}"));
-        let bytes = read_bytes(path).map_err(refuse)?;
+        let held = columns.held.get(path).map(|text| Ok(text.as_bytes().to_vec()));
+        let bytes = held.unwrap_or_else(|| read_bytes(path)).map_err(refuse)?;
         let worksheet = bytes.starts_with(b"PK\x03\x04");
         let (text, notes, delimiter) = if worksheet {
             let (text, notes) = xlsx::to_text(&bytes, columns.sheet.as_deref()).map_err(refuse)?;

@@ -10,7 +10,7 @@ use super::calendar::Calendar;
 use super::categories::{Category, categories};
 use super::layout::{Table, headings};
 use super::names::{self, counted, list};
-use super::noise::{Cell, Cells, Known};
+use super::noise::{Cells, Known};
 use super::settle::settle;
 use super::several::{self, Several};
 use super::source::Source;
@@ -240,17 +240,7 @@ pub(super) fn read_columns(
         let note = ignored(table, wanted);
         table.source.notes.extend(note);
     }
-    let named = |&column: &usize| (field.names[column].clone(), field.places[column]);
-    let cell = |(row, values): (usize, &[f64])| {
-        let is_given = !values[0].is_nan();
-        Cell { row, strip: 0, response: 0, is_given, is_used: is_given }
-    };
-    let cells = Cells {
-        strips: vec![named(&roles.field[0])],
-        keys: roles.field[1..].iter().map(named).collect(),
-        rows: observations.rows,
-        all: observations.values.chunks(observations.columns).enumerate().map(cell).collect(),
-    };
+    let cells = Cells::of_scalar(field, &roles.field, &observations);
     let of_runs = Place::new(&sim.source, runs.lines.clone());
     Ok(Study {
         response: roles.names[0].clone(),
@@ -289,7 +279,7 @@ fn check_variation(sim: &Table, runs: &Numbers, names: &[String]) -> Result<()> 
     Ok(())
 }
 
-fn summary(table: &Table, numbers: &Numbers, noun: &str) -> String {
+pub(super) fn summary(table: &Table, numbers: &Numbers, noun: &str) -> String {
     let responses = numbers.values.iter().step_by(numbers.columns);
     let rows = format!("{}: {}", table.source.file, counted(numbers.rows, noun));
     match responses.filter(|value| value.is_nan()).count() {

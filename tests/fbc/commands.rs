@@ -192,3 +192,27 @@ fn a_plot_takes_other_text_for_an_axis() {
     desk.refused("plot fit --kind fits --label hh=up --out fits.svg", "no column `hh`");
     desk.refused("plot fit --kind fits --label up --out fits.svg", "NAME=TEXT");
 }
+
+#[test]
+fn messages_in_json_have_an_object_on_each_line() {
+    let desk = Desk::with_example("ball");
+    let objects = |args: &str| -> Vec<serde_json::Value> {
+        let said = desk.run(&format!("{args} --messages json")).err;
+        said.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    };
+    let all = objects(&format!("calibrate {DATA} {QUICK} --out fit"));
+    let last = |kind: &str| all.iter().rfind(|own| own["kind"] == kind).unwrap();
+    assert!(last("note")["message"].as_str().unwrap().starts_with("Saved in fit"));
+    assert!(all.iter().any(|own| own["kind"] == "warning" && own["code"] == "ess"));
+    assert!(
+        last("progress")["stage"] == "sampling"
+            && last("progress")["done"] == 720
+            && last("progress")["total"] == 720
+    );
+    assert!(objects("summary fit --quiet").iter().all(|own| own["kind"] == "warning"));
+    let refusal = &objects("summary nowhere")[0];
+    assert!(
+        refusal["kind"] == "error"
+            && refusal["message"].as_str().unwrap().starts_with("nowhere holds no fit")
+    );
+}

@@ -180,6 +180,11 @@ impl Data {
         &self.warnings
     }
 
+    /// The ranges of the calibration inputs, if the data are [observations alone](Self::field_only).
+    pub fn ranges(&self) -> Option<&[(f64, f64)]> {
+        self.ranges.as_deref()
+    }
+
     /// The simulator's table, failed runs included.
     pub fn sim(&self) -> &DMatrix<f64> {
         &self.sim

@@ -49,7 +49,7 @@ impl Options {
     }
 
     /// Whether its surrogate is the built-in process over all inputs.
-    pub(super) fn is_global(&self) -> bool {
+    pub fn is_global(&self) -> bool {
         !self.on_site
             && self.surrogate.is_none()
             && self.simulator.is_none()

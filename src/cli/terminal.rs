@@ -1,0 +1,117 @@
+//! The terminal. Unlike `println!`, nothing here panics when a pipe closes.
+
+use std::io::{self, ErrorKind, Write};
+use std::sync::{Mutex, PoisonError};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+
+use super::args::Messages;
+use super::console::{Host, Message, printable};
+use super::signals;
+use crate::{Error, Result};
+
+/// How this process writes to standard error.
+#[derive(Clone, Copy)]
+pub(super) struct Voice {
+    pub quiet: bool,
+    /// Whether it is the one that talks: the only one, or the first of a team.
+    pub speaks: bool,
+    pub form: Messages,
+}
+
+impl Voice {
+    pub(super) fn fail(self, error: &Error) {
+        let message = printable(&error.to_string());
+        self.write(format!("error: {message}"), json!({ "kind": "error", "message": message }));
+    }
+
+    fn say(self, message: &Message) {
+        match message {
+            Message::Note(_) | Message::Progress(..) if self.quiet => {}
+            Message::Note(line) | Message::Alert(line) => {
+                self.write(line.clone(), json!({ "kind": "note", "message": line }))
+            }
+            Message::Warning(own) => self.write(
+                format!("warning: {own} [{}]", own.code()),
+                json!({ "kind": "warning", "code": own.code(), "message": own.to_string() }),
+            ),
+            Message::Progress(stage, done, total) if self.form == Messages::Json => {
+                self.write(
+                    String::new(),
+                    json!({ "kind": "progress", "stage": stage, "done": done, "total": total }),
+                );
+            }
+            Message::Progress(..) | Message::Ended => {}
+        }
+    }
+
+    fn write(self, text: String, object: serde_json::Value) {
+        if self.speaks {
+            let line = if self.form == Messages::Json { object.to_string() } else { text };
+            let _ = writeln!(io::stderr(), "{line}");
+        }
+    }
+}
+
+pub(super) struct Terminal {
+    voice: Voice,
+    bar: Mutex<Option<ProgressBar>>,
+}
+
+impl Terminal {
+    pub(super) fn new(voice: Voice) -> Self {
+        Self { voice, bar: Mutex::new(None) }
+    }
+}
+
+/// indicatif draws on a terminal only.
+fn bar(stage: &'static str, done: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg:10} {wide_bar} {pos}/{len}, {eta} left");
+    let bar =
+        ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let bar = bar.with_message(stage).with_position(done as u64);
+    bar.reset_eta();
+    bar
+}
+
+impl Host for Terminal {
+    fn result(&self, text: &str) -> Result<()> {
+        let (mut out, text) = (io::stdout().lock(), if self.voice.speaks { text } else { "" });
+        match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(Error::System(format!("cannot write the result: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn tell(&self, message: Message) {
+        let (voice, mut shown) =
+            (self.voice, self.bar.lock().unwrap_or_else(PoisonError::into_inner));
+        match message {
+            Message::Progress(stage, done, total)
+                if voice.speaks && !voice.quiet && voice.form == Messages::Text =>
+            {
+                let bar = shown.get_or_insert_with(|| bar(stage, done));
+                bar.set_length(total as u64);
+                bar.set_position(done as u64);
+            }
+            Message::Ended => shown.take().iter().for_each(ProgressBar::finish_and_clear),
+            _ => voice.say(&message),
+        }
+    }
+
+    fn begin_work(&self) {
+        let voice = self.voice;
+        signals::catch(move || {
+            voice.say(&Message::Note(
+                "\nStopping to save. Press Ctrl-C again to quit at once.".into(),
+            ))
+        });
+    }
+
+    fn check(&self) -> Result<()> {
+        if signals::stop_requested() { Err(Error::Interrupted) } else { Ok(()) }
+    }
+}
