@@ -54,13 +54,13 @@ fn exact_draws_stay_exact_on_a_ridge_that_no_flow_follows() {
         (Formula(2, |x: &[f64]| gaussian(&ridge(0.05)(x))), Blocked::default());
     let (mut rng, mut point) = (fbc_core::stream(1, 0), [0.0; 2]);
     let mut chain = sampler.start(&density, &point, 300, &mut rng).unwrap();
-    (0..300).for_each(|iteration| drop(chain.step(&mut point, iteration, &mut rng).unwrap()));
+    (0..300).for_each(|iteration| _ = chain.step(&mut point, iteration, &mut rng).unwrap());
     let mut moved = 0;
     let mut trial = |_| {
         let [along, across] = [(); 2].map(|()| fbc_core::internal::gaussian(&mut rng));
         point = [along, (3.0 * along).sin() + 0.05 * across];
         chain.relocate(&point).unwrap();
-        (300..305).for_each(|iteration| drop(chain.step(&mut point, iteration, &mut rng).unwrap()));
+        (300..305).for_each(|iteration| _ = chain.step(&mut point, iteration, &mut rng).unwrap());
         moved += usize::from(point[0] != along);
         ridge(0.05)(&point)
     };
