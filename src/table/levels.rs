@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::layout::Table;
 use super::limits::SAMPLE_ROWS;
-use super::names::{excerpt, list};
+use super::names::{excerpt, list, tidy};
 use super::number::{self, rough_value};
 
 /// A cell as a label, or `None` if it is missing. `304` and `304.0` are one level.
@@ -13,7 +13,7 @@ fn label(text: &str) -> Option<String> {
         // A treatment that was not applied is a level like any other.
         _ if number::is_missing(text) && !text.eq_ignore_ascii_case("none") => None,
         _ if number::is_number(text) => Some(rough_value(text).to_string()),
-        _ => Some(text.split_whitespace().collect::<Vec<_>>().join(" ")),
+        _ => Some(tidy(&text.replace("\"\"", "\""))),
     }
 }
 

@@ -9,7 +9,7 @@ pub(super) fn from_cell(cell: &Cell<'_>) -> String {
 }
 
 /// A name without stray spaces, or the apostrophe that keeps it from being a formula.
-fn tidy(name: &str) -> String {
+pub(super) fn tidy(name: &str) -> String {
     let name = name.trim();
     let name = name.strip_prefix('\'').filter(|n| n.starts_with(FORMULA_STARTS)).unwrap_or(name);
     name.split_whitespace().collect::<Vec<_>>().join(" ")

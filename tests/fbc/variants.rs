@@ -170,6 +170,17 @@ fn categories_are_read_modelled_and_printed_by_their_labels() {
 }
 
 #[test]
+fn labels_with_quotes_or_like_formulas_are_read_back_from_a_result() {
+    let desk = Desk::empty();
+    write_woods(&desk, ["=oak", "\"pine, 2\"\"\"", "ash"]);
+    desk.ok(&format!("calibrate {DATA} --modular {QUICK} --out fit"));
+    let first = desk.ok("predict fit --at field.csv").out;
+    assert!(first.contains(",\"pine, 2\"\"\",") && first.contains(",'=oak,"), "{first}");
+    desk.write("at.csv", &first);
+    assert_eq!(desk.ok("predict fit --at at.csv").out, first);
+}
+
+#[test]
 fn every_variant_is_saved_and_resumes_as_if_unbroken() {
     let desk = Desk::with_example("toy --runs 30");
     let text = "[model]\nkind = 'oss'\ndiscrepancy = 'scaled-gp'\nlambda_z = 2\nnoise = 'student-t'\nnoise_df = 6\nconstraints = [\"u2 <= 0.2 * u1\"]";
