@@ -122,6 +122,16 @@ fn fit(
 
 pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -> Result<Opened> {
     let team = &*context.team;
+    if let Some(Opened { fit, request }) = context.opened.as_deref() {
+        let watch = Watch::new(context, None, None);
+        return go_on(
+            Ok(fit.clone().with_monitor(watch.clone())),
+            request.clone(),
+            iterations,
+            &watch,
+            context,
+        );
+    }
     let opened = Saved::open(dir).and_then(|saved| {
         let request = saved.request().clone();
         let writer = (team.rank() == 0)
@@ -131,9 +141,25 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
     });
     let (saved, request, writer) = conclude(team, opened)?;
     let watch = Watch::new(context, Some(dir), writer);
-    let result = saved.into_fit(|options| context.equip(options, &watch)).and_then(|fit| {
+    go_on(
+        saved.into_fit(|options| context.equip(options, &watch)),
+        request,
+        iterations,
+        &watch,
+        context,
+    )
+}
+
+fn go_on(
+    fit: Result<Fit>,
+    request: Request,
+    iterations: Option<usize>,
+    watch: &Watch,
+    context: &Context,
+) -> Result<Opened> {
+    let result = fit.and_then(|fit| {
         let run = fit.run().ok_or_else(|| {
-            Error::Input(format!("{} holds an optimum, and no run to resume", dir.display()))
+            Error::Input(format!("{} holds an optimum, and no run to resume", watch.dir.as_deref().unwrap_or(Path::new("the fit")).display()))
         })?;
         ensure!(
             context.seed.is_none_or(|seed| seed == run.seed()),
@@ -153,7 +179,7 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
         )))?;
         fit.resume(&*request.sampler.sampler(name), iterations)
     });
-    Ok(Opened { fit: deliver(result, &watch, context)?, request })
+    Ok(Opened { fit: deliver(result, watch, context)?, request })
 }
 
 /// Saves and prints a fit, or says how to go on.

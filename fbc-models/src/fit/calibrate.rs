@@ -61,9 +61,9 @@ impl Model {
     ) -> Result<Fit> {
         let fit = |run: Run| Fit { model: self.clone(), run: Some(run), optima: optima.cloned() };
         self.side_by_side(|team| {
-            let stop = || self.parts().workers.wants_stop();
+            let stop = self.options().stop();
             let mut runner =
-                Runner::new(self, sampler).team(team).stop_when(&stop).monitor(|run| {
+                Runner::new(self, sampler).team(team).stop_when(&*stop).monitor(|run| {
                     let Some(monitor) = self.options().monitor() else { return Ok(()) };
                     let (done, total) = run.progress();
                     monitor.checkpoint(&|| fit(run.clone()))?;

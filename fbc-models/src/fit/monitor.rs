@@ -65,6 +65,15 @@ impl Options {
     }
 }
 
+impl Fit {
+    /// The same fit, whose [`resume`](Self::resume) reports to `monitor` and no longer to its model's.
+    #[must_use]
+    pub fn with_monitor(mut self, monitor: Arc<dyn Monitor>) -> Self {
+        Arc::make_mut(&mut self.model.options).set_monitor(monitor);
+        self
+    }
+}
+
 impl<M> Builder<M> {
     /// Reports the progress of building, optimising and sampling to `monitor`.
     pub fn monitor(self, monitor: Arc<dyn Monitor>) -> Self {

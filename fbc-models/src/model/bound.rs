@@ -20,7 +20,7 @@ use crate::posterior::{Composition, Density, Evaluator, Parameter, Parameters};
 #[derive(Clone)]
 pub struct Model {
     pub(crate) density: Density,
-    pub(super) options: Arc<Options>,
+    pub(crate) options: Arc<Options>,
     pub(super) warnings: Arc<[Warning]>,
 }
 

@@ -124,7 +124,7 @@ impl Options {
     }
 
     /// Members of a team must make the same calls, so they stop only where they report.
-    pub(super) fn stop(&self) -> Stop {
+    pub(crate) fn stop(&self) -> Stop {
         let listener = self.listener.clone().filter(|_| self.team.size() == 1);
         Arc::new(move || listener.as_ref().is_some_and(|own| own.wants_stop()))
     }
