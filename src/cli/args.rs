@@ -81,6 +81,17 @@ pub(super) enum Command {
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
+    /// Copy a fit folder as it stands, even while its run goes on
+    Copy {
+        /// A fit folder
+        dir: PathBuf,
+        /// The folder to write
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+        /// Replace a fit that is there
+        #[arg(long)]
+        force: bool,
+    },
     /// Print the log-likelihood and log prior at given parameter values
     LogDensity {
         #[command(flatten)]

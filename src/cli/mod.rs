@@ -79,6 +79,7 @@ fn run(command: &Command, context: &Context) -> Result<Option<Opened>> {
         Command::Validate(args) => predicting::validate(args, context)?,
         Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,
         Command::Report { dir, out } => queries::report(dir, out.as_deref(), context)?,
+        Command::Copy { dir, out, force } => queries::copy(dir, out, *force, context)?,
         Command::Plot(args) => queries::plot(args, context)?,
         Command::LogDensity { study, at } => fitting::log_density(study, at, context)?,
     }

@@ -107,3 +107,13 @@ pub(super) fn report(dir: &Path, out: Option<&Path>, context: &Context) -> Resul
         .note(format_args!("Open {}", out.unwrap_or(&dir.join(folder::REPORT)).display()));
     Ok(())
 }
+
+pub(super) fn copy(dir: &Path, out: &Path, force: bool, context: &Context) -> Result<()> {
+    // A run removes its report when it goes on, so one that is there before and after is this fit's.
+    let report =
+        || store::read(dir, folder::REPORT).ok().and_then(|own| String::from_utf8(own).ok());
+    let (before, opened) = (report(), context.open(dir)?);
+    let report = report().filter(|own| Some(own) == before.as_ref());
+    opened.save(out, force, false)?;
+    report.map_or(Ok(()), |own| store::Store::open(out)?.commit(&[(folder::REPORT, own)], &[]))
+}

@@ -18,7 +18,7 @@ pub(crate) fn exists(dir: &Path, name: &str) -> bool {
     dir.join(COMMIT).join(name).exists() || dir.join(name).exists()
 }
 
-pub(super) fn read(dir: &Path, name: &str) -> io::Result<Vec<u8>> {
+pub(crate) fn read(dir: &Path, name: &str) -> io::Result<Vec<u8>> {
     fs::read(dir.join(COMMIT).join(name)).or_else(|_| fs::read(dir.join(name)))
 }
 

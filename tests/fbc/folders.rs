@@ -115,3 +115,17 @@ fn assert_open(format: &str, folders: &[(&str, &str)]) {
         assert_eq!(header(&desk.read("again/draws.csv")), header(&before));
     }
 }
+
+#[test]
+fn a_copy_has_the_same_files_and_replaces_a_fit_only_by_force() {
+    let desk = Desk::with_example("toy --runs 20 --sites 4");
+    desk.ok(&format!("calibrate {DATA} {QUICK} --model oss --starts 4 --out fit"));
+    desk.ok("copy fit --out again");
+    for file in std::fs::read_dir(desk.path("fit")).unwrap() {
+        let name = file.unwrap().file_name().into_string().unwrap();
+        assert!(desk.read(&format!("fit/{name}")) == desk.read(&format!("again/{name}")), "{name}");
+    }
+    desk.refused("copy fit --out again", "already holds a fit");
+    desk.ok("copy fit --out fit --force");
+    assert!(desk.read("fit/report.html") == desk.read("again/report.html"));
+}
