@@ -1,0 +1,68 @@
+"""A fit as ArviZ has it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import _native
+from ._own import Own, using
+
+
+def to_arviz(
+    draws: pd.DataFrame, fit: _native.Fit, own: Own | None, predictive: int | None, seed: int
+) -> Any:
+    try:
+        import arviz
+    except ImportError as error:
+        raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
+    if draws.empty:
+        raise ValueError("the fit has no draws yet; resume it first")
+    chains = int(draws[".chain"].max())
+    columns = {str(name): own.to_numpy().reshape(chains, -1) for name, own in draws.items()}
+    length = columns[".draw"].shape[1]
+    stats = {"lp": columns.pop("lp__")}
+    if "divergent__" in columns:
+        stats["diverging"] = columns.pop("divergent__") > 0
+
+    names, responses, rows, values = fit.observed()
+    among = {name: np.equal(responses, k) for k, name in enumerate(names) if k in responses}
+    groups = {
+        "posterior": {name: own.astype(float) for name, own in columns.items() if name[0] != "."},
+        "sample_stats": stats,
+        "observed_data": {name: np.frombuffer(values)[mask] for name, mask in among.items()},
+    }
+    if predictive is not None and predictive < 0:
+        raise ValueError(f"predictive must be 0 or more, not {predictive}")
+    count = (
+        max(fit.affordable(len(draws)) // chains, 1)
+        if predictive is None
+        else min(predictive, length)
+    )
+    if count:
+        with using(own) as part:
+            again = np.frombuffer(fit.replicate(chains * count, seed, part)).reshape(
+                chains, count, -1
+            )
+        groups["posterior_predictive"] = {name: again[:, :, mask] for name, mask in among.items()}
+
+    layout = {
+        "dims": {name: [f"{name}_row"] for name in among},
+        "coords": {f"{name}_row": np.array(rows)[mask] for name, mask in among.items()},
+    }
+    # A response may share its name with a parameter, so each group is made alone.
+    sets = {name: _dataset(arviz, name, own, layout) for name, own in groups.items()}
+    if count:
+        kept = np.arange(count) * length // count
+        sets["posterior_predictive"] = sets["posterior_predictive"].assign_coords(draw=kept)
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**sets)
+    return type(arviz.from_dict({})).from_dict(sets)
+
+
+def _dataset(arviz: Any, group: str, values: dict[str, Any], layout: dict[str, Any]) -> Any:
+    keywords = dict(layout) if group in ("observed_data", "posterior_predictive") else {}
+    if group == "observed_data":
+        keywords["default_dims" if arviz.__version__.startswith("0.") else "sample_dims"] = []
+    attrs = {"inference_library": "fbc", "inference_library_version": _native.VERSION}
+    return arviz.dict_to_dataset(values, attrs=attrs, **keywords)

@@ -1,0 +1,39 @@
+"""One run of the command."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from . import _native
+from ._flags import command_line
+from ._messages import FbcWarning, Listener
+from ._own import Own, using
+from ._types import Path
+
+
+@dataclass(frozen=True)
+class Outcome:
+    text: str
+    fit: _native.Fit | None
+    warnings: list[FbcWarning]
+
+
+def call(
+    command: str,
+    flags: Mapping[str, Any],
+    *operands: Path,
+    fit: _native.Fit | None = None,
+    own: Own | None = None,
+    warns: bool = True,
+) -> Outcome:
+    """Run a command. `fit` stands for its folder."""
+    words, texts = command_line(command, flags)
+    words += ["--", *map(os.fspath, operands), *(["fit"] if fit else [])]
+    listener = Listener(bool(flags.get("quiet")), warns)
+    try:
+        with using(own) as part:
+            text, made = _native.run(words, texts, fit, part, listener)
+    finally:
+        listener.ended()
+    return Outcome(text, made, list(dict.fromkeys(listener.warnings)))

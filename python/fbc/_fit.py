@@ -1,0 +1,146 @@
+"""A fit, and the commands that read one."""
+
+import base64
+import html
+import os
+import pathlib
+from collections.abc import Mapping
+from contextlib import suppress
+from tempfile import TemporaryDirectory
+from typing import Any, Unpack
+
+import pandas as pd
+
+from . import _types as kinds
+from ._arviz import to_arviz
+from ._call import Outcome, call
+from ._figure import Figure
+from ._flags import check_keywords
+from ._messages import FbcWarning
+from ._own import Own, using
+from ._tables import from_text
+from ._types import Path, Table
+
+
+class Fit:
+    """A model with its posterior draws or its optima, from `calibrate`, `optimize` or `load`.
+
+    It prints as the command's summary, with the verdict. `warnings` has its doubts.
+    """
+
+    def __init__(self, outcome: Outcome, own: Own | None) -> None:
+        assert outcome.fit is not None
+        self._native, self._text, self._own = outcome.fit, outcome.text, own
+        self.warnings: list[FbcWarning] = outcome.warnings
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The table draws.csv: a row for each draw, and a column for each free parameter."""
+        return self._table("draws.csv", "this fit is an optimum, and has no draws")
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        """The table optima.csv: where each start of the optimisation ended, the best first."""
+        return self._table("optima.csv", "only `optimize` and on-site models keep optima")
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The table sites.csv: each on-site surrogate, and how well it predicts."""
+        return self._table("sites.csv", "only an on-site model has a table of sites")
+
+    def summary(self) -> pd.DataFrame:
+        """The table summary.csv, or for an optimum each parameter's best value."""
+        text = self._call("summary", {"csv": True}, warns=False).text
+        return from_text(text, labels=["parameter", "input"])
+
+    def predict(self, at: Table | None = None, **flags: Unpack[kinds.Predict]) -> pd.DataFrame:
+        """Predict at a table of experimental inputs: those, then `pred`, `se`, `lwr` and `upr`."""
+        check_keywords(flags, kinds.Predict)
+        return self._read(self._call("predict", {"quiet": True, "at": at, **flags}).text)
+
+    def validate(self, **flags: Unpack[kinds.Validate]) -> pd.DataFrame:
+        """Predict each observation with its site left out, or with `surrogate` each run."""
+        check_keywords(flags, kinds.Validate)
+        return self._read(self._call("validate", flags).text)
+
+    def sensitivity(self, **flags: Unpack[kinds.Common]) -> pd.DataFrame:
+        """The surrogate's Sobol indices, with their 95% intervals."""
+        check_keywords(flags, kinds.Common)
+        return from_text(self._call("sensitivity", flags).text, labels=["response", "input"])
+
+    def plot(self, kind: str = "density", **flags: Unpack[kinds.Plot]) -> Figure:
+        """A picture: density, trace, fits, discrepancy, pairs, residuals, validation or optima.
+
+        An on-site fit also has profile and surrogates, and one of several responses has basis.
+        """
+        check_keywords(flags, kinds.Plot)
+        return Figure(lambda path: self._call("plot", {"kind": kind, "out": path, **flags}))
+
+    def report(self, path: Path) -> None:
+        """Write the report, one HTML file with the verdict, the tables and the plots."""
+        self._call("report", {"out": path, "quiet": True})
+
+    def resume(self, iterations: int | None = None, **flags: Unpack[kinds.Common]) -> "Fit":
+        """A new fit whose run is finished, or lengthened to a total of `iterations`."""
+        check_keywords(flags, kinds.Common)
+        return Fit(self._call("resume", {"iterations": iterations, **flags}), self._own)
+
+    def save(self, folder: Path, force: bool = False) -> None:
+        """Write the fit folder, which the command and R open too. `force` replaces a fit there."""
+        self._save(folder, force, with_report=True)
+
+    def to_arviz(self, predictive: int | None = None, seed: int = 1) -> Any:
+        """An `InferenceData` for ArviZ 0.x, or a `DataTree` for 1.x.
+
+        `predictive` is how many draws of each chain get replicated observations. The default is
+        all, or about 100 in all where the model is large; 0 leaves them out.
+        """
+        return to_arviz(self.draws, self._native, self._own, predictive, seed)
+
+    def __repr__(self) -> str:
+        return self._text.rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = [f"<pre>{html.escape(repr(self))}</pre>"]
+        parts += [f"<p><b>Warning:</b> {html.escape(str(own))}</p>" for own in self.warnings]
+        for kind in ("density", "fits"):
+            # Not every fit has every picture.
+            with suppress(ValueError, ArithmeticError):
+                data = base64.b64encode(self.plot(kind).svg.encode()).decode()
+                parts.append(
+                    f'<div><img alt="{kind}" src="data:image/svg+xml;base64,{data}"></div>'
+                )
+        return "\n".join(parts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As its folder, so that a later version opens it.
+        with TemporaryDirectory() as folder:
+            self._save(folder, False, with_report=False)
+            files = {own.name: own.read_bytes() for own in pathlib.Path(folder).iterdir()}
+        return _unpickle, (files, self._own)
+
+    def _save(self, folder: Path, force: bool, with_report: bool) -> None:
+        with using(self._own) as own:
+            self._native.save(os.fspath(folder), force, with_report, own)
+
+    def _call(self, command: str, flags: Mapping[str, Any], warns: bool = True) -> Outcome:
+        return call(command, flags, fit=self._native, own=self._own, warns=warns)
+
+    def _read(self, text: str) -> pd.DataFrame:
+        labels, dates = self._native.spelled()
+        return from_text(
+            text, [*labels, "response"] if len(self._native.observed()[0]) > 1 else labels, dates
+        )
+
+    def _table(self, file: str, otherwise: str) -> pd.DataFrame:
+        text = self._native.table(file)
+        if text is None:
+            raise AttributeError(otherwise)
+        return self._read(text)
+
+
+def _unpickle(files: dict[str, bytes], own: Own | None) -> Fit:
+    with TemporaryDirectory() as folder:
+        for name, content in files.items():
+            pathlib.Path(folder, name).write_bytes(content)
+        return Fit(call("summary", {}, folder, own=own, warns=False), own)

@@ -1,0 +1,101 @@
+"""From keywords to a command line, and to the texts that stand for its files."""
+
+import os
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ._tables import to_text
+
+_TABLES = {"sim", "field", "at", "outputs", "noise_covariance", "noise_sd"}
+_SWITCHES = {
+    "force",
+    "quiet",
+    "modular",
+    "full",
+    "clip",
+    "by_position",
+    "surrogate",
+    "scores",
+    "csv",
+}
+
+
+def check_keywords(given: Mapping[str, object], known: Any) -> None:
+    """Refuse a keyword that the TypedDict `known` lacks."""
+    for key in given.keys() - known.__optional_keys__:
+        near = get_close_matches(key, known.__optional_keys__, n=1)
+        raise TypeError(
+            f"unexpected keyword {key!r}" + (f"; did you mean {near[0]!r}?" if near else "")
+        )
+
+
+def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dict[str, str]]:
+    """The words, and the text of each table that is no file."""
+    words, texts = [command], {}
+    for key, value in flags.items():
+        flag, name = "--" + key.replace("_", "-"), f"<{key}>"
+        if value is None:
+            continue
+        if key in _SWITCHES:
+            if value not in (True, False):
+                raise TypeError(f"{key} must be True or False, not {value!r}")
+            words += [flag] if value else []
+        elif isinstance(value, str | os.PathLike):
+            words.append(f"{flag}={os.fspath(value)}")
+        elif key == "config":
+            texts[name] = _toml(value)
+            words.append(f"{flag}={name}")
+        elif key == "label":
+            words += [f"{flag}={column}={text}" for column, text in dict(value).items()]
+        elif key == "noise_sd" and _is_sd(value):
+            words.append(f"{flag}={_word(value)}")
+        elif key in _TABLES or (key, command) == ("sites", "design"):
+            has_response = key in ("sim", "field") and flags.get("response") is None
+            texts[name] = to_text(value, key, response_first=has_response)
+            words.append(f"{flag}={name}")
+        else:
+            words.append(f"{flag}={_word(value)}")
+    return words, texts
+
+
+def _is_sd(value: object) -> bool:
+    each = value.values() if isinstance(value, Mapping) else [value]
+    return all(isinstance(own, Real | str) for own in each)
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={_word(own)}" for key, own in value.items())
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ",".join(map(_word, value))
+    return str(value)
+
+
+def _toml(config: object) -> str:
+    if not isinstance(config, Mapping):
+        raise TypeError(f"config must be a path or a dict, not {type(config).__name__}")
+    try:
+        return tomli_w.dumps(_plain(config))
+    except TypeError as error:
+        raise ValueError(f"the configuration: {error}") from error
+
+
+def _plain(value: Any) -> Any:
+    """The value in the types that TOML has. `None` leaves a key out."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(own) for key, own in value.items() if own is not None}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [_plain(own) for own in value] if isinstance(value, list | tuple) else value

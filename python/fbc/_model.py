@@ -1,0 +1,91 @@
+"""A model's log density, for other samplers and optimisers."""
+
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from . import _native
+from . import _types as kinds
+from ._commands import study
+from ._flags import check_keywords, command_line
+from ._messages import FbcWarning, Listener
+from ._own import Own, using
+from ._types import Array, Table
+
+Point = ArrayLike | Mapping[str, float]
+
+
+class Model:
+    """The posterior that `calibrate` samples, with the same tables and keywords.
+
+    A point has a value for each of `names`, as draws have them: in that order, or by name.
+    `inputs` has each one's column, and `bounds` the ends of its support.
+    """
+
+    def __init__(
+        self, sim: Table | None = None, field: Table | None = None, **flags: Unpack[kinds.Study]
+    ) -> None:
+        check_keywords(flags, kinds.Study)
+        rest, own = study(sim, field, flags)
+        words, texts = command_line("log-density", {**rest, "at": "none"})
+        self._build(words, texts, own, Listener(bool(flags.get("quiet"))))
+
+    def _build(
+        self, words: list[str], texts: dict[str, str], own: Own | None, listener: Listener
+    ) -> None:
+        self._recipe, self._own = (words, texts, own), own
+        try:
+            with using(own) as part:
+                self._native = _native.build(words, texts, part, listener)
+        finally:
+            listener.ended()
+        parameters = self._native.parameters()
+        self.names: list[str] = [own[0] for own in parameters]
+        self.inputs: list[str | None] = [own[1] for own in parameters]
+        self.bounds: list[tuple[float, float]] = [own[2:] for own in parameters]
+        self.warnings: list[FbcWarning] = listener.warnings
+
+    def log_density(self, point: Point) -> float:
+        """The log posterior density, up to a constant. It is -inf where the model has none."""
+        with using(self._own):
+            return self._native.log_density(self._bytes(point))
+
+    def gradient(self, point: Point) -> Array:
+        """Its slope in each parameter, or NaN where it is not finite."""
+        return self.value_and_gradient(point)[1]
+
+    def value_and_gradient(self, point: Point) -> tuple[float, Array]:
+        """Both, for the price of the gradient."""
+        with using(self._own):
+            value, slopes = self._native.value_and_gradient(self._bytes(point))
+        return value, np.frombuffer(slopes).copy()
+
+    def start(self, seed: int = 1) -> Array:
+        """A random point to start from."""
+        return np.frombuffer(self._native.start(seed)).copy()
+
+    def _bytes(self, point: Any) -> bytes:
+        if isinstance(point, Mapping) or (
+            isinstance(point, pd.Series) and not pd.api.types.is_integer_dtype(point.index)
+        ):
+            if absent := [name for name in self.names if name not in point]:
+                raise ValueError(f"the point lacks {', '.join(absent)}")
+            point = [point[name] for name in self.names]
+        values = np.asarray(point, dtype=float)
+        if values.ndim != 1:
+            raise ValueError(
+                f"a point is {len(self.names)} numbers, not an array of shape {values.shape}"
+            )
+        return values.tobytes()
+
+    def __repr__(self) -> str:
+        return f"<fbc.Model of {', '.join(self.names)}>"
+
+    def __getstate__(self) -> tuple[list[str], dict[str, str], Own | None]:
+        return self._recipe
+
+    def __setstate__(self, recipe: tuple[list[str], dict[str, str], Own | None]) -> None:
+        self._build(*recipe, Listener(quiet=True, warns=False))

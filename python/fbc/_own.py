@@ -1,0 +1,179 @@
+"""A simulator or a surrogate of the user's, as the compiled part calls it."""
+
+import copy
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _native
+from ._types import Array
+
+Range: TypeAlias = tuple[str, tuple[float, float], bool]
+# The means, any variances or covariance, and whether it is a covariance.
+Answer: TypeAlias = tuple[bytes, bytes, bool]
+
+
+def listed(ranges: object) -> list[Range]:
+    """Each input's name, its ends, and whether it is on a log scale."""
+    usage = 'ranges must be a dict like {"g": (6, 14), "k": (1e-6, 0.1, "log")}'
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise ValueError(usage)
+    found = []
+    for name, own in ranges.items():
+        try:
+            lower, upper, *scale = own
+            found.append((str(name), (float(lower), float(upper)), scale == ["log"]))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{usage}, and {name!r} has {own!r}") from error
+        if scale not in ([], ["log"]):
+            raise ValueError(f"{usage}, and {name!r} has {own!r}")
+    return found
+
+
+def _points(data: bytes, count: int) -> Array:
+    # A copy, which the user's function may change.
+    return np.frombuffer(data).reshape(count, -1).copy()
+
+
+def _numbers(values: Any, size: int, what: str) -> bytes:
+    """`None` counts as NaN."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiubO":
+            raise TypeError(f"it gave {array.dtype}")
+        return array.astype(float, copy=False).reshape(size).tobytes()
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{what} must give one real number for each point: {error}") from error
+
+
+class _Function:
+    """`f(x, u)`, which gives the response, or as a surrogate its mean and variance."""
+
+    def __init__(self, function: Callable[..., Any], is_exact: bool, vectorized: bool) -> None:
+        self._function, self._is_exact, self._vectorized = function, is_exact, vectorized
+
+    def __call__(self, data: bytes, count: int, p: int) -> Answer:
+        points, function = _points(data, count), self._function
+        if self._vectorized:
+            answers = function(points.T[:p], points.T[p:])
+            if answers is None:
+                return b"", b"", False
+        else:
+            answers = list(map(function, points[:, :p], points[:, p:]))
+            if any(own is None for own in answers):
+                return b"", b"", False
+        if self._is_exact:
+            return _numbers(answers, count, "the simulator"), b"", False
+        try:
+            means, variances = answers if self._vectorized else zip(*answers, strict=True)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                "a surrogate that is a function must return a mean and a variance"
+            ) from error
+        variances = np.full(count, variances) if np.ndim(variances) == 0 else variances
+        return (
+            _numbers(means, count, "the surrogate"),
+            _numbers(variances, count, "the surrogate"),
+            False,
+        )
+
+
+class _Estimator:
+    """A fitted model in scikit-learn's manner."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._asks = model, _spread_keyword(model)
+
+    def __call__(self, data: bytes, count: int, _: int) -> Answer:
+        points, what = _points(data, count), "the surrogate's predict"
+        if self._asks is None:
+            return _numbers(self._model.predict(points), count, what), b"", False
+        means, spread = self._model.predict(points, **{self._asks: True})
+        is_joint = self._asks == "return_cov"
+        spread = _numbers(
+            spread if is_joint else np.square(spread), count * count if is_joint else count, what
+        )
+        return _numbers(means, count, what), spread, is_joint
+
+
+def _spread_keyword(model: Any) -> str | None:
+    """How `predict` is asked for its uncertainty. A pipeline passes that on to its last step."""
+    while hasattr(model, "steps"):
+        model = model.steps[-1][1]
+    try:
+        known = inspect.signature(model.predict).parameters
+    except (TypeError, ValueError):
+        return None
+    return next((own for own in ("return_cov", "return_std") if own in known), None)
+
+
+class _Learner:
+    """Fits copies of a model. It keeps them, since a second fit need not give the same."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = copy.deepcopy(model)
+        self._fitted: dict[bytes, _Estimator] = {}
+
+    def __call__(self, x: bytes, y: bytes) -> _Estimator:
+        key = hashlib.sha256(x + y).digest()
+        if key not in self._fitted:
+            model, responses = copy.deepcopy(self._model), np.frombuffer(y).copy()
+            model.fit(_points(x, len(responses)), responses)
+            # A search's own `predict` takes no keywords.
+            self._fitted[key] = _Estimator(getattr(model, "best_estimator_", model))
+        return self._fitted[key]
+
+
+class Own:
+    """The user's part of a model. One command at a time may call it."""
+
+    def __init__(
+        self, function: Callable[..., object], is_exact: bool, ranges: list[Range]
+    ) -> None:
+        self._arguments = function, is_exact, ranges
+        self._native = _native.Own(function, isinstance(function, _Learner), is_exact, ranges)
+        self._turn = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Own, self._arguments
+
+    @staticmethod
+    def take(flags: dict[str, Any], has_runs: bool) -> "Own | None":
+        """Remove the keywords that describe one from `flags`."""
+        simulator, surrogate, ranges = (
+            flags.pop(key, None) for key in ("simulator", "surrogate", "ranges")
+        )
+        vectorized, ranges = (
+            flags.pop("vectorized", False),
+            [] if ranges is None else listed(ranges),
+        )
+        if simulator is None and surrogate is None:
+            if ranges or vectorized:
+                raise ValueError("ranges and vectorized go with a simulator or a surrogate")
+            return None
+        if simulator is not None and surrogate is not None:
+            raise ValueError("give a simulator or a surrogate, not both")
+        if has_runs and hasattr(surrogate, "fit") and hasattr(surrogate, "predict"):
+            return Own(_Learner(surrogate), False, ranges)
+        if hasattr(surrogate, "predict"):
+            return Own(_Estimator(surrogate), False, ranges)
+        function = surrogate if simulator is None else simulator
+        if not callable(function):
+            raise TypeError(
+                "a simulator is a function f(x, u); a surrogate is one too, or has fit and predict"
+            )
+        return Own(_Function(function, surrogate is None, vectorized), surrogate is None, ranges)
+
+
+@contextmanager
+def using(own: Own | None) -> Iterator[_native.Own | None]:
+    if own is None:
+        yield None
+    else:
+        with own._turn:
+            yield own._native

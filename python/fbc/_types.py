@@ -1,0 +1,121 @@
+"""The keywords of each command. They are its flags, with underscores for hyphens."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+
+class Polars(Protocol):
+    def write_csv(self) -> str: ...
+
+
+Array: TypeAlias = NDArray[np.float64]
+Path: TypeAlias = str | os.PathLike[str]
+Table: TypeAlias = Path | pd.DataFrame | Polars | Mapping[str, ArrayLike] | ArrayLike
+Names: TypeAlias = str | Sequence[str]
+Config: TypeAlias = Path | Mapping[str, Any]
+Ranges: TypeAlias = Mapping[str, tuple[float, float] | tuple[float, float, Literal["log"]]]
+Order: TypeAlias = Literal["dmy", "mdy"]
+
+
+class Common(TypedDict, total=False):
+    seed: int | None
+    threads: int | None
+    quiet: bool
+
+
+class Example(Common, total=False):
+    sites: int | None
+    runs: int | None
+
+
+class Design(Common, total=False):
+    constraints: Names | None
+    config: Config | None
+    sites: Table | None
+    categorical: Names | None
+    ignore: Names | None
+    dates: Order | None
+
+
+class Own(TypedDict, total=False):
+    """What only Python has: a simulator or a surrogate of your own."""
+
+    simulator: Any
+    surrogate: Any
+    vectorized: bool
+
+
+class Reopen(Common, Own, total=False):
+    pass
+
+
+class Study(Reopen, total=False):
+    ranges: Ranges | None
+    config: Config | None
+    model: Literal["koh", "oss"] | None
+    preset: Literal["weak", "classic"] | None
+    discrepancy: Literal["gp", "scaled-gp", "none"] | None
+    noise: Literal["gaussian", "student-t"] | None
+    constraints: Names | None
+    modular: bool
+    full: bool
+    neighbours: int | Literal["all"] | None
+    components: int | None
+    surrogates: Path | None
+    noise_sd: float | Mapping[str, float | str] | Table | None
+    noise_covariance: Table | None
+    response: Names | None
+    index: str | None
+    clip: bool
+    experimental: Names | None
+    calibration: Names | None
+    categorical: Names | None
+    ignore: Names | None
+    by_position: bool
+    outputs: Table | None
+    missing: float | str | Sequence[float | str] | None
+    log: Names | None
+    dates: Order | None
+
+
+class Optimize(Study, total=False):
+    out: Path | None
+    force: bool
+    starts: int | None
+
+
+class Calibrate(Optimize, total=False):
+    sampler: Literal["blocked", "nuts", "mwg", "adaptive", "tempered", "screened", "guided"] | None
+    chains: int | None
+    warmup: int | None
+    iterations: int | None
+    thin: int | None
+    sample_discrepancy: bool | None
+
+
+class Mixing(Common, total=False):
+    method: Literal["bayesian", "map"] | None
+    level: float | None
+    draws: int | None
+
+
+class Predict(Mixing, total=False):
+    target: Literal["field", "reality", "simulator", "discrepancy"] | None
+    sim: Table | None
+    dates: Order | None
+
+
+class Validate(Mixing, total=False):
+    surrogate: bool
+    scores: bool
+
+
+class Plot(Common, total=False):
+    parameter: str | None
+    site: int | None
+    label: Mapping[str, str] | None

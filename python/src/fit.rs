@@ -1,0 +1,91 @@
+//! What Python needs of a fit, beside the commands.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use fbc::cli::hosted::Opened;
+use pyo3::prelude::*;
+
+use crate::attend::Job;
+use crate::numbers::{rows_to_bytes, to_bytes};
+use crate::own::Own;
+
+/// The most draws of long curves that are replicated unless told otherwise.
+const OF_LONG_CURVES: usize = 100;
+
+#[pyclass(frozen, module = "fbc._native")]
+pub(crate) struct Fit(pub(crate) Arc<Opened>);
+
+impl Fit {
+    fn work<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        own: Option<&Own>,
+        work: impl FnOnce(&Opened) -> fbc::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let opened = self.0.clone();
+        Job::new(own.map(|own| own.link.clone())).run(py, None, move || work(&opened))
+    }
+}
+
+#[pymethods]
+impl Fit {
+    fn save(
+        &self,
+        py: Python<'_>,
+        dir: PathBuf,
+        force: bool,
+        with_report: bool,
+        own: Option<&Own>,
+    ) -> PyResult<()> {
+        self.work(py, own, move |opened| opened.save(&dir, force, with_report))
+    }
+
+    fn table(&self, py: Python<'_>, file: String) -> PyResult<Option<String>> {
+        self.work(py, None, move |opened| Ok(opened.table(&file)))
+    }
+
+    /// The columns that hold labels, and those that hold dates.
+    fn spelled(&self) -> (Vec<&str>, Vec<&str>) {
+        let data = self.0.fit.model().data();
+        let names = || data.inputs().iter().map(String::as_str).chain(data.index());
+        (
+            names().filter(|own| data.labels(own).is_some()).collect(),
+            names().filter(|own| data.origin(own).is_some()).collect(),
+        )
+    }
+
+    /// The responses' names; and of each observation its response, its row of the field table and its value.
+    fn observed(&self) -> (Vec<&str>, Vec<usize>, Vec<usize>, Vec<u8>) {
+        let model = self.0.fit.model();
+        let (data, rows): (_, Vec<usize>) =
+            (model.data(), model.study().observations().iter().map(|own| own.row).collect());
+        let values: Vec<f64> = rows.iter().map(|&row| data.field()[(row, 0)]).collect();
+        (
+            data.response_names(),
+            rows.iter().map(|&row| data.output(row).response).collect(),
+            rows,
+            to_bytes(&values),
+        )
+    }
+
+    /// How many of so many draws are quickly replicated.
+    fn affordable(&self, draws: usize) -> usize {
+        let fit = &self.0.fit;
+        fit.affordable_draws(if fit.model().has_long_curves() {
+            draws.min(OF_LONG_CURVES)
+        } else {
+            draws
+        })
+    }
+
+    fn replicate(
+        &self,
+        py: Python<'_>,
+        draws: usize,
+        seed: u64,
+        own: Option<&Own>,
+    ) -> PyResult<Vec<u8>> {
+        self.work(py, own, move |opened| Ok(rows_to_bytes(&opened.fit.replicate(draws, seed)?)))
+    }
+}

@@ -1,0 +1,83 @@
+//! `fbc._native`: the command, hosted in Python's process. `fbc/_native.pyi` describes it.
+
+mod attend;
+mod fit;
+mod model;
+mod numbers;
+mod own;
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use attend::{Job, raise};
+use fbc::cli::hosted::Call;
+use fit::Fit;
+use model::Model;
+use own::Own;
+use pyo3::prelude::*;
+
+/// Runs a command line as the `fbc` program does, and returns its exit status.
+#[pyfunction]
+fn main(py: Python<'_>, line: Vec<OsString>) -> u8 {
+    py.detach(|| fbc::cli::status(line))
+}
+
+type Texts = BTreeMap<PathBuf, String>;
+
+fn prepare(
+    line: Vec<OsString>,
+    texts: Texts,
+    fit: Option<&Fit>,
+    own: Option<&Own>,
+) -> PyResult<(Job, Call)> {
+    let (job, opened) =
+        (Job::new(own.map(|own| own.link.clone())), fit.map(|own| Arc::clone(&own.0)));
+    let call = Call::new(line, texts, opened, own.map(|own| own.part.clone()), job.host())
+        .map_err(raise)?;
+    Ok((job.threads(call.threads()), call))
+}
+
+/// Runs a command, and returns what it printed and its fit.
+#[pyfunction]
+fn run(
+    line: Vec<OsString>,
+    texts: Texts,
+    fit: Option<&Fit>,
+    own: Option<&Own>,
+    listener: &Bound<'_, PyAny>,
+) -> PyResult<(String, Option<Fit>)> {
+    let (job, call) = prepare(line, texts, fit, own)?;
+    let host = job.host();
+    let opened = job.run(listener.py(), Some(listener), move || call.run())?;
+    Ok((host.take_result(), opened.map(Fit)))
+}
+
+/// Builds the model of a `log-density` command.
+#[pyfunction]
+fn build(
+    line: Vec<OsString>,
+    texts: Texts,
+    own: Option<&Own>,
+    listener: &Bound<'_, PyAny>,
+) -> PyResult<Model> {
+    let (job, call) = prepare(line, texts, None, own)?;
+    let (threads, link) = (call.threads(), own.map(|own| own.link.clone()));
+    Ok(Model {
+        model: job.run(listener.py(), Some(listener), move || call.model())?,
+        threads,
+        link,
+    })
+}
+
+#[pymodule(name = "_native")]
+fn native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<Fit>()?;
+    module.add_class::<Model>()?;
+    module.add_class::<Own>()?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(run, module)?)?;
+    module.add_function(wrap_pyfunction!(build, module)?)
+}

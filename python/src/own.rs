@@ -1,0 +1,78 @@
+//! A simulator or a surrogate that is written in Python.
+
+use std::sync::Arc;
+
+use fbc::Error;
+use fbc::cli::hosted;
+use fbc::nalgebra::DMatrix;
+use fbc::parts::{BatchEmulator, Covariance, Predictor, Study};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::attend::Link;
+use crate::numbers::{from_bytes, rows_to_bytes, to_bytes};
+
+/// A Python function, and the way to the thread that may call it.
+#[derive(Clone)]
+struct Function(Arc<Py<PyAny>>, Arc<Link>);
+
+impl Function {
+    /// It takes points, their number and that of the experimental inputs, `p`. It gives their means, and no further numbers, the variances or the covariance.
+    fn predictor(self, p: usize) -> Predictor {
+        Box::new(move |points| {
+            let (function, count, bytes) = (self.0.clone(), points.nrows(), rows_to_bytes(points));
+            let (means, spread, is_joint) = self.1.ask(move |py| {
+                let answer = function.bind(py).call1((bytes, count, p))?;
+                let (means, spread, is_joint): (Bound<'_, PyBytes>, Bound<'_, PyBytes>, bool) =
+                    answer.extract()?;
+                Ok((from_bytes(means.as_bytes()), from_bytes(spread.as_bytes()), is_joint))
+            })?;
+            let covariance = match spread.len() {
+                0 => None,
+                size if is_joint && size == count * count => {
+                    Some(Covariance::Full(DMatrix::from_vec(count, count, spread)))
+                }
+                _ => Some(Covariance::Diagonal(spread)),
+            };
+            Some((means, covariance))
+        })
+    }
+
+    /// It takes the runs' inputs and responses, and gives a predictor.
+    fn learn(&self, x: &DMatrix<f64>, y: &[f64]) -> fbc::Result<Predictor> {
+        let (function, runs) = (self.0.clone(), (rows_to_bytes(x), to_bytes(y)));
+        let learned = self.1.ask(move |py| function.call1(py, runs)).ok_or(Error::Interrupted)?;
+        Ok(Self(Arc::new(learned), self.1.clone()).predictor(0))
+    }
+}
+
+/// A part of a model, and the ranges that stand for its runs.
+#[pyclass(frozen, module = "fbc._native")]
+pub(crate) struct Own {
+    pub(crate) part: hosted::Own,
+    pub(crate) link: Arc<Link>,
+}
+
+#[pymethods]
+impl Own {
+    #[new]
+    fn new(
+        function: Py<PyAny>,
+        learns: bool,
+        is_exact: bool,
+        ranges: Vec<(String, (f64, f64), bool)>,
+    ) -> Self {
+        let link = Arc::new(Link::default());
+        let function = Function(Arc::new(function), link.clone());
+        let make = move |study: &Study| {
+            let (own, p) = (function.clone(), study.data().experimental().len());
+            match (learns, is_exact) {
+                (true, _) => BatchEmulator::learned(study, move |x, y| own.learn(x, y)),
+                (_, true) => Ok(BatchEmulator::exact(study, own.predictor(p))),
+                _ => Ok(BatchEmulator::new(study, own.predictor(p))),
+            }
+        };
+        let bind = Arc::new(move |options: &mut fbc::Options| options.set_surrogate(make.clone()));
+        Self { part: hosted::Own { bind, learns, ranges }, link }
+    }
+}

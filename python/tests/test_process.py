@@ -1,0 +1,85 @@
+"""Signals, threads and forks. The time limits only keep a fault from hanging the tests."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from conftest import QUICK, same
+
+import fbc
+
+unix = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
+
+
+def python(script):
+    prelude = (
+        "import fbc, os, signal, time\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    )
+    return subprocess.Popen(
+        [sys.executable, "-c", prelude + script], stderr=subprocess.PIPE, text=True
+    )
+
+
+def interrupt(child, once):
+    try:
+        while not Path(once).exists():
+            assert child.poll() is None, child.stderr.read()
+            time.sleep(0.02)
+        child.send_signal(signal.SIGINT)
+        return child.communicate(timeout=60)[1]
+    finally:
+        child.kill()
+
+
+@unix
+def test_ctrl_c_stops_a_fit_and_saves_it(ball):
+    child = python("fbc.calibrate('sim.csv', 'field.csv', iterations=10**6, out='fit')")
+    said = interrupt(child, "fit/draws.csv")
+    assert said.endswith("KeyboardInterrupt\n") and "fbc resume fit" in said
+    assert "unfinished" in [own.code for own in fbc.load("fit").warnings]
+
+
+@unix
+def test_ctrl_c_reaches_a_slow_simulator(ball):
+    script = """
+def slow(x, u):
+    open('called', 'w').close()
+    time.sleep(1000)
+fbc.calibrate(field='field.csv', simulator=slow, ranges={'g': (6, 14)})
+"""
+    assert interrupt(python(script), "called").endswith("KeyboardInterrupt\n")
+
+
+@unix
+def test_a_forked_process_can_fit_too(ball):
+    script = f"""
+first = fbc.calibrate('sim.csv', 'field.csv', **{QUICK})
+if os.fork() == 0:
+    signal.alarm(60)
+    again = fbc.calibrate('sim.csv', 'field.csv', **{QUICK})
+    os._exit(not again.validate().equals(first.validate()))
+assert os.wait()[1] == 0
+"""
+    child = python(script)
+    said = child.communicate(timeout=120)[1]
+    assert child.returncode == 0, said
+
+
+def test_other_threads_run_meanwhile(ball):
+    # The reader waits at a pipe that only another Python thread can fill.
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("needs a named pipe")
+    os.mkfifo("pipe")
+    writer = threading.Thread(target=Path("pipe").write_text, args=[Path("field.csv").read_text()])
+    writer.start()
+    fit = fbc.calibrate("sim.csv", "pipe", **QUICK)
+    writer.join()
+    with ThreadPoolExecutor(3) as pool:
+        for other in pool.map(lambda _: fbc.calibrate(*ball, **QUICK), range(3)):
+            same(other.draws, fit.draws)
