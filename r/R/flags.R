@@ -1,0 +1,99 @@
+table_flags <- c("sim", "field", "at", "outputs", "noise_covariance", "noise_sd")
+switches <- c(
+  "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv"
+)
+
+# The command's words for a named list. Tables and a configuration are written to `scratch`. A path
+# in `I()` lies there already.
+flag_words <- function(flags, command, scratch) {
+  flags <- Filter(Negate(is.null), flags)
+  if (length(flags) > 0 && !all(nzchar(c(names(flags), "")[seq_along(flags)]))) {
+    refuse("each further argument needs a name, which is that of the command's flag")
+  }
+  one <- function(name, value) {
+    flag <- paste0("--", gsub("[_.]", "-", name))
+    if (name %in% switches) {
+      if (!isTRUE(value) && !isFALSE(value)) refuse("`", name, "` must be TRUE or FALSE")
+      return(if (value) flag)
+    }
+    is_table <- name %in% table_flags || (name == "sites" && command == "design")
+    paste0(flag, "=", flag_value(name, value, is_table, scratch))
+  }
+  enc2utf8(as.character(unlist(Map(one, names(flags), flags), use.names = FALSE)))
+}
+
+flag_value <- function(name, value, is_table, scratch) {
+  if (name == "label") {
+    paste0(names(value), "=", unlist(value))
+  } else if (name == "noise_sd" && is_sd(value)) {
+    listed(value)
+  } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates"))) {
+    if (inherits(value, "AsIs")) unclass(value) else absolute(value)
+  } else if (is_table) {
+    write_file(csv_text(value, name), scratch, paste0(name, ".csv"))
+  } else if (name == "config") {
+    write_file(toml_text(value), scratch, "config.toml")
+  } else {
+    listed(unname(value))
+  }
+}
+
+is_text <- function(value) {
+  is.character(value) && length(value) == 1 && is.null(dim(value))
+}
+
+# Whether it gives the noise as the flag's own text does, and not as a table or a file.
+is_sd <- function(value) {
+  if (is_text(value) && is.null(names(value))) {
+    return(!file.exists(value))
+  }
+  is.null(dim(value)) && all(lengths(value) == 1) && (length(value) == 1 || !is.null(names(value)))
+}
+
+listed <- function(values) {
+  word <- function(own) if (is.logical(own)) tolower(own) else cell_text(own)
+  keys <- if (!is.null(names(values))) paste0(names(values), "=")
+  paste0(keys, vapply(as.list(values), word, ""), collapse = ",")
+}
+
+absolute <- function(path) {
+  path <- path.expand(path)
+  if (grepl("^([/\\\\]|[A-Za-z]:)", path)) path else file.path(getwd(), path)
+}
+
+toml_text <- function(config) {
+  if (!is.list(config)) refuse("`config` must be a path or a list")
+  # Its files are where the user is, and not beside the text.
+  files <- list(c("columns", "outputs"), c("model", "noise_covariance"), c("model", "noise_sd"))
+  for (key in files) {
+    value <- as.list(config[[key[1]]])[[key[2]]]
+    if (is_text(value) && file.exists(value)) config[[key[1]]][[key[2]]] <- absolute(value)
+  }
+  paste0(toml_pairs(config), "\n", collapse = "")
+}
+
+# In TOML these keys take an array, though R's may have one element.
+toml_arrays <- c("experimental", "calibration", "constraints")
+
+toml_pairs <- function(entries) {
+  entries <- Filter(Negate(is.null), as.list(entries))
+  pair <- function(key, value) {
+    is_array <- key %in% toml_arrays && is.character(value)
+    paste(toml_value(key), "=", toml_value(if (is_array) as.list(value) else value))
+  }
+  unlist(Map(pair, names(entries), entries), use.names = FALSE)
+}
+
+toml_value <- function(value) {
+  if (!is.null(names(value)) || identical(value, list())) {
+    paste0("{ ", paste(toml_pairs(value), collapse = ", "), " }")
+  } else if (is.list(value) || length(value) != 1) {
+    paste0("[", paste(vapply(as.list(value), toml_value, ""), collapse = ", "), "]")
+  } else if (is.na(value)) {
+    refuse("the configuration has a missing value")
+  } else if (is.numeric(value) || is.logical(value)) {
+    tolower(cell_text(value))
+  } else {
+    as.character(jsonlite::toJSON(enc2utf8(as.character(value)), auto_unbox = TRUE))
+  }
+}

@@ -1,0 +1,39 @@
+#' Inputs to run a simulator at
+#'
+#' Makes a maximin Latin hypercube.
+#'
+#' @param ranges A named list with each input's lower and upper end.
+#' @param runs The number of runs, at each site if there are sites.
+#' @param log The inputs whose logarithm is to be spread evenly.
+#' @param ... Flags of `fbc design`, such as `seed`, `constraints`, or `sites`: a table of
+#'   experimental inputs, each of whose distinct rows gets a design of its own.
+#' @return A data frame.
+#' @examplesIf nzchar(fbc_path())
+#' design(list(h = c(0, 4), g = c(6, 14)), runs = 5)
+#' @export
+design <- function(ranges, runs, log = NULL, ...) {
+  if (!is.list(ranges) || is.null(names(ranges)) || !all(log %in% names(ranges))) {
+    refuse("`ranges` must be a list like list(g = c(6, 14)), and `log` some of its names")
+  }
+  ends <- vapply(ranges, function(own) paste(cell_text(own), collapse = ":"), "")
+  texts <- paste0(names(ranges), "=", ends, ifelse(names(ranges) %in% log, ":log", ""))
+  flags <- list(ranges = texts, runs = runs, ...)
+  in_scratch(function(scratch) read_table(run_command("design", flags, scratch)$text))
+}
+
+#' Generated data to try the package on
+#'
+#' @param name `ball`, `weld`, `kinetics`, `smooth` or `waves`; with on-site runs, `toy` or `large`;
+#'   with a curve, `spring`.
+#' @param ... Flags of `fbc example`: `sites`, `runs` and `seed`.
+#' @return A list with the data frames `sim` and `field`.
+#' @examplesIf nzchar(fbc_path())
+#' head(example_data("ball")$sim)
+#' @export
+example_data <- function(name, ...) {
+  in_scratch(function(scratch) {
+    run_command("example", list(quiet = TRUE, ...), scratch, c(name, "."))
+    read <- function(file) read_table(utf8(read_bytes(file.path(scratch, file))))
+    lapply(c(sim = "sim.csv", field = "field.csv"), read)
+  })
+}

@@ -1,0 +1,88 @@
+# Tables to and from CSV text. What the text means is for the command's reader alone.
+
+read_bytes <- function(path) {
+  readBin(path, "raw", file.size(path))
+}
+
+utf8 <- function(bytes) {
+  text <- rawToChar(bytes)
+  Encoding(text) <- "UTF-8"
+  text
+}
+
+write_file <- function(text, folder, name) {
+  writeBin(charToRaw(enc2utf8(text)), file.path(folder, name))
+  name
+}
+
+# Numbers get the fewest digits that R reads back as the same. R may read a number a bit amiss, and
+# this gives the command the text that it was read from.
+cell_text <- function(values) {
+  if (inherits(values, "POSIXt")) {
+    is_whole <- all(as.numeric(values) %% 1 == 0, na.rm = TRUE)
+    return(format(values, if (is_whole) "%Y-%m-%d %H:%M:%S" else "%Y-%m-%d %H:%M:%OS6"))
+  }
+  if (!is.double(values) || inherits(values, c("Date", "integer64"))) {
+    return(enc2utf8(as.character(values)))
+  }
+  values <- as.vector(unclass(values))
+  text <- sprintf("%.15g", values)
+  for (digits in 16:17) {
+    amiss <- which(is.finite(values) & suppressWarnings(as.numeric(text)) != values)
+    text[amiss] <- sprintf("%.*g", digits, values[amiss])
+  }
+  text
+}
+
+quoted <- function(text) {
+  ifelse(is.na(text), "NA", paste0('"', gsub('"', '""', text, fixed = TRUE), '"'))
+}
+
+csv_text <- function(table, name) {
+  if (is.atomic(table) && length(dim(table)) == 2) {
+    columns <- lapply(seq_len(ncol(table)), function(k) table[, k])
+    names(columns) <- colnames(table)
+  } else {
+    columns <- if (is.list(table)) as.list(table) else list(table)
+  }
+  is_plain <- function(own) {
+    (is.atomic(own) || inherits(own, "POSIXlt")) && length(own) == NROW(own)
+  }
+  if (!all(vapply(columns, is_plain, TRUE)) || length(unique(vapply(columns, NROW, 1))) != 1) {
+    refuse("`", name, "` must be a path, or a table whose columns have one value in each row")
+  }
+  cells <- function(own) {
+    if (is.character(own) || is.factor(own)) quoted(cell_text(own)) else cell_text(own)
+  }
+  header <- if (!is.null(names(columns))) paste(quoted(enc2utf8(names(columns))), collapse = ",")
+  rows <- do.call(paste, c(unname(lapply(columns, cells)), sep = ","))
+  paste0(c(header, rows), "\n", collapse = "")
+}
+
+# A table that the command has written, with these columns of text and of dates.
+read_table <- function(text, labels = NULL, dates = NULL) {
+  # It puts an apostrophe before text that a spreadsheet would take for a formula.
+  bare <- function(own) sub("^'([-=+@\t\r])", "\\1", own)
+  cells <- utils::read.csv(
+    text = text, header = FALSE, colClasses = "character", na.strings = NULL, encoding = "UTF-8"
+  )
+  header <- bare(unlist(cells[1, ], use.names = FALSE))
+  column <- function(name, own) {
+    own <- bare(own[-1])
+    own[own %in% c("", "NA")] <- NA
+    if (name %in% dates && all(grepl("^[0-9]{4}-", own[!is.na(own)]))) {
+      if (all(nchar(own) == 10, na.rm = TRUE)) as.Date(own) else as_times(own)
+    } else if (name %in% labels) {
+      own
+    } else {
+      numbers <- suppressWarnings(as.numeric(own))
+      if (identical(is.na(numbers), is.na(own))) numbers else own
+    }
+  }
+  list2DF(Map(column, header, cells))
+}
+
+as_times <- function(text) {
+  text <- sub("T", " ", text, fixed = TRUE)
+  as.POSIXct(paste0(text, substring(" 00:00:00", nchar(text) - 9)), tz = "UTC")
+}
