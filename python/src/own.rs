@@ -73,6 +73,6 @@ impl Own {
             }
         };
         let bind = Arc::new(move |options: &mut fbc::Options| options.set_surrogate(make.clone()));
-        Self { part: hosted::Own { bind, learns, ranges }, link }
+        Self { part: hosted::Own { bind, ranges }, link }
     }
 }

@@ -23,8 +23,6 @@ pub struct Opened {
 pub struct Own {
     /// Gives it to a model.
     pub bind: Arc<dyn Fn(&mut Options) + Send + Sync>,
-    /// Whether it learns from the runs, and so can stand for each component of several responses.
-    pub learns: bool,
     /// The calibration inputs, in place of runs.
     pub ranges: Vec<Range>,
 }

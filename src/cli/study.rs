@@ -98,10 +98,6 @@ impl Study {
             "the on-site model has its own surrogates, and takes no other"
         );
         let reading = config.reading(runs, &self.field, true)?;
-        ensure!(
-            own.is_none_or(|own| own.learns) || reading.data.is_scalar(),
-            "a function stands for one response; for several, give a surrogate with `fit` and `predict`"
-        );
         reading.notes.iter().for_each(|note| context.console.note(note));
         // Before the surrogates, which can take minutes.
         context.console.warn(reading.data.warnings());

@@ -10,8 +10,8 @@ use nalgebra::DMatrix;
 use super::memo::Memo;
 use super::noise::Covariance;
 use super::state::{Extension, State};
-use super::surrogate::Surrogate;
-use crate::data::{Point, Points, Study};
+use super::surrogate::{Fitting, Surrogate};
+use crate::data::{Point, Points, Study, distinct_rows};
 
 /// The groups of runs that are left out in turn.
 const FOLDS: usize = 5;
@@ -58,13 +58,13 @@ impl BatchEmulator {
         Self { predictor, origin: Origin::Given, study: study.clone(), variance: 0.0 }
     }
 
-    /// The simulator itself.
+    /// The simulator itself. Any covariance that it gives is ignored.
     pub fn exact(study: &Study, predictor: Predictor) -> Self {
         Self { origin: Origin::Simulator, ..Self::new(study, predictor) }
     }
 
     /// One that `learn` fits to the runs' inputs and responses, on the model's scale. If it gives no variances, its errors
-    /// are independent, with the mean square of those that it makes when each fifth of the runs is left out.
+    /// are independent, with the mean square of those that it makes when each fifth of the runs' calibration inputs is left out.
     pub fn learned(
         study: &Study,
         learn: impl Fn(&DMatrix<f64>, &[f64]) -> Result<Predictor> + Send + Sync + 'static,
@@ -109,8 +109,9 @@ impl BatchEmulator {
             at.iter().flat_map(row),
         );
         let (mut means, covariance) = vetted(&self.predictor, &points)?;
-        let mut covariance =
-            covariance.unwrap_or_else(|| Covariance::Diagonal(vec![self.variance; at.len()]));
+        let mut covariance = covariance
+            .filter(|_| !self.is_exact())
+            .unwrap_or_else(|| Covariance::Diagonal(vec![self.variance; at.len()]));
         if !is_scaled {
             let scale = self.study.scaling().response;
             let unit = |i: usize| scale.unit_at(means[i]);
@@ -124,7 +125,9 @@ impl BatchEmulator {
             }
             means.iter_mut().for_each(|own| *own = scale.apply(*own));
         }
-        means.iter().all(|own| own.is_finite()).then_some((means, covariance))
+        // Rounding can take a variance that should be 0 a little below it.
+        let is_sound = |i: usize| means[i].is_finite() && entry(&covariance, i, i) > -1e-8;
+        (0..at.len()).all(is_sound).then_some((means, covariance))
     }
 
     fn sites<'a>(&'a self, kappa: &'a [f64]) -> Vec<Point<'a>> {
@@ -169,12 +172,17 @@ fn entry(covariance: &Covariance, i: usize, j: usize) -> f64 {
 fn cross_validate(learn: &Learn, study: &Study) -> Result<Vec<(f64, f64)>> {
     let (x, y) = study.runs();
     let mut all = vec![(0.0, 0.0); y.len()];
-    // By the golden ratio, so that no period of a factorial design puts a whole level in one fold.
+    // Runs that share their calibration inputs go together, since the likelihood asks at new ones. By the golden
+    // ratio, so that no period of a factorial design puts a whole level in one fold.
+    let (_, sets) = distinct_rows(&x.columns_range(study.data().experimental().len()..).into());
     let fold_of =
-        |run: usize| ((run as f64 * 0.618_033_988_749_895).fract() * FOLDS as f64) as usize;
+        |run: usize| ((sets[run] as f64 * 0.618_033_988_749_895).fract() * FOLDS as f64) as usize;
     for fold in 0..FOLDS {
         let (out, kept): (Vec<usize>, Vec<usize>) =
             (0..y.len()).partition(|&run| fold_of(run) == fold);
+        if out.is_empty() {
+            continue;
+        }
         let predictor =
             learn(&x.select_rows(&kept), &kept.iter().map(|&run| y[run]).collect::<Vec<_>>())?;
         for runs in out.chunks(CHUNK) {
@@ -203,6 +211,14 @@ impl Surrogate for BatchEmulator {
             Origin::Given => "an emulator",
             Origin::Learned(..) => "a learned emulator",
         }
+    }
+
+    fn fit(&mut self, fitting: &mut Fitting<'_>) -> Result<()> {
+        ensure!(
+            !fitting.study.is_component || matches!(self.origin, Origin::Learned(..)),
+            "a function stands for one response; several need a surrogate that learns from the runs"
+        );
+        Ok(())
     }
 
     fn is_exact(&self) -> bool {

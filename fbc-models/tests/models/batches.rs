@@ -102,3 +102,16 @@ fn a_learner_without_variances_gets_that_of_its_errors_on_unseen_runs() {
     assert!(close(own.predict(&[], study.sites().get(0, &[0.5])).unwrap().1, 0.09, 1e-12));
     assert!(own.leave_one_out(&[]).unwrap().unwrap().iter().all(|own| close(own.1, 0.09, 1e-12)));
 }
+
+#[test]
+fn runs_that_share_their_calibration_inputs_are_left_out_together() {
+    let sim =
+        DMatrix::from_fn(60, 3, |i, j| [(i as f64).sin(), (i % 10) as f64, (i / 10) as f64][j]);
+    let study = Study::new(Data::new(sim, small().field().clone()).unwrap()).unwrap();
+    let own = BatchEmulator::learned(&study, |x, _| {
+        let known = x.clone();
+        let is_known = move |u: &f64| f64::from(known.column(1).iter().any(|own| own == u));
+        Ok(Box::new(move |points| Some((points.column(1).iter().map(&is_known).collect(), None))))
+    });
+    assert!(own.unwrap().leave_one_out(&[]).unwrap().unwrap().iter().all(|own| own.0 == 0.0));
+}
