@@ -56,10 +56,12 @@ fn reality(averages: &[f64], evaluator: &Evaluator<'_>, rng: &mut Generator) -> 
     noise.state.add_covariance(&noise.arguments, &mut prior);
     prior.mirror();
     let (means, explained) = evaluator.explain(prior.clone());
-    let size = (0..averages.len()).map(|i| prior[(i, i)]).fold(0.0, f64::max);
+    // In units of each site's own noise, so that a huge one hides no other in its rounding.
+    let sds = DVector::from_fn(averages.len(), |i, _| prior[(i, i)].sqrt());
     prior.add_lower(-1.0, &explained.gram());
-    let root = semidefinite_root(&prior.to_symmetric(), size);
-    let scatter = &root * white(root.ncols(), rng);
+    let root =
+        semidefinite_root(&prior.to_symmetric().component_div(&(&sds * sds.transpose())), 1.0);
+    let scatter = (&root * white(root.ncols(), rng)).component_mul(&sds);
     (0..averages.len()).map(|i| averages[i] - noise.mean[i] - means[i] + scatter[i]).collect()
 }
 

@@ -11,7 +11,7 @@ const DRAWS: usize = 6000;
 fn replicates_have_the_moments_of_the_conditioned_gaussian() {
     let (x, y) = ([0.0, 0.3, 0.3, 0.5, 1.0], DVector::from(vec![0.2, 1.3, 0.6, 0.9, 2.8]));
     let field = DMatrix::from_fn(5, 2, |i, j| if j == 0 { y[i] } else { x[i] });
-    let sds = [0.3, 0.2, 0.6, 0.4, 0.25];
+    let sds = [0.3, 0.2, 0.6, 4e7, 0.25];
     for correlation in [0.0_f64, 0.6] {
         let noise =
             DMatrix::from_fn(5, 5, |i, j| sds[i] * sds[j] * correlation.powi(i.abs_diff(j) as i32));
