@@ -68,9 +68,11 @@ impl Options {
         let progress = move |stage, done, total| {
             listener.iter().try_for_each(|own| own.progress(stage, done, total))
         };
-        let workers = Workers::new(self.team.clone(), Box::new(progress), self.stop());
+        let mut workers = Workers::new(self.team.clone(), Box::new(progress), self.stop());
         let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut all);
         warnings.extend(conclude(&*self.team, fitted)?);
+        // Later work asks the options, whose monitor a fit may replace.
+        workers.stop = Arc::new(|| false);
         let parts = Composition { study, surrogate, bias, noise, joints, layout, workers, long };
         let density = Density::exact(Arc::new(parts), Parameters::new(all));
         check_room(&density)?;

@@ -63,6 +63,9 @@ impl Model {
         let count = starts.unwrap_or(if self.is_site_wise() { 200 } else { 20 });
         self.prepared()?;
         let ends = self.ends(count, seed)?;
+        if self.options().stop()() {
+            return Err(Error::Interrupted);
+        }
         let optima = Optima::new(self.names(), ends.concat())?;
         match optima.log_densities()[0].is_finite() {
             true => Ok(optima),
@@ -161,12 +164,12 @@ impl Model {
             .collect();
         // Per site, because the first step of L-BFGS-B is as long as the gradient.
         let per_site = 1.0 / self.study().sites().len() as f64;
-        let mut f = criterion.gradient_fn();
+        let (mut f, stop) = (criterion.gradient_fn(), self.options().stop());
         let end = Lbfgsb::default().evaluations(500).tolerance(1e-8).minimize(
             &start,
             &bounds,
             |z, gradient| {
-                if self.parts().workers.wants_stop() {
+                if stop() {
                     return f64::INFINITY;
                 }
                 let value = map.value_and_gradient(&mut f, 0.0, z, &mut x, gradient);

@@ -16,6 +16,7 @@ use super::optima::Optima;
 use super::options::Options;
 use crate::data::distinct_rows;
 use crate::posterior::{Density, Parameter};
+use crate::work::Stop;
 
 /// The points of the scan, for each calibration input and at most.
 const SCAN: usize = 500;
@@ -59,7 +60,8 @@ impl Model {
     }
 
     fn scan_means(&self, seed: u64) -> Vec<Vec<f64>> {
-        let (mean_only, q) = (self.density.mean_only(), self.free_inputs());
+        let (mean_only, q, stop) =
+            (self.density.mean_only(), self.free_inputs(), &self.options().stop());
         let inputs: Vec<&Parameter> = self.free_parameters().take(q).collect();
         let rest: Vec<f64> = self.free_parameters().skip(q).map(Parameter::typical).collect();
         let quasi = |i: usize| {
@@ -68,13 +70,16 @@ impl Model {
         };
         let complete = |kappa: Vec<f64>| [kappa, rest.clone()].concat();
         let runs: Vec<_> = self.inputs_of_runs().into_iter().map(complete).collect();
-        let runs = ranked(&mean_only, runs);
+        let runs = ranked(&mean_only, stop, runs);
         let scanned = (0..(SCAN * q).min(LONGEST_SCAN)).map(quasi).map(complete);
-        let best =
-            self.apart(ranked(&mean_only, scanned.chain(runs.clone()).collect()), NEAR, FOLLOWED);
+        let best = self.apart(
+            ranked(&mean_only, stop, scanned.chain(runs.clone()).collect()),
+            NEAR,
+            FOLLOWED,
+        );
         let ends = best.into_par_iter().map(|x| self.climb(&mean_only, x)[..self.dim()].to_vec());
-        let ends = ranked(&self.density, ends.map(|x| self.plausible(x)).collect());
-        let runs = ranked(&self.density, runs.into_iter().take(MOST_EXACT).collect());
+        let ends = ranked(&self.density, stop, ends.map(|x| self.plausible(x)).collect());
+        let runs = ranked(&self.density, stop, runs.into_iter().take(MOST_EXACT).collect());
         [self.apart(ends, NEAR / 10.0, FOLLOWED), self.apart(runs, NEAR, FOLLOWED / 2)].concat()
     }
 
@@ -133,10 +138,10 @@ impl Model {
 }
 
 /// The points where the density is finite, the highest first.
-fn ranked(density: &Density, points: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+fn ranked(density: &Density, stop: &Stop, points: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     let batch = |points: &[Vec<f64>]| {
         let mut values = vec![f64::NAN; points.len()];
-        if !density.parts.workers.wants_stop() {
+        if !stop() {
             density.log_densities(&points.concat(), &mut values);
         }
         values

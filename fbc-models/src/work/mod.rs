@@ -70,7 +70,7 @@ impl Workers {
         Self::new(Arc::new(Alone), Box::new(|_, _, _| Ok(())), stop)
     }
 
-    /// Whether a monitor has asked for the work to end. The next report then fails.
+    /// Whether a monitor has asked for the fit of the surrogate to end. The next report then fails.
     pub fn wants_stop(&self) -> bool {
         (self.stop)()
     }

@@ -53,3 +53,30 @@ fn every_stage_before_sampling_ends_as_interrupted() {
         }
     }
 }
+
+#[test]
+fn a_stopped_fit_resumes_under_another_monitor() {
+    struct AtSampling(AtomicUsize);
+    impl Monitor for AtSampling {
+        fn wants_stop(&self) -> bool {
+            self.0.load(Ordering::SeqCst) > 0
+        }
+        fn progress(&self, stage: Stage, _: usize, _: usize) -> Result<()> {
+            self.0.fetch_add(usize::from(stage == Stage::Sampling), Ordering::SeqCst);
+            Ok(())
+        }
+    }
+    struct Calm;
+    impl Monitor for Calm {}
+
+    let builder = || OssKohModel::builder(crate::on_site(&crate::small()));
+    let (sampler, settings) =
+        (Blocked::default(), Settings::default().starts(3).warmup(20).iterations(10));
+    let [stopped, whole] = [builder().monitor(Arc::new(AtSampling(0.into()))), builder()]
+        .map(|own| own.build().unwrap().calibrate(&sampler, &settings).unwrap());
+    assert!(!stopped.run().unwrap().is_finished());
+    assert_eq!(
+        stopped.with_monitor(Arc::new(Calm)).resume(&sampler, None).unwrap().run(),
+        whole.run()
+    );
+}
