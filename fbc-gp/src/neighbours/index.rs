@@ -62,6 +62,18 @@ impl Index {
         let _ = self.tree.add(self.stretch.apply(point), row);
     }
 
+    /// [`nearest`](Self::nearest) of the rows that pass a test.
+    pub(super) fn nearest_among(
+        &self,
+        point: &[f64],
+        count: usize,
+        passes: impl Fn(&usize) -> bool,
+    ) -> Vec<usize> {
+        let point = self.stretch.apply(point);
+        let all = self.tree.iter_nearest(&point, &squared_euclidean).into_iter().flatten();
+        all.map(|(_, &row)| row).filter(passes).take(count).collect()
+    }
+
     /// At most `count` rows, the nearest first.
     pub(super) fn nearest(&self, point: &[f64], count: usize) -> Vec<usize> {
         let found = self.tree.nearest(&self.stretch.apply(point), count, &squared_euclidean);

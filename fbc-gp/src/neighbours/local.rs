@@ -94,11 +94,12 @@ impl LocalGp {
             .map_or(0.0, |&other| self.stretch().distance(&point, &self.pooled.point(other)))
     }
 
-    /// The mean and variance of a new response at one of its points, given the others.
-    pub fn leave_out(&self, row: usize) -> Option<(f64, f64)> {
-        let point = self.pooled.point(row);
-        let mut rows = self.index.nearest(&point, self.neighbours.saturating_add(2));
-        rows.retain(|&own| own != row);
+    /// The mean and variance of a new response at one of its points, given those that differ from it in the inputs
+    /// from `first` on.
+    pub fn leave_out(&self, row: usize, first: usize) -> Option<(f64, f64)> {
+        let (point, x) = (self.pooled.point(row), &self.pooled.x);
+        let differs = |other: &usize| (first..x.ncols()).any(|k| x[(*other, k)] != point[k]);
+        let rows = self.index.nearest_among(&point, self.neighbours + 1, differs);
         let patch = self.patch(&point, rows, &mut Vicinity::default())?;
         let place = patch.places(Query { point: &point, ..Query::default() }).pop()?;
         Some((place.mean, place.sd.powi(2) + self.prior.noise()))

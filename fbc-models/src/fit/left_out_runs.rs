@@ -12,7 +12,7 @@ use crate::posterior::Owner;
 
 impl Fit {
     /// Predicts each simulator run from the others, at [`best`](Self::best) and with 95% intervals.
-    /// With [neighbours](crate::Builder::neighbours) it takes at most 2,000 runs, and their replicates go with them.
+    /// With [neighbours](crate::Builder::neighbours) it takes at most 2,000 runs, and those with the same calibration inputs go with them.
     /// Several responses keep the basis of all runs. On-site surrogates have
     /// [`SiteFit::loo_rmse`](crate::SiteFit::loo_rmse) instead.
     pub fn validate_surrogate(&self) -> Result<Validation> {

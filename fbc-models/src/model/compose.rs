@@ -68,7 +68,7 @@ impl Options {
                 }))
             }
             _ => match (GlobalGp::new(study, kernel, self.preset)?, self.neighbours) {
-                (global, Some(count)) => Box::new(NeighbourGp::new(global, count)?),
+                (global, Some(count)) => Box::new(NeighbourGp::new(study, global, count)?),
                 (global, None) => Box::new(global),
             },
         })

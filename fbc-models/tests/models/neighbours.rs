@@ -207,3 +207,38 @@ fn its_likelihood_follows_the_exact_one_where_sites_are_close_and_precise() {
         );
     }
 }
+
+#[test]
+fn it_is_not_too_sure_where_runs_share_their_calibration_inputs_or_cluster() {
+    let smooth = |x: &[f64], u: &[f64]| {
+        Some((3.0 * x[0] * (0.5 + 1.5 * u[0])).sin() + u[1] * (2.0 * x[0] + u[0] * u[1]).cos())
+    };
+    let (few, many) = (scattered(25), scattered(1000));
+    let crossed =
+        DMatrix::from_fn(
+            1000,
+            3,
+            |i, k| if k == 0 { (i / 25) as f64 / 39.0 } else { few[(i % 25, k)] },
+        );
+    let clustered =
+        DMatrix::from_fn(
+            1000,
+            3,
+            |i, k| if i < 40 { many[(i, k)] } else { 0.5 + 0.02 * many[(i, k)] },
+        );
+    let at = latin_hypercube(&[(0.1, 0.9); 3], 200, &mut stream(4, 0)).unwrap();
+    for design in [crossed, clustered] {
+        let data = Data::new(
+            simulate(&smooth, &design, 1).unwrap(),
+            DMatrix::from_row_slice(1, 2, &[0.5, 0.5]),
+        );
+        let builder = KohModel::builder(data.unwrap().with_noise_sd(&[100.0]).unwrap());
+        let model = builder.discrepancy(Discrepancy::None).neighbours(140).build().unwrap();
+        let options = PredictOptions::default().target(Target::Simulator);
+        let found = model.at(&[0.5, 0.5]).unwrap().predict_with(&at, &options).unwrap();
+        let truth = simulate(&smooth, &at, 1).unwrap();
+        let squares: Vec<f64> =
+            (0..200).map(|i| ((truth[(i, 0)] - found.pred[i]) / found.se[i]).powi(2)).collect();
+        assert!(stats::mean(&squares).sqrt() < 1.5, "{}", stats::mean(&squares).sqrt());
+    }
+}

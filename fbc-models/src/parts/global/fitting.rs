@@ -12,6 +12,9 @@ use crate::parts::declaration::Declaration;
 use crate::parts::surrogate::Fitting;
 use crate::work::Stage;
 
+/// A fit goes no lower, unless the prior demands it.
+pub(super) const LEAST_NUGGET: f64 = 1e-8;
+
 impl GlobalGp {
     /// Fits a modular model's parameters, and factors the runs once if none is left free.
     pub(super) fn settle(&mut self, fitting: &mut Fitting<'_>) -> Result<()> {
@@ -70,7 +73,7 @@ impl GlobalGp {
             .starts(starts)
             .until(fitting.workers.stop.clone())
             .variance(variance.0, variance.1)
-            .nugget(lower.max(1e-8).min(upper) + JITTER, upper + JITTER);
+            .nugget(lower.max(LEAST_NUGGET).min(upper) + JITTER, upper + JITTER);
         let rows = nearly_exact(self.y.len(), &self.doubts);
         let (x, y) =
             (self.x.select_rows(&rows), rows.iter().map(|&i| self.y[i]).collect::<Vec<_>>());

@@ -12,6 +12,7 @@ use fbc_gp::linalg::dot;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::fitting::LEAST_NUGGET;
 use super::linked::Linked;
 use super::process::{GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
 use crate::data::{Point, Study, distinct_rows};
@@ -31,6 +32,8 @@ const LEFT_OUT: usize = 2000;
 pub(crate) struct NeighbourGp {
     global: GlobalGp,
     neighbours: usize,
+    /// The first calibration input, or 0 without one.
+    first: usize,
     name: String,
     /// Once fitted, with each run's place among its points.
     local: Option<(LocalGp, Vec<usize>)>,
@@ -48,13 +51,18 @@ fn singular() -> Error {
 }
 
 impl NeighbourGp {
-    pub(crate) fn new(global: GlobalGp, neighbours: usize) -> Result<Self> {
+    pub(crate) fn new(study: &Study, global: GlobalGp, neighbours: usize) -> Result<Self> {
         ensure!(
             (FEWEST..=MOST).contains(&neighbours),
             "a prediction takes {FEWEST} to {MOST} neighbours, not {neighbours}"
         );
         Ok(Self {
             name: format!("{}, on the {neighbours} nearest runs", global.name),
+            first: if study.data().calibration().is_empty() {
+                0
+            } else {
+                study.data().experimental().len()
+            },
             global,
             neighbours,
             local: None,
@@ -71,11 +79,12 @@ impl NeighbourGp {
         self.local = Some((LocalGp::new(kernel.clone(), prior, pooled, self.neighbours), sets));
     }
 
-    /// Runs at even steps, each with its mean and variance given the runs elsewhere.
+    /// Runs at even steps, each with its mean and variance given the runs at other calibration inputs. Where many share
+    /// theirs, they predict each other far better than they do the new κ that the likelihood asks at.
     fn left_out(&self, runs: &[usize]) -> Result<Vec<(usize, (f64, f64))>> {
         let (local, sets) = self.local.as_ref().ok_or_else(singular)?;
         let each = runs.par_iter().step_by(runs.len().div_ceil(LEFT_OUT).max(1));
-        each.map(|&run| Some((run, local.leave_out(sets[run])?)))
+        each.map(|&run| Some((run, local.leave_out(sets[run], self.first)?)))
             .collect::<Option<_>>()
             .ok_or_else(singular)
     }
@@ -131,12 +140,18 @@ impl Surrogate for NeighbourGp {
         self.settle(&values);
         let (y, domain) = (&self.global.y, fitting.parameters[VARIANCE].domain);
         let left_out = self.left_out(&nearly_exact(y.len(), &self.global.doubts))?;
-        let squares: Vec<f64> = left_out
+        let (squares, variances): (Vec<f64>, Vec<f64>) = left_out
             .into_iter()
-            .map(|(run, (mean, variance))| (y[run] - mean).powi(2) / variance)
-            .collect();
-        values[VARIANCE] =
-            (values[VARIANCE] * mean(&squares).max(1e-4)).clamp(domain.lower(), domain.upper());
+            .map(|(run, (mean, variance))| ((y[run] - mean).powi(2), variance))
+            .unzip();
+        let ratios: Vec<f64> =
+            squares.iter().zip(&variances).map(|(square, variance)| square / variance).collect();
+        // The second ratio heeds the sparse parts of a design whose runs mostly lie in a cluster.
+        let factor = mean(&ratios).max(mean(&squares) / mean(&variances)).max(1e-4);
+        values[VARIANCE] = (values[VARIANCE] * factor).clamp(domain.lower(), domain.upper());
+        // Runs that are harder to predict than the fit thought are no noisier for that.
+        let least = fitting.parameters[NUGGET].domain.lower().max(LEAST_NUGGET).min(values[NUGGET]);
+        values[NUGGET] = (values[NUGGET] / factor.max(1.0)).max(least);
         self.settle(&values);
         fitting.values = values.into_iter().map(Some).collect();
         fitting.workers.report(Stage::Surrogates, 1, 1)
