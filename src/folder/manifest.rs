@@ -39,6 +39,9 @@ pub(super) struct Manifest {
     /// The terms and the bound of each wall, to tell whether a program's model is the same.
     #[serde(default)]
     pub walls: Vec<Wall>,
+    /// The log-likelihood at the best optimum of such a model, for the same purpose.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at_optimum: Option<f64>,
     pub columns: Names,
     /// The code and the message of each doubt about the data.
     #[serde(default)]
@@ -63,6 +66,11 @@ pub(super) fn walls(model: &Model) -> Vec<Wall> {
         .filter(|own| own.bound.is_finite())
         .map(|own| (own.terms, own.bound))
         .collect()
+}
+
+pub(super) fn at_optimum(fit: &Fit) -> Option<f64> {
+    let best = fit.best().ok().filter(|_| fit.run().is_none())?;
+    fit.model().log_likelihood(&best).ok().filter(|own| own.is_finite())
 }
 
 #[derive(Deserialize, Serialize)]
@@ -140,6 +148,9 @@ impl Manifest {
                 || model.options().response_simulator.is_some(),
             custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
             walls: walls(model),
+            at_optimum: (!model.custom_parts().is_empty() || model.surrogate().is_exact())
+                .then(|| at_optimum(fit))
+                .flatten(),
             columns: Names::of(data),
             warnings: data
                 .warnings()

@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use fbc_core::ensure;
 
 use super::data::{self, Names};
-use super::manifest::{Manifest, checksum, walls};
+use super::manifest::{Manifest, at_optimum, checksum, walls};
 use super::*;
 use crate::nalgebra::DMatrix;
 use crate::{Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
@@ -47,25 +47,30 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
     };
     let fit = saved.attach(model.fixing(held.filter(is_held))?)?;
     ensure!(
-        saved.manifest.walls == walls(fit.model()) && has_saved_densities(&fit),
+        saved.manifest.walls == walls(fit.model()) && has_saved_densities(&fit, &saved.manifest),
         "the fit in {} was made with other parts, priors or constraints than this model has",
         saved.dir.display()
     );
     Ok(fit)
 }
 
-/// Whether the model gives some of the draws the log density that they were saved with. The margin
+/// Whether the model gives some of the draws, or the optimum, the log density that they were saved with. The margin
 /// is for another processor's rounding.
-fn has_saved_densities(fit: &Fit) -> bool {
-    let model = fit.model();
+fn has_saved_densities(fit: &Fit, manifest: &Manifest) -> bool {
+    let (model, is_near) =
+        (fit.model(), |value: f64, saved: f64| (value - saved).abs() < 0.01 + 1e-6 * saved.abs());
     // Alone, a member of a team would have to factor every site.
     let is_divided = model.options().team.size() > 1 && model.is_on_site();
-    let Some(run) = fit.run().filter(|_| !is_divided) else { return true };
+    let Some(run) = fit.run().filter(|_| !is_divided) else {
+        return is_divided
+            || manifest
+                .at_optimum
+                .is_none_or(|saved| at_optimum(fit).is_some_and(|own| is_near(own, saved)));
+    };
     let (draws, saved) = (run.draws().transpose(), run.log_densities());
     (0..saved.len()).step_by(saved.len() / 8 + 1).all(|index| {
         let point = &draws.as_slice()[index * model.dim()..][..model.dim()];
-        let value = model.log_density(point) - model.log_jacobian(point);
-        (value - saved[index]).abs() < 0.01 + 1e-6 * saved[index].abs()
+        is_near(model.log_density(point) - model.log_jacobian(point), saved[index])
     })
 }
 
@@ -151,7 +156,7 @@ impl Saved {
         let data = data.with_warnings(warnings);
         let fit = self.attach(options.build(data)?)?;
         ensure!(
-            !has_own || has_saved_densities(&fit),
+            !has_own || has_saved_densities(&fit, &self.manifest),
             "the fit in {} was made with another simulator or surrogate",
             self.dir.display()
         );
