@@ -29,7 +29,7 @@ def call(
 ) -> Outcome:
     """Run a command. `fit` stands for its folder."""
     words, texts = command_line(command, flags)
-    words += ["--", *map(os.fspath, operands), *(["fit"] if fit else [])]
+    words += ["--", *(os.fspath(path) for path in operands), *(["fit"] if fit else [])]
     listener = Listener(bool(flags.get("quiet")), warns)
     try:
         with using(own) as part:

@@ -2,7 +2,7 @@
 
 import os
 import pathlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
@@ -43,7 +43,15 @@ def design(ranges: Ranges, runs: int, **flags: Unpack[kinds.Design]) -> pd.DataF
         f"{name}={lower!r}:{upper!r}{':log' * is_log}"
         for name, (lower, upper), is_log in listed(ranges)
     ]
-    return from_text(call("design", {"ranges": texts, "runs": runs, **flags}).text)
+    sites = flags.get("sites")
+    dates: Iterable[str] = (
+        sites.select_dtypes(["datetime", "datetimetz"]).columns
+        if isinstance(sites, pd.DataFrame)
+        else []
+    )
+    return from_text(
+        call("design", {"ranges": texts, "runs": runs, **flags}).text, dates=list(dates)
+    )
 
 
 def calibrate(

@@ -1,7 +1,7 @@
 """A model's log density, for other samplers and optimisers."""
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from ._messages import FbcWarning, Listener
 from ._own import Own, using
 from ._types import Array, Table
 
-Point = ArrayLike | Mapping[str, float]
+Point: TypeAlias = ArrayLike | Mapping[str, float]
+Recipe: TypeAlias = tuple[list[str], dict[str, str], Own | None]
 
 
 class Model:
@@ -64,8 +65,12 @@ class Model:
         return value, np.frombuffer(slopes).copy()
 
     def start(self, seed: int = 1) -> Array:
-        """A random point to start from."""
-        return np.frombuffer(self._native.start(seed)).copy()
+        """A random point to start from, where the density is finite."""
+        with using(self._own):
+            point = self._native.start(seed)
+        if point is None:
+            raise ArithmeticError("the log density is not finite at any point that was tried")
+        return np.frombuffer(point).copy()
 
     def _bytes(self, point: Any) -> bytes:
         if isinstance(point, Mapping) or (
@@ -84,8 +89,14 @@ class Model:
     def __repr__(self) -> str:
         return f"<fbc.Model of {', '.join(self.names)}>"
 
-    def __getstate__(self) -> tuple[list[str], dict[str, str], Own | None]:
-        return self._recipe
+    def __getstate__(self) -> tuple[Recipe, Array, float]:
+        point = self.start()
+        return self._recipe, point, self.log_density(point)
 
-    def __setstate__(self, recipe: tuple[list[str], dict[str, str], Own | None]) -> None:
+    def __setstate__(self, state: tuple[Recipe, Array, float]) -> None:
+        recipe, point, value = state
         self._build(*recipe, Listener(quiet=True, warns=False))
+        if len(point) != len(self.names) or not np.isclose(
+            self.log_density(point), value, rtol=1e-6
+        ):
+            raise ValueError("the model's files or its simulator have changed since it was pickled")

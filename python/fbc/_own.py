@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from . import _native
 from ._types import Array
@@ -41,14 +42,22 @@ def _points(data: bytes, count: int) -> Array:
 
 
 def _numbers(values: Any, size: int, what: str) -> bytes:
-    """`None` counts as NaN."""
+    """`None` and a masked value count as NaN."""
     try:
-        array = np.asarray(values)
+        array = np.asanyarray(values)
         if array.dtype.kind not in "fiubO":
             raise TypeError(f"it gave {array.dtype}")
-        return array.astype(float, copy=False).reshape(size).tobytes()
+        numbers: Array = np.ma.filled(array.astype(float, copy=False), np.nan)
+        return numbers.reshape(size).tobytes()
     except (TypeError, ValueError) as error:
         raise ValueError(f"{what} must give one real number for each point: {error}") from error
+
+
+def _kept(answer: Any) -> Any:
+    """A wrapper of compiled code may write each answer into the same array."""
+    if isinstance(answer, float) or answer is None:
+        return answer
+    return None if np.ma.is_masked(answer) else copy.deepcopy(answer)
 
 
 class _Function:
@@ -57,14 +66,14 @@ class _Function:
     def __init__(self, function: Callable[..., Any], is_exact: bool, vectorized: bool) -> None:
         self._function, self._is_exact, self._vectorized = function, is_exact, vectorized
 
-    def __call__(self, data: bytes, count: int, p: int) -> Answer:
-        points, function = _points(data, count), self._function
+    def __call__(self, data: bytes, count: int, experimental: list[str], _: list[str]) -> Answer:
+        points, function, p = _points(data, count), self._function, len(experimental)
         if self._vectorized:
             answers = function(points.T[:p], points.T[p:])
             if answers is None:
                 return b"", b"", False
         else:
-            answers = list(map(function, points[:, :p], points[:, p:]))
+            answers = [_kept(function(own[:p], own[p:])) for own in points]
             if any(own is None for own in answers):
                 return b"", b"", False
         if self._is_exact:
@@ -87,10 +96,21 @@ class _Estimator:
     """A fitted model in scikit-learn's manner."""
 
     def __init__(self, model: Any) -> None:
-        self._model, self._asks = model, _spread_keyword(model)
+        # A search's own `predict` takes no keywords.
+        self._model = getattr(model, "best_estimator_", model)
+        self._asks = _spread_keyword(self._model)
 
-    def __call__(self, data: bytes, count: int, _: int) -> Answer:
-        points, what = _points(data, count), "the surrogate's predict"
+    def __call__(
+        self, data: bytes, count: int, experimental: list[str], calibration: list[str]
+    ) -> Answer:
+        points: Array | pd.DataFrame = _points(data, count)
+        what, names = "the surrogate's predict", experimental + calibration
+        if features := list(getattr(self._model, "feature_names_in_", [])):
+            if set(features) != set(names):
+                raise ValueError(
+                    f"the surrogate was fitted to {features}, and the inputs are {names}"
+                )
+            points = pd.DataFrame(points, columns=names)[features]
         if self._asks is None:
             return _numbers(self._model.predict(points), count, what), b"", False
         means, spread = self._model.predict(points, **{self._asks: True})
@@ -124,8 +144,7 @@ class _Learner:
         if key not in self._fitted:
             model, responses = copy.deepcopy(self._model), np.frombuffer(y).copy()
             model.fit(_points(x, len(responses)), responses)
-            # A search's own `predict` takes no keywords.
-            self._fitted[key] = _Estimator(getattr(model, "best_estimator_", model))
+            self._fitted[key] = _Estimator(model)
         return self._fitted[key]
 
 

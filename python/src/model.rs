@@ -8,6 +8,8 @@ use pyo3::prelude::*;
 use crate::attend::{Job, Link};
 use crate::numbers::{from_bytes, to_bytes};
 
+const TRIES: usize = 1000;
+
 #[pyclass(frozen, module = "fbc._native")]
 pub(crate) struct Model {
     pub(crate) model: fbc::Model,
@@ -60,9 +62,14 @@ impl Model {
         })
     }
 
-    fn start(&self, seed: u64) -> Vec<u8> {
-        let mut point = vec![0.0; self.model.dim()];
-        self.model.draw_start(&mut fbc::stream(seed, 0), &mut point);
-        to_bytes(&point)
+    /// A random point that has a density.
+    fn start(&self, py: Python<'_>, seed: u64) -> PyResult<Option<Vec<u8>>> {
+        self.at(py, &to_bytes(&vec![0.0; self.model.dim()]), move |model, zeros| {
+            let (mut point, mut rng) = (zeros.to_vec(), fbc::stream(seed, 0));
+            (0..TRIES).find_map(|_| {
+                model.draw_start(&mut rng, &mut point);
+                model.log_density(&point).is_finite().then(|| to_bytes(&point))
+            })
+        })
     }
 }

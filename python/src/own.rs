@@ -17,12 +17,13 @@ use crate::numbers::{from_bytes, rows_to_bytes, to_bytes};
 struct Function(Arc<Py<PyAny>>, Arc<Link>);
 
 impl Function {
-    /// It takes points, their number and that of the experimental inputs, `p`. It gives their means, and no further numbers, the variances or the covariance.
-    fn predictor(self, p: usize) -> Predictor {
+    /// It takes points, their number and the names of the experimental and the calibration inputs. It gives their means, and no further numbers, the variances or the covariance.
+    fn predictor(self, names: Arc<[Vec<String>; 2]>) -> Predictor {
         Box::new(move |points| {
             let (function, count, bytes) = (self.0.clone(), points.nrows(), rows_to_bytes(points));
+            let names = names.clone();
             let (means, spread, is_joint) = self.1.ask(move |py| {
-                let answer = function.bind(py).call1((bytes, count, p))?;
+                let answer = function.bind(py).call1((bytes, count, &names[0], &names[1]))?;
                 let (means, spread, is_joint): (Bound<'_, PyBytes>, Bound<'_, PyBytes>, bool) =
                     answer.extract()?;
                 Ok((from_bytes(means.as_bytes()), from_bytes(spread.as_bytes()), is_joint))
@@ -42,7 +43,7 @@ impl Function {
     fn learn(&self, x: &DMatrix<f64>, y: &[f64]) -> fbc::Result<Predictor> {
         let (function, runs) = (self.0.clone(), (rows_to_bytes(x), to_bytes(y)));
         let learned = self.1.ask(move |py| function.call1(py, runs)).ok_or(Error::Interrupted)?;
-        Ok(Self(Arc::new(learned), self.1.clone()).predictor(0))
+        Ok(Self(Arc::new(learned), self.1.clone()).predictor(Arc::default()))
     }
 }
 
@@ -65,11 +66,14 @@ impl Own {
         let link = Arc::new(Link::default());
         let function = Function(Arc::new(function), link.clone());
         let make = move |study: &Study| {
-            let (own, p) = (function.clone(), study.data().experimental().len());
+            let (own, names) = (
+                function.clone(),
+                Arc::new([study.data().experimental(), study.data().calibration()].map(Vec::from)),
+            );
             match (learns, is_exact) {
                 (true, _) => BatchEmulator::learned(study, move |x, y| own.learn(x, y)),
-                (_, true) => Ok(BatchEmulator::exact(study, own.predictor(p))),
-                _ => Ok(BatchEmulator::new(study, own.predictor(p))),
+                (_, true) => Ok(BatchEmulator::exact(study, own.predictor(names))),
+                _ => Ok(BatchEmulator::new(study, own.predictor(names))),
             }
         };
         let bind = Arc::new(move |options: &mut fbc::Options| options.set_surrogate(make.clone()));

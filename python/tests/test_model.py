@@ -42,3 +42,14 @@ def test_points_without_density_and_of_the_wrong_size(ball):
     for point in ([1.0], np.ones((2, len(model.names))), {"kappa1": 9.0}):
         with pytest.raises(ValueError, match="point"):
             model.log_density(point)
+
+
+def test_a_start_avoids_failed_runs_and_a_pickle_notices_other_files(ball):
+    model = fbc.Model(
+        field=ball[1], simulator=lambda x, u: 0.5 if u[0] < 7 else None, ranges={"g": (6, 14)}
+    )
+    assert all(model.start(seed)[0] < 7 for seed in range(5))
+    saved = pickle.dumps(fbc.Model("sim.csv", "field.csv"))
+    ball[1][1:].to_csv("field.csv", index=False)
+    with pytest.raises(ValueError, match="have changed"):
+        pickle.loads(saved)

@@ -167,8 +167,11 @@ def test_a_folder_needs_the_same_simulator_again():
     )
     with pytest.raises(ValueError, match="`simulator` or `surrogate`"):
         fbc.load("fit")
-    with pytest.raises(ValueError, match="another simulator"):
-        fbc.load("fit", simulator=lambda x, u: u[0] * x[0] ** 2)
+    fbc.optimize(field=FIELD, simulator=line, ranges=RANGES, out="best", starts=2)
+    assert len(fbc.load("best", simulator=line).optima) == 2
+    for folder in ("fit", "best"):
+        with pytest.raises(ValueError, match="another simulator"):
+            fbc.load(folder, simulator=lambda x, u: u[0] * x[0] ** 2)
 
 
 def test_a_pickle_keeps_a_model_that_fits_differently_each_time():
@@ -196,3 +199,26 @@ def test_a_pickle_keeps_a_model_that_fits_differently_each_time():
 def test_refusals(flags, words):
     with pytest.raises(ValueError, match=words):
         fbc.calibrate(field=FIELD, **flags, **QUICK)
+
+
+def test_a_reused_array_a_mask_and_a_models_own_names_are_heeded():
+    def value(point=1.9, **part):
+        return fbc.Model(field=FIELD, ranges=RANGES, **part, **KNOWN).log_density([point])
+
+    def reusing(x, u):
+        scratch[0] = line(x, u)
+        return scratch
+
+    scratch, sim = np.empty(1), runs()
+    model = make_pipeline(PolynomialFeatures(2), LinearRegression())
+    assert value(simulator=reusing) == value(simulator=line)
+    model.fit(sim[["slope", "x"]], sim.y + sim.x)
+    assert value(surrogate=model) == pytest.approx(value(2.9, simulator=line))
+    assert (
+        value(simulator=lambda x, u: np.ma.masked_greater(line(x, u), 3), vectorized=True)
+        == -np.inf
+    )
+    with pytest.raises(ValueError, match="fitted to"):
+        value(surrogate=model.fit(sim[["slope", "y"]], sim.y))
+    with pytest.raises(StopIteration):
+        value(simulator=lambda x, u: next(iter([])))

@@ -116,3 +116,29 @@ def test_a_misspelt_keyword_or_key(ball):
         fbc.calibrate(*ball, config={"calibration": {"g": {"dist": "gauss"}}})
     with pytest.raises(ValueError, match="possible values: nuts"):
         fbc.calibrate(*ball, sampler="gibbs")
+
+
+def test_names_that_are_numbers_are_no_row(ball, fit):
+    theirs = calibrate_files()
+    for name in (lambda k: 5 - k, lambda k: str(k + 1)):
+        tables = [own.set_axis([name(k) for k in range(own.shape[1])], axis=1) for own in ball]
+        same(fbc.calibrate(*tables, **QUICK).draws, theirs)
+    for at in (
+        pd.Series([2.5], name=1),
+        pd.DataFrame({"h": [1, 2.5]}).iloc[1],
+        pl.DataFrame({"1": [2.5]}),
+    ):
+        assert list(fit.predict(at).h) == [2.5]
+    assert list(fit.predict([[2, 9]], target="simulator").g) == [9]
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])
+def test_no_row_passes_for_a_comment(ball, make):
+    sim, field = (
+        {"% k": (["#00f", "red"] * 20)[: len(own)], **own.to_dict("list")} for own in ball
+    )
+    fit = fbc.calibrate(make(sim), make(field), response="t", categorical="% k", **QUICK)
+    assert len(fit.validate(surrogate=True)) == 25
+    assert list(fit.predict(make({"% k": ["red", "#00f"], "h": [1, 2]}))["% k"]) == ["red", "#00f"]
+    with pytest.raises(ValueError, match=r"line 3.*missing"):
+        fbc.calibrate(*ball, **QUICK).predict(make({"h": ["1", "", "2"]}))
