@@ -23,6 +23,7 @@
 #' @param ... Flags of `fbc calibrate`, with underscores for hyphens: `seed = 1`, `model = "oss"`,
 #'   `by_position = TRUE`. `config` is a path or a list. With `out`, the fit is saved in that folder
 #'   as it grows. `fbc help calibrate` lists them all.
+#' @param thin The flag of that name, which R would otherwise take for `thinning`.
 #' @return A fit of class `fbc`, with [summary()][summary.fbc], [predict()][predict.fbc] and
 #'   [plot()][plot.fbc] methods. It is a list with:
 #'   \describe{
@@ -31,8 +32,8 @@
 #'     \item{`Phi`, `logPost`, `vars`}{the draws as a matrix, their log posterior, and the names}
 #'     \item{`estimates`, `acceptance`, `proposalSD`}{each parameter's statistics, how often it
 #'       moved, and its tuned step on the unconstrained scale}
-#'     \item{`priors`, `priorFns`, `indices`}{each class's prior, each parameter's log prior, and
-#'       each class's columns of `Phi`}
+#'     \item{`priors`, `priorFns`, `indices`}{each class's prior, each parameter's log prior, where
+#'       kappa's is on the scale of `kappaP1`, and each class's columns of `Phi`}
 #'     \item{`data`, `scale`}{the two tables as they were understood, and each column's offset and
 #'       width}
 #'   }
@@ -45,12 +46,14 @@
 #' @export
 calibrate <- function(sim, field, Nmcmc = NULL, nBurn = NULL, thinning = NULL,
                       kappaDist = "beta", kappaInit = NA, kappaP1 = 1.1, kappaP2 = 1.1,
-                      hypers = set_hyperPriors(), showProgress = interactive(), ...) {
-  flags <- list(sim = sim, field = field, ...)
+                      hypers = set_hyperPriors(), showProgress = interactive(), ..., thin = NULL) {
+  flags <- list(sim = sim, field = field, thin = thin, ...)
   given <- setdiff(names(match.call())[-1], c(names(flags), "showProgress"))
   if (length(given) > 0) {
     kappa <- list(dist = kappaDist, init = kappaInit, p1 = kappaP1, p2 = kappaP2)
-    flags <- classic_flags(flags, list(total = Nmcmc, burn = nBurn, thin = thinning), kappa, hypers)
+    attr(kappa, "is_given") <- any(startsWith(given, "kappa"))
+    sampler <- classic_sampler(Nmcmc, nBurn, thinning)
+    flags$config <- classic_config(flags, sampler, kappa, hypers)
   }
   make_fit("calibrate", flags, showProgress, is_classic = length(given) > 0)
 }

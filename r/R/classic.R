@@ -6,33 +6,39 @@ classic_names <- function(names) {
   unname(ifelse(is.na(swapped), names, swapped))
 }
 
-classic_flags <- function(flags, lengths, kappa, hypers) {
+# The user's configuration, with that package's ways wherever it is silent. Flags beat both.
+classic_config <- function(flags, sampler, kappa, hypers) {
   if (is.character(flags[["config"]])) {
     refuse("with the FBC package's arguments, `config` must be a list and not a file")
   }
-  columns <- lapply(flags[c("sim", "field")], colnames)
-  usual <- c(classic_lengths(lengths), list(
-    preset = "classic", sampler = "mwg", log = "none",
-    by_position = all(lengths(columns) > 0) && !all(columns$field %in% columns$sim),
-    config = list(priors = classic_priors(flags, kappa, hypers))
-  ))
-  if (is.null(flags[["seed"]])) usual$seed <- sample.int(.Machine$integer.max, 1)
-  config <- usual$config
+  config <- list(
+    columns = list(log = "none", by_position = is_by_position(flags)),
+    model = list(preset = "classic"), priors = classic_priors(flags, kappa, hypers),
+    sampler = sampler
+  )
   for (section in names(flags[["config"]])) {
     own <- as.list(flags$config[[section]])
     config[[section]] <- c(config[[section]][setdiff(names(config[[section]]), names(own))], own)
   }
-  flags$config <- config
-  c(flags, usual[setdiff(names(usual), names(flags))])
+  if (is.null(c(flags[["seed"]], config$sampler$seed))) {
+    config$sampler$seed <- sample.int(.Machine$integer.max, 1)
+  }
+  config
 }
 
-classic_lengths <- function(lengths) {
-  burn <- lengths$burn
-  if (is.null(burn) && !is.null(lengths$total)) burn <- lengths$total %/% 5
-  if (isTRUE(burn >= lengths$total)) refuse("`Nmcmc` counts `nBurn` too, so it must be larger")
+# That package goes by position. So do we where names differ, unless the others speak against it.
+is_by_position <- function(flags) {
+  kept <- function(table) setdiff(tolower(colnames(table)), tolower(flags[["ignore"]]))
+  places <- match(kept(flags$field), kept(flags$sim))
+  length(kept(flags$sim)) > 0 && anyNA(places) && all(places == seq_along(places), na.rm = TRUE)
+}
+
+classic_sampler <- function(total, burn, thin) {
+  if (is.null(burn) && !is.null(total)) burn <- total %/% 5
+  if (isTRUE(burn >= total)) refuse("`Nmcmc` counts `nBurn` too, so it must be larger")
   c(
-    list(warmup = burn, thin = lengths$thin),
-    if (!is.null(lengths$total)) list(iterations = lengths$total - burn, chains = 1)
+    list(name = "mwg", warmup = burn, thin = thin),
+    if (!is.null(total)) list(iterations = total - burn, chains = 1)
   )
 }
 
@@ -46,7 +52,8 @@ classic_priors <- function(flags, kappa, hypers) {
   q <- width(flags$sim) - 1 - p
   counts <- c(q, p + q, p + q, p, p, 1, 1, 1, 1)
   all <- c(list(kappa = kappa), hypers)
-  is_set <- !mapply(identical, all, usual) | names(all) == "muB"
+  is_given <- function(own, usual) isTRUE(attr(own, "is_given")) || !identical(own[1:4], usual[1:4])
+  is_set <- mapply(is_given, all, usual) | names(all) == "muB"
   entries <- do.call(c, unname(Map(prior_entries, names(all), all, counts)[is_set]))
   names(entries) <- classic_names(names(entries))
   c(entries, list(muB = list(dist = "fixed", value = 0)))

@@ -39,9 +39,12 @@ run_command <- function(command, flags, scratch, operands = NULL, progress = FAL
   }
   words <- c(command, flag_words(flags, command, scratch), "--messages=json", "--", operands)
   printed <- file.path(scratch, "printed.txt")
+  # processx draws a random name, which must not move the user's generator on.
+  seed <- globalenv()$.Random.seed
   child <- processx::process$new(
     fbc_path(), words, stdout = printed, stderr = "|", wd = scratch, encoding = "UTF-8"
   )
+  if (!is.null(seed)) assign(".Random.seed", seed, globalenv()) # nolint: object_name_linter.
   on.exit(stop_child(child))
   heard <- listen(child, progress, keeps_folder = !"--out=fit" %in% words && !"fit" %in% operands)
   child$wait()

@@ -75,9 +75,15 @@ toml_text <- function(config) {
 # In TOML these keys take an array, though R's may have one element.
 toml_arrays <- c("experimental", "calibration", "constraints")
 
+# With these, one named value is a table.
+toml_keys <- c("noise_sd", "init")
+
 toml_pairs <- function(entries) {
   entries <- Filter(Negate(is.null), as.list(entries))
   pair <- function(key, value) {
+    # A number that was picked from a named vector keeps its name.
+    is_picked <- is.atomic(value) && length(value) == 1 && !any(c(key, names(value)) %in% toml_keys)
+    if (is_picked) value <- unname(value)
     is_array <- key %in% toml_arrays && is.character(value)
     paste(toml_value(key), "=", toml_value(if (is_array) as.list(value) else value))
   }

@@ -18,7 +18,8 @@ design <- function(ranges, runs, log = NULL, ...) {
   ends <- vapply(ranges, function(own) paste(cell_text(own), collapse = ":"), "")
   texts <- paste0(names(ranges), "=", ends, ifelse(names(ranges) %in% log, ":log", ""))
   flags <- list(ranges = texts, runs = runs, ...)
-  in_scratch(function(scratch) read_table(run_command("design", flags, scratch)$text))
+  dates <- names(Filter(function(own) inherits(own, c("Date", "POSIXt")), flags[["sites"]]))
+  in_scratch(function(scratch) read_table(run_command("design", flags, scratch)$text, NULL, dates))
 }
 
 #' Generated data to try the package on

@@ -26,7 +26,7 @@ print.fbc <- function(x, ...) {
 #'
 #' @param object A fit.
 #' @param newdata A table of experimental inputs. A matrix or a vector without names has them in
-#'   the order of the field's table.
+#'   the order of the runs' table.
 #' @param method `"Bayesian"` mixes the posterior draws, and `"MAP"` uses the best alone.
 #' @param ... Flags of `fbc predict`: `target`, `level`, `draws`, `sim` and `dates`.
 #' @return A data frame with the inputs, and then `pred`, `se`, `lwr` and `upr`.
@@ -64,6 +64,7 @@ sensitivity <- function(fit, ...) {
 #' @rdname validate
 #' @export
 report <- function(fit, file) {
+  if (!is_text(file)) refuse("`file` must be a path")
   in_scratch(function(scratch) {
     unpack(fit, scratch)
     run_command("report", list(out = file, quiet = TRUE), scratch, "fit")
@@ -78,7 +79,7 @@ report <- function(fit, file) {
 #'   default of `density` and `trace` is `"kappa"`.
 #' @param type `density`, `trace`, `fits`, `discrepancy`, `pairs`, `residuals`, `validation` or
 #'   `optima`; on-site also `profile` and `surrogates`; with several responses also `basis`.
-#' @param xlab Labels for the experimental inputs, in their order.
+#' @param xlab Labels for the experimental inputs, in the order of the runs' table.
 #' @param file A path that ends in `.svg` or `.png`, to write to in place of the current device.
 #' @param ... Flags of `fbc plot`, such as `site`.
 #' @return The fit, invisibly.
@@ -107,7 +108,7 @@ shown_parameter <- function(fit, parameter, type) {
     return(if (type %in% c("density", "trace") && length(fit$indices$kappa) > 0) "kappa")
   }
   if (attr(fit, "is_classic")) parameter <- classic_names(parameter)
-  if (type != "fits" || !parameter %in% c(names(fit$priors), "muS")) parameter
+  if (type != "fits" || !parameter %in% c(names(fit$priors), fit$vars, "muS")) parameter
 }
 
 #' A fit's draws for the posterior package

@@ -20,7 +20,7 @@ arity <- c(
 #'   Its second, likewise.
 #' @return A list with `dist`, `init`, `p1` and `p2` for each class, for [calibrate()]'s `hypers`.
 #' @examples
-#' set_hyperPriors(alphaSDist = "fixed", alphaSInit = 2, thetaBP2 = 6)$thetaB
+#' set_hyperPriors(alphaSDist = "fixed", alphaSInit = 2, thetaBP2 = 6)$thetaB$p2
 #' @export
 set_hyperPriors <- function( # nolint: object_name_linter.
     thetaSDist = "gamma", thetaSInit = NA, thetaSP1 = 1.1, thetaSP2 = 0.1,
@@ -32,10 +32,11 @@ set_hyperPriors <- function( # nolint: object_name_linter.
     sigma2EDist = "inversegamma", sigma2EInit = NA, sigma2EP1 = 1.5, sigma2EP2 = 1.5,
     muBDist = "uniform", muBInit = NA, muBP1 = -1, muBP2 = 1) {
   values <- mget(names(formals()))
+  given <- names(match.call())
   classes <- sub("Dist$", "", grep("Dist$", names(values), value = TRUE))
   lapply(stats::setNames(classes, classes), function(class) {
     own <- values[paste0(class, c("Dist", "Init", "P1", "P2"))]
-    stats::setNames(own, c("dist", "init", "p1", "p2"))
+    structure(own, names = c("dist", "init", "p1", "p2"), is_given = any(names(own) %in% given))
   })
 }
 

@@ -19,8 +19,9 @@ write_file <- function(text, folder, name) {
 # this gives the command the text that it was read from.
 cell_text <- function(values) {
   if (inherits(values, "POSIXt")) {
-    is_whole <- all(as.numeric(values) %% 1 == 0, na.rm = TRUE)
-    return(format(values, if (is_whole) "%Y-%m-%d %H:%M:%S" else "%Y-%m-%d %H:%M:%OS6"))
+    values <- as.POSIXct(values)
+    seconds <- if (all(as.numeric(values) %% 1 == 0, na.rm = TRUE)) "%S" else "%OS6"
+    return(format(values, paste0("%Y-%m-%dT%H:%M:", seconds, "Z"), tz = "UTC"))
   }
   if (!is.double(values) || inherits(values, c("Date", "integer64"))) {
     return(enc2utf8(as.character(values)))
@@ -38,13 +39,17 @@ quoted <- function(text) {
   ifelse(is.na(text), "NA", paste0('"', gsub('"', '""', text, fixed = TRUE), '"'))
 }
 
-csv_text <- function(table, name) {
+columns_of <- function(table, name) {
   if (is.atomic(table) && length(dim(table)) == 2) {
-    columns <- lapply(seq_len(ncol(table)), function(k) table[, k])
-    names(columns) <- colnames(table)
-  } else {
-    columns <- if (is.list(table)) as.list(table) else list(table)
+    return(stats::setNames(lapply(seq_len(ncol(table)), function(k) table[, k]), colnames(table)))
   }
+  # A point with names is a row, and any other vector is a column.
+  is_row <- name == "at" && !is.null(names(table))
+  if (is.list(table) || is_row) as.list(table) else list(table)
+}
+
+csv_text <- function(table, name) {
+  columns <- columns_of(table, name)
   is_plain <- function(own) {
     (is.atomic(own) || inherits(own, "POSIXlt")) && length(own) == NROW(own)
   }
@@ -54,8 +59,10 @@ csv_text <- function(table, name) {
   cells <- function(own) {
     if (is.character(own) || is.factor(own)) quoted(cell_text(own)) else cell_text(own)
   }
-  header <- if (!is.null(names(columns))) paste(quoted(enc2utf8(names(columns))), collapse = ",")
-  rows <- do.call(paste, c(unname(lapply(columns, cells)), sep = ","))
+  # Names that are all numbers would be read as a row. Without a header, a comma may be a decimal.
+  has_header <- anyNA(suppressWarnings(as.numeric(names(columns))))
+  header <- if (has_header) paste(quoted(enc2utf8(names(columns))), collapse = ",")
+  rows <- do.call(paste, c(unname(lapply(columns, cells)), sep = if (has_header) "," else "\t"))
   paste0(c(header, rows), "\n", collapse = "")
 }
 
@@ -83,6 +90,6 @@ read_table <- function(text, labels = NULL, dates = NULL) {
 }
 
 as_times <- function(text) {
-  text <- sub("T", " ", text, fixed = TRUE)
+  text <- sub("Z$", "", sub("T", " ", text, fixed = TRUE))
   as.POSIXct(paste0(text, substring(" 00:00:00", nchar(text) - 9)), tz = "UTC")
 }

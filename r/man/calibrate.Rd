@@ -16,7 +16,8 @@ calibrate(
   kappaP2 = 1.1,
   hypers = set_hyperPriors(),
   showProgress = interactive(),
-  ...
+  ...,
+  thin = NULL
 )
 }
 \arguments{
@@ -41,6 +42,8 @@ inputs, scaled to the range 0 to 1, as in \code{\link[=set_hyperPriors]{set_hype
 \item{...}{Flags of \verb{fbc calibrate}, with underscores for hyphens: \code{seed = 1}, \code{model = "oss"},
 \code{by_position = TRUE}. \code{config} is a path or a list. With \code{out}, the fit is saved in that folder
 as it grows. \verb{fbc help calibrate} lists them all.}
+
+\item{thin}{The flag of that name, which R would otherwise take for \code{thinning}.}
 }
 \value{
 A fit of class \code{fbc}, with \link[=summary.fbc]{summary()}, \link[=predict.fbc]{predict()} and
@@ -51,8 +54,8 @@ A fit of class \code{fbc}, with \link[=summary.fbc]{summary()}, \link[=predict.f
 \item{\code{Phi}, \code{logPost}, \code{vars}}{the draws as a matrix, their log posterior, and the names}
 \item{\code{estimates}, \code{acceptance}, \code{proposalSD}}{each parameter's statistics, how often it
 moved, and its tuned step on the unconstrained scale}
-\item{\code{priors}, \code{priorFns}, \code{indices}}{each class's prior, each parameter's log prior, and
-each class's columns of \code{Phi}}
+\item{\code{priors}, \code{priorFns}, \code{indices}}{each class's prior, each parameter's log prior, where
+kappa's is on the scale of \code{kappaP1}, and each class's columns of \code{Phi}}
 \item{\code{data}, \code{scale}}{the two tables as they were understood, and each column's offset and
 width}
 }

@@ -15,7 +15,7 @@ default of \code{density} and \code{trace} is \code{"kappa"}.}
 \item{type}{\code{density}, \code{trace}, \code{fits}, \code{discrepancy}, \code{pairs}, \code{residuals}, \code{validation} or
 \code{optima}; on-site also \code{profile} and \code{surrogates}; with several responses also \code{basis}.}
 
-\item{xlab}{Labels for the experimental inputs, in their order.}
+\item{xlab}{Labels for the experimental inputs, in the order of the runs' table.}
 
 \item{file}{A path that ends in \code{.svg} or \code{.png}, to write to in place of the current device.}
 

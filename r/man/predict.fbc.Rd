@@ -10,7 +10,7 @@
 \item{object}{A fit.}
 
 \item{newdata}{A table of experimental inputs. A matrix or a vector without names has them in
-the order of the field's table.}
+the order of the runs' table.}
 
 \item{method}{\code{"Bayesian"} mixes the posterior draws, and \code{"MAP"} uses the best alone.}
 

@@ -57,5 +57,5 @@ model's scale. What is not given keeps its default, so a parameter may be set wi
 distribution. A vector has one value for each parameter of the class.
 }
 \examples{
-set_hyperPriors(alphaSDist = "fixed", alphaSInit = 2, thetaBP2 = 6)$thetaB
+set_hyperPriors(alphaSDist = "fixed", alphaSInit = 2, thetaBP2 = 6)$thetaB$p2
 }

@@ -119,3 +119,16 @@ test_that("the ball data give the published predictions", {
     expect_lt(max(abs(found$pred - c(0.695, 0.733))), 0.03)
   }
 })
+
+test_that("a configuration beats that package's ways, and names beat position", {
+  config <- list(sampler = list(seed = 2, chains = 2), model = list(preset = "weak"))
+  fit <- classic(config = config, hypers = set_hyperPriors(sigma2EDist = "inversegamma"))
+  expect_identical(nrow(fit$Phi), 100L)
+  expect_identical(classic(config = config)$Phi, classic(config = config)$Phi)
+  expect_identical(fit$priors$sigma2E$dist, "inversegamma")
+  expect_identical(fit$priors$sigma2S$dist, "lognormal")
+  wide <- lapply(ball, function(own) data.frame(own, z = seq_len(nrow(own)) %% 3))
+  field <- cbind(stats::setNames(wide$field[c(1, 3, 2)], c("t", "Z", "h")), note = "x")
+  fit <- calmly(calibrate(wide$sim[c(1, 2, 4, 3)], field, Nmcmc = 30, ignore = "note"))
+  expect_equal(fit$data$field[, "z"], wide$field$z, ignore_attr = TRUE)
+})

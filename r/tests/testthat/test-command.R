@@ -134,3 +134,24 @@ test_that("on-site fits, optima and curves work", {
   fit <- quick_fit(spring$sim, spring$field, index = "time", components = 2)
   expect_true(all(c("time", "response", "pred") %in% names(calmly(validate(fit)))))
 })
+
+test_that("a flag is not taken for the FBC package's argument that it begins", {
+  local_example("ball", "--runs=25", "--sites=6")
+  calibrate_files("--thin=2")
+  expect_identical(quick_fit("sim.csv", "field.csv", thin = 2)$draws, load_fit("fit")$draws)
+})
+
+test_that("numbers as names, whole numbers, rows and time zones mean what they say", {
+  numbered <- lapply(ball, function(own) stats::setNames(as.data.frame(own), seq_len(ncol(own))))
+  fit <- quick_fit(ball$sim, ball$field)
+  expect_identical(quick_fit(numbered$sim, numbered$field)$draws, fit$draws)
+  withr::local_seed(1)
+  before <- .Random.seed
+  for (at in list(matrix(c(2, 9), 1), c(g = 9, h = 2))) {
+    expect_identical(calmly(predict(fit, at, target = "simulator"))$g, 9)
+  }
+  expect_identical(.Random.seed, before)
+  when <- as.POSIXct("2024-11-03 00:30", tz = "America/New_York") + 3600 * 0:2
+  found <- calmly(design(list(a = 0:1), 1, sites = data.frame(when = when)))
+  expect_identical(as.numeric(found$when), as.numeric(when))
+})
