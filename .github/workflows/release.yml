@@ -1,5 +1,5 @@
 # Builds the wheels and the command for each platform, and attaches them to the release of a tag.
-# Only the commands of the Linux x86-64 build have been run.
+# Only Linux x86-64 has been built and tested, with these commands but outside this workflow.
 name: release
 
 on:
