@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use crate::*;
 
-/// Starts the command, and waits until `file` exists.
+/// Starts the command, and waits until `file` has been written to.
 pub fn start(desk: &Desk, launcher: &[&str], args: &str, file: &str) -> Child {
     let mut child =
         desk.command(launcher, args).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-    while !desk.path(file).exists() {
+    while !desk.path(file).metadata().is_ok_and(|own| own.len() > 0) {
         assert!(child.try_wait().unwrap().is_none(), "it ended before it wrote {file}");
         std::thread::sleep(Duration::from_millis(2));
     }
@@ -20,7 +20,7 @@ pub fn send(process: u32, signal: &str) {
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
-/// Starts the command, and signals it once `file` exists. Returns its status and what it said.
+/// Starts the command, and signals it once `file` has been written to. Returns its status and what it said.
 fn interrupt(desk: &Desk, args: &str, file: &str, signal: &str) -> (Option<i32>, String) {
     let mut child = start(desk, &[], args, file);
     send(child.id(), signal);
