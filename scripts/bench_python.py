@@ -76,9 +76,7 @@ def latency(name: str, size: dict[str, Any], flags: dict[str, Any], delays: list
         while seconds_of_processor(0.1) > 0.02:
             pass
         idle = time.perf_counter() - began - delay - 0.1
-        print(
-            f"{name} {size}, after {delay} s: back in {back:.2f} (target: 2), idle in {idle:.1f}"
-        )
+        print(f"{name} {size}, after {delay} s: back in {back:.2f} (target: 2), idle in {idle:.1f}")
 
 
 def seconds_of_processor(wait: float) -> float:
