@@ -125,19 +125,7 @@ pub(super) fn misplaced_response(
     // An output that the field lacks is a second one, unless the first column is plainly an input.
     let likely =
         likely.filter(|&j| j < shared || evidence.is_designed[0] || is_sequence(runs.column(0)))?;
-    Some(response_elsewhere(names, likely))
-}
-
-/// Without runs, only a first column that was plainly laid out by design speaks against it.
-pub(super) fn designed_response(checks: &Checks<'_>) -> Option<Warning> {
-    let is_designed =
-        Evidence::new(&Rows::new(checks.data, checks.data.field()).values).is_designed;
-    let likely = (1..is_designed.len()).rfind(|&j| checks.doubts(j) && !is_designed[j])?;
-    (checks.doubts(0) && is_designed[0]).then(|| response_elsewhere(checks.data.names(), likely))
-}
-
-fn response_elsewhere(names: &[String], likely: usize) -> Warning {
-    Warning::new(
+    Some(Warning::new(
         "roles",
         format!(
             "`{}` was taken for the response because it comes first, but it looks like an input, and `{}` like the response. If so, give {}; if not, {}.",
@@ -146,7 +134,7 @@ fn response_elsewhere(names: &[String], likely: usize) -> Warning {
             flag("response", &names[likely..=likely]),
             flag("response", &names[..1])
         ),
-    )
+    ))
 }
 
 /// Warnings of inputs that count the runs, hold errors or are outputs, and the runs without those

@@ -12,7 +12,6 @@ impl Checks<'_> {
     /// A cause gets one warning: a check that an earlier finding would mislead is left out.
     pub fn warnings(&self) -> Vec<Warning> {
         match self.data.sim().nrows() {
-            0 if self.data.is_scalar() => roles::designed_response(self).into_iter().collect(),
             0 => Vec::new(),
             _ if self.data.is_scalar() => {
                 roles::unmarked_curve(self).map_or_else(|| self.of_scalar(), |own| vec![own])
