@@ -15,7 +15,7 @@ use super::describe;
 use super::watch::Watch;
 use crate::config::{Kind, SamplerName};
 use crate::folder::{self, Request, Saved, Writer, journal};
-use crate::table::{self, CsvText, Habits, Held};
+use crate::table::{self, CsvText, Habits};
 use crate::{Config, Error, Fit, Model, Result, Warning};
 
 pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<Opened> {
@@ -81,20 +81,18 @@ fn fit(
     let prepared = config.and_then(|mut config| {
         config.sampler.starts = args.starts.or(config.sampler.starts);
         config.settings().check()?;
-        let mut request = Request {
-            sampler: config.sampler.clone(),
-            tables: config.columns.for_other_tables(),
-            aliases: Vec::new(),
-        };
-        request.tables.held = Held::default();
-        let open = |dir| Writer::open(dir, args.force, request.clone());
-        let mut writer = out.filter(|_| team.rank() == 0).map(open).transpose()?;
+        let open = |dir| Writer::open(dir, args.force);
+        let writer = out.filter(|_| team.rank() == 0).map(open).transpose()?;
         if config.model.kind == Some(Kind::Oss) {
             out.map(folder::check_sites_file).transpose()?;
         }
         let (reading, mut options) = args.study.read(&config, context)?;
-        writer.iter_mut().for_each(|writer| writer.set_aliases(reading.aliases.clone()));
-        request.aliases = reading.aliases;
+        let request = Request {
+            sampler: config.sampler.clone(),
+            tables: config.columns.habits(),
+            aliases: reading.aliases,
+        };
+        let writer = writer.map(|own| own.recording(&request));
         options.site_fits.extend(out.into_iter().flat_map(journal::read));
         Ok((config, request, writer, reading.data, options))
     });
@@ -135,7 +133,7 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
     let opened = Saved::open(dir).and_then(|saved| {
         let request = saved.request().clone();
         let writer = (team.rank() == 0)
-            .then(|| Writer::open(dir, true, request.clone()).map(Writer::continuing))
+            .then(|| Writer::open(dir, true).map(|own| own.recording(&request).continuing()))
             .transpose()?;
         Ok((saved, request, writer))
     });

@@ -62,11 +62,8 @@ impl Call {
     }
 
     /// Runs it, and returns any fit that it made or opened to summarise.
-    pub fn run(mut self) -> Result<Option<Arc<Opened>>> {
-        if let Command::Summary { dir, .. } = &self.cli.command {
-            self.context.opened = Some(self.context.open(dir)?);
-        }
-        Ok(super::run(&self.cli.command, &self.context)?.map(Arc::new).or(self.context.opened))
+    pub fn run(self) -> Result<Option<Arc<Opened>>> {
+        super::run(&self.cli.command, &self.context)
     }
 
     /// The model of a `log-density` command, whose points it does not read.
@@ -84,9 +81,8 @@ impl Call {
 impl Opened {
     /// Writes its folder. A fit that is there stays, unless this one is to `replace` it.
     pub fn save(&self, dir: &Path, replace: bool, with_report: bool) -> Result<()> {
-        let mut writer = Writer::open(dir, replace, self.request.clone())?;
-        writer.write(&self.fit)?;
-        if with_report { writer.write_report(&self.fit) } else { Ok(()) }
+        let mut writer = Writer::open(dir, replace)?.recording(&self.request);
+        if with_report { writer.finish(&self.fit) } else { writer.write(&self.fit) }
     }
 
     /// The text of one of the folder's tables, if the fit has it.

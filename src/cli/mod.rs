@@ -60,21 +60,22 @@ pub fn status(line: impl IntoIterator<Item = OsString>) -> u8 {
     }
 }
 
-/// Returns the fit that the command made, if it made one.
-fn run(command: &Command, context: &Context) -> Result<Option<Opened>> {
+/// Returns any fit that the command made or summarised.
+fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
     if context.team.size() > 1 {
         describe_ranks(context);
     }
+    let made = |fit: Result<Opened>| fit.map(Arc::new).map(Some);
     match command {
-        Command::Calibrate(args) => return fitting::calibrate(args, context).map(Some),
-        Command::Optimize(args) => return fitting::optimize(args, context).map(Some),
+        Command::Calibrate(args) => return made(fitting::calibrate(args, context)),
+        Command::Optimize(args) => return made(fitting::optimize(args, context)),
         Command::Resume { dir, iterations } => {
-            return fitting::resume(dir, *iterations, context).map(Some);
+            return made(fitting::resume(dir, *iterations, context));
         }
         _ if context.team.rank() > 0 => {}
         Command::Example(args) => generate::example(args, context)?,
         Command::Design(args) => generate::design(args, context)?,
-        Command::Summary { dir, csv } => queries::summary(dir, *csv, context)?,
+        Command::Summary { dir, csv } => return queries::summary(dir, *csv, context).map(Some),
         Command::Predict(args) => predicting::predict(args, context)?,
         Command::Validate(args) => predicting::validate(args, context)?,
         Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,

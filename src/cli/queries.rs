@@ -1,11 +1,12 @@
 //! The commands that read a fit folder.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::args;
-use super::context::Context;
+use super::context::{Context, Opened};
 use super::describe;
-use crate::folder::{self, Saved, store, tables};
+use crate::folder::{self, Saved, Writer, store, tables};
 use crate::table::CsvText;
 use crate::{Error, Fit, Result};
 
@@ -20,9 +21,9 @@ pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
     fit.run().into_iter().for_each(|run| context.console.warn(&run.summary().warnings));
 }
 
-pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<()> {
-    let fit = &context.open(dir)?.fit;
-    let summary = fit.summary();
+pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<Arc<Opened>> {
+    let opened = context.open(dir)?;
+    let (fit, summary) = (&opened.fit, opened.fit.summary());
     context.console.result(&match (as_csv, fit.run(), fit.optima()) {
         (false, ..) => describe::fit(fit, &summary),
         (true, None, Some(optima)) => {
@@ -37,7 +38,7 @@ pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<()>
         (true, ..) => tables::summary(&summary),
     })?;
     context.console.warn(&summary.warnings);
-    Ok(())
+    Ok(opened)
 }
 
 pub(super) fn sensitivity(dir: &Path, context: &Context) -> Result<()> {
@@ -114,6 +115,7 @@ pub(super) fn copy(dir: &Path, out: &Path, force: bool, context: &Context) -> Re
         || store::read(dir, folder::REPORT).ok().and_then(|own| String::from_utf8(own).ok());
     let (before, opened) = (report(), context.open(dir)?);
     let report = report().filter(|own| Some(own) == before.as_ref());
-    opened.save(out, force, false)?;
-    report.map_or(Ok(()), |own| store::Store::open(out)?.commit(&[(folder::REPORT, own)], &[]))
+    let mut writer = Writer::open(out, force)?.recording(&opened.request);
+    writer.write(&opened.fit)?;
+    report.map_or(Ok(()), |own| writer.add_report(own))
 }

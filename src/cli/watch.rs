@@ -55,13 +55,12 @@ impl Watch {
     pub(super) fn finish(&self, fit: &Fit) -> Result<()> {
         let writer = lock(&self.writer).take();
         self.check_sound()?;
-        let Some((mut writer, _)) = writer else { return Ok(()) };
+        let Some((writer, _)) = writer else { return Ok(()) };
         if writer.would_lose_by(fit) {
             self.console.alert("Stopped before the first draw, so the earlier fit is kept.");
             return Err(Error::Interrupted);
         }
-        writer.write(fit)?;
-        writer.write_report(fit)
+        writer.finish(fit)
     }
 
     pub(super) fn end_stage(&self) {

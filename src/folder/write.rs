@@ -22,9 +22,7 @@ use crate::{Error, Fit, Result};
 /// # Ok::<(), fbc::Error>(())
 /// ```
 pub fn save(fit: &Fit, dir: impl AsRef<Path>) -> Result<()> {
-    let mut writer = Writer::open(dir.as_ref(), true, Request::default())?;
-    writer.write(fit)?;
-    writer.write_report(fit)
+    Writer::open(dir.as_ref(), true)?.finish(fit)
 }
 
 /// Writes one fit to a folder, as often as it grows.
@@ -38,7 +36,7 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn open(dir: &Path, replace: bool, request: Request) -> Result<Self> {
+    pub(crate) fn open(dir: &Path, replace: bool) -> Result<Self> {
         let store = Store::open(dir)?;
         let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD, COVARIANCE];
         match ours.into_iter().find(|name| !replace && store::exists(dir, name)) {
@@ -49,7 +47,7 @@ impl Writer {
             Some(name) => Err(in_the_way(dir, name)),
             None => Ok(Self {
                 store,
-                request,
+                request: Request::default(),
                 replacing: store::exists(dir, MANIFEST),
                 checksums: BTreeMap::new(),
             }),
@@ -64,10 +62,10 @@ impl Writer {
             && fit.run().is_some_and(|run| run.draws_per_chain() == 0)
     }
 
-    /// Records the names that the field's columns had.
+    /// Records what the command was asked for.
     #[cfg(feature = "cli")]
-    pub(crate) fn set_aliases(&mut self, aliases: Vec<(String, String)>) {
-        self.request.aliases = aliases;
+    pub(crate) fn recording(self, request: &Request) -> Self {
+        Self { request: request.clone(), ..self }
     }
 
     /// Marks the fit in the folder as the one that will be written.
@@ -113,12 +111,17 @@ impl Writer {
         Ok(())
     }
 
-    /// Follows [`write`](Self::write), so that nothing in the pictures can cost the draws.
-    pub(crate) fn write_report(&self, fit: &Fit) -> Result<()> {
+    /// Writes the fit and then its report, so that nothing in the pictures can cost the draws.
+    pub(crate) fn finish(mut self, fit: &Fit) -> Result<()> {
+        self.write(fit)?;
         #[cfg(feature = "plot")]
-        self.store.commit(&[(REPORT, crate::report(fit)?)], &[])?;
-        let _ = fit;
+        self.add_report(crate::report(fit)?)?;
         Ok(())
+    }
+
+    #[cfg(feature = "plot")]
+    pub(crate) fn add_report(&self, page: String) -> Result<()> {
+        self.store.commit(&[(REPORT, page)], &[])
     }
 }
 

@@ -92,15 +92,19 @@ fn joined<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, 
 }
 
 impl Columns {
-    /// How values are written, for a fit's further tables. They need not be sheets of the same name.
-    pub(crate) fn for_other_tables(&self) -> Self {
+    /// How values are written, which a fit keeps for its further tables. Those need not be sheets of the same name.
+    pub(crate) fn habits(&self) -> Self {
         Self {
             decimal: self.decimal,
             dates: self.dates,
             missing: self.missing.clone(),
-            held: self.held.clone(),
             ..Self::default()
         }
+    }
+
+    /// The same, for the other tables of this command.
+    pub(crate) fn for_other_tables(&self) -> Self {
+        Self { held: self.held.clone(), ..self.habits() }
     }
 
     /// The columns that were given a role: the response, experimental and calibration inputs.
