@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,9 +32,6 @@ def call(
     words, texts = command_line(command, flags)
     words += ["--", *(os.fspath(path) for path in operands), *(["fit"] if fit else [])]
     listener = Listener(bool(flags.get("quiet")), warns)
-    try:
-        with using(own) as part:
-            text, made = _native.run(words, texts, fit, part, listener)
-    finally:
-        listener.ended()
-    return Outcome(text, made, list(dict.fromkeys(listener.warnings)))
+    with closing(listener), using(own) as part:
+        text, made = _native.run(words, texts, fit, part, listener)
+    return Outcome(text, made, listener.warnings)

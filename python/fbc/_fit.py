@@ -127,10 +127,7 @@ class Fit:
         return call(command, flags, fit=self._native, own=self._own, warns=warns)
 
     def _read(self, text: str) -> pd.DataFrame:
-        labels, dates = self._native.spelled()
-        return from_text(
-            text, [*labels, "response"] if len(self._native.observed()[0]) > 1 else labels, dates
-        )
+        return from_text(text, *self._native.spelled())
 
     def _table(self, file: str, otherwise: str) -> pd.DataFrame:
         text = self._native.table(file)

@@ -50,9 +50,11 @@ class Listener:
             print(line, file=stream)
 
     def warning(self, code: str, message: str) -> None:
-        self.warnings.append(FbcWarning(code, message))
-        if self._warns:
-            warnings.warn(self.warnings[-1], stacklevel=_callers_level())
+        warning = FbcWarning(code, message)
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            if self._warns:
+                warnings.warn(warning, stacklevel=_callers_level())
 
     def progress(self, stage: str, done: int, total: int) -> None:
         stream = sys.stdout if _in_notebook() else sys.stderr
@@ -68,7 +70,8 @@ class Listener:
             self._bar.total = total
             self._bar.update(done - self._bar.n)
 
-    def ended(self) -> None:
+    def close(self) -> None:
+        """End any bar. A later stage gets a new one."""
         if self._bar is not None:
             self._bar.close()
         self._bar = None

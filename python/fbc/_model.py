@@ -1,6 +1,7 @@
 """A model's log density, for other samplers and optimisers."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any, TypeAlias, Unpack
 
 import numpy as np
@@ -38,11 +39,8 @@ class Model:
         self, words: list[str], texts: dict[str, str], own: Own | None, listener: Listener
     ) -> None:
         self._recipe, self._own = (words, texts, own), own
-        try:
-            with using(own) as part:
-                self._native = _native.build(words, texts, part, listener)
-        finally:
-            listener.ended()
+        with closing(listener), using(own) as part:
+            self._native = _native.build(words, texts, part, listener)
         parameters = self._native.parameters()
         self.names: list[str] = [own[0] for own in parameters]
         self.inputs: list[str | None] = [own[1] for own in parameters]

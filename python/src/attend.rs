@@ -226,7 +226,7 @@ fn pass_on(listener: Option<&Bound<'_, PyAny>>, message: &Message) -> PyResult<(
         Message::Progress(stage, done, total) => {
             listener.call_method1("progress", (stage, done, total))
         }
-        Message::Ended => listener.call_method0("ended"),
+        Message::Ended => listener.call_method0("close"),
     }
     .map(drop)
 }

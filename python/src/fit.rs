@@ -49,8 +49,9 @@ impl Fit {
     fn spelled(&self) -> (Vec<&str>, Vec<&str>) {
         let data = self.0.fit.model().data();
         let names = || data.inputs().iter().map(String::as_str).chain(data.index());
+        let response = (!data.is_scalar()).then_some("response");
         (
-            names().filter(|own| data.labels(own).is_some()).collect(),
+            names().filter(|own| data.labels(own).is_some()).chain(response).collect(),
             names().filter(|own| data.origin(own).is_some()).collect(),
         )
     }
