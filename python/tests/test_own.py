@@ -222,3 +222,14 @@ def test_a_reused_array_a_mask_and_a_models_own_names_are_heeded():
         value(surrogate=model.fit(sim[["slope", "y"]], sim.y))
     with pytest.raises(StopIteration):
         value(simulator=lambda x, u: next(iter([])))
+
+
+def test_without_runs_a_response_that_is_not_first_gets_a_warning(ball):
+    def codes(field, **flags):
+        model = fbc.Model(field=field, simulator=line, ranges=RANGES, **flags)
+        return [own.code for own in model.warnings]
+
+    even = pd.DataFrame({"t": [0.02, 0.36, 0.51, 0.66, 0.71], "h": np.linspace(0, 3, 5)})
+    for field in (ball[1], even):
+        assert codes(field[["h", "t"]]) == ["roles"]
+        assert codes(field) == codes(field[["h", "t"]], response="t") == []

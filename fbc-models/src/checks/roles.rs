@@ -83,6 +83,12 @@ impl Evidence {
     }
 }
 
+/// Whether the values lie at even steps, or at even factors, but for their rounding.
+fn is_in_steps(values: &[f64]) -> bool {
+    let count = distinct(values).len();
+    count >= 4 && unevenness(values) < 1e-5 * count as f64
+}
+
 /// Whether a few values are each used about equally often, as in a factorial design.
 fn is_at_levels(values: &[f64]) -> bool {
     let mut sorted = values.to_vec();
@@ -125,7 +131,22 @@ pub(super) fn misplaced_response(
     // An output that the field lacks is a second one, unless the first column is plainly an input.
     let likely =
         likely.filter(|&j| j < shared || evidence.is_designed[0] || is_sequence(runs.column(0)))?;
-    Some(Warning::new(
+    Some(response_elsewhere(names, likely))
+}
+
+/// Without runs, only a first column that was plainly laid out by design speaks against it.
+pub(super) fn designed_response(checks: &Checks<'_>) -> Option<Warning> {
+    let field = Rows::new(checks.data, checks.data.field());
+    let is_laid_out = |j: usize| {
+        let own = field.column(j);
+        is_stratified(own) || is_at_levels(own) || is_in_steps(own)
+    };
+    let likely = (1..field.values.ncols()).rfind(|&j| checks.doubts(j) && !is_laid_out(j))?;
+    (checks.doubts(0) && is_laid_out(0)).then(|| response_elsewhere(checks.data.names(), likely))
+}
+
+fn response_elsewhere(names: &[String], likely: usize) -> Warning {
+    Warning::new(
         "roles",
         format!(
             "`{}` was taken for the response because it comes first, but it looks like an input, and `{}` like the response. If so, give {}; if not, {}.",
@@ -134,7 +155,7 @@ pub(super) fn misplaced_response(
             flag("response", &names[likely..=likely]),
             flag("response", &names[..1])
         ),
-    ))
+    )
 }
 
 /// Warnings of inputs that count the runs, hold errors or are outputs, and the runs without those

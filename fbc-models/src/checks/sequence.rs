@@ -7,11 +7,12 @@ use super::{comparison, mismatch, outliers, roles, scales, smoother, strays};
 
 impl Checks<'_> {
     /// The doubts, with the codes `roles`, `outlier`, `mismatch`, `skewed` and `log-scale`. Each names
-    /// the flags of the command that would put it right. Data without runs get none.
+    /// the flags of the command that would put it right. Without runs, only a first column that is laid out like an input gets one.
     ///
     /// A cause gets one warning: a check that an earlier finding would mislead is left out.
     pub fn warnings(&self) -> Vec<Warning> {
         match self.data.sim().nrows() {
+            0 if self.data.is_scalar() => roles::designed_response(self).into_iter().collect(),
             0 => Vec::new(),
             _ if self.data.is_scalar() => {
                 roles::unmarked_curve(self).map_or_else(|| self.of_scalar(), |own| vec![own])

@@ -177,3 +177,18 @@ fn no_small_or_degenerate_table_causes_a_panic() {
         }
     }
 }
+
+#[test]
+fn without_runs_an_input_in_the_first_column_is_doubted() {
+    let codes = |first: &[f64], second: &[f64]| {
+        let field = DMatrix::from_vec(first.len(), 2, [first, second].concat());
+        let data = Data::field_only(field, &[(0.0, 1.0)]).unwrap();
+        Checks::new(&data).warnings().iter().map(|own| own.code()).collect::<Vec<_>>()
+    };
+    let measured = [4.1, 2.2, 1.7, 0.9, 0.95, 0.4];
+    let steps = [0.0, 0.33, 0.67, 1.0, 1.33, 1.67];
+    for input in [steps, [1.0, 2.0, 4.0, 8.0, 16.0, 32.0], [0.3, 0.3, 1.1, 1.1, 5.0, 5.0]] {
+        assert_eq!(codes(&input, &measured), ["roles"]);
+        assert!(codes(&measured, &input).is_empty());
+    }
+}
