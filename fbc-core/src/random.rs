@@ -28,6 +28,8 @@ pub enum Purpose {
     Realisation,
     /// The scan around a mode.
     Scan,
+    /// The candidates for a suggestion.
+    Suggestion,
 }
 
 /// The stream of task `index` among the tasks that have this purpose.

@@ -39,7 +39,7 @@ pub use data::{Basis, Measurement, Output, Response, ResponseSimulator};
 pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
 pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
-pub use fit::{LeftOut, Scores};
+pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};
 pub use model::Size;
 pub use model::{Builder, Discrepancy, KohModel, Model, Optima, Options, OssKohModel, Refusal};
 pub use nalgebra;

@@ -3,6 +3,7 @@
 //! The outer quarter of the neighbours fade out: each gains a noise that grows from 0 to infinity as it
 //! nears the first point that is left out.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -116,6 +117,17 @@ impl LocalGp {
     pub fn place(&self, point: &[f64], companions: &[&[f64]]) -> Option<Place> {
         self.places(Query { point, companions, ..Query::default() }, &mut Vicinity::default())?
             .pop()
+    }
+
+    /// At most `count` of its points: the nearest to each of the `places`, then the second nearest, and so on.
+    pub fn around(&self, places: &[Vec<f64>], count: usize) -> DMatrix<f64> {
+        let lists: Vec<Vec<usize>> =
+            places.iter().map(|own| self.index.nearest(own, count)).collect();
+        let ranked = (0..count).flat_map(|rank| lists.iter().filter_map(move |own| own.get(rank)));
+        let mut seen = HashSet::new();
+        let rows: Vec<usize> =
+            ranked.copied().filter(|&row| seen.insert(row)).take(count).collect();
+        self.pooled.x.select_rows(&rows)
     }
 
     /// How many a prediction takes.

@@ -4,6 +4,7 @@ mod basis;
 mod columns;
 mod known_noise;
 mod matching;
+mod more_runs;
 mod points;
 mod response;
 mod rows;

@@ -31,6 +31,8 @@ pub struct Points {
     experimental: usize,
     /// Empty for one scalar response.
     outputs: Vec<Output>,
+    /// Whether an extension to them is to have their covariance too.
+    pub(crate) are_joint: bool,
 }
 
 impl Points {
@@ -42,11 +44,16 @@ impl Points {
             given: given.transpose(),
             experimental,
             outputs: Vec::new(),
+            are_joint: false,
         }
     }
 
     pub(crate) fn of_outputs(self, outputs: Vec<Output>) -> Self {
         Self { outputs, ..self }
+    }
+
+    pub(crate) fn joint(self, are_joint: bool) -> Self {
+        Self { are_joint, ..self }
     }
 
     pub(crate) fn outputs(&self) -> &[Output] {
@@ -57,7 +64,11 @@ impl Points {
     pub(crate) fn distinct(&self, scaling: &Scaling) -> (Self, Vec<usize>) {
         let given = self.given.transpose();
         let (firsts, sets) = distinct_rows(&given);
-        (Self::new(&given.select_rows(&firsts), scaling, self.experimental), sets)
+        (
+            Self::new(&given.select_rows(&firsts), scaling, self.experimental)
+                .joint(self.are_joint),
+            sets,
+        )
     }
 
     /// The number of points.

@@ -8,7 +8,7 @@ use super::draws::Fit;
 use super::narrowing::Narrowing;
 use super::options::Method;
 use crate::parts::Role;
-use crate::posterior::{Evaluator, Owner, Parameter};
+use crate::posterior::{Evaluator, Owner};
 
 /// The draws over which the median is taken.
 const DRAWS: usize = 9;
@@ -68,16 +68,10 @@ impl Fit {
 
     /// The slot and the prior's sd of each free parameter of the bias's mean.
     fn spreads_of_mean(&self) -> Vec<(usize, f64)> {
-        let spread = |own: &Parameter| {
-            (
-                own.slot,
-                own.prior_quantiles([0.1587, 0.8413]).map_or(1e3, |[low, high]| 0.5 * (high - low)),
-            )
-        };
         self.model
             .free_parameters()
             .filter(|own| own.owner == Owner::Bias && own.role() == Role::Mean)
-            .map(spread)
+            .map(|own| (own.slot, own.prior_sd()))
             .collect()
     }
 }

@@ -10,7 +10,7 @@ use crate::model::{Model, Optima};
 use crate::parts::Further;
 use crate::posterior::Evaluator;
 
-/// How many draws share one evaluator, and one pass over on-site factors.
+/// The most draws that share one evaluator, and one pass over on-site factors.
 const BATCH: usize = 50;
 /// The draws that long curves and neighbours mix, unless told otherwise.
 const OF_DEAR: usize = 200;
@@ -98,6 +98,9 @@ impl Fit {
         further: &[Further],
         work: impl Fn(&mut Evaluator<'_>, usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        let is_site_wise = self.model.is_site_wise();
+        let threads = if is_site_wise { 1 } else { rayon::current_num_threads() };
+        let size = points.len().div_ceil(threads).clamp(1, BATCH);
         let batch = |(number, points): (usize, &[Vec<f64>])| -> Result<Vec<T>> {
             let values: Vec<_> = points.iter().map(|point| self.model.values(point)).collect();
             let mut evaluator =
@@ -108,14 +111,14 @@ impl Fit {
                 value.ok_or_else(|| {
                     Error::Numerical("the model has no density at one of the fit's draws".into())
                 })?;
-                work(&mut evaluator, number * BATCH + k)
+                work(&mut evaluator, number * size + k)
             });
             each.collect()
         };
         // On-site batches are parallel inside, and take turns on the team.
-        let batches: Result<Vec<_>> = match self.model.is_site_wise() {
-            false => points.par_chunks(BATCH).enumerate().map(batch).collect(),
-            true => points.chunks(BATCH).enumerate().map(batch).collect(),
+        let batches: Result<Vec<_>> = match is_site_wise {
+            false => points.par_chunks(size).enumerate().map(batch).collect(),
+            true => points.chunks(size).enumerate().map(batch).collect(),
         };
         Ok(batches?.into_iter().flatten().collect())
     }

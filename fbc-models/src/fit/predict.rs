@@ -11,7 +11,7 @@ use super::mixture::{Mixture, Prediction, check_level};
 use super::options::{PredictOptions, Target};
 use crate::data::{Points, Scale, Study};
 use crate::model::Model;
-use crate::parts::{Extension, Spread, bias_extension, surrogate_extension};
+use crate::parts::{Extension, Spread};
 use crate::posterior::{Composition, Evaluator};
 
 /// The most pairs of a point and a draw that are held at once.
@@ -100,12 +100,7 @@ fn check(model: &Model, at: &DMatrix<f64>, options: &PredictOptions) -> Result<(
         "the points have {} columns, but need the {p} experimental inputs; only the target `simulator` takes all {inputs} inputs",
         at.ncols()
     );
-    data.check_positive("the points", at, 1)?;
-    ensure!(
-        model.scaling().points(at).iter().all(|x| x.abs() < 1e100),
-        "the points must be finite numbers of a sensible size"
-    );
-    data.check_levels("point", at, 0..at.nrows())?;
+    check_values(model, at, "point")?;
     ensure!(
         options.target != Target::Discrepancy || !model.bias().is_zero(),
         "this model has no discrepancy to predict; it takes reality to be the calibrated simulator"
@@ -117,6 +112,16 @@ fn check(model: &Model, at: &DMatrix<f64>, options: &PredictOptions) -> Result<(
     Ok(())
 }
 
+/// Refuses rows of inputs that the model cannot take. `what` names a row.
+pub(super) fn check_values(model: &Model, at: &DMatrix<f64>, what: &str) -> Result<()> {
+    model.data().check_positive(&format!("the {what}s"), at, 1)?;
+    ensure!(
+        model.scaling().points(at).iter().all(|x| x.abs() < 1e100),
+        "the {what}s must be finite numbers of a sensible size"
+    );
+    model.data().check_levels(what, at, 0..at.nrows())
+}
+
 /// The mean `m + kᵀ C⁻¹ r` and variance `v − kᵀ C⁻¹ k` of the target at each point, without noise.
 fn moments(
     parts: &Composition,
@@ -124,19 +129,14 @@ fn moments(
     points: &Points,
     target: Target,
 ) -> Result<Vec<(f64, f64)>> {
-    let (study, surrogate, bias) = (&parts.study, &evaluator.surrogate, &evaluator.bias);
     let mut sum = match target {
-        Target::Discrepancy => Extension::zero(points.len(), study.sites().len()),
-        _ => match surrogate.state.extend(&surrogate.arguments, points) {
-            Some(extension) => extension,
-            None => surrogate_extension(&*parts.surrogate, study, &surrogate.arguments, points)?,
-        },
+        Target::Discrepancy => Extension::zero(points.len(), parts.study.sites().len()),
+        _ => evaluator.surrogate_at(points)?,
     };
     if target != Target::Simulator {
-        let plain = || bias_extension(&*parts.bias, study, &bias.arguments, points);
-        sum.add(&bias.state.extend(&bias.arguments, points).unwrap_or_else(plain));
+        sum.add(&evaluator.bias_at(points));
     }
-    let Extension { mean, variance, cross } = sum;
+    let Extension { mean, variance, cross, .. } = sum;
     let (shifts, explained) = evaluator.explain(cross);
     let means = mean.iter().zip(shifts).map(|(mean, shift)| mean + shift);
     Ok(means

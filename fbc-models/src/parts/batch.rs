@@ -286,6 +286,10 @@ impl State for AtSites<'_> {
                 }
             }
         }
+        if points.are_joint {
+            let (_, covariance) = self.0.moments(&all)?;
+            extension = extension.completed(points, |i, j| entry(&covariance, i, j));
+        }
         Some(extension)
     }
 }

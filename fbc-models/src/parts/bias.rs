@@ -68,6 +68,18 @@ pub(crate) fn plain_bias<'a, B: Bias + ?Sized>(
     })
 }
 
+/// A state's extension, or else that of the required methods.
+pub(crate) fn extend_bias(
+    (bias, state): (&dyn Bias, &dyn State),
+    study: &Study,
+    arguments: &[f64],
+    points: &Points,
+) -> Extension {
+    let (plain, x) = (|| bias_extension(bias, study, arguments, points), |k| points.get(k, &[]).x);
+    let extension = state.extend(arguments, points).unwrap_or_else(plain);
+    extension.completed(points, |i, j| bias.covariance(arguments, x(i), x(j)))
+}
+
 pub(crate) fn bias_extension(
     bias: &dyn Bias,
     study: &Study,

@@ -9,7 +9,7 @@ use fbc_gp::{Categorical, Kernel, Pairs};
 use super::bias::Bias;
 use super::declaration::{Declaration, Preset, Role};
 use super::memo::Correlated;
-use super::state::{Extension, Slopes, State};
+use super::state::{Extension, Slopes, State, unexplained};
 use crate::data::{Points, Study};
 
 /// Where the parameters are among the arguments. The kernel's come last.
@@ -208,6 +208,12 @@ impl State for Process<'_> {
             mean: vec![arguments[MEAN]; count],
             variance: vec![variance; count],
             cross: Dense::from_fn(count, self.sites.len(), |k, j| variance * r[j * count + k]),
+            among: unexplained(
+                points,
+                (self.kernel, &arguments[KERNEL..]),
+                (points.matrix().ncols(), variance),
+                &Dense::zeros(count, 0),
+            ),
         })
     }
 }

@@ -44,6 +44,7 @@ mod correlated;
 mod declaration;
 mod direct;
 mod emulator;
+mod error_process;
 mod global;
 mod gp_bias;
 mod independent;
@@ -73,6 +74,8 @@ pub(crate) use components::{Further, Reported};
 pub use constraints::LinearConstraints;
 pub use declaration::{Declaration, Preset, Role};
 pub use emulator::Emulator;
+pub use error_process::ErrorProcess;
+pub(crate) use error_process::{Errors, Sums};
 pub use fbc_core::Inequality;
 pub use global::GlobalGp;
 pub(crate) use global::NeighbourGp;
@@ -90,9 +93,10 @@ pub use spread::Spread;
 pub use state::{Extension, Slopes, State};
 pub use student::StudentNoise;
 pub use surrogate::{Fitting, Realisations, SiteWise, Surrogate};
+#[cfg(feature = "testing")]
+pub(crate) use {bias::bias_extension, surrogate::surrogate_extension};
 pub(crate) use {
-    bias::bias_extension, state::stencil, surrogate::PER_CORRELATION,
-    surrogate::surrogate_extension,
+    bias::extend_bias, state::stencil, surrogate::PER_CORRELATION, surrogate::extend_surrogate,
 };
 #[cfg(feature = "testing")]
 pub(crate) use {bias::plain_bias, noise::plain_noise, surrogate::plain_surrogate};

@@ -9,6 +9,7 @@ use fbc_gp::Kernel;
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
+use super::error_process::ErrorProcess;
 use super::kriging::KrigingMean;
 use super::site::{Site, SiteFit, SiteSettings};
 use super::site_runs::{field_sites, new_sites};
@@ -117,6 +118,10 @@ impl Surrogate for OnSiteGps {
 
     fn site_wise(&self) -> Option<&dyn SiteWise> {
         Some(self)
+    }
+
+    fn error_process(&self, _: &[f64], near: &[Point<'_>]) -> Option<ErrorProcess> {
+        Some(self.sites[self.site_at(near.first()?.x)?].error_process())
     }
 
     /// One variance serves a site's whole range. Where the simulator is rougher than on average, the

@@ -10,7 +10,7 @@ use super::bias::{Bias, Dependence};
 use super::declaration::Declaration;
 use super::gp_bias::{GpBias, KERNEL, MEAN, VARIANCE};
 use super::memo::{Correlated, Memo};
-use super::state::{Extension, Slopes, State};
+use super::state::{Extension, Slopes, State, unexplained};
 use crate::data::{Points, Study};
 
 /// The scaled Gaussian process of Gu and Wang (2018), which pulls κ toward the value that fits best
@@ -197,8 +197,10 @@ impl State for Shrunk<'_> {
         factor.forward_rows(&mut cross);
         let explained = |k: usize| sites.clone().map(|j| cross[(k, j)].powi(2)).sum::<f64>();
         let variances = (0..count).map(|k| variance * (1.0 - explained(k))).collect();
+        let among =
+            unexplained(points, (self.kernel, own), (points.matrix().ncols(), variance), &cross);
         factor.backward_rows(&mut cross);
         sites.for_each(|j| cross.column_mut(j).iter_mut().for_each(|entry| *entry *= variance * c));
-        Some(Extension { mean: vec![arguments[MEAN]; count], variance: variances, cross })
+        Some(Extension { mean: vec![arguments[MEAN]; count], variance: variances, cross, among })
     }
 }

@@ -9,6 +9,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::components::nearly_exact;
+use super::error_process::ErrorProcess;
 use super::kriging::Kriging;
 use crate::data::{Scale, Study, describe};
 
@@ -231,6 +232,12 @@ impl Site {
             let (inverse, weights) = self.factorise(&self.fit).unzip();
             let _ = (self.weights.set(weights), self.inverse.set(inverse));
         }
+    }
+
+    pub(super) fn error_process(&self) -> ErrorProcess {
+        let SiteFit { variance, nugget, hyperparameters, .. } = &self.fit;
+        ErrorProcess::new(self.kernel.clone(), hyperparameters, *variance, *nugget, self.u.clone())
+            .with_doubts(&self.doubts)
     }
 
     pub(super) fn mean_term(&self) -> Option<Kriging<'_>> {

@@ -81,6 +81,10 @@ impl Spread {
         self.squared_scales.iter().enumerate().map(one).collect()
     }
 
+    pub(crate) fn variance(&self, error: usize) -> f64 {
+        self.squared_scales[error] * self.shape(error).variance
+    }
+
     pub(crate) fn shape(&self, error: usize) -> &Shape {
         &self.shapes[self.kinds.get(error).copied().unwrap_or_default()]
     }

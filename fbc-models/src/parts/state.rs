@@ -1,8 +1,11 @@
 //! One chain's view of a part.
 
+use std::cmp::Ordering;
+
 use fbc_core::Support;
 use fbc_core::internal::Stencil;
-use fbc_gp::linalg::Dense;
+use fbc_gp::linalg::{Dense, Side};
+use fbc_gp::{Kernel, Pairs};
 
 use crate::data::Points;
 
@@ -119,13 +122,20 @@ pub struct Extension {
     pub variance: Vec<f64>,
     /// The covariance of each point (down) with each site (across).
     pub cross: Dense,
+    /// The lower triangle of the points' own covariance, if they [are joint](Points::are_joint).
+    pub(crate) among: Option<Dense>,
 }
 
 impl Extension {
     /// All zero, to be filled in.
     pub fn zero(points: usize, sites: usize) -> Self {
         let zeros = vec![0.0; points];
-        Self { mean: zeros.clone(), variance: zeros, cross: Dense::zeros(points, sites) }
+        Self {
+            mean: zeros.clone(),
+            variance: zeros,
+            cross: Dense::zeros(points, sites),
+            among: None,
+        }
     }
 
     /// Adds an independent quantity.
@@ -136,5 +146,43 @@ impl Extension {
         add(&mut self.variance, &other.variance);
         (0..self.cross.columns())
             .for_each(|j| add(self.cross.column_mut(j), other.cross.column(j)));
+        if let Some((sum, own)) = self.among.as_mut().zip(other.among.as_ref()) {
+            sum.add_lower(1.0, own);
+        }
     }
+
+    /// Gives joint `points` the `covariance` of each two, unless a state has.
+    pub(super) fn completed(
+        mut self,
+        points: &Points,
+        covariance: impl Fn(usize, usize) -> f64,
+    ) -> Self {
+        let entry = |i: usize, j: usize| match i.cmp(&j) {
+            Ordering::Less => 0.0,
+            Ordering::Equal => self.variance[i],
+            Ordering::Greater => covariance(i, j),
+        };
+        if points.are_joint && self.among.is_none() {
+            self.among = Some(Dense::from_fn(points.len(), points.len(), entry));
+        }
+        self
+    }
+}
+
+/// For joint points, `variance · (R − W Wᵀ)`, where `W` has a row for each of them.
+pub(super) fn unexplained(
+    points: &Points,
+    (kernel, arguments): (&dyn Kernel, &[f64]),
+    (inputs, variance): (usize, f64),
+    whitened: &Dense,
+) -> Option<Dense> {
+    points.are_joint.then(|| {
+        let mut among = Dense::zeros(points.len(), points.len());
+        let pairs = Pairs::within(points.matrix(), inputs).correlate(kernel, arguments);
+        among.add_symmetric(variance, &pairs, variance);
+        if whitened.columns() > 0 {
+            among.add_lower_product(-variance, Side::Plain(whitened), Side::Transposed(whitened));
+        }
+        among
+    })
 }

@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 
 use super::components::Components;
 use super::declaration::Declaration;
+use super::error_process::ErrorProcess;
 use super::pointwise::pointwise;
 use super::site::Site;
 use super::state::{Extension, State};
@@ -112,6 +113,13 @@ pub trait Surrogate: Send + Sync {
         None
     }
 
+    /// The Gaussian process that its errors follow, if there is one. Suggesting runs needs it. It is
+    /// first asked for one that holds everywhere, with no points. If there is none, it is asked for each
+    /// field site, with the points there that it must hold `near`.
+    fn error_process(&self, _parameters: &[f64], _near: &[Point<'_>]) -> Option<ErrorProcess> {
+        None
+    }
+
     /// Its doubts about a fit, given the posterior medians of its parameters and then κ, and the
     /// variance of the noise in each site's average.
     fn review(&self, _arguments: &[f64], _noise: &[f64]) -> Vec<Warning> {
@@ -188,6 +196,19 @@ pub(crate) fn plain_surrogate<'a, S: Surrogate + ?Sized>(
 
 fn is_sound((mean, variance): &(f64, f64)) -> bool {
     (mean + variance).is_finite()
+}
+
+/// A state's extension, or else that of the required methods.
+pub(crate) fn extend_surrogate(
+    (surrogate, state): (&dyn Surrogate, &dyn State),
+    study: &Study,
+    arguments: &[f64],
+    points: &Points,
+) -> Result<Extension> {
+    let plain = || surrogate_extension(surrogate, study, arguments, points);
+    let (own, kappa) = arguments.split_at(arguments.len() - study.data().calibration().len());
+    let covariance = |i, j| surrogate.covariance(own, points.get(i, kappa), points.get(j, kappa));
+    Ok(state.extend(arguments, points).map_or_else(plain, Ok)?.completed(points, covariance))
 }
 
 pub(crate) fn surrogate_extension(

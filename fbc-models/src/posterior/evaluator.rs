@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use fbc_core::Support;
 use fbc_core::internal::LN_2PI;
+use fbc_core::{Result, Support};
 use fbc_gp::linalg::{Dense, dot};
 
 use super::composition::Composition;
@@ -12,7 +12,9 @@ use super::frozen::Frozen;
 use super::layout::{Layout, Owner, Source};
 use super::long::Long;
 use super::parameters::Parameters;
+use crate::data::Points;
 use crate::parts::{Bias, Dependence, Memo, NoBias, Role, Slopes, State, site_variances, stencil};
+use crate::parts::{Extension, extend_bias, extend_surrogate};
 
 /// One part's state, with its latest arguments and means.
 pub(crate) struct Term<'a> {
@@ -93,6 +95,13 @@ impl<'a> Evaluator<'a> {
         let mut evaluator = Self::new(parts, Box::new(surrogate));
         evaluator.long.iter_mut().for_each(|long| long.with_errors = false);
         evaluator
+    }
+
+    /// As if the surrogate's means were the simulator's.
+    pub(crate) fn of_means(parts: &'a Composition) -> Self {
+        let means = parts.surrogate.mean_state(&parts.study);
+        let means = means.unwrap_or_else(|| parts.surrogate_state(&[]));
+        Self::frozen(parts, Frozen { means, covariance: None })
     }
 
     /// As if the bias were known to be zero.
@@ -179,6 +188,28 @@ impl<'a> Evaluator<'a> {
         Some(others - 0.5 * (constant + log_determinant + misfit))
     }
 
+    /// Moves the surrogate and the bias alone, and returns the sum of their means.
+    pub(crate) fn means(&mut self, values: &[f64]) -> Option<Vec<f64>> {
+        let noise = &values[self.noise_slots.clone()];
+        for term in [&mut self.surrogate, &mut self.bias] {
+            term.gather(values, |response| self.parts.noise.typical_variance_of(noise, response));
+            term.state.update(&term.arguments, &mut term.mean)?;
+        }
+        Some(self.surrogate.mean.iter().zip(&self.bias.mean).map(|(a, b)| a + b).collect())
+    }
+
+    /// The surrogate at new points, before the observations are taken into account.
+    pub(crate) fn surrogate_at(&self, points: &Points) -> Result<Extension> {
+        let part = (&*self.parts.surrogate, &*self.surrogate.state);
+        extend_surrogate(part, &self.parts.study, &self.surrogate.arguments, points)
+    }
+
+    /// The same for the bias.
+    pub(crate) fn bias_at(&self, points: &Points) -> Extension {
+        let part = (&*self.parts.bias, &*self.bias.state);
+        extend_bias(part, &self.parts.study, &self.bias.arguments, points)
+    }
+
     /// Keeps the latest results, whatever is evaluated next.
     pub(crate) fn pin(&mut self) {
         [&mut self.surrogate, &mut self.bias, &mut self.noise]
@@ -200,6 +231,16 @@ impl<'a> Evaluator<'a> {
         let (explained, residuals) =
             (whole(rows), whole(Dense::from_fn(1, self.whitened.len(), |_, i| self.whitened[i])));
         (explained.along(&residuals), explained)
+    }
+
+    /// `rows · C⁻¹`.
+    pub(crate) fn solve_rows(&self, mut rows: Dense) -> Dense {
+        if let Some(long) = &self.long {
+            return long.solve_rows(rows);
+        }
+        self.factor.active().0.forward_rows(&mut rows);
+        self.factor.active().0.backward_rows(&mut rows);
+        rows
     }
 
     /// For each of these groups of sites, in rising order: its entries of `C⁻¹ (averages − m)`, and the

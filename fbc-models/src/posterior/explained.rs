@@ -35,6 +35,16 @@ impl Explained {
         gram
     }
 
+    /// `A C⁻¹ Bᵀ`, where `other` has the rows of `B`.
+    pub(crate) fn times(&self, other: &Self) -> Dense {
+        let zeros = || Dense::zeros(self.whitened.rows(), other.whitened.rows());
+        let (mut sum, mut taken) = (zeros(), zeros());
+        sum.set_product(Side::Plain(&self.whitened), Side::Transposed(&other.whitened));
+        taken.set_product(Side::Plain(&self.taken), Side::Transposed(&other.taken));
+        (0..sum.columns()).for_each(|j| axpy(-1.0, taken.column(j), sum.column_mut(j)));
+        sum
+    }
+
     /// `A C⁻¹ b`, where `other` has the one row `b`.
     pub(super) fn along(&self, other: &Self) -> Vec<f64> {
         let mut sums = vec![0.0; self.whitened.rows()];

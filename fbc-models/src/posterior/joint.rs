@@ -30,6 +30,20 @@ impl Joint {
         self.prior.log_density(&self.arguments(parameters, point))
     }
 
+    /// Whether it has density where the slots from `first` on have these `inputs`, free or not.
+    pub(crate) fn allows(
+        &self,
+        parameters: &Parameters,
+        point: &[f64],
+        (first, inputs): (usize, &[f64]),
+    ) -> bool {
+        let mut arguments = self.arguments(parameters, point);
+        for (argument, slot) in arguments.iter_mut().zip(&self.slots) {
+            *argument = *slot.checked_sub(first).and_then(|k| inputs.get(k)).unwrap_or(argument);
+        }
+        self.prior.log_density(&arguments) > f64::NEG_INFINITY
+    }
+
     pub(super) fn add_gradient(
         &self,
         parameters: &Parameters,

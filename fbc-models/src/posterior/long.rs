@@ -11,6 +11,9 @@ use super::explained::Explained;
 use super::long_curves::{Base, LongCurves};
 use crate::parts::Memo;
 
+/// The unit rows that are whitened at once.
+const UNITS: usize = 128;
+
 #[derive(Clone)]
 struct Whitened {
     base: Base,
@@ -91,6 +94,19 @@ impl<'a> Long<'a> {
         let mut taken = mix(&self.roots, &along);
         (taken.columns() > 0).then(|| self.factor.forward_rows(&mut taken));
         Explained { whitened: rows, taken }
+    }
+
+    /// `rows · C⁻¹`. A sweep only whitens, so each site's entries come from its own unit row.
+    pub(super) fn solve_rows(&self, mut rows: Dense) -> Dense {
+        let (sites, given) = (rows.columns(), self.explain(rows.clone()));
+        for first in (0..sites).step_by(UNITS) {
+            let count = UNITS.min(sites - first);
+            let units =
+                self.explain(Dense::from_fn(count, sites, |k, i| f64::from(first + k == i)));
+            let entries = given.times(&units);
+            (0..count).for_each(|k| rows.column_mut(first + k).copy_from_slice(entries.column(k)));
+        }
+        rows
     }
 
     pub(super) fn residuals(&self) -> &Explained {

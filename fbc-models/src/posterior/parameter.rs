@@ -209,8 +209,15 @@ impl Parameter {
             .then(|| quantiles.map(|x| self.prior_scale().invert(x.unwrap_or_default())))
     }
 
+    /// Half the width of the prior's central 68% on the model's scale, or a great one if it is improper.
+    pub(crate) fn prior_sd(&self) -> f64 {
+        const TAIL: f64 = 0.158_655_253_931_457;
+        let ends = self.prior_quantiles([TAIL, 1.0 - TAIL]);
+        ends.map_or(1e3, |[low, high]| 0.5 * (self.scale.apply(high) - self.scale.apply(low)))
+    }
+
     /// Its support on the model's scale.
-    pub(super) fn scaled_support(&self) -> Support {
+    pub(crate) fn scaled_support(&self) -> Support {
         let [lower, upper] =
             [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
         Support::new(lower, upper).unwrap_or(Support::REAL)

@@ -37,7 +37,7 @@ fn with_levels(data: &Data) -> Data {
 
 /// Every form of model: global, modular, direct or on-site; with any kernel; with each discrepancy;
 /// with unknown, equal or unequal noise, Gaussian or Student-t; with or without a categorical input.
-fn models() -> impl Strategy<Value = Model> {
+pub fn models() -> impl Strategy<Value = Model> {
     let choices = (0..5, 0..6_usize, 0..5_usize, 0..4, 0..4, 0..3);
     (calibration_data(0..=3, 1..=3), choices).prop_map(
         |(data, (form, kernel, discrepancy, noise, tails, levels))| {

@@ -14,6 +14,7 @@ mod replicates;
 mod responses;
 mod scales;
 mod stopping;
+mod suggestions;
 mod variants;
 mod verdict;
 

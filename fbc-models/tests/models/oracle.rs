@@ -4,6 +4,8 @@ use fbc_gp::Kernel;
 use fbc_models::nalgebra::{DMatrix, DVector};
 use fbc_models::{Discrepancy, Model, Site, Target};
 
+use crate::suggestions::Linear;
+
 #[derive(Clone, PartialEq)]
 pub struct Row {
     /// Scaled, calibration inputs included.
@@ -227,6 +229,41 @@ impl<'a> Oracle<'a> {
             if target.simulator { scale.invert(mean) } else { mean * scale.width },
             variance.max(0.0).sqrt() * scale.width,
         )
+    }
+
+    /// The observations, and new ones at these experimental inputs, given the runs.
+    pub fn linear(&self, new: &DMatrix<f64>) -> Linear {
+        let new = new.row_iter().map(|x| Row {
+            latent: self.heaviness(),
+            ..self.target(x.transpose().as_slice(), Target::Field)
+        });
+        let rows: Vec<Row> = self.observations.iter().cloned().chain(new).collect();
+        let (m, n) = (self.runs.len(), rows.len());
+        let given_runs = |change: fn(Row) -> Row| {
+            let rows: Vec<Row> = rows.iter().cloned().map(change).collect();
+            let (all, residuals) = self.system(&[&self.runs[..], &rows].concat());
+            let solved =
+                all.view((0, 0), (m, m)).cholesky().unwrap().solve(&all.view((0, m), (m, n)));
+            let mean = DVector::from_fn(n, |i, _| self.mean(&rows[i]))
+                + solved.tr_mul(&residuals.rows(0, m));
+            (mean, all.view((m, m), (n, n)) - all.view((m, 0), (n, m)) * solved)
+        };
+        let (mean, covariance) = given_runs(|row| row);
+        Linear {
+            mean,
+            covariance,
+            surrogate: given_runs(|row| Row { bias: false, noise: 0.0, ..row }).1,
+            noise: given_runs(|row| Row { bias: false, simulator: false, ..row }).1,
+        }
+    }
+
+    /// The part of the observations' covariance that is an on-site nugget, which no run removes.
+    pub fn nuggets(&self) -> DMatrix<f64> {
+        let (all, p) = (&self.observations, self.model.data().experimental().len());
+        DMatrix::from_fn(all.len(), all.len(), |i, j| {
+            let site = self.site(&all[i]).filter(|_| all[i].raw[..p] == all[j].raw[..p]);
+            site.map_or(0.0, |own| own.fit().variance * own.fit().nugget)
+        })
     }
 
     pub fn predict(&self, inputs: &[f64], target: Target) -> (f64, f64) {

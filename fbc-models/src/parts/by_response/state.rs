@@ -6,7 +6,7 @@ use fbc_gp::linalg::Dense;
 
 use super::view::View;
 use crate::data::Points;
-use crate::parts::bias::{Bias, bias_extension};
+use crate::parts::bias::{Bias, extend_bias};
 use crate::parts::state::{Extension, Slopes, State};
 
 pub(super) struct Block<'a> {
@@ -14,7 +14,7 @@ pub(super) struct Block<'a> {
     state: Box<dyn State + 'a>,
     /// Where its arguments are among all.
     positions: &'a [usize],
-    /// For a state that cannot extend itself.
+    /// A noise has none, and is never extended.
     bias: Option<&'a dyn Bias>,
     arguments: Vec<f64>,
     mean: Vec<f64>,
@@ -102,14 +102,19 @@ impl State for Blocks<'_> {
 
     fn extend(&self, _: &[f64], points: &Points) -> Option<Extension> {
         let mut all = Extension::zero(points.len(), self.0.iter().map(|own| own.mean.len()).sum());
+        all.among = points.are_joint.then(|| Dense::zeros(points.len(), points.len()));
         for own in &self.0 {
             let (rows, at) = own.view.share_of(points);
             if rows.is_empty() {
                 continue;
             }
-            let plain = || Some(bias_extension(own.bias?, &own.view.study, &own.arguments, &at));
-            let Extension { mean, variance, cross } =
-                own.state.extend(&own.arguments, &at).or_else(plain)?;
+            let Extension { mean, variance, cross, among } =
+                extend_bias((own.bias?, &*own.state), &own.view.study, &own.arguments, &at);
+            if let Some((all, own)) = all.among.as_mut().zip(among) {
+                for (j, &column) in rows.iter().enumerate() {
+                    (j..rows.len()).for_each(|i| all[(rows[i], column)] = own[(i, j)]);
+                }
+            }
             for (k, &row) in rows.iter().enumerate() {
                 (all.mean[row], all.variance[row]) = (mean[k], variance[k]);
             }

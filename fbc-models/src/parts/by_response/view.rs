@@ -61,7 +61,7 @@ impl View {
     pub(super) fn share_of(&self, points: &Points) -> (Vec<usize>, Points) {
         let rows: Vec<usize> =
             (0..points.len()).filter(|&i| points.outputs()[i].response == self.response).collect();
-        let own = self.study.adopt(points, &rows);
+        let own = self.study.adopt(points, &rows).joint(points.are_joint);
         (rows, own)
     }
 }

@@ -113,6 +113,27 @@ impl Components {
         (&self.places, &self.loadings, &self.dropped)
     }
 
+    /// For `rows` of factors of the sites, the factors that each component's weight has at the places.
+    pub(crate) fn by_place(&self, rows: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
+        let of_component = |k: usize| {
+            let mut sums = DMatrix::zeros(rows.nrows(), self.place_count());
+            for (i, &place) in self.places.iter().enumerate() {
+                sums.column_mut(place).axpy(self.loadings[(i, k)], &rows.column(i), 1.0);
+            }
+            sums
+        };
+        (0..self.parts.len()).map(of_component).collect()
+    }
+
+    /// The variance that the dropped components give a sum of the sites with these factors.
+    pub(crate) fn dropped_variance(&self, factors: &[f64]) -> f64 {
+        let mut sums = DMatrix::zeros(self.dropped.nrows(), self.place_count());
+        for (i, &place) in self.places.iter().enumerate() {
+            sums.column_mut(place).axpy(factors[i], &self.dropped.column(i), 1.0);
+        }
+        sums.norm_squared()
+    }
+
     pub(super) fn rest(&self) -> &Dense {
         self.rest.get_or_init(|| {
             let (all, count) = (self.dropped.transpose() * &self.dropped, self.places.len());

@@ -11,7 +11,7 @@ use super::layer::{Component, Components};
 use crate::data::Points;
 use crate::parts::shared_sites::surrogate_state;
 use crate::parts::state::{Extension, Slopes, State, stencil};
-use crate::parts::surrogate::{Surrogate, surrogate_extension};
+use crate::parts::surrogate::{Surrogate, extend_surrogate};
 
 /// A site-wise surrogate's stand-in at new sites.
 pub(crate) type Further = Option<Box<dyn Surrogate>>;
@@ -212,13 +212,22 @@ impl State for Mixed<'_> {
         let shared: Vec<Option<usize>> = (0..inputs.len()).map(place_of).collect();
         let all = basis.loadings_at(study, points.outputs());
         let (mut sum, count) = (Extension::zero(points.len(), places.len()), points.len());
+        let unseen = all.rows_range(parts.len()..);
+        sum.among = points.are_joint.then(|| {
+            let rest = unseen.transpose() * unseen;
+            Dense::from_fn(count, count, |i, j| f64::from(sets[i] == sets[j]) * rest[(i, j)])
+        });
         for (k, own) in self.weights.iter().enumerate() {
-            let plain = || {
-                surrogate_extension(&*own.part.surrogate, &own.part.study, &own.arguments, &inputs)
-                    .ok()
-            };
-            let (weight, roughness) =
-                (own.state.extend(&own.arguments, &inputs).or_else(plain)?, own.roughness());
+            let part = (&*own.part.surrogate, &*own.state);
+            let weight = extend_surrogate(part, &own.part.study, &own.arguments, &inputs).ok()?;
+            let roughness = own.roughness();
+            if let Some((sum, among)) = sum.among.as_mut().zip(weight.among.as_ref()) {
+                for (i, j) in (0..count).flat_map(|j| (j..count).map(move |i| (i, j))) {
+                    let (s, t) = (sets[i].max(sets[j]), sets[i].min(sets[j]));
+                    sum[(i, j)] +=
+                        all[(k, i)] * all[(k, j)] * (among[(s, t)] + f64::from(s == t) * roughness);
+                }
+            }
             for (i, &set) in sets.iter().enumerate() {
                 sum.mean[i] += all[(k, i)] * weight.mean[set];
                 sum.variance[i] += all[(k, i)].powi(2) * (weight.variance[set] + roughness);
@@ -232,7 +241,6 @@ impl State for Mixed<'_> {
                 axpy(loadings[(j, k)], spread.column(s), sum.cross.column_mut(j));
             }
         }
-        let unseen = all.rows_range(parts.len()..);
         sum.variance
             .iter_mut()
             .zip(unseen.column_iter())

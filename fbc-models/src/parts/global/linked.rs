@@ -158,29 +158,42 @@ impl State for Linked<'_> {
         self.moments.pin();
     }
 
-    /// Each point comes last in the chain.
+    /// Each point comes last in the chain, so that two are independent given the sites.
     fn extend(&self, arguments: &[f64], points: &Points) -> Option<Extension> {
         let (local, kappa, moments) =
             (self.local?, &arguments[self.first..], self.moments.active());
         let (sites, mut extension) =
             (complete(self.sites, kappa), Extension::zero(points.len(), self.sites.len()));
+        let mut links: Vec<Vec<(usize, f64)>> = Vec::new();
         for (k, point) in complete(points, kappa).into_iter().enumerate() {
             let (mean, variance, cross) = match sites.iter().position(|site| *site == point) {
-                Some(j) => (
-                    moments.means[j],
-                    moments.covariance[(j, j)],
-                    moments.covariance.column(j).to_vec(),
-                ),
+                Some(j) => {
+                    links.push(vec![(j, 1.0)]);
+                    (
+                        moments.means[j],
+                        moments.covariance[(j, j)],
+                        moments.covariance.column(j).to_vec(),
+                    )
+                }
                 None => {
                     let companions = nearest(0..sites.len(), |site| {
                         local.stretch().distance(&point, &sites[site])
                     });
-                    moments.at(&local.place(&point, &among(&sites, &companions))?, &companions)
+                    let place = local.place(&point, &among(&sites, &companions))?;
+                    links.push(
+                        place.links.iter().map(|&(k, slope)| (companions[k], slope)).collect(),
+                    );
+                    moments.at(&place, &companions)
                 }
             };
             (extension.mean[k], extension.variance[k]) = (mean, variance);
             cross.into_iter().enumerate().for_each(|(j, own)| extension.cross[(k, j)] = own);
         }
-        Some(extension)
+        let cross = points.are_joint.then(|| extension.cross.clone());
+        let covariance = |i: usize, j: usize| {
+            let of_link = |&(site, slope): &(usize, f64)| Some(slope * cross.as_ref()?[(j, site)]);
+            links[i].iter().filter_map(of_link).sum()
+        };
+        Some(extension.completed(points, covariance))
     }
 }

@@ -18,6 +18,7 @@ use super::process::{GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
 use crate::data::{Point, Study, distinct_rows};
 use crate::parts::components::nearly_exact;
 use crate::parts::declaration::Declaration;
+use crate::parts::error_process::ErrorProcess;
 use crate::parts::state::State;
 use crate::parts::surrogate::{Fitting, PER_CORRELATION, Realisations, Surrogate};
 use crate::work::Stage;
@@ -27,6 +28,8 @@ const FEWEST: usize = 10;
 const MOST: usize = 2000;
 /// The most runs that are left out in turn.
 const LEFT_OUT: usize = 2000;
+/// The most runs whose errors are taken as one process.
+const WHOLE: usize = 1000;
 
 /// A [`GlobalGp`] whose cost grows with the runs only while it is fitted. Its log-likelihood leaves them out.
 pub(crate) struct NeighbourGp {
@@ -177,6 +180,16 @@ impl Surrogate for NeighbourGp {
             found.into_iter().for_each(|(run, own)| all[run] = own);
             all
         }))
+    }
+
+    /// Of very many runs it takes those nearest to the points, from each point in turn.
+    fn error_process(&self, parameters: &[f64], near: &[Point<'_>]) -> Option<ErrorProcess> {
+        if self.global.y.len() <= WHOLE {
+            return self.global.error_process(parameters, near);
+        }
+        let (local, _) = self.local.as_ref().filter(|_| !near.is_empty())?;
+        let points: Vec<Vec<f64>> = near.iter().map(|own| [own.x, own.u].concat()).collect();
+        Some(self.global.errors_given(local.around(&points, 2 * self.neighbours), parameters))
     }
 
     /// Each function is the mean plus the sd times a random wave, about as long as the runs lie apart.

@@ -11,7 +11,7 @@ use nalgebra::DMatrix;
 use super::process::{Factor, GlobalGp, KERNEL, MEAN, NUGGET, VARIANCE};
 use crate::data::Points;
 use crate::parts::memo::{Correlated, Memo};
-use crate::parts::state::{Extension, Slopes, State};
+use crate::parts::state::{Extension, Slopes, State, unexplained};
 
 enum Runs<'a> {
     Fitted(&'a Factor),
@@ -236,13 +236,13 @@ impl State for GlobalState<'_> {
     }
 
     fn extend(&self, values: &[f64], points: &Points) -> Option<Extension> {
-        let (points, end) = (points.matrix(), self.global.parameters.len());
+        let (all, points, end) = (points, points.matrix(), self.global.parameters.len());
         let GlobalGp { kernel, x, .. } = self.global;
         let (count, n, p) = (points.nrows(), self.sites.nrows(), self.sites.ncols());
         let [sigma2, mu] = [values[VARIANCE], values[MEAN]];
         let (hyperparameters, arguments) = (&values[KERNEL..end], &values[KERNEL..]);
-        let to_runs = Pairs::between(x, points)
-            .correlate(kernel, if points.ncols() == p { arguments } else { hyperparameters });
+        let of_points = if points.ncols() == p { arguments } else { hyperparameters };
+        let to_runs = Pairs::between(x, points).correlate(kernel, of_points);
         let mut whitened = Dense::from_fn(count, x.nrows(), |k, i| to_runs[k * x.nrows() + i]);
         self.runs.factor().0.forward_rows(&mut whitened);
         let mut products = Dense::zeros(count, n + 2);
@@ -267,6 +267,7 @@ impl State for GlobalState<'_> {
             cross: Dense::from_fn(count, n, |k, j| {
                 sigma2 * (to_sites[j * count + k] - products[(k, j)])
             }),
+            among: unexplained(all, (kernel, of_points), (x.ncols(), sigma2), &whitened),
         })
     }
 }

@@ -5,16 +5,23 @@ use fbc_core::internal::LN_2PI;
 use fbc_core::{Error, Result};
 use fbc_gp::Pairs;
 use fbc_gp::linalg::{PackedInverse, dot};
+use nalgebra::DMatrix;
 
-use super::process::{Fitted, GlobalGp, KERNEL, MEAN, NUGGET, VARIANCE};
+use super::process::{Fitted, GlobalGp, JITTER, KERNEL, MEAN, NUGGET, VARIANCE};
 use super::state::GlobalState;
 use crate::data::{Point, Study};
 use crate::parts::declaration::Declaration;
+use crate::parts::error_process::ErrorProcess;
 use crate::parts::kriging::{Kriging, KrigingMean};
 use crate::parts::state::State;
 use crate::parts::surrogate::{Fitting, PER_CORRELATION, Realisations, Surrogate};
 
 impl GlobalGp {
+    pub(super) fn errors_given(&self, runs: DMatrix<f64>, parameters: &[f64]) -> ErrorProcess {
+        let (variance, nugget) = (parameters[VARIANCE], parameters[NUGGET] + JITTER);
+        ErrorProcess::new(self.kernel.clone(), &parameters[KERNEL..], variance, nugget, runs)
+    }
+
     /// The mean at `a`, and its covariance with `b`.
     fn conditional(&self, parameters: &[f64], a: Point<'_>, b: Point<'_>) -> Option<(f64, f64)> {
         let Fitted { factor, weights, .. } = self.solve(parameters)?;
@@ -99,6 +106,10 @@ impl Surrogate for GlobalGp {
             .collect()
         });
         Some(left_out.ok_or_else(|| Error::Numerical("the runs' covariance is singular".into())))
+    }
+
+    fn error_process(&self, parameters: &[f64], _: &[Point<'_>]) -> Option<ErrorProcess> {
+        Some(self.errors_given(self.x.clone(), parameters).with_doubts(&self.doubts))
     }
 
     fn realisations<'a>(

@@ -3,6 +3,7 @@
 mod exactness;
 mod forms;
 mod oracle;
+mod suggestions;
 
 use fbc_core::rand::RngExt;
 use fbc_core::stream;

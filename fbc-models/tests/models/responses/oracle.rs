@@ -3,6 +3,8 @@
 use fbc_models::nalgebra::{DMatrix, DVector};
 use fbc_models::*;
 
+use crate::suggestions::Linear;
+
 /// A weight in a run, or a sum of the simulator, the bias and the noise at an output.
 #[derive(Clone)]
 pub enum Item {
@@ -218,6 +220,41 @@ impl<'a> Oracle<'a> {
         -0.5 * (z.len() as f64 * std::f64::consts::TAU.ln()
             + factor.ln_determinant()
             + z.dot(&factor.solve(&z)))
+    }
+
+    /// The observations and the `new` ones, given the runs.
+    pub fn linear(&self, new: &[Item]) -> Linear {
+        let all: Vec<usize> = (0..self.model.data().field().nrows()).collect();
+        let ((weights, z), m) = (self.seen(&[]), self.kept * self.weights.nrows());
+        let items = [&self.seen(&all).0[m..], new].concat();
+        let given_runs = |target: Target| {
+            let change = |item: &Item| match item.clone() {
+                Item::At(x, output, ..) if target != Target::Field => {
+                    Item::At(x, output, target, None)
+                }
+                other => other,
+            };
+            let (n, all) = (
+                items.len(),
+                self.covariance(
+                    &weights.iter().cloned().chain(items.iter().map(change)).collect::<Vec<_>>(),
+                ),
+            );
+            let solved =
+                all.view((0, 0), (m, m)).cholesky().unwrap().solve(&all.view((0, m), (m, n)));
+            (solved.tr_mul(&z), all.view((m, m), (n, n)) - all.view((m, 0), (n, m)) * solved)
+        };
+        let (shifts, covariance) = given_runs(Target::Field);
+        let mean = shifts.map_with_location(|i, _, shift| {
+            let Item::At(_, output, ..) = items[i] else { unreachable!() };
+            shift + self.mean(output, Target::Field) / self.scales[output.response]
+        });
+        Linear {
+            mean,
+            surrogate: given_runs(Target::Simulator).1,
+            noise: &covariance - given_runs(Target::Reality).1,
+            covariance,
+        }
     }
 
     /// The mean and sd of each wanted item, given the observations in these rows.

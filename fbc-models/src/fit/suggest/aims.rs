@@ -1,0 +1,139 @@
+//! What a run is to make more certain.
+
+use fbc_core::Result;
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::linear::{Estimate, factor, stand};
+use crate::fit::Fit;
+use crate::parts::Sums;
+use crate::posterior::{Evaluator, Owner};
+
+/// The values of κ that rivals are sought among, and those that count as rivals.
+pub(super) const SCANNED: usize = 160;
+const RIVALS: usize = 16;
+/// The most sites at which a rival is looked at.
+const SITES: usize = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Aim {
+    Posterior,
+    /// Other values of κ that nearly fit.
+    Rivals,
+    /// The widest gap in κ, which does not take the surrogate's word for its errors.
+    Gap,
+}
+
+impl Aim {
+    /// That of the run with this number among all, so that batches of any size keep the same mix.
+    pub(super) fn of_run(number: usize) -> Self {
+        match number % 8 {
+            3 => Self::Gap,
+            7 => Self::Rivals,
+            _ => Self::Posterior,
+        }
+    }
+}
+
+/// One draw's κ, on the model's scale.
+pub(super) struct Anchor {
+    pub(super) kappa: Vec<f64>,
+    /// A root of the covariance of its free inputs, if the surrogate were exact.
+    pub(super) root: DMatrix<f64>,
+    /// For each component: how far its weight at each place (across) moves them, in units of `root`.
+    factors: Vec<DMatrix<f64>>,
+}
+
+pub(super) struct Aims {
+    pub(super) anchors: Vec<Anchor>,
+    /// Values of κ from the whole range, and the likeliest of them.
+    pub(super) scanned: Vec<Vec<f64>>,
+    pub(super) rivals: Vec<Vec<f64>>,
+    /// The experimental inputs of the surrogates' sites, scaled.
+    pub(super) places: DMatrix<f64>,
+    /// Each component's size at the observations.
+    sizes: Vec<f64>,
+}
+
+impl Aims {
+    /// `scanned` are values of κ that fill the range, and `best` are the values of all else.
+    pub(super) fn new(fit: &Fit, scanned: Vec<Vec<f64>>, best: &[f64]) -> Result<Self> {
+        let (model, (points, directions)) = (&fit.model, fit.anchors()?);
+        let (parts, layer) = (model.parts(), model.surrogate().components());
+        let (first, free) = (directions.first, model.free_inputs());
+        let anchor = |evaluator: &mut Evaluator<'_>, point: &Vec<f64>| {
+            let values = model.values(point);
+            let slopes = directions.slopes(evaluator, &values)?;
+            stand(evaluator, &values)?;
+            let Estimate { covariance, factors, .. } =
+                Estimate::new(&directions, &slopes, evaluator)?;
+            let root = factor(covariance.view((first, first), (free, free)).into_owned())?.l();
+            let mut factors = factors.rows(first, free) / ((free * points.len()) as f64).sqrt();
+            root.solve_lower_triangular_mut(&mut factors);
+            let factors = layer.map(|own| own.by_place(&factors)).unwrap_or(vec![factors]);
+            Ok(Anchor { kappa: parts.block(Owner::Calibration, &values).to_vec(), root, factors })
+        };
+        let of_batch = |points: &[Vec<f64>]| {
+            let mut evaluator = Evaluator::of_means(parts);
+            points.iter().map(|own| anchor(&mut evaluator, own)).collect::<Vec<Result<_>>>()
+        };
+        let batches = points.par_chunks(points.len().div_ceil(rayon::current_num_threads()));
+        let size = |loadings: &[f64]| loadings.iter().map(|own| own * own).sum::<f64>().sqrt();
+        Ok(Self {
+            anchors: batches.flat_map_iter(of_batch).collect::<Result<_>>()?,
+            rivals: rivals(fit, &scanned, best),
+            scanned,
+            places: model.surrogates()[0].0.sites().matrix().clone(),
+            sizes: layer.map_or(vec![1.0], |own| {
+                (0..own.each().len()).map(|k| size(own.at_sites().1.column(k))).collect()
+            }),
+        })
+    }
+
+    /// The sums of one component's weight at some of the places, for the posterior and for its rivals.
+    pub(super) fn sums(&self, component: usize, places: &[usize]) -> [Vec<Sums>; 2] {
+        let points = |places: &[usize], kappa: &[f64]| {
+            let p = self.places.ncols();
+            DMatrix::from_fn(places.len(), p + kappa.len(), |i, k| {
+                if k < p { self.places[(places[i], k)] } else { kappa[k - p] }
+            })
+        };
+        let of_anchor = |own: &Anchor| Sums {
+            points: points(places, &own.kappa),
+            factors: own.factors[component].select_columns(places),
+        };
+        let of_rival = |(start, kappa): (usize, &Vec<f64>)| {
+            let count = places.len().min(SITES);
+            let some: Vec<usize> = (0..count)
+                .map(|k| places[(start + k * places.len() / count) % places.len()])
+                .collect();
+            Sums {
+                points: points(&some, kappa),
+                factors: DMatrix::identity(count, count) * self.sizes[component],
+            }
+        };
+        [
+            self.anchors.iter().map(of_anchor).collect(),
+            self.rivals.iter().enumerate().map(of_rival).collect(),
+        ]
+    }
+}
+
+/// The likeliest of the scanned values.
+fn rivals(fit: &Fit, scanned: &[Vec<f64>], best: &[f64]) -> Vec<Vec<f64>> {
+    let (parts, mut evaluator) = (fit.model.parts(), Evaluator::exact(fit.model.parts()));
+    let values = |kappa: &Vec<f64>| {
+        let mut values = best.to_vec();
+        values[parts.layout.block(Owner::Calibration)].copy_from_slice(kappa);
+        values
+    };
+    let all: Vec<Vec<f64>> = scanned.iter().map(values).collect();
+    evaluator.prefetch(&all);
+    let scored = all
+        .iter()
+        .zip(scanned)
+        .filter_map(|(values, kappa)| Some((evaluator.log_likelihood(values)?, kappa)));
+    let mut scored: Vec<(f64, &Vec<f64>)> = scored.filter(|own| own.0.is_finite()).collect();
+    scored.sort_by(|a, b| b.0.total_cmp(&a.0));
+    scored.into_iter().take(RIVALS).map(|own| own.1.clone()).collect()
+}

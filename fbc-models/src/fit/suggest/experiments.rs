@@ -1,0 +1,128 @@
+//! The greedy choice of experiments.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use fbc_core::Result;
+use fbc_core::internal::{Purpose, stream_for};
+use fbc_mcmc::Warning;
+use rayon::prelude::*;
+
+use super::information::Outlook;
+use super::linear::Directions;
+use super::request::{SuggestOptions, Suggestion, sift};
+use super::settings::{Settings, VALUES};
+use crate::fit::Fit;
+
+/// The most pairs of values whose covariances are held, over all draws.
+const PAIRS: usize = 12_000_000;
+
+struct Chooser<'a> {
+    fit: &'a Fit,
+    points: Vec<Vec<f64>>,
+    directions: Directions,
+    count: usize,
+}
+
+impl Fit {
+    /// Chooses settings of the experimental inputs whose observations would say most about κ, allowing for the bias,
+    /// the noise and the surrogate's error. A setting may come more than once.
+    ///
+    /// With several responses, an experiment measures what the best observed setting has. Where the candidates have an
+    /// [index](SuggestOptions::index), or the data no experimental input, it is one point of the curves.
+    pub fn suggest_experiments(
+        &self,
+        count: usize,
+        options: &SuggestOptions,
+    ) -> Result<Suggestion> {
+        let (model, mut warnings) = (&self.model, Vec::new());
+        options.check(model, count, model.data().experimental().len())?;
+        let (points, directions) = self.anchors()?;
+        let all = Settings::new(
+            model,
+            options,
+            &mut stream_for(options.seed, Purpose::Suggestion, 0),
+            &mut warnings,
+        )?;
+        let chooser = Chooser { fit: self, points, directions, count };
+        let chosen = chooser.choose(all.clone());
+        let (Settings { inputs, index, .. }, gain) = match chosen {
+            Err(_) if model.surrogate().is_exact() => {
+                let mut said = Vec::new();
+                let working = chooser.working(&all, &mut said)?;
+                warnings.extend(said.into_iter().filter(|_| options.candidates.is_some()));
+                chooser.choose(working)?
+            }
+            other => other?,
+        };
+        warnings.extend(model.scaling().extrapolation(
+            model.data(),
+            &model.scaling().points(&inputs),
+            "experiments",
+        ));
+        Ok(Suggestion { inputs, index, gain, warnings })
+    }
+}
+
+impl Chooser<'_> {
+    /// Too many settings to hold at once compete in heats first.
+    fn choose(&self, mut settings: Settings) -> Result<(Settings, Vec<f64>)> {
+        let size = (VALUES / settings.measured.iter().map(Vec::len).max().unwrap_or(1)).max(20);
+        while settings.len() > size {
+            let (heats, mut winners) = (settings.len().div_ceil(size), BTreeSet::new());
+            for heat in 0..heats {
+                let rows: Vec<usize> = (heat..settings.len()).step_by(heats).collect();
+                let (best, _) = self.greedy(&settings.select(&rows), self.count.min(size / 4))?;
+                winners.extend(best.into_iter().map(|k| rows[k]));
+            }
+            settings = settings.select(&Vec::from_iter(winners));
+        }
+        let (rows, gain) = self.greedy(&settings, self.count)?;
+        Ok((settings.select(&rows), gain))
+    }
+
+    fn greedy(&self, settings: &Settings, count: usize) -> Result<(Vec<usize>, Vec<f64>)> {
+        let mut end = 0;
+        let place = |own: &Vec<_>| {
+            end += own.len();
+            end - own.len()..end
+        };
+        let experiments: Vec<Range<usize>> = settings.measured.iter().map(place).collect();
+        let (model, step) = (&self.fit.model, (self.points.len() * end * end).div_ceil(PAIRS));
+        let points: Vec<Vec<f64>> = self.points.iter().step_by(step).cloned().collect();
+        let mut outlooks = self.fit.conditioned(&points, &[], |evaluator, index| {
+            Outlook::new(
+                model,
+                evaluator,
+                (&self.directions, &model.values(&points[index])),
+                settings,
+            )
+        })?;
+        let next = |_| {
+            let gains: Vec<Vec<f64>> =
+                outlooks.par_iter().map(|own| own.gains(&experiments)).collect();
+            let mean =
+                |k: usize| (k, gains.iter().map(|own| own[k]).sum::<f64>() / gains.len() as f64);
+            let best = (0..experiments.len())
+                .rev()
+                .map(mean)
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+                .unwrap_or_default();
+            outlooks.par_iter_mut().for_each(|own| own.take(&experiments[best.0]));
+            best
+        };
+        Ok((0..count).map(next).unzip())
+    }
+
+    /// The settings at which a direct simulator fails at none of the draws.
+    fn working(&self, settings: &Settings, warnings: &mut Vec<Warning>) -> Result<Settings> {
+        let each: Vec<_> =
+            (0..settings.len()).map(|k| settings.select(&[k]).points(&self.fit.model)).collect();
+        let works = self.fit.conditioned(&self.points, &[], |evaluator, _| {
+            Ok(each.iter().map(|own| evaluator.surrogate_at(own).is_ok()).collect::<Vec<_>>())
+        })?;
+        let mut rows = (0..settings.len()).collect();
+        sift(&mut rows, |k| works.iter().all(|own| own[k]), "make the simulator fail", warnings)?;
+        Ok(settings.select(&rows))
+    }
+}

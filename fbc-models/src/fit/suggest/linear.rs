@@ -1,0 +1,159 @@
+//! The posterior near one draw, as if the sites' means were linear in κ.
+
+use fbc_core::{Error, Result, Support, ensure};
+use fbc_gp::linalg::Dense;
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+
+use crate::fit::{Fit, Method};
+use crate::model::Model;
+use crate::parts::Role;
+use crate::posterior::{Evaluator, Owner, Parameter};
+
+/// The draws that are averaged over, and those where each is dear.
+const DRAWS: usize = 24;
+const DEAR_DRAWS: usize = 8;
+/// Half the width of a difference, on the model's scale.
+const STEP: f64 = 1e-4;
+
+/// A free parameter that moves the means.
+pub(super) struct Direction {
+    slot: usize,
+    support: Support,
+    /// Of its prior, taken as Gaussian.
+    pub(super) precision: f64,
+    pub(super) is_kappa: bool,
+}
+
+/// Those of the bias, such as `muB`, and then the calibration inputs.
+pub(super) struct Directions {
+    pub(super) all: Vec<Direction>,
+    /// Where the calibration inputs start.
+    pub(super) first: usize,
+}
+
+impl Fit {
+    /// The points at which the posterior is linearised, and the directions that it is linear in.
+    pub(super) fn anchors(&self) -> Result<(Vec<Vec<f64>>, Directions)> {
+        let model = &self.model;
+        ensure!(
+            model.free_inputs() > 0,
+            "the model has no free calibration input, so there is nothing to learn about"
+        );
+        let is_dear = model.has_long_curves() || model.study().sites().len() > 500;
+        let points = self.points(Method::Bayesian, if is_dear { DEAR_DRAWS } else { DRAWS })?;
+        let directions = Directions::new(model, &model.values(&points[0]));
+        Ok((points, directions))
+    }
+}
+
+impl Direction {
+    fn new(parameter: &Parameter) -> Self {
+        let (support, is_kappa) = (parameter.scaled_support(), parameter.is_calibration());
+        Self { slot: parameter.slot, support, precision: 0.0, is_kappa }
+    }
+
+    /// The values a step to either side, where the support has room.
+    pub(super) fn sides(&self, values: &[f64]) -> [Vec<f64>; 2] {
+        let (x, width) = (values[self.slot], self.support.upper() - self.support.lower());
+        [-1.0, 1.0].map(|sign| {
+            let (mut moved, own) = (values.to_vec(), x + sign * STEP * width.min(1.0));
+            moved[self.slot] = if self.support.contains(own) { own } else { x };
+            moved
+        })
+    }
+
+    /// The slope of some `means`. Beside a failure it takes the other side alone.
+    pub(super) fn slope(
+        &self,
+        values: &[f64],
+        mut means: impl FnMut(&[f64]) -> Option<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let mut at = |own: &[f64]| Some((own[self.slot], means(own)?));
+        let ends = self.sides(values).map(|own| at(&own).or_else(|| at(values)));
+        match ends {
+            [Some((low, below)), Some((high, above))] if low < high => {
+                Ok(above.iter().zip(below).map(|(a, b)| (a - b) / (high - low)).collect())
+            }
+            _ => Err(Error::Numerical(
+                "the simulator fails on both sides of one of the fit's draws".into(),
+            )),
+        }
+    }
+}
+
+impl Directions {
+    fn new(model: &Model, values: &[f64]) -> Self {
+        let mut evaluator = Evaluator::of_means(model.parts());
+        let moves_means = |own: &&Parameter| {
+            own.owner == Owner::Bias
+                && own.role() != Role::Variance
+                && Direction::new(own)
+                    .slope(values, |at| evaluator.means(at))
+                    .is_ok_and(|own| own.iter().any(|&x| x != 0.0))
+        };
+        let of_bias: Vec<&Parameter> = model.free_parameters().filter(moves_means).collect();
+        let (first, inputs) =
+            (of_bias.len(), model.free_parameters().filter(|own| own.is_calibration()));
+        let direction = |own: &Parameter| Direction {
+            precision: own.prior_sd().powi(-2),
+            ..Direction::new(own)
+        };
+        Self { all: of_bias.into_iter().chain(inputs).map(direction).collect(), first }
+    }
+
+    /// `Jᵀ`: the slope of each site's mean (across) in each direction. The evaluator is left elsewhere.
+    pub(super) fn slopes(&self, evaluator: &mut Evaluator<'_>, values: &[f64]) -> Result<Dense> {
+        let slope = |own: &Direction| own.slope(values, |at| evaluator.means(at));
+        let rows: Vec<Vec<f64>> = self.all.iter().map(slope).collect::<Result<_>>()?;
+        Ok(Dense::from_fn(rows.len(), rows[0].len(), |k, i| rows[k][i]))
+    }
+
+    /// Adds the priors' precision to the data's.
+    pub(super) fn with_priors(&self, mut precision: DMatrix<f64>) -> DMatrix<f64> {
+        for (k, own) in self.all.iter().enumerate() {
+            // The share keeps rounding from making it indefinite.
+            precision[(k, k)] += own.precision + 1e-12 * precision[(k, k)];
+        }
+        precision
+    }
+}
+
+pub(super) fn factor(precision: DMatrix<f64>) -> Result<Cholesky<f64, Dyn>> {
+    precision.cholesky().ok_or_else(|| {
+        Error::Numerical("the posterior's curvature is not finite at one of the fit's draws".into())
+    })
+}
+
+/// Puts the evaluator at `values`, with its covariance factored.
+pub(super) fn stand(evaluator: &mut Evaluator<'_>, values: &[f64]) -> Result<()> {
+    let value = evaluator.log_likelihood(values).filter(|own| own.is_finite());
+    value.map(drop).ok_or_else(|| {
+        Error::Numerical("the model has no density at one of the fit's draws".into())
+    })
+}
+
+/// The best linear estimate of the directions from the sites.
+pub(super) struct Estimate {
+    /// `V = (Jᵀ C⁻¹ J + P₀)⁻¹`.
+    pub(super) covariance: DMatrix<f64>,
+    /// `G = V Jᵀ C⁻¹`: how far each site's value (across) moves each direction.
+    pub(super) factors: DMatrix<f64>,
+    /// `G C Gᵀ`'s diagonal, which is the variance without the priors' share.
+    pub(super) of_data: DVector<f64>,
+}
+
+impl Estimate {
+    /// With the covariance `C` that the evaluator stands at.
+    pub(super) fn new(
+        directions: &Directions,
+        slopes: &Dense,
+        evaluator: &Evaluator<'_>,
+    ) -> Result<Self> {
+        let plain = |own: &Dense| DMatrix::from_fn(own.rows(), own.columns(), |i, j| own[(i, j)]);
+        let solved = plain(&evaluator.solve_rows(slopes.clone()));
+        let information = &solved * plain(slopes).transpose();
+        let covariance = factor(directions.with_priors(information.clone()))?.inverse();
+        let of_data = (&covariance * information * &covariance).diagonal();
+        Ok(Self { factors: &covariance * solved, covariance, of_data })
+    }
+}

@@ -1,0 +1,175 @@
+//! Where a run may lie, and how likely it is to succeed there.
+
+use fbc_core::internal::gaussian;
+use fbc_core::rand::RngExt;
+use fbc_core::{Generator, Result, stats};
+use fbc_gp::latin_hypercube;
+use nalgebra::{DMatrix, DVector};
+
+use super::aims::{Aims, SCANNED};
+use super::settings::Span;
+use crate::fit::{Fit, Method};
+use crate::model::Model;
+use crate::posterior::{Owner, Parameter};
+
+/// The draws that candidates start from.
+const DRAWS: usize = 400;
+/// How often a candidate is drawn again, or the scan repeated, to meet the constraints.
+const TRIES: usize = 200;
+
+/// The calibration inputs that a run may have, on the model's scale.
+pub(super) struct Room<'a> {
+    model: &'a Model,
+    inputs: Vec<&'a Parameter>,
+    /// The prior's support if that has ends, and else the runs' range with the draws'.
+    bounds: Vec<(f64, f64)>,
+    draws: Vec<Vec<f64>>,
+    /// The best point.
+    pub(super) best: Vec<f64>,
+}
+
+impl<'a> Room<'a> {
+    pub(super) fn new(fit: &'a Fit) -> Result<Self> {
+        let model = &fit.model;
+        let kappa = |point: &Vec<f64>| {
+            model.parts().block(Owner::Calibration, &model.values(point)).to_vec()
+        };
+        let draws: Vec<Vec<f64>> = fit.points(Method::Bayesian, DRAWS)?.iter().map(kappa).collect();
+        let inputs: Vec<&Parameter> =
+            model.parameters().iter().filter(|own| own.is_calibration()).collect();
+        let bounds = |(k, own): (usize, &&Parameter)| {
+            let (support, seen) = (
+                own.scaled_support(),
+                stats::range(&draws.iter().map(|own| own[k]).collect::<Vec<_>>()),
+            );
+            let (lower, upper) = match support.upper() - support.lower() {
+                width if width.is_finite() => (support.lower(), support.upper()),
+                _ => (seen.0.min(0.0).max(support.lower()), seen.1.max(1.0).min(support.upper())),
+            };
+            let margin = 1e-6 * (upper - lower);
+            (lower + margin, upper - margin)
+        };
+        Ok(Self {
+            bounds: inputs.iter().enumerate().map(bounds).collect(),
+            model,
+            inputs,
+            draws,
+            best: fit.best()?,
+        })
+    }
+
+    /// In the user's units.
+    fn unscale(&self, kappa: &[f64]) -> Vec<f64> {
+        self.inputs
+            .iter()
+            .zip(kappa)
+            .map(|(own, &u)| own.fixed().unwrap_or(own.scale.invert(u)))
+            .collect()
+    }
+
+    /// Whether the constraints allow these calibration inputs, in the user's units.
+    pub(super) fn allows(&self, inputs: &[f64]) -> bool {
+        let (parts, parameters) = (self.model.parts(), &self.model.density.parameters);
+        let first = parts.layout.block(Owner::Calibration).start;
+        parts.joints.iter().all(|own| own.allows(parameters, &self.best, (first, inputs)))
+    }
+
+    /// Values that fill it, as far as the constraints let them be found.
+    pub(super) fn scan(&self, rng: &mut Generator) -> Result<Vec<Vec<f64>>> {
+        let mut found = Vec::new();
+        for _ in 0..TRIES {
+            let design = latin_hypercube(&vec![(0.0, 1.0); self.bounds.len()], SCANNED, rng)?;
+            let within = |i: usize| {
+                self.bounds
+                    .iter()
+                    .zip(&design.row(i))
+                    .map(|(own, share)| own.0 + share * (own.1 - own.0))
+                    .collect()
+            };
+            found.extend(
+                (0..SCANNED).map(within).filter(|own: &Vec<f64>| self.allows(&self.unscale(own))),
+            );
+            if found.len() >= SCANNED {
+                break;
+            }
+        }
+        found.truncate(SCANNED);
+        Ok(found)
+    }
+
+    /// A value in or around the posterior, or for one candidate in four near those of the other aims.
+    fn kappa(&self, aims: &Aims, rng: &mut Generator) -> Vec<f64> {
+        let pick =
+            |all: &[Vec<f64>], rng: &mut Generator| all[rng.random_range(0..all.len())].clone();
+        let (choice, other) = (rng.random_range(0..8), pick(&self.draws, rng));
+        let mut kappa = match choice {
+            0 if !aims.scanned.is_empty() => pick(&aims.scanned, rng),
+            1 if !aims.rivals.is_empty() => pick(&aims.rivals, rng),
+            _ => pick(&self.draws, rng),
+        };
+        let reach = if choice > 4 { rng.random_range(0.0..1.0) } else { 0.0 };
+        let root = &aims.anchors[rng.random_range(0..aims.anchors.len())].root;
+        let shift = root * DVector::from_fn(root.nrows(), |_, _| gaussian(rng));
+        let free = (0..kappa.len()).filter(|&k| self.inputs[k].fixed().is_none());
+        for (k, shift) in free.zip(&shift) {
+            let (moved, (lower, upper)) =
+                (kappa[k] + reach * (kappa[k] - other[k]) + shift, self.bounds[k]);
+            // Mirrored at the ends, so that no two are the same.
+            kappa[k] = moved.max(2.0 * lower - moved).min(2.0 * upper - moved).clamp(lower, upper);
+        }
+        kappa
+    }
+
+    /// `count` runs in the user's units. They lie at the sites in turn, and unless `at_sites` one in four lies anywhere.
+    pub(super) fn candidates(
+        &self,
+        aims: &Aims,
+        count: usize,
+        at_sites: bool,
+        rng: &mut Generator,
+    ) -> DMatrix<f64> {
+        let (sites, spans) = (self.model.surrogates()[0].0.sites(), Span::of_inputs(self.model));
+        let mut values = Vec::new();
+        for row in 0..count {
+            match at_sites || rng.random_range(0..4) > 0 {
+                true => values.extend(sites.get(row % sites.len(), &[]).given_x),
+                false => values.extend(spans.iter().map(|own| own.at(rng.random()))),
+            }
+            let mut tries = (0..TRIES).map(|_| self.unscale(&self.kappa(aims, rng)));
+            let found = tries.find(|own| self.allows(own));
+            values
+                .extend(found.unwrap_or_else(|| self.unscale(&self.draws[row % self.draws.len()])));
+        }
+        DMatrix::from_row_slice(count, self.model.data().inputs().len(), &values)
+    }
+}
+
+/// The squared distance from each of the scaled `points` to the nearest of the `runs`, in the inputs from `first` on.
+pub(super) fn gaps(points: &DMatrix<f64>, runs: &DMatrix<f64>, first: usize) -> Vec<f64> {
+    let [points, runs] = [points, runs].map(|own| own.columns_range(first..).transpose());
+    let nearest = |point: &[f64]| {
+        let square = |run: &[f64]| run.iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum();
+        runs.as_slice().chunks(runs.nrows()).map(square).fold(f64::MAX, f64::min)
+    };
+    points.as_slice().chunks(points.nrows()).map(nearest).collect()
+}
+
+/// For each scaled candidate, 1 far from the `failed` runs. It falls to nearly 0 where one of those is as near as
+/// any that `converged`.
+pub(super) fn chances(
+    candidates: &DMatrix<f64>,
+    [failed, converged]: &[DMatrix<f64>; 2],
+) -> Vec<f64> {
+    if failed.is_empty() {
+        return vec![1.0; candidates.nrows()];
+    }
+    let chance = |(converged, failed): (f64, f64)| {
+        let ratio = converged / failed.max(1e-100);
+        (1.0 - ratio).max(1e-9 / (1.0 + ratio * ratio))
+    };
+    gaps(candidates, converged, 0)
+        .into_iter()
+        .zip(gaps(candidates, failed, 0))
+        .map(chance)
+        .collect()
+}
