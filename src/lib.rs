@@ -26,7 +26,7 @@
 //!
 //! | feature | adds |
 //! |---|---|
-//! | `files` (default) | `Config`, which reads tables, and `save` and `load` |
+//! | `files` (default) | `Config`, which reads tables, `save` and `load`, and `Campaign` |
 //! | `plot` (default) | `Plot` and `report` |
 //! | `cli` (default) | the command |
 //! | `testing` | conformance checks and proptest strategies |
@@ -56,7 +56,10 @@ pub use fbc_models::{
 };
 pub use fbc_models::{LeastSquares, LeastSquaresStart, Simulator, on_site_design, simulate};
 pub use fbc_models::{Monitor, Scale, Scaling, Site, SiteFit, Stage};
+pub use fbc_models::{Shares, SuggestOptions, Suggestion, VarianceSplit};
 
+#[cfg(feature = "files")]
+mod campaign;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
@@ -78,6 +81,8 @@ mod report;
 #[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 mod table;
 
+#[cfg(feature = "files")]
+pub use campaign::Campaign;
 #[cfg(feature = "mpi")]
 pub use cluster::MpiTeam;
 #[cfg(feature = "files")]

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use crate::config::{Bias, Kind, Neighbours, Preset, SamplerName, Tails};
 use crate::table::Order;
@@ -71,6 +71,8 @@ pub(super) enum Command {
         /// A fit folder
         dir: PathBuf,
     },
+    /// Print the simulator runs or the experiments to do next
+    Suggest(Suggest),
     /// Draw a picture of a fit
     Plot(Plot),
     /// Write a fit's report.html, as for a folder that a kill left without one
@@ -340,6 +342,25 @@ pub(super) struct Validate {
     /// Print only the RMSE, coverage and log score
     #[arg(long)]
     pub scores: bool,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("wanted").required(true).args(["runs", "experiments"]))]
+pub(super) struct Suggest {
+    /// A fit folder
+    pub dir: PathBuf,
+    /// So many runs; gain__ is the share of the calibration's variance that each removes
+    #[arg(long, value_name = "N")]
+    pub runs: Option<usize>,
+    /// So many experiments; gain__ is each one's expected information, in nats
+    #[arg(long, value_name = "N")]
+    pub experiments: Option<usize>,
+    /// Choose among this table's rows: all inputs for runs, the experimental ones for experiments
+    #[arg(long, value_name = "FILE")]
+    pub candidates: Option<PathBuf>,
+    /// Whether the day or the month comes first, where the dates do not show it
+    #[arg(long, value_name = "ORDER", requires = "candidates")]
+    pub dates: Option<Order>,
 }
 
 #[derive(Args)]

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::console::Console;
 use super::watch::Watch;
-use crate::config::Range;
+use crate::config::{Range, column_names};
 use crate::folder::{Request, Saved};
-use crate::table::Held;
+use crate::table::{Habits, Held, Order};
 use crate::{Config, Fit, Options, Result, Team};
 
 /// A fit, with what the command knew when it made it.
@@ -16,6 +16,24 @@ pub struct Opened {
     /// The fit itself.
     pub fit: Fit,
     pub(super) request: Request,
+}
+
+impl Opened {
+    /// How its own tables were written.
+    pub(super) fn habits(&self, dates: Option<Order>, context: &Context) -> Habits {
+        let Request { tables: mut columns, aliases, .. } = self.request.clone();
+        (columns.dates, columns.held) = (dates.or(columns.dates), context.held.clone());
+        let data = self.fit.model().data();
+        let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
+        let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
+        let origins = column_names(data).into_iter().filter_map(origin).collect();
+        Habits {
+            columns,
+            aliases,
+            origins,
+            labels: data.inputs().iter().filter_map(labels).collect(),
+        }
+    }
 }
 
 /// A host's own surrogate or simulator.

@@ -11,6 +11,7 @@ mod predicting;
 mod queries;
 mod signals;
 mod study;
+mod suggesting;
 mod terminal;
 mod watch;
 
@@ -79,6 +80,7 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
         Command::Predict(args) => predicting::predict(args, context)?,
         Command::Validate(args) => predicting::validate(args, context)?,
         Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,
+        Command::Suggest(args) => suggesting::suggest(args, context)?,
         Command::Report { dir, out } => queries::report(dir, out.as_deref(), context)?,
         Command::Copy { dir, out, force } => queries::copy(dir, out, *force, context)?,
         Command::Plot(args) => queries::plot(args, context)?,

@@ -6,11 +6,10 @@ use fbc_core::ensure;
 use fbc_core::text::significant;
 
 use super::args::{self, Mixing};
-use super::context::{Context, Opened};
+use super::context::Context;
 use super::queries::warn_of_run;
 use crate::checks::fills_among;
-use crate::config::column_names;
-use crate::folder::{Request, tables};
+use crate::folder::tables;
 use crate::nalgebra::DMatrix;
 use crate::table::{self, CsvText, Habits};
 use crate::{Data, Method, PredictOptions, Prediction, Result, Target, Validation};
@@ -62,18 +61,18 @@ fn indices(prediction: &Prediction) -> Vec<f64> {
     prediction.outputs.iter().map(|own| own.index.unwrap_or(f64::NAN)).collect()
 }
 
+/// Each value of the index, moved onto the end of a grid that it misses by rounding.
+pub(super) fn snapped(data: &Data, index: &[f64]) -> Vec<f64> {
+    index
+        .iter()
+        .map(|&t| data.responses().iter().fold(t, |t, own| table::snapped(own, t)))
+        .collect()
+}
+
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
-    let Opened { fit, request } = &*context.open(&args.mixing.dir)?;
-    let Request { tables: mut columns, aliases, .. } = request.clone();
-    (columns.dates, columns.held) = (args.dates.or(columns.dates), context.held.clone());
+    let opened = context.open(&args.mixing.dir)?;
+    let (fit, like) = (&opened.fit, opened.habits(args.dates, context));
     let data = fit.model().data();
-    let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
-    let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
-    let (origins, labels) = (
-        column_names(data).into_iter().filter_map(origin),
-        data.inputs().iter().filter_map(labels),
-    );
-    let like = Habits { columns, aliases, origins: origins.collect(), labels: labels.collect() };
     let target = match args.target {
         args::Target::Field => Target::Field,
         args::Target::Reality => Target::Reality,
@@ -99,8 +98,7 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     };
     let mut options = args.mixing.options().target(target);
     if let Some(index) = &index {
-        let snapped = |&t: &f64| data.responses().iter().fold(t, |t, own| table::snapped(own, t));
-        options = options.index(&index.iter().map(snapped).collect::<Vec<_>>());
+        options = options.index(&snapped(data, index));
     }
     if let Some(path) = &args.sim {
         options = options.runs(further_runs(path, data, &like, context)?);

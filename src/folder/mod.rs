@@ -3,6 +3,7 @@
 pub(crate) mod data;
 mod failure;
 pub(crate) mod journal;
+mod ledger;
 mod lock;
 mod manifest;
 mod read;
@@ -10,6 +11,7 @@ pub(crate) mod store;
 pub(crate) mod tables;
 mod write;
 
+pub(crate) use ledger::Ledger;
 pub(crate) use manifest::Request;
 #[cfg(feature = "cli")]
 pub(crate) use read::Saved;

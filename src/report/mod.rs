@@ -69,6 +69,7 @@ pub fn report(fit: &Fit) -> Result<String> {
         lead::estimates(&source),
         lead::verdict(&source, &summary),
         densities("Calibration inputs", &inputs),
+        tables::variance_split(fit),
         heading(2, "Fit"),
         plot(true, "Data and predictions", PlotKind::Fits),
         curves.unwrap_or_default(),

@@ -6,14 +6,30 @@ use fbc_core::stats;
 use fbc_core::text::significant;
 use fbc_mcmc::{ParameterSummary, Summary};
 use fbc_models::parts::{JointPrior, Role};
-use fbc_models::{Model, Parameter, Scores, Validation};
+use fbc_models::{Fit, Model, Parameter, Scores, Shares, Validation};
 
-use super::html::{note, table};
+use super::html::{heading, note, table};
 use crate::nalgebra::DMatrix;
 use crate::plot::Source;
 
 const SCALES: &str = "Calibration inputs are in their columns' units. The other parameters are on \
     the model's scale, where inputs span 0 to 1 and the response is standardised.";
+
+pub(super) fn variance_split(fit: &Fit) -> String {
+    if !fit.model().free_parameters().any(Parameter::is_calibration) {
+        return String::new();
+    }
+    let row = |(name, own): &(String, Shares)| {
+        let shares = [own.surrogate, own.noise, own.bias, own.prior];
+        [name.clone()].into_iter().chain(shares.map(|own| format!("{:.0}%", 100.0 * own))).collect()
+    };
+    let body = fit.variance_split().map(|split| {
+        table(&["input", "surrogate", "noise", "bias", "prior"], 1, split.inputs.iter().map(row))
+            + &note(&format!("{split} `fbc suggest` says where."))
+    });
+    heading(3, "Sources of their variance")
+        + &body.unwrap_or_else(|error| note(&format!("These are left out: {error}.")))
+}
 
 pub(super) fn validation(source: &Source<'_>) -> String {
     let check = match source.validation() {

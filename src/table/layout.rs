@@ -15,6 +15,9 @@ use super::{Columns, delimiter, header, units};
 /// The place of a column that is not in the file.
 pub(super) const JOINED: usize = MAX_COLUMNS + 1;
 
+/// The last column of suggested rows, which is no input when they come back.
+pub(crate) const GAIN: &str = "gain__";
+
 pub(super) struct Table {
     pub source: Source,
     /// The names of the columns that hold data. All are empty if the file has no header.
@@ -91,7 +94,7 @@ impl Table {
         let units = std::iter::repeat_n(None, shift).chain(units).collect();
         source.notes.extend(notes);
         let (index, joined, width) = (first_index, Vec::new(), cells.len());
-        Ok(Self {
+        let mut table = Self {
             source,
             names,
             places,
@@ -102,7 +105,15 @@ impl Table {
             gaps,
             width,
             first_line,
-        })
+        };
+        let is_gain = |name: &String| name == GAIN;
+        if let Some(column) = table.names.iter().position(is_gain)
+            && table.names.len() > 1
+            && !expected.iter().any(is_gain)
+        {
+            table.leave_out(column, "the gain of a suggestion");
+        }
+        Ok(table)
     }
 
     /// The rows of data.

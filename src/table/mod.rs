@@ -51,6 +51,7 @@ pub(crate) use covariance::read_covariance;
 pub(crate) use dates::{Order, spell_days};
 pub(crate) use held::Held;
 pub(crate) use inputs::{Habits, Spelling, read_all, read_inputs, read_points, read_runs};
+pub(crate) use layout::GAIN;
 pub(crate) use names::{counted, find as find_name};
 pub(crate) use several::{Several, read_further, snapped};
 pub(crate) use source::read_text;

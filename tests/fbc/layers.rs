@@ -33,8 +33,18 @@ fn each_layer_of_the_models_imports_only_from_those_before() {
 
 #[test]
 fn the_command_has_its_layers_in_order_and_uses_nothing_hidden() {
-    let layers =
-        ["problem", "recommend", "table", "config", "plot", "report", "folder", "cluster", "cli"];
+    let layers = [
+        "problem",
+        "recommend",
+        "table",
+        "config",
+        "plot",
+        "report",
+        "folder",
+        "campaign",
+        "cluster",
+        "cli",
+    ];
     for (index, layer) in layers.iter().enumerate() {
         let code = code(&root().join("src").join(layer));
         assert!(!code.contains("internal::"), "{layer} uses a hidden module");

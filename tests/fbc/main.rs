@@ -16,6 +16,7 @@ mod real_files;
 mod reference;
 mod responses;
 mod statistics;
+mod suggestions;
 mod variants;
 
 use std::collections::HashMap;

@@ -1,0 +1,162 @@
+//! A loop of fitting, suggesting and simulating.
+
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use fbc_core::ensure;
+use rayon::prelude::*;
+
+use crate::folder::Ledger;
+use crate::nalgebra::DMatrix;
+use crate::{Data, Error, Fit, ResponseSimulator, Result, Simulator, SuggestOptions};
+
+/// Spends a budget of simulator runs where [`Fit::suggest_runs`] puts them, and fits again after each batch.
+///
+/// A run that fails counts toward the budget, and later ones keep away from it. To go on with a larger budget, start
+/// from the data of the last fit, or give both campaigns one folder.
+///
+/// ```
+/// use fbc::{Campaign, KohModel, Problem, Settings, default_sampler};
+///
+/// let problem = Problem::named("ball")?.runs(10);
+/// let fit = Campaign::new(problem.data(1)?, 16).batch(3).run(&problem, |data| {
+///     let model = KohModel::builder(data).modular(true).build()?;
+///     model.calibrate(&*default_sampler(&model), &Settings::default())
+/// })?;
+/// assert_eq!(fit.model().data().sim().nrows(), 16);
+/// # Ok::<(), fbc::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Campaign {
+    data: Data,
+    budget: usize,
+    batch: usize,
+    seed: u64,
+    folder: Option<PathBuf>,
+}
+
+/// The runs that a campaign has chosen, one in each row: the outputs, the inputs, and 1 once it is done.
+type Runs = DMatrix<f64>;
+
+impl Campaign {
+    /// Starts from these data, and ends when there are `budget` runs, theirs included.
+    pub fn new(data: Data, budget: usize) -> Self {
+        Self { data, budget, batch: 10, seed: 1, folder: None }
+    }
+
+    /// The runs between two fits, which are made in parallel. The default is 10.
+    pub fn batch(self, batch: usize) -> Self {
+        Self { batch, ..self }
+    }
+
+    /// The seed of the suggestions. The default is 1.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Saves each run in this folder as it ends, and the latest fit as `fit` within it. A campaign from the same
+    /// first runs goes on from what is there, and makes no finished run again.
+    pub fn folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { folder: Some(folder.into()), ..self }
+    }
+
+    /// Returns the fit to all the runs. `calibrate` builds a model of the data so far and fits it; its error ends
+    /// the campaign.
+    pub fn run(
+        &self,
+        simulator: &dyn Simulator,
+        calibrate: impl FnMut(Data) -> Result<Fit>,
+    ) -> Result<Fit> {
+        ensure!(
+            self.data.is_scalar(),
+            "a simulator of one number cannot give several responses; use `run_responses`"
+        );
+        self.run_responses(&|x: &[f64], u: &[f64]| Some(vec![simulator.run(x, u)?]), calibrate)
+    }
+
+    /// The same for several responses, or a curve.
+    pub fn run_responses(
+        &self,
+        simulator: &dyn ResponseSimulator,
+        mut calibrate: impl FnMut(Data) -> Result<Fit>,
+    ) -> Result<Fit> {
+        ensure!(self.batch > 0, "a batch needs at least one run");
+        ensure!(
+            self.data.ranges().is_none(),
+            "a campaign needs some first runs, such as a small space-filling design"
+        );
+        let (outputs, inputs) = (self.data.outputs().len(), self.data.inputs().len());
+        let (ledger, kept) =
+            self.folder.as_ref().map(|own| Ledger::open(own, &self.data)).transpose()?.unzip();
+        let mut runs = kept.flatten().unwrap_or(Runs::zeros(0, outputs + inputs + 1));
+        let allowed = self.budget.saturating_sub(self.data.sim().nrows());
+        loop {
+            self.simulate(simulator, (&mut runs, allowed), &|runs| {
+                ledger.iter().try_for_each(|own| own.write(runs))
+            })?;
+            let fit = calibrate(self.with_finished(&runs)?)?;
+            ledger.iter().try_for_each(|own| own.save(&fit))?;
+            if fit.run().is_some_and(|run| !run.is_finished()) {
+                return Err(Error::Interrupted);
+            }
+            let (done, count) =
+                (runs.nrows(), allowed.saturating_sub(runs.nrows()).min(self.batch));
+            if count == 0 {
+                return Ok(fit);
+            }
+            ensure!(
+                fit.model().data().inputs() == self.data.inputs(),
+                "the campaign's fit must be of the data that it is given"
+            );
+            let next = fit.suggest_runs(count, &SuggestOptions::default().seed(self.seed))?.inputs;
+            runs.resize_vertically_mut(done + count, f64::NAN);
+            runs.view_mut((done, outputs), next.shape()).copy_from(&next);
+            runs.view_mut((done, outputs + inputs), (count, 1)).fill(0.0);
+            ledger.iter().try_for_each(|own| own.write(&runs))?;
+        }
+    }
+
+    /// Makes those of the first so many runs that are not done, and has each one kept.
+    fn simulate(
+        &self,
+        simulator: &dyn ResponseSimulator,
+        (runs, allowed): (&mut Runs, usize),
+        keep: &(dyn Fn(&Runs) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let (outputs, p, last) =
+            (self.data.outputs().len(), self.data.experimental().len(), runs.ncols() - 1);
+        let inputs = |row: usize| (row, (outputs..last).map(|j| runs[(row, j)]).collect());
+        let open: Vec<(usize, Vec<f64>)> = (0..runs.nrows().min(allowed))
+            .filter(|&row| runs[(row, last)] == 0.0)
+            .map(inputs)
+            .collect();
+        let runs = Mutex::new(runs);
+        open.into_par_iter().with_max_len(1).try_for_each(|(row, inputs)| {
+            let values =
+                simulator.outputs(&inputs[..p], &inputs[p..]).unwrap_or(vec![f64::NAN; outputs]);
+            ensure!(
+                values.len() == outputs,
+                "the simulator gave {} outputs, and the data have {outputs}",
+                values.len()
+            );
+            let mut runs = runs.lock().unwrap_or_else(PoisonError::into_inner);
+            runs.view_mut((row, 0), (1, outputs)).copy_from_slice(&values);
+            runs[(row, last)] = 1.0;
+            keep(&runs)
+        })
+    }
+
+    /// An output that no model can take counts as missing.
+    fn with_finished(&self, runs: &Runs) -> Result<Data> {
+        let (last, names) = (runs.ncols() - 1, self.data.response_names());
+        let rows: Vec<usize> = (0..runs.nrows()).filter(|&row| runs[(row, last)] != 0.0).collect();
+        let mut table = runs.columns(0, last).select_rows(&rows);
+        for (mut column, output) in table.column_iter_mut().zip(self.data.outputs()) {
+            let is_log = self.data.is_log(names[output.response]);
+            column
+                .apply(|y| *y = if y.is_finite() && (*y > 0.0 || !is_log) { *y } else { f64::NAN });
+        }
+        self.data.clone().with_runs(&table)
+    }
+}

@@ -1,0 +1,95 @@
+//! The folder of a campaign: the runs that it has chosen, and its latest fit.
+
+use std::path::Path;
+
+use fbc_core::ensure;
+use serde::{Deserialize, Serialize};
+
+use super::manifest::checksum;
+use super::store::{self, Store};
+use super::{data, save, tables};
+use crate::nalgebra::DMatrix;
+use crate::table::CsvText;
+use crate::{Data, Error, Fit, Result};
+
+const HEAD: &str = "campaign.json";
+const RUNS: &str = "runs.csv";
+const FORMAT: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Head {
+    format: u32,
+    /// The checksum of the runs that it started from.
+    first_runs: String,
+}
+
+/// It holds the folder's lock.
+pub(crate) struct Ledger {
+    store: Store,
+    head: Head,
+    columns: Vec<String>,
+}
+
+impl Ledger {
+    /// With the runs of an earlier campaign from the same `first` ones, if there was one.
+    pub(crate) fn open(dir: &Path, first: &Data) -> Result<(Self, Option<DMatrix<f64>>)> {
+        let store = Store::open(dir)?;
+        let head = Head { format: FORMAT, first_runs: checksum(data::sim(first).as_bytes()) };
+        let names = first.response_names();
+        let outputs = first.outputs().into_iter().map(|own| match own.index {
+            Some(index) => format!("{}@{index}", names[own.response]),
+            None => names[own.response].to_owned(),
+        });
+        let columns =
+            outputs.chain(first.inputs().iter().cloned()).chain(["done__".to_owned()]).collect();
+        let ledger = Self { store, head, columns };
+        if store::exists(dir, HEAD) {
+            return ledger.read(dir).map(|runs| (ledger, Some(runs)));
+        }
+        for name in [RUNS, "fit"] {
+            ensure!(
+                !store::exists(dir, name),
+                "{} is not from a campaign, and would be overwritten; choose another folder",
+                dir.join(name).display()
+            );
+        }
+        ledger.write(&DMatrix::zeros(0, 0)).map(|()| (ledger, None))
+    }
+
+    fn read(&self, dir: &Path) -> Result<DMatrix<f64>> {
+        let damaged = |name: &str| {
+            Error::Input(format!("{} is missing or damaged", dir.join(name).display()))
+        };
+        let head =
+            store::read(dir, HEAD).ok().and_then(|own| serde_json::from_slice::<Head>(&own).ok());
+        let head = head.ok_or_else(|| damaged(HEAD))?;
+        ensure!(
+            head.format == FORMAT,
+            "the campaign in {} has format {}, which needs a newer FBC",
+            dir.display(),
+            head.format
+        );
+        ensure!(
+            head.first_runs == self.head.first_runs,
+            "the campaign in {} started from other runs; give it those, or choose another folder",
+            dir.display()
+        );
+        let runs = store::read(dir, RUNS).ok().and_then(|own| tables::parse(&own));
+        runs.filter(|own| own.ncols() == self.columns.len()).ok_or_else(|| damaged(RUNS))
+    }
+
+    pub(crate) fn write(&self, runs: &DMatrix<f64>) -> Result<()> {
+        let mut csv = CsvText::new(&self.columns);
+        for row in runs.row_iter() {
+            csv.numbers(row.iter().copied());
+            csv.end_row();
+        }
+        let head = serde_json::to_string_pretty(&self.head)
+            .map_err(|error| Error::System(error.to_string()))?;
+        self.store.commit(&[(HEAD, head + "\n"), (RUNS, csv.finish())], &[])
+    }
+
+    pub(crate) fn save(&self, fit: &Fit) -> Result<()> {
+        save(fit, self.store.dir().join("fit"))
+    }
+}
