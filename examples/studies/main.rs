@@ -8,6 +8,7 @@ mod curves;
 mod decades;
 mod designs;
 mod modes;
+mod next_runs;
 mod on_site;
 mod ranks;
 mod warnings;
@@ -31,6 +32,8 @@ fn main() -> Outcome {
             modes::study(count(50)?, args.get(2).map_or(Ok(4), |seeds| seeds.parse())?)
         }
         Some("decades") => decades::study(count(20)?),
+        Some("next-runs") => next_runs::study(count(20)?, args.get(2).map_or(Ok(usize::MAX), |cases| cases.parse())?),
+        Some("recovery") => next_runs::recovery(count(20)?),
         Some("toy") => on_site::study("toy", 10, 80, count(120)?, 120),
         Some("large") => on_site::study(
             "large",
@@ -40,7 +43,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, recovery, toy or large"
                 .into(),
         ),
     }

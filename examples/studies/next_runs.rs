@@ -1,0 +1,228 @@
+//! Suggested runs against runs that fill the space, and from a first fit that is wrong.
+
+use std::f64::consts::TAU;
+
+use fbc::nalgebra::DMatrix;
+use fbc::prior::Uniform;
+use fbc::rand::RngExt;
+use fbc::{
+    Builder, Campaign, Data, Discrepancy, Fit, KohModel, Problem, Result, Settings, Simulator,
+};
+use fbc::{default_sampler, maximin_latin_hypercube, simulate, stats, stream};
+use rayon::prelude::*;
+
+use crate::designs::gaussian;
+use crate::{Outcome, intervals, require};
+
+/// All its inputs span 0 to 1, and it has no bias.
+struct Case {
+    name: &'static str,
+    /// The experimental and the calibration inputs.
+    shape: (usize, usize),
+    sites: usize,
+    noise: f64,
+    simulator: fn(&[f64], &[f64]) -> Option<f64>,
+}
+
+/// The first three are held to the target.
+const CASES: [Case; 6] = [
+    Case {
+        name: "oscillator",
+        shape: (1, 3),
+        sites: 8,
+        noise: 0.02,
+        simulator: |t, u| {
+            Some(
+                (0.5 + u[0]) * (-2.0 * u[1] * t[0]).exp() * (TAU * (0.5 + 1.5 * u[2]) * t[0]).cos(),
+            )
+        },
+    },
+    Case {
+        name: "reaction",
+        shape: (2, 3),
+        sites: 8,
+        noise: 0.005,
+        simulator: |x, u| {
+            let (time, first) =
+                (0.2 + 3.0 * x[0], (4.0 * u[0] - 2.0 + 3.0 * u[2] * (x[1] - 0.5)).exp());
+            let second = (4.0 * u[1] - 2.5).exp();
+            Some(first * ((-first * time).exp() - (-second * time).exp()) / (second - first))
+        },
+    },
+    Case {
+        name: "plume",
+        shape: (2, 3),
+        sites: 10,
+        noise: 0.02,
+        simulator: |x, u| {
+            Some((1.0 + u[2]) * (-8.0 * ((x[0] - u[0]).powi(2) + (x[1] - u[1]).powi(2))).exp())
+        },
+    },
+    Case {
+        name: "smooth",
+        shape: (3, 2),
+        sites: 20,
+        noise: 0.02,
+        simulator: |x, u| Problem::named("smooth").ok()?.run(x, u),
+    },
+    Case {
+        name: "waves",
+        shape: (4, 2),
+        sites: 20,
+        noise: 0.05,
+        simulator: |x, u| Problem::named("waves").ok()?.run(x, u),
+    },
+    Case {
+        name: "failing",
+        shape: (1, 3),
+        sites: 8,
+        noise: 0.02,
+        simulator: |t, u| (CASES[0].simulator)(t, u).filter(|_| t[0] + u[0] < 1.3),
+    },
+];
+
+impl Case {
+    /// Each site is observed twice.
+    fn field(&self, truth: &[f64], seed: u64) -> Result<DMatrix<f64>> {
+        let (mut rng, p) = (stream(seed, 1), self.shape.0);
+        let sites = maximin_latin_hypercube(&vec![(0.0, 1.0); p], self.sites, &mut rng)?;
+        let twice = DMatrix::from_fn(2 * self.sites, p, |i, k| sites[(i / 2, k)]);
+        let mut field = simulate(&|x: &[f64], _: &[f64]| (self.simulator)(x, truth), &twice, p)?;
+        field.column_mut(0).apply(|y| *y += self.noise * gaussian(&mut rng));
+        Ok(field)
+    }
+
+    fn filled(&self, field: &DMatrix<f64>, runs: usize, seed: u64) -> Result<Data> {
+        let design = maximin_latin_hypercube(
+            &vec![(0.0, 1.0); self.shape.0 + self.shape.1],
+            runs,
+            &mut stream(seed, 2),
+        )?;
+        Data::new(simulate(&self.simulator, &design, self.shape.0)?, field.clone())
+    }
+
+    fn calibrate(&self, mut builder: Builder<KohModel>, seed: u64) -> Result<Fit> {
+        for k in 1..=self.shape.1 {
+            builder = builder.calibration_prior(&format!("u{k}"), Uniform::new(0.0, 1.0)?);
+        }
+        let model = builder.discrepancy(Discrepancy::None).build()?;
+        model.calibrate(
+            &*default_sampler(&model),
+            &Settings::default().seed(seed).chains(2).iterations(4000),
+        )
+    }
+
+    fn modular(&self, data: Data, seed: u64) -> Result<Fit> {
+        self.calibrate(KohModel::builder(data).modular(true), seed)
+    }
+
+    fn direct(&self, field: &DMatrix<f64>, seed: u64) -> Result<Fit> {
+        let alone = Data::field_only(field.clone(), &vec![(0.0, 1.0); self.shape.1])?;
+        self.calibrate(KohModel::direct(alone, self.simulator), seed)
+    }
+
+    /// The distance from the posterior with the simulator itself after each batch, then with 60 and 120 runs that
+    /// fill the space, and the shares of the suggested and of those 120 runs that failed.
+    fn distances(&self, seed: u64) -> Result<Vec<f64>> {
+        let mut rng = stream(seed, 0);
+        let truth: Vec<f64> = (0..self.shape.1).map(|_| rng.random_range(0.2..0.8)).collect();
+        let field = self.field(&truth, seed)?;
+        let (exact, first, mut all) =
+            (self.direct(&field, seed)?, self.filled(&field, 20, seed)?, Vec::new());
+        let last = Campaign::new(first.clone(), 60).seed(seed).run(&self.simulator, |data| {
+            self.modular(data, seed).inspect(|fit| all.push(distance(fit, &exact)))
+        })?;
+        let filled = [60, 120].map(|runs| self.filled(&field, runs, seed));
+        let failed = [
+            (last.model().data().failed_runs() - first.failed_runs()) as f64 / 40.0,
+            filled[1].clone()?.failed_runs() as f64 / 120.0,
+        ];
+        for data in filled {
+            all.push(distance(&self.modular(data?, seed)?, &exact));
+        }
+        Ok([all, failed.into()].concat())
+    }
+}
+
+/// The mean distance between like quantiles of a calibration input, in the `exact` one's sd, averaged over the inputs.
+fn distance(fit: &Fit, exact: &Fit) -> f64 {
+    let levels: [f64; 50] = std::array::from_fn(|k| (k as f64 + 0.5) / 50.0);
+    let [ours, theirs] =
+        [fit, exact].map(|own| own.run().map(|run| run.draws()).unwrap_or_default());
+    let of_input = |k: usize| {
+        let [a, b] = [&ours, &theirs].map(|own| stats::quantiles(own.column(k).as_slice(), levels));
+        a.iter().zip(b).map(|(a, b)| (a - b).abs() / 50.0).sum::<f64>()
+            / stats::sd(theirs.column(k).as_slice())
+    };
+    stats::mean(&(0..fit.model().data().calibration().len()).map(of_input).collect::<Vec<_>>())
+}
+
+fn medians(rows: &[Vec<f64>]) -> Vec<f64> {
+    (0..rows[0].len())
+        .map(|k| stats::quantiles(&rows.iter().map(|own| own[k]).collect::<Vec<_>>(), [0.5])[0])
+        .collect()
+}
+
+/// On the first so many cases.
+pub fn study(seeds: u64, cases: usize) -> Outcome {
+    let mut is_met = true;
+    for (number, case) in CASES.iter().enumerate().take(cases) {
+        let rows: Vec<Vec<f64>> =
+            (1..=seeds).into_par_iter().map(|seed| case.distances(seed)).collect::<Result<_>>()?;
+        let (all, wins) = (medians(&rows), rows.iter().filter(|own| own[4] < own[6]).count());
+        println!(
+            "{}: with 20 to 60 runs {:.2?}; filling with 60 and 120 {:.2?}; closer than 120 with {wins} of {seeds} seeds; failed {:.2?}",
+            case.name,
+            &all[..5],
+            &all[5..7],
+            &all[7..]
+        );
+        is_met &= number > 2 || all[4] < all[6];
+    }
+    require(is_met, "60 runs with suggestions come closer than 120 without")
+}
+
+/// A trend offers a fair match at u1 = 0.25. The true one lies in a well near 0.75, where the first runs have a gap.
+const TRAP: Case = Case {
+    name: "trap",
+    shape: (1, 2),
+    sites: 8,
+    noise: 0.02,
+    simulator: |x, u| {
+        let well = (-((u[0] - 0.75) / 0.1).powi(2)).exp();
+        Some(
+            (1.0 + x[0]) * (u[0] - 0.5 * well)
+                + u[1] * x[0] * x[0]
+                + 0.08 * well * (TAU * x[0]).sin(),
+        )
+    },
+};
+
+pub fn recovery(seeds: u64) -> Outcome {
+    let trial = |seed: u64| {
+        let field = TRAP.field(&[0.76, 0.5], seed)?;
+        let mut design = maximin_latin_hypercube(
+            &[(0.0, 1.0), (0.0, 0.55), (0.0, 1.0)],
+            20,
+            &mut stream(seed, 2),
+        )?;
+        design.column_mut(1).apply(|u| *u += if *u > 0.5 { 0.45 } else { 0.0 });
+        let (first, mut found) =
+            (Data::new(simulate(&TRAP.simulator, &design, 1)?, field)?, Vec::new());
+        Campaign::new(first, 100).seed(seed).run(&TRAP.simulator, |data| {
+            TRAP.modular(data, seed).inspect(|fit| found.push(intervals(fit)[0]))
+        })?;
+        Ok(found)
+    };
+    let all: Vec<Vec<[f64; 3]>> = (1..=seeds).into_par_iter().map(trial).collect::<Result<_>>()?;
+    let wrong: Vec<_> = all.iter().filter(|own| own[0][2] < 0.4).collect();
+    let right = |batch: usize| {
+        wrong.iter().filter(|own| own[batch][0] > 0.7 && own[batch][2] < 0.85).count()
+    };
+    println!(
+        "{} of {seeds} first fits are confidently wrong; after each batch of 10, {:?} of those are confidently right",
+        wrong.len(),
+        (1..=8).map(right).collect::<Vec<_>>()
+    );
+    require(!wrong.is_empty() && 10 * right(8) >= 9 * wrong.len(), "nine in ten recover")
+}
