@@ -68,6 +68,14 @@ class Fit:
         check_keywords(flags, kinds.Common)
         return from_text(self._call("sensitivity", flags).text, labels=["response", "input"])
 
+    def suggest(self, **flags: Unpack[kinds.Suggest]) -> pd.DataFrame:
+        """So many `runs` or `experiments` to do next: their inputs, and then `gain__`.
+
+        `candidates` limits the choice to a table's rows. A note says which of the two would help.
+        """
+        check_keywords(flags, kinds.Suggest)
+        return self._read(self._call("suggest", flags).text)
+
     def plot(self, kind: str = "density", **flags: Unpack[kinds.Plot]) -> Figure:
         """A picture: density, trace, fits, discrepancy, pairs, residuals, validation or optima.
 

@@ -11,7 +11,7 @@ import tomli_w
 
 from ._tables import to_text
 
-_TABLES = {"sim", "field", "at", "outputs", "noise_covariance", "noise_sd"}
+_TABLES = {"sim", "field", "at", "candidates", "outputs", "noise_covariance", "noise_sd"}
 _SWITCHES = {
     "force",
     "quiet",

@@ -115,6 +115,13 @@ class Validate(Mixing, total=False):
     scores: bool
 
 
+class Suggest(Common, total=False):
+    runs: int | None
+    experiments: int | None
+    candidates: Table | None
+    dates: Order | None
+
+
 class Plot(Common, total=False):
     parameter: str | None
     site: int | None

@@ -27,6 +27,7 @@ from fbc import _types
         ("predict", _types.Predict, {"at"}),
         ("validate", _types.Validate, set()),
         ("sensitivity", _types.Common, set()),
+        ("suggest", _types.Suggest, set()),
         ("resume", _types.Common, {"iterations"}),
         ("plot", _types.Plot, {"kind", "out"}),
     ],
@@ -137,6 +138,19 @@ def test_on_site_models_and_curves(example, flags):
     if example == "toy":
         same(fit.sites, read("fit/sites.csv"))
         same(fit.optima, read("fit/optima.csv"))
+
+
+def test_suggested_runs_are_the_commands_and_go_back_in(ball, capsys):
+    calibrate_files()
+    fit = fbc.calibrate(*ball, **QUICK)
+    runs = fit.suggest(runs=3)
+    assert "would help" in capsys.readouterr().err
+    same(runs, from_command("suggest", "fit", "--runs=3"))
+    assert list(fit.suggest(experiments=2, candidates={"h": [2.5]}).h) == [2.5, 2.5]
+    more = pd.concat([ball[0], runs.assign(t=np.sqrt(2 * runs.h / runs.g))])
+    assert "kappa2" not in fbc.Model(more, ball[1]).names
+    with pytest.raises(ValueError, match="--experiments"):
+        fit.suggest()
 
 
 def test_an_optimum(ball):

@@ -1,4 +1,4 @@
-table_flags <- c("sim", "field", "at", "outputs", "noise_covariance", "noise_sd")
+table_flags <- c("sim", "field", "at", "candidates", "outputs", "noise_covariance", "noise_sd")
 switches <- c(
   "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv"
 )

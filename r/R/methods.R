@@ -72,6 +72,23 @@ report <- function(fit, file) {
   invisible(file)
 }
 
+#' Which runs or experiments to do next
+#'
+#' Give either `runs` or `experiments`. A message says which of the two would help.
+#'
+#' @param fit A fit.
+#' @param runs,experiments How many.
+#' @param candidates A table to choose from: all inputs for runs, and the experimental ones for
+#'   experiments.
+#' @param ... Flags of `fbc suggest`, such as `seed`.
+#' @return A data frame with the inputs, and then `gain__`. For a run that is the share of the
+#'   calibration's variance that it removes, and for an experiment its expected information in nats.
+#'   [calibrate()] ignores that column.
+#' @export
+suggest <- function(fit, runs = NULL, experiments = NULL, candidates = NULL, ...) {
+  ask(fit, "suggest", list(runs = runs, experiments = experiments, candidates = candidates, ...))
+}
+
 #' Plot a fit
 #'
 #' @param x A fit.

@@ -155,3 +155,17 @@ test_that("numbers as names, whole numbers, rows and time zones mean what they s
   found <- calmly(design(list(a = 0:1), 1, sites = data.frame(when = when)))
   expect_identical(as.numeric(found$when), as.numeric(when))
 })
+
+test_that("suggestions are the command's, and their runs go back in", {
+  local_example("ball", "--runs=25", "--sites=6")
+  calibrate_files()
+  fit <- load_fit("fit")
+  expect_message(runs <- suppressWarnings(suggest(fit, runs = 3)), "would help")
+  expect_equal(runs, from_command("suggest", "fit", "--runs=3"))
+  chosen <- calmly(suggest(fit, experiments = 2, candidates = data.frame(h = 2.5)))
+  expect_identical(chosen$h, c(2.5, 2.5))
+  runs$t <- sqrt(2 * runs$h / runs$g)
+  more <- rbind(cbind(utils::read.csv("sim.csv"), gain__ = NA), runs)
+  expect_identical(names(quick_fit(more, "field.csv")$draws), names(fit$draws))
+  expect_error(suggest(fit), "--experiments", class = "fbc_error")
+})
