@@ -82,8 +82,8 @@ report <- function(fit, file) {
 #'   experiments.
 #' @param ... Flags of `fbc suggest`, such as `seed`.
 #' @return A data frame with the inputs, and then `gain__`. For a run that is the share of the
-#'   calibration's variance that it removes, and for an experiment its expected information in nats.
-#'   [calibrate()] ignores that column.
+#'   surrogate's variance about the answer that it removes, and for an experiment its expected
+#'   information in nats. [calibrate()] ignores that column.
 #' @export
 suggest <- function(fit, runs = NULL, experiments = NULL, candidates = NULL, ...) {
   ask(fit, "suggest", list(runs = runs, experiments = experiments, candidates = candidates, ...))

@@ -18,8 +18,8 @@ experiments.}
 }
 \value{
 A data frame with the inputs, and then \code{gain__}. For a run that is the share of the
-calibration's variance that it removes, and for an experiment its expected information in nats.
-\code{\link[=calibrate]{calibrate()}} ignores that column.
+surrogate's variance about the answer that it removes, and for an experiment its expected
+information in nats. \code{\link[=calibrate]{calibrate()}} ignores that column.
 }
 \description{
 Give either \code{runs} or \code{experiments}. A message says which of the two would help.

@@ -349,7 +349,7 @@ pub(super) struct Validate {
 pub(super) struct Suggest {
     /// A fit folder
     pub dir: PathBuf,
-    /// So many runs; gain__ is the share of the calibration's variance that each removes
+    /// So many runs; gain__ is the share of the surrogate's variance about the answer that each removes
     #[arg(long, value_name = "N")]
     pub runs: Option<usize>,
     /// So many experiments; gain__ is each one's expected information, in nats

@@ -20,11 +20,11 @@ pub(super) fn variance_split(fit: &Fit) -> String {
         return String::new();
     }
     let row = |(name, own): &(String, Shares)| {
-        let shares = [own.surrogate, own.noise, own.bias, own.prior];
+        let shares = [own.surrogate, own.noise, own.bias];
         [name.clone()].into_iter().chain(shares.map(|own| format!("{:.0}%", 100.0 * own))).collect()
     };
     let body = fit.variance_split().map(|split| {
-        table(&["input", "surrogate", "noise", "bias", "prior"], 1, split.inputs.iter().map(row))
+        table(&["input", "surrogate", "noise", "bias"], 1, split.inputs.iter().map(row))
             + &note(&format!("{split} `fbc suggest` says where."))
     });
     heading(3, "Sources of their variance")

@@ -35,7 +35,7 @@ impl Fit {
         };
         let all: Vec<Vec<f64>> = points.iter().flat_map(variants).collect();
         let mut biased = Evaluator::exact(parts);
-        let mut unbiased = Evaluator::unbiased(parts);
+        let mut unbiased = Evaluator::exact(parts).without_bias();
         biased.prefetch(&all.iter().skip(2).step_by(3).cloned().collect::<Vec<_>>());
         unbiased.prefetch(&all);
         let spreads = self.spreads_of_mean();

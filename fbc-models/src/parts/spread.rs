@@ -1,5 +1,7 @@
 //! The distribution of a new observation's error.
 
+use std::f64::consts::TAU;
+
 use fbc_core::Generator;
 use fbc_core::internal::gaussian;
 use fbc_core::rand::RngExt;
@@ -19,6 +21,25 @@ pub(crate) struct Shape {
     pub(crate) parts: Vec<(f64, f64)>,
     /// The whole mixture's variance at the scale 1.
     pub(crate) variance: f64,
+}
+
+impl Shape {
+    /// Fisher's, `∫ f′² / f`, by the trapezoid rule in `log x`.
+    fn information(&self) -> f64 {
+        if let [(_, variance)] = self.parts[..] {
+            return variance.recip();
+        }
+        let term = |node: i32| {
+            let x = (0.1 * f64::from(node)).exp();
+            let (density, slope) =
+                self.parts.iter().fold((f64::MIN_POSITIVE, 0.0), |sums, &(weight, variance)| {
+                    let own = weight * (-0.5 * x * x / variance).exp() / (TAU * variance).sqrt();
+                    (sums.0 + own, sums.1 + own * x / variance)
+                });
+            0.2 * x * slope * slope / density
+        };
+        (-120..=120).map(term).sum()
+    }
 }
 
 impl Spread {
@@ -81,8 +102,13 @@ impl Spread {
         self.squared_scales.iter().enumerate().map(one).collect()
     }
 
-    pub(crate) fn variance(&self, error: usize) -> f64 {
-        self.squared_scales[error] * self.shape(error).variance
+    /// For each error, the variance of a Gaussian one that says as much about the mean.
+    pub(crate) fn effective_variances(&self) -> Vec<f64> {
+        let information: Vec<f64> = self.shapes.iter().map(Shape::information).collect();
+        let variance = |(error, scale): (usize, &f64)| {
+            scale / information[self.kinds.get(error).copied().unwrap_or_default()]
+        };
+        self.squared_scales.iter().enumerate().map(variance).collect()
     }
 
     pub(crate) fn shape(&self, error: usize) -> &Shape {

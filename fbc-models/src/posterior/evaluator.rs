@@ -87,7 +87,25 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(crate) fn new(parts: &'a Composition, surrogate: Box<dyn State + 'a>) -> Self {
-        Self::with_bias(parts, surrogate, parts.bias.state(&parts.study))
+        let (layout, sites) = (&parts.layout, parts.study.sites().len());
+        let term = |state, owner, others: &[Dependence]| {
+            Term::new(state, layout.sources(owner, others), layout, sites)
+        };
+        let order = if parts.long.is_some() { 0 } else { sites };
+        Self {
+            parts,
+            surrogate: term(surrogate, Owner::Surrogate, &[Dependence::Kappa]),
+            bias: term(parts.bias.state(&parts.study), Owner::Bias, &parts.bias.depends_on()),
+            noise: term(parts.noise.state(&parts.study), Owner::Noise, &[]),
+            noise_slots: layout.block(Owner::Noise),
+            key: Vec::new(),
+            wanted: Vec::new(),
+            long: parts.long.as_ref().map(Long::new),
+            factor: Memo::new((Dense::zeros(order, order), 0.0)),
+            whitened: vec![0.0; sites],
+            weights: vec![0.0; sites],
+            inverse: Dense::zeros(0, 0),
+        }
     }
 
     /// For long curves the covariance must be frozen at zero.
@@ -105,37 +123,12 @@ impl<'a> Evaluator<'a> {
     }
 
     /// As if the bias were known to be zero.
-    pub(crate) fn unbiased(parts: &'a Composition) -> Self {
-        let mut evaluator =
-            Self::with_bias(parts, parts.surrogate_state(&[]), NoBias.state(&parts.study));
-        evaluator.long.iter_mut().for_each(|long| long.with_bias = false);
-        evaluator
-    }
-
-    fn with_bias(
-        parts: &'a Composition,
-        surrogate: Box<dyn State + 'a>,
-        bias: Box<dyn State + 'a>,
-    ) -> Self {
-        let (layout, sites) = (&parts.layout, parts.study.sites().len());
-        let term = |state, owner, others: &[Dependence]| {
-            Term::new(state, layout.sources(owner, others), layout, sites)
-        };
-        let order = if parts.long.is_some() { 0 } else { sites };
-        Self {
-            parts,
-            surrogate: term(surrogate, Owner::Surrogate, &[Dependence::Kappa]),
-            bias: term(bias, Owner::Bias, &parts.bias.depends_on()),
-            noise: term(parts.noise.state(&parts.study), Owner::Noise, &[]),
-            noise_slots: layout.block(Owner::Noise),
-            key: Vec::new(),
-            wanted: Vec::new(),
-            long: parts.long.as_ref().map(Long::new),
-            factor: Memo::new((Dense::zeros(order, order), 0.0)),
-            whitened: vec![0.0; sites],
-            weights: vec![0.0; sites],
-            inverse: Dense::zeros(0, 0),
-        }
+    pub(crate) fn without_bias(mut self) -> Self {
+        let (parts, sites) = (self.parts, self.whitened.len());
+        self.bias = Term::new(NoBias.state(&parts.study), Vec::new(), &parts.layout, sites);
+        self.factor = Memo::new(self.factor.active().clone());
+        self.long = self.long.map(Long::without_bias);
+        self
     }
 
     /// Announces the values that will come next.

@@ -26,7 +26,7 @@ pub(super) struct Long<'a> {
     curves: &'a LongCurves,
     /// Whether the surrogate's errors count, and whether the bias does.
     pub(super) with_errors: bool,
-    pub(super) with_bias: bool,
+    with_bias: bool,
     whitened: Memo<Whitened>,
     /// The blocks of `T`, one for each component.
     roots: Vec<DMatrix<f64>>,
@@ -47,6 +47,10 @@ impl<'a> Long<'a> {
             factor: none(),
             residuals: Explained { whitened: none(), taken: none() },
         }
+    }
+
+    pub(super) fn without_bias(self) -> Self {
+        Self { with_errors: self.with_errors, with_bias: false, ..Self::new(self.curves) }
     }
 
     /// `log det C + rᵀ C⁻¹ r`. `D` is kept under `key`, and `weights` adds their covariance to a matrix.

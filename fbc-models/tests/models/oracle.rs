@@ -233,10 +233,12 @@ impl<'a> Oracle<'a> {
 
     /// The observations, and new ones at these experimental inputs, given the runs.
     pub fn linear(&self, new: &DMatrix<f64>) -> Linear {
-        let new = new.row_iter().map(|x| Row {
-            latent: self.heaviness(),
-            ..self.target(x.transpose().as_slice(), Target::Field)
-        });
+        // A Student-t error has the information of a Gaussian one with this factor.
+        let latent =
+            self.model.options().student_t.map_or(1.0, |freedom| (freedom + 3.0) / (freedom + 1.0));
+        let new = new
+            .row_iter()
+            .map(|x| Row { latent, ..self.target(x.transpose().as_slice(), Target::Field) });
         let rows: Vec<Row> = self.observations.iter().cloned().chain(new).collect();
         let (m, n) = (self.runs.len(), rows.len());
         let given_runs = |change: fn(Row) -> Row| {

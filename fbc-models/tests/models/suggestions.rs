@@ -74,27 +74,24 @@ impl Estimate {
 
 #[track_caller]
 pub fn assert_split(fit: &Fit, exact: &Estimate, tolerance: f64) {
-    let (variance, factors) = exact.solve(&exact.at.covariance);
+    let Estimate { at, slopes, prior, inputs } = exact;
+    let [whole, without] =
+        [&at.covariance, &(&at.covariance - &at.surrogate)].map(|own| exact.solve(own).0);
+    let slopes = slopes.columns(0, *inputs);
+    let noise = slopes.tr_mul(&at.noise.clone().cholesky().unwrap().solve(&slopes))
+        + prior.view((0, 0), (*inputs, *inputs));
+    let noise = noise.try_inverse().unwrap();
     for (k, (_, ours)) in fit.variance_split().unwrap().inputs.into_iter().enumerate() {
-        let share = |part: &DMatrix<f64>| {
-            (&factors * part * factors.transpose())[(k, k)] / variance[(k, k)]
-        };
-        let prior =
-            (0..exact.inputs).map(|j| variance[(k, j)].powi(2) * exact.prior[(j, j)]).sum::<f64>()
-                / variance[(k, k)];
-        let (surrogate, noise) = (share(&exact.at.surrogate), share(&exact.at.noise));
-        for (ours, theirs) in [
-            (ours.surrogate, surrogate),
-            (ours.noise, noise),
-            (ours.prior, prior),
-            (ours.bias, 1.0 - surrogate - noise - prior),
-        ] {
+        let [without, noise] = [&without, &noise].map(|own| own[(k, k)] / whole[(k, k)]);
+        for (ours, theirs) in
+            [(ours.surrogate, 1.0 - without), (ours.noise, noise), (ours.bias, without - noise)]
+        {
             assert!((ours - theirs).abs() < tolerance, "{ours} against {theirs}");
         }
     }
 }
 
-/// The differences of two tools differ by this much where the kernel is rough.
+/// Slopes from steps of other lengths differ by this much where the kernel is rough.
 const TOLERANCE: f64 = 2e-3;
 
 proptest! {
@@ -117,8 +114,9 @@ proptest! {
             let mut oracle = Oracle::new(&model, &point);
             oracle.add_runs(&inputs.insert_column(0, 0.0));
             let cut = before.excess(&(&before.at.surrogate - oracle.linear(&none).surrogate));
-            let (ours, exact) = (gain.iter().sum::<f64>(), cut / (1.0 + before.excess(&(&before.at.surrogate - oracle.nuggets()))));
-            prop_assert!((ours - exact).abs() < TOLERANCE * exact + 1e-9, "{ours} against {exact}");
+            // The whole is 0 where the surrogate is flat.
+            let ours = gain.iter().sum::<f64>() * before.excess(&(&before.at.surrogate - oracle.nuggets()));
+            prop_assert!((ours - cut).abs() < TOLERANCE * cut + 1e-12, "{ours} against {cut}");
         }
     }
 }
@@ -258,7 +256,7 @@ fn runs_keep_to_ranges_levels_constraints_and_fixed_values_and_off_failures() {
     assert!(
         fit.suggest_runs(2, &options).unwrap().warnings[0]
             .to_string()
-            .contains("constraints. The first is row 2")
+            .contains("constraints are passed over: 1, from row 2")
     );
     assert!(fit.suggest_runs(3, &options).unwrap_err().to_string().contains("only 2 distinct"));
 }
@@ -283,17 +281,13 @@ fn the_nearest_runs_give_a_run_about_the_gain_that_all_do() {
             .fold(builder, |all, (name, x)| all.prior(name, Fixed::new(x).unwrap()));
         let builder = if is_near { builder.neighbours(100) } else { builder.modular(true) };
         let fit = builder.build().unwrap().at(&[0.5, 0.4]).unwrap();
-        // The two means have other slopes, so compare what hardly depends on those.
-        let Shares { surrogate, noise, .. } = fit.variance_split().unwrap().overall;
         let at = DMatrix::from_fn(4, 3, |i, k| [sites[i], 0.505, 0.39][k]);
-        [
-            fit.suggest_runs(4, &SuggestOptions::default().candidates(at))
-                .unwrap()
-                .gain
-                .iter()
-                .sum(),
-            surrogate / noise,
-        ]
+        // The two means have other slopes. Those only weigh the sites, so the sum hardly depends on them.
+        [fit.suggest_runs(4, &SuggestOptions::default().candidates(at))
+            .unwrap()
+            .gain
+            .iter()
+            .sum::<f64>()]
     });
     assert!(
         near.iter().zip(exact).all(|(a, b)| (a / b - 1.0).abs() < 0.1 && b > 0.05),
@@ -322,6 +316,38 @@ fn with_all_runs_as_neighbours_an_experiment_has_the_exact_information() {
                 fit.suggest_experiments(4, &options).unwrap().gain
             });
     assert!(near.iter().zip(&exact).all(|(a, b)| (a / b - 1.0).abs() < 1e-3), "{near:?} {exact:?}");
+}
+
+#[test]
+fn where_the_surrogates_error_swamps_precise_observations_the_advice_is_runs() {
+    let data = crate::small().with_noise_sd(&[1e-7]).unwrap();
+    let builder = KohModel::builder(data)
+        .discrepancy(Discrepancy::None)
+        .kernel(fbc_gp::Matern32)
+        .modular(true);
+    let model = builder.calibration_prior("u1", Gaussian::new(1.0, 1e-4).unwrap()).build().unwrap();
+    let split = model.at(&[1.0]).unwrap().variance_split().unwrap();
+    assert!(
+        split.overall.surrogate > 0.99 && split.to_string().ends_with("more runs would help most."),
+        "{split}"
+    );
+}
+
+#[test]
+fn a_surrogate_that_has_learnt_nothing_is_not_taken_for_an_insensitive_simulator() {
+    let fit = optimum(KohModel::builder(crate::small()).prior("thetaS", Fixed::new(1e6).unwrap()));
+    assert!(
+        fit.variance_split()
+            .unwrap()
+            .to_string()
+            .contains("more runs would help if it validates poorly")
+    );
+    assert_eq!(
+        parts::distinct_rows(&fit.suggest_runs(8, &SuggestOptions::default()).unwrap().inputs)
+            .0
+            .len(),
+        8
+    );
 }
 
 #[test]
@@ -364,8 +390,8 @@ fn a_request_that_makes_no_sense_is_refused() {
             fit.suggest_experiments(1, &options.clone().candidates(DMatrix::zeros(0, 1))),
             "no candidates",
         ),
-        (on_site.suggest_runs(1, &table(&[0.8, 1.0])), "no field site"),
-        (on_site.suggest_experiments(1, &table(&[0.8])), "no field site"),
+        (on_site.suggest_runs(1, &table(&[0.8, 1.0])), "no site"),
+        (on_site.suggest_experiments(1, &table(&[0.8])), "no site"),
         (fixed.suggest_runs(1, &options), "no free calibration input"),
         (optimum(KohModel::builder(no_inputs)).suggest_experiments(1, &options), "replicate"),
     ] {

@@ -1,10 +1,11 @@
 //! What a run is to make more certain.
 
 use fbc_core::Result;
+use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::linear::{Estimate, factor, stand};
+use super::linear::{factor, stand};
 use crate::fit::Fit;
 use crate::parts::Sums;
 use crate::posterior::{Evaluator, Owner};
@@ -65,10 +66,14 @@ impl Aims {
             let values = model.values(point);
             let slopes = directions.slopes(evaluator, &values)?;
             stand(evaluator, &values)?;
-            let Estimate { covariance, factors, .. } =
-                Estimate::new(&directions, &slopes, evaluator)?;
+            let plain =
+                |own: &Dense| DMatrix::from_fn(own.rows(), own.columns(), |i, j| own[(i, j)]);
+            let solved = plain(&evaluator.solve_rows(slopes.clone()));
+            let covariance =
+                factor(directions.with_priors(&solved * plain(&slopes).transpose()))?.inverse();
             let root = factor(covariance.view((first, first), (free, free)).into_owned())?.l();
-            let mut factors = factors.rows(first, free) / ((free * points.len()) as f64).sqrt();
+            let mut factors =
+                covariance.rows(first, free) * solved / ((free * points.len()) as f64).sqrt();
             root.solve_lower_triangular_mut(&mut factors);
             let factors = layer.map(|own| own.by_place(&factors)).unwrap_or(vec![factors]);
             Ok(Anchor { kappa: parts.block(Owner::Calibration, &values).to_vec(), root, factors })

@@ -66,7 +66,12 @@ impl Outlook {
         Ok(Self {
             slopes: DMatrix::from_fn(count, rows.len(), |i, k| rows[k][sites + i] - shifts[(i, k)]),
             covariance,
-            noise: repeats.enumerate().map(|(i, repeats)| errors.variance(i) / repeats).collect(),
+            noise: errors
+                .effective_variances()
+                .into_iter()
+                .zip(repeats)
+                .map(|(own, repeats)| own / repeats)
+                .collect(),
             precision: directions.with_priors(old.gram().to_symmetric()),
             first: directions.first,
         })

@@ -2,7 +2,7 @@
 
 use fbc_core::{Error, Result, Support, ensure};
 use fbc_gp::linalg::Dense;
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use nalgebra::{Cholesky, DMatrix, Dyn};
 
 use crate::fit::{Fit, Method};
 use crate::model::Model;
@@ -130,30 +130,4 @@ pub(super) fn stand(evaluator: &mut Evaluator<'_>, values: &[f64]) -> Result<()>
     value.map(drop).ok_or_else(|| {
         Error::Numerical("the model has no density at one of the fit's draws".into())
     })
-}
-
-/// The best linear estimate of the directions from the sites.
-pub(super) struct Estimate {
-    /// `V = (Jᵀ C⁻¹ J + P₀)⁻¹`.
-    pub(super) covariance: DMatrix<f64>,
-    /// `G = V Jᵀ C⁻¹`: how far each site's value (across) moves each direction.
-    pub(super) factors: DMatrix<f64>,
-    /// `G C Gᵀ`'s diagonal, which is the variance without the priors' share.
-    pub(super) of_data: DVector<f64>,
-}
-
-impl Estimate {
-    /// With the covariance `C` that the evaluator stands at.
-    pub(super) fn new(
-        directions: &Directions,
-        slopes: &Dense,
-        evaluator: &Evaluator<'_>,
-    ) -> Result<Self> {
-        let plain = |own: &Dense| DMatrix::from_fn(own.rows(), own.columns(), |i, j| own[(i, j)]);
-        let solved = plain(&evaluator.solve_rows(slopes.clone()));
-        let information = &solved * plain(slopes).transpose();
-        let covariance = factor(directions.with_priors(information.clone()))?.inverse();
-        let of_data = (&covariance * information * &covariance).diagonal();
-        Ok(Self { factors: &covariance * solved, covariance, of_data })
-    }
 }

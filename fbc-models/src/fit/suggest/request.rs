@@ -69,13 +69,14 @@ pub struct Suggestion {
     pub inputs: DMatrix<f64>,
     /// The value of the index in each row, where an experiment is one point of the curves.
     pub index: Option<Vec<f64>>,
-    /// For a run, the share of κ's variance that it removes. For an experiment, the expected information about κ, in nats.
+    /// For a run, the share that it removes of the surrogate's variance at the sites, weighted by their effect on κ.
+    /// For an experiment, the expected information about κ, in nats.
     pub gain: Vec<f64>,
     /// Candidates that were passed over, with the code `unused`, and `extrapolation`.
     pub warnings: Vec<Warning>,
 }
 
-/// Keeps the `rows` that pass a test, and warns of the others, for which `reason` completes "as they".
+/// Keeps the `rows` that pass a test, and warns of the others, for which `reason` completes "candidates that".
 pub(super) fn sift(
     rows: &mut Vec<usize>,
     passes: impl Fn(usize) -> bool,
@@ -89,10 +90,7 @@ pub(super) fn sift(
         let lost = all - rows.len();
         Warning::new(
             "unused",
-            format!(
-                "Of the candidates, {lost} are passed over, as they {reason}. The first is row {}.",
-                row + 1
-            ),
+            format!("Candidates that {reason} are passed over: {lost}, from row {} on.", row + 1),
         )
     }));
     Ok(())

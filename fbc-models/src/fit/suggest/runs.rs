@@ -127,7 +127,7 @@ impl Fit {
             Setting { model, aims, parameters, candidates: model.scaling().points(&table) };
         let mut pools = setting.pools(whole)?;
         let variance =
-            1.0 + pools.iter().flat_map(|own| &own.errors).map(|own| own.totals[0]).sum::<f64>();
+            pools.iter().flat_map(|own| &own.errors).map(|own| own.totals[0]).sum::<f64>();
         let (mut rows, mut gain) = (Vec::new(), Vec::new());
         for number in done..done + count {
             let aim =
@@ -144,8 +144,16 @@ impl Fit {
             })?;
             let pool = &mut pools[k];
             rows.push(pool.rows[i]);
-            gain.push(pool.worths[Aim::Posterior as usize][i] / variance);
+            let cut = pool.worths[Aim::Posterior as usize][i];
+            gain.push(if variance > 0.0 { (cut / variance).min(1.0) } else { 0.0 });
             pool.take(i, data.experimental().len());
+        }
+        if options.candidates.is_some() {
+            warnings.extend(model.scaling().extrapolation(
+                data,
+                &setting.candidates.select_rows(&rows),
+                "runs",
+            ));
         }
         Ok(Suggestion { inputs: table.select_rows(&rows), index: None, gain, warnings })
     }
@@ -166,10 +174,21 @@ fn usable(
 ) -> Result<DMatrix<f64>> {
     let (p, mut rows) = (model.data().experimental().len(), distinct_rows(table).0);
     let points = Points::new(table, model.scaling(), p);
+    let (sim, inputs) = (model.data().sim(), table.ncols());
+    let both = DMatrix::from_fn(sim.nrows() + table.nrows(), inputs, |i, k| {
+        i.checked_sub(sim.nrows()).map_or_else(|| sim[(i, k + 1)], |i| table[(i, k)])
+    });
+    let (firsts, sets) = distinct_rows(&both);
+    sift(
+        &mut rows,
+        |row| firsts[sets[sim.nrows() + row]] >= sim.nrows(),
+        "have been run already",
+        warnings,
+    )?;
     let is_allowed = |row: usize| room.allows(&table.row(row).transpose().as_slice()[p..]);
     sift(&mut rows, is_allowed, "break the constraints", warnings)?;
     if let Some(sites) = model.surrogates()[0].1.site_wise() {
-        let reason = "lie at no field site, as an on-site model's runs must";
+        let reason = "lie at no site of this on-site model";
         sift(&mut rows, |row| sites.site_at(points.get(row, &[]).x).is_some(), reason, warnings)?;
     }
     Ok(table.select_rows(&rows))

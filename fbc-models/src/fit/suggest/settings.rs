@@ -13,6 +13,8 @@ use crate::model::Model;
 /// The most settings that are tried, and the most values that they measure together.
 const SETTINGS: usize = 300;
 pub(super) const VALUES: usize = 1200;
+/// The most values that the candidates may measure.
+const MOST: usize = 200_000;
 /// The most points of curves that stand for those that an experiment measures.
 const OF_CURVES: usize = 30;
 
@@ -21,15 +23,18 @@ pub(super) struct Span {
     levels: Vec<f64>,
     scale: Scale,
     is_categorical: bool,
+    /// Whether it holds dates without times.
+    is_in_days: bool,
 }
 
 impl Span {
     pub(super) fn of_inputs(model: &Model) -> Vec<Self> {
         let data = model.data();
-        let span = |(k, name): (usize, &String)| Self {
-            levels: data.levels(k),
-            scale: model.scaling().inputs[k],
-            is_categorical: data.is_categorical(name),
+        let span = |(k, name): (usize, &String)| {
+            let (levels, scale) = (data.levels(k), model.scaling().inputs[k]);
+            let is_in_days =
+                data.origin(name).is_some() && levels.iter().all(|own| own.fract() == 0.0);
+            Self { levels, scale, is_categorical: data.is_categorical(name), is_in_days }
         };
         data.experimental().iter().enumerate().map(span).collect()
     }
@@ -45,7 +50,10 @@ impl Span {
             _ if self.is_categorical => self.levels[(share * count as f64) as usize % count],
             ..=0.0 => lower,
             1.0.. => upper,
-            own => self.scale.invert(own * self.scale.apply(upper)).clamp(lower, upper),
+            own => {
+                let value = self.scale.invert(own * self.scale.apply(upper)).clamp(lower, upper);
+                if self.is_in_days { value.round() } else { value }
+            }
         }
     }
 }
@@ -76,6 +84,12 @@ impl Settings {
             }
             None => (spread(model, (VALUES / usual.len()).clamp(20, SETTINGS), rng)?, None),
         };
+        let most = MOST / if index.is_some() { data.responses().len().max(1) } else { usual.len() };
+        ensure!(
+            inputs.nrows() <= most,
+            "{} candidates are too many; give at most {most}",
+            inputs.nrows()
+        );
         let mut measured = vec![if index.is_some() { Vec::new() } else { usual }; inputs.nrows()];
         if let Some(index) = &index {
             let (rows, outputs) =
@@ -94,8 +108,7 @@ impl Settings {
         let mut rows = distinct_rows(&keys).0;
         if let Some(sites) = model.surrogates()[0].1.site_wise() {
             let points = Points::new(&inputs, model.scaling(), inputs.ncols());
-            let reason =
-                "lie at no field site, and an on-site model knows the simulator only there";
+            let reason = "lie at no site of this on-site model";
             sift(
                 &mut rows,
                 |row| sites.site_at(points.get(row, &[]).x).is_some(),

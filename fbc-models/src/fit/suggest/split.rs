@@ -4,25 +4,24 @@ use std::fmt;
 
 use fbc_core::Result;
 use fbc_gp::linalg::Dense;
-use nalgebra::DMatrix;
 
-use super::linear::{Directions, Estimate, stand};
+use super::linear::{Directions, factor, stand};
 use crate::fit::Fit;
-use crate::parts::site_variances;
-use crate::posterior::{Composition, Evaluator};
+use crate::posterior::Evaluator;
 
-/// Shares of a variance, which add up to 1. Cutting a source's variance by 1% cuts the whole by its share of 1%.
+/// With only the noise to hinder them, flat slopes leave this share of the prior's variance.
+const FLAT: f64 = 0.8;
+
+/// Shares of a variance, which add up to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Shares {
-    /// The surrogate's error at the field sites, which more runs cut.
+    /// What would go if the surrogate were exact. More runs cut it.
     pub surrogate: f64,
-    /// The noise, which more observations cut.
+    /// What would stay if the bias were known too. More observations cut it.
     pub noise: f64,
-    /// The bias, with its mean.
+    /// What lies between.
     pub bias: f64,
-    /// What the observations leave to the prior.
-    pub prior: f64,
 }
 
 /// The sources of each calibration input's posterior variance. It prints as one line of advice.
@@ -33,6 +32,8 @@ pub struct VarianceSplit {
     pub inputs: Vec<(String, Shares)>,
     /// Their average.
     pub overall: Shares,
+    /// Whether the surrogate hardly moves with κ, as one that has learnt nothing does not.
+    is_flat: bool,
 }
 
 impl Shares {
@@ -42,26 +43,22 @@ impl Shares {
             surrogate: sum.surrogate + own.surrogate / count,
             noise: sum.noise + own.noise / count,
             bias: sum.bias + own.bias / count,
-            prior: sum.prior + own.prior / count,
         })
     }
 }
 
 impl VarianceSplit {
-    /// What would help most, as the end of a sentence.
-    pub fn advice(&self) -> &'static str {
-        let Shares { surrogate, noise, bias, prior } = self.overall;
-        match () {
-            () if prior > 0.99 => {
-                "the observations say nothing of it, so more experiments would help only at other settings"
+    fn advice(&self) -> &'static str {
+        let Shares { surrogate, noise, bias } = self.overall;
+        match surrogate {
+            _ if self.is_flat => {
+                "the surrogate hardly moves with the inputs at these sites, so more runs would help if it validates poorly, and else more experiments"
             }
-            () if surrogate >= noise + bias => "more runs would help most",
-            () if surrogate >= noise.max(bias) => {
-                "more runs would help, and so would more experiments"
-            }
-            () if noise >= bias => "more experiments would help most",
-            () => {
-                "more experiments would help, at new settings, and so would a tighter prior on the bias"
+            0.5.. => "more runs would help most",
+            0.25.. => "more runs would help, and so would more experiments",
+            _ if noise >= bias => "more experiments would help most",
+            _ => {
+                "more experiments would help if their settings are new, and so would a tighter prior on the bias"
             }
         }
     }
@@ -69,12 +66,11 @@ impl VarianceSplit {
 
 impl fmt::Display for VarianceSplit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Shares { surrogate, noise, bias, prior } = self.overall;
-        let [surrogate, noise, bias, prior] =
-            [surrogate, noise, bias, prior].map(|own| 100.0 * own);
+        let Shares { surrogate, noise, bias } = self.overall;
+        let [surrogate, noise, bias] = [surrogate, noise, bias].map(|own| 100.0 * own);
         write!(
             f,
-            "The calibration's variance is {surrogate:.0}% surrogate, {noise:.0}% noise, {bias:.0}% bias and {prior:.0}% prior: {}.",
+            "The calibration's variance is {surrogate:.0}% surrogate, {noise:.0}% noise and {bias:.0}% bias: {}.",
             self.advice()
         )
     }
@@ -86,90 +82,53 @@ impl Fit {
     pub fn variance_split(&self) -> Result<VarianceSplit> {
         let ((points, directions), parts) = (self.anchors()?, self.model.parts());
         let by_draw = self.conditioned(&points, &[], |evaluator, index| {
-            let values = self.model.values(&points[index]);
-            let slopes = match parts.surrogate.mean_state(&parts.study) {
-                Some(means) => directions.slopes(&mut Evaluator::new(parts, means), &values)?,
-                None => {
-                    evaluator.pin();
-                    directions.slopes(evaluator, &values)?
+            let (values, mut of_means) =
+                (self.model.values(&points[index]), Evaluator::of_means(parts));
+            let slopes = directions.slopes(&mut of_means, &values)?;
+            let whole = variances(&directions, &slopes, evaluator, 0)?;
+            stand(&mut of_means, &values)?;
+            let exact = variances(&directions, &slopes, &of_means, 0)?;
+            let mut of_noise = of_means.without_bias();
+            stand(&mut of_noise, &values)?;
+            let noise = variances(&directions, &slopes, &of_noise, directions.first)?;
+            let shares = |k: usize| {
+                let (exact, noise) = ((exact[k] / whole[k]).min(1.0), noise[k] / whole[k]);
+                Shares {
+                    surrogate: 1.0 - exact,
+                    noise: noise.min(exact),
+                    bias: (exact - noise).max(0.0),
                 }
             };
-            stand(evaluator, &values)?;
-            Ok(shares(
-                parts,
-                evaluator,
-                &directions,
-                &Estimate::new(&directions, &slopes, evaluator)?,
-            ))
+            let mut of_priors = noise
+                .iter()
+                .zip(&directions.all[directions.first..])
+                .map(|(own, its)| own * its.precision);
+            Ok(((0..whole.len()).map(shares).collect::<Vec<_>>(), of_priors.all(|own| own > FLAT)))
         })?;
         let names = self.model.free_parameters().filter(|own| own.is_calibration());
         let inputs: Vec<(String, Shares)> = (names.enumerate())
             .map(|(k, own)| {
                 (
                     own.input().unwrap_or_default().to_owned(),
-                    Shares::mean(by_draw.iter().map(|own| own[k])),
+                    Shares::mean(by_draw.iter().map(|own| own.0[k])),
                 )
             })
             .collect();
-        Ok(VarianceSplit { overall: Shares::mean(inputs.iter().map(|own| own.1)), inputs })
+        let is_flat = !parts.surrogate.is_exact()
+            && 2 * by_draw.iter().filter(|own| own.1).count() > by_draw.len();
+        Ok(VarianceSplit { overall: Shares::mean(inputs.iter().map(|own| own.1)), inputs, is_flat })
     }
 }
 
-/// `V = G (S + N + B) Gᵀ + V P₀ V`. Long curves never form `B`, so it is what the others leave.
-fn shares(
-    parts: &Composition,
-    evaluator: &Evaluator<'_>,
+/// κ's variances under the evaluator's covariance, if the first so many directions are `known`.
+fn variances(
     directions: &Directions,
-    estimate: &Estimate,
-) -> Vec<Shares> {
-    let (Estimate { covariance, factors, of_data }, first) = (estimate, directions.first);
-    let [surrogate, noise] = of_surrogate_and_noise(parts, evaluator, factors);
-    let of_input = |k: usize| {
-        let of_prior = |j: usize| covariance[(k, j)].powi(2) * directions.all[j].precision;
-        let (surrogate, noise) = (surrogate[k].max(0.0), noise[k]);
-        let rest = f64::from(!parts.bias.is_zero()) * (of_data[k] - surrogate - noise).max(0.0);
-        let bias = rest + (0..first).map(of_prior).sum::<f64>();
-        let prior: f64 = (first..covariance.nrows()).map(of_prior).sum();
-        let all = surrogate + noise + bias + prior;
-        Shares {
-            surrogate: surrogate / all,
-            noise: noise / all,
-            bias: bias / all,
-            prior: prior / all,
-        }
-    };
-    (first..covariance.nrows()).map(of_input).collect()
-}
-
-/// The variance that each of the two gives each row of `factors`.
-fn of_surrogate_and_noise(
-    parts: &Composition,
+    slopes: &Dense,
     evaluator: &Evaluator<'_>,
-    factors: &DMatrix<f64>,
-) -> [Vec<f64>; 2] {
-    let terms = [&evaluator.surrogate, &evaluator.noise];
-    let variances = |term: usize, factors: &DMatrix<f64>| -> Vec<f64> {
-        let mut matrix = Dense::zeros(factors.ncols(), factors.ncols());
-        terms[term].state.add_covariance(&terms[term].arguments, &mut matrix);
-        (factors * matrix.to_symmetric()).component_mul(factors).column_sum().data.into()
-    };
-    if parts.long.is_none() {
-        return [0, 1].map(|term| variances(term, factors));
-    }
-    let noise = site_variances(&*parts.noise, &parts.study, &evaluator.noise.arguments);
-    let noise = factors
-        .row_iter()
-        .map(|row| row.iter().zip(&noise).map(|(own, noise)| own * own * noise).sum())
-        .collect();
-    let Some(layer) = parts.surrogate.components() else {
-        return [vec![0.0; factors.nrows()], noise];
-    };
-    let (each, places) = (layer.by_place(factors), layer.place_count());
-    let of_weights = DMatrix::from_fn(factors.nrows(), each.len() * places, |k, j| {
-        each[j / places][(k, j % places)]
-    });
-    let with_dropped = |(k, own): (usize, f64)| {
-        own + layer.dropped_variance(factors.row(k).transpose().as_slice())
-    };
-    [variances(0, &of_weights).into_iter().enumerate().map(with_dropped).collect(), noise]
+    known: usize,
+) -> Result<Vec<f64>> {
+    let precision =
+        directions.with_priors(evaluator.explain(slopes.clone()).1.gram().to_symmetric());
+    let covariance = factor(precision.view_range(known.., known..).into_owned())?.inverse();
+    Ok(covariance.diagonal().as_slice()[directions.first - known..].to_vec())
 }

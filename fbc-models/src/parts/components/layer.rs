@@ -125,15 +125,6 @@ impl Components {
         (0..self.parts.len()).map(of_component).collect()
     }
 
-    /// The variance that the dropped components give a sum of the sites with these factors.
-    pub(crate) fn dropped_variance(&self, factors: &[f64]) -> f64 {
-        let mut sums = DMatrix::zeros(self.dropped.nrows(), self.place_count());
-        for (i, &place) in self.places.iter().enumerate() {
-            sums.column_mut(place).axpy(factors[i], &self.dropped.column(i), 1.0);
-        }
-        sums.norm_squared()
-    }
-
     pub(super) fn rest(&self) -> &Dense {
         self.rest.get_or_init(|| {
             let (all, count) = (self.dropped.transpose() * &self.dropped, self.places.len());
