@@ -12,8 +12,8 @@ use crate::{Data, Error, Fit, ResponseSimulator, Result, Simulator, SuggestOptio
 
 /// Spends a budget of simulator runs where [`Fit::suggest_runs`] puts them, and fits again after each batch.
 ///
-/// A run that fails counts toward the budget, and later ones keep away from it. To go on with a larger budget, start
-/// from the data of the last fit, or give both campaigns one folder.
+/// A run that fails counts toward the budget, and later ones keep away from it. It keeps its runs, so after an error
+/// it can be run again. With a [`folder`](Self::folder) they outlive the program too.
 ///
 /// ```
 /// use fbc::{Campaign, KohModel, Problem, Settings, default_sampler};
@@ -29,7 +29,8 @@ use crate::{Data, Error, Fit, ResponseSimulator, Result, Simulator, SuggestOptio
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Campaign {
-    data: Data,
+    first: Data,
+    runs: Runs,
     budget: usize,
     batch: usize,
     seed: u64,
@@ -42,7 +43,13 @@ type Runs = DMatrix<f64>;
 impl Campaign {
     /// Starts from these data, and ends when there are `budget` runs, theirs included.
     pub fn new(data: Data, budget: usize) -> Self {
-        Self { data, budget, batch: 10, seed: 1, folder: None }
+        let runs = Runs::zeros(0, data.outputs().len() + data.inputs().len() + 1);
+        Self { first: data, runs, budget, batch: 10, seed: 1, folder: None }
+    }
+
+    /// Another budget, to go on to.
+    pub fn budget(self, budget: usize) -> Self {
+        Self { budget, ..self }
     }
 
     /// The runs between two fits, which are made in parallel. The default is 10.
@@ -64,12 +71,12 @@ impl Campaign {
     /// Returns the fit to all the runs. `calibrate` builds a model of the data so far and fits it; its error ends
     /// the campaign.
     pub fn run(
-        &self,
+        &mut self,
         simulator: &dyn Simulator,
         calibrate: impl FnMut(Data) -> Result<Fit>,
     ) -> Result<Fit> {
         ensure!(
-            self.data.is_scalar(),
+            self.first.is_scalar(),
             "a simulator of one number cannot give several responses; use `run_responses`"
         );
         self.run_responses(&|x: &[f64], u: &[f64]| Some(vec![simulator.run(x, u)?]), calibrate)
@@ -77,55 +84,57 @@ impl Campaign {
 
     /// The same for several responses, or a curve.
     pub fn run_responses(
-        &self,
+        &mut self,
         simulator: &dyn ResponseSimulator,
         mut calibrate: impl FnMut(Data) -> Result<Fit>,
     ) -> Result<Fit> {
-        ensure!(self.batch > 0, "a batch needs at least one run");
+        ensure!((1..=1000).contains(&self.batch), "a batch has 1 to 1000 runs, not {}", self.batch);
         ensure!(
-            self.data.ranges().is_none(),
+            self.first.ranges().is_none(),
             "a campaign needs some first runs, such as a small space-filling design"
         );
-        let (outputs, inputs) = (self.data.outputs().len(), self.data.inputs().len());
-        let (ledger, kept) =
-            self.folder.as_ref().map(|own| Ledger::open(own, &self.data)).transpose()?.unzip();
-        let mut runs = kept.flatten().unwrap_or(Runs::zeros(0, outputs + inputs + 1));
-        let allowed = self.budget.saturating_sub(self.data.sim().nrows());
+        let open = |folder: &PathBuf| Ledger::open(folder, &self.first, &mut self.runs);
+        let ledger = self.folder.as_ref().map(open).transpose()?;
+        let keep = |runs: &Runs| ledger.iter().try_for_each(|own| own.write(runs));
+        let allowed = self.budget.saturating_sub(self.first.sim().nrows());
         loop {
-            self.simulate(simulator, (&mut runs, allowed), &|runs| {
-                ledger.iter().try_for_each(|own| own.write(runs))
-            })?;
-            let fit = calibrate(self.with_finished(&runs)?)?;
-            ledger.iter().try_for_each(|own| own.save(&fit))?;
+            keep(&self.runs)?;
+            self.simulate(simulator, allowed, &keep)?;
+            let fit = calibrate(self.data()?)?;
             if fit.run().is_some_and(|run| !run.is_finished()) {
                 return Err(Error::Interrupted);
             }
-            let (done, count) =
-                (runs.nrows(), allowed.saturating_sub(runs.nrows()).min(self.batch));
-            if count == 0 {
-                return Ok(fit);
+            ledger.iter().try_for_each(|own| own.save(&fit))?;
+            match allowed.saturating_sub(self.runs.nrows()).min(self.batch) {
+                0 => return Ok(fit),
+                count => self.plan(&fit, count)?,
             }
-            ensure!(
-                fit.model().data().inputs() == self.data.inputs(),
-                "the campaign's fit must be of the data that it is given"
-            );
-            let next = fit.suggest_runs(count, &SuggestOptions::default().seed(self.seed))?.inputs;
-            runs.resize_vertically_mut(done + count, f64::NAN);
-            runs.view_mut((done, outputs), next.shape()).copy_from(&next);
-            runs.view_mut((done, outputs + inputs), (count, 1)).fill(0.0);
-            ledger.iter().try_for_each(|own| own.write(&runs))?;
         }
+    }
+
+    fn plan(&mut self, fit: &Fit, count: usize) -> Result<()> {
+        ensure!(
+            fit.model().data().inputs() == self.first.inputs(),
+            "the campaign's fit must be of the data that it is given"
+        );
+        let next = fit.suggest_runs(count, &SuggestOptions::default().seed(self.seed))?.inputs;
+        let (done, last) = (self.runs.nrows(), self.runs.ncols() - 1);
+        self.runs.resize_vertically_mut(done + count, f64::NAN);
+        self.runs.view_mut((done, last - next.ncols()), next.shape()).copy_from(&next);
+        self.runs.view_mut((done, last), (count, 1)).fill(0.0);
+        Ok(())
     }
 
     /// Makes those of the first so many runs that are not done, and has each one kept.
     fn simulate(
-        &self,
+        &mut self,
         simulator: &dyn ResponseSimulator,
-        (runs, allowed): (&mut Runs, usize),
+        allowed: usize,
         keep: &(dyn Fn(&Runs) -> Result<()> + Sync),
     ) -> Result<()> {
+        let runs = &mut self.runs;
         let (outputs, p, last) =
-            (self.data.outputs().len(), self.data.experimental().len(), runs.ncols() - 1);
+            (self.first.outputs().len(), self.first.experimental().len(), runs.ncols() - 1);
         let inputs = |row: usize| (row, (outputs..last).map(|j| runs[(row, j)]).collect());
         let open: Vec<(usize, Vec<f64>)> = (0..runs.nrows().min(allowed))
             .filter(|&row| runs[(row, last)] == 0.0)
@@ -147,16 +156,17 @@ impl Campaign {
         })
     }
 
-    /// An output that no model can take counts as missing.
-    fn with_finished(&self, runs: &Runs) -> Result<Data> {
-        let (last, names) = (runs.ncols() - 1, self.data.response_names());
+    /// The first data with the runs that it has made. An output that no model can take counts as missing.
+    pub fn data(&self) -> Result<Data> {
+        let runs = &self.runs;
+        let (last, names) = (runs.ncols() - 1, self.first.response_names());
         let rows: Vec<usize> = (0..runs.nrows()).filter(|&row| runs[(row, last)] != 0.0).collect();
         let mut table = runs.columns(0, last).select_rows(&rows);
-        for (mut column, output) in table.column_iter_mut().zip(self.data.outputs()) {
-            let is_log = self.data.is_log(names[output.response]);
+        for (mut column, output) in table.column_iter_mut().zip(self.first.outputs()) {
+            let is_log = self.first.is_log(names[output.response]);
             column
                 .apply(|y| *y = if y.is_finite() && (*y > 0.0 || !is_log) { *y } else { f64::NAN });
         }
-        self.data.clone().with_runs(&table)
+        self.first.clone().with_runs(&table)
     }
 }

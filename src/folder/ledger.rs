@@ -31,8 +31,8 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    /// With the runs of an earlier campaign from the same `first` ones, if there was one.
-    pub(crate) fn open(dir: &Path, first: &Data) -> Result<(Self, Option<DMatrix<f64>>)> {
+    /// Takes the `runs` of an earlier campaign from the same `first` ones, unless these are further on.
+    pub(crate) fn open(dir: &Path, first: &Data, runs: &mut DMatrix<f64>) -> Result<Self> {
         let store = Store::open(dir)?;
         let head = Head { format: FORMAT, first_runs: checksum(data::sim(first).as_bytes()) };
         let names = first.response_names();
@@ -44,7 +44,12 @@ impl Ledger {
             outputs.chain(first.inputs().iter().cloned()).chain(["done__".to_owned()]).collect();
         let ledger = Self { store, head, columns };
         if store::exists(dir, HEAD) {
-            return ledger.read(dir).map(|runs| (ledger, Some(runs)));
+            let (kept, done) =
+                (ledger.read(dir)?, |own: &DMatrix<f64>| own.column(own.ncols() - 1).sum());
+            if done(&kept) >= done(runs) {
+                *runs = kept;
+            }
+            return Ok(ledger);
         }
         for name in [RUNS, "fit"] {
             ensure!(
@@ -53,7 +58,7 @@ impl Ledger {
                 dir.join(name).display()
             );
         }
-        ledger.write(&DMatrix::zeros(0, 0)).map(|()| (ledger, None))
+        Ok(ledger)
     }
 
     fn read(&self, dir: &Path) -> Result<DMatrix<f64>> {

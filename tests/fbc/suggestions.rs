@@ -18,6 +18,7 @@ fn suggested_runs_go_back_in_and_the_report_has_the_split() {
     let advice = said.err.lines().find(|line| line.contains("% surrogate")).unwrap();
     assert!(desk.read("fit/report.html").contains(advice.rsplit_once("variance is").unwrap().1));
 
+    desk.write("old.csv", desk.read("sim.csv"));
     let mut sim: Vec<String> =
         desk.read("sim.csv").lines().map(|line| format!("{line},")).collect();
     sim[0] += "gain__";
@@ -46,6 +47,7 @@ fn suggested_runs_go_back_in_and_the_report_has_the_split() {
         ("--runs 2 --experiments 2", "cannot be used with"),
         ("--runs 0", "1 to 1000 rows"),
         ("--runs 1 --candidates heights.csv", "`g`"),
+        ("--runs 1 --candidates old.csv", "run already"),
         ("--runs 5 --candidates next.csv", "only 4 distinct"),
     ] {
         desk.refused(&format!("suggest fit {flags}"), words);
@@ -87,6 +89,31 @@ fn a_curve_without_inputs_is_measured_at_the_times_that_are_suggested() {
     assert_eq!(header(&desk.ok("suggest fit --runs 2").out), "rate,gain__");
 }
 
+#[test]
+fn days_and_labels_are_suggested_as_they_were_given() {
+    let desk = Desk::empty();
+    let run = |i: i32| {
+        format!(
+            "{},2024-03-{:02},{},{}\n",
+            f64::from(i * 7 % 20 + 1) * f64::from(i + 5) / 50.0 + f64::from(i % 2),
+            i * 7 % 20 + 1,
+            ["=wet", "dry"][i as usize % 2],
+            f64::from(i + 5) / 50.0
+        )
+    };
+    desk.write("sim.csv", "y,day,soil,rate\n".to_owned() + &(0..20).map(run).collect::<String>());
+    desk.write("field.csv", "y,day,soil\n0.61,2024-03-02,=wet\n1.9,2024-03-03,dry\n1.22,2024-03-04,=wet\n2.48,2024-03-05,dry\n");
+    desk.ok(&format!("optimize {DATA} --noise-sd 0.02 --out fit"));
+    for wanted in ["runs", "experiments"] {
+        for row in rows(&desk.ok(&format!("suggest fit --{wanted} 12")).out) {
+            assert!(
+                row["day"].len() == 10 && ["'=wet", "dry"].contains(&row["soil"].as_str()),
+                "{row:?}"
+            );
+        }
+    }
+}
+
 fn optimum(data: Data) -> Result<Fit> {
     KohModel::builder(data).modular(true).build()?.optimize(&Settings::default().starts(4))
 }
@@ -115,7 +142,17 @@ fn a_campaign_that_is_cut_short_goes_on_as_if_unbroken_and_repeats_no_run() {
     assert_eq!(header(&desk.read("campaign/runs.csv")), "t,h,g,done__");
     assert_eq!(kept(19).run_responses(&cut, optimum).unwrap().model().data().sim().nrows(), 19);
 
-    let refusal = |campaign: Campaign| campaign.run(&simulator, optimum).unwrap_err().to_string();
+    let mut in_memory = campaign(14);
+    let refusing =
+        |data: Data| if data.sim().nrows() > 8 { Err(Error::Interrupted) } else { optimum(data) };
+    assert!(
+        in_memory.run(&simulator, refusing).is_err()
+            && in_memory.data().unwrap().sim().nrows() == 12
+    );
+    assert_eq!(in_memory.budget(18).run(&simulator, optimum).unwrap().best(), whole.best());
+
+    let refusal =
+        |mut campaign: Campaign| campaign.run(&simulator, optimum).unwrap_err().to_string();
     assert!(
         refusal(Campaign::new(problem.data(2).unwrap(), 9).folder(desk.path("campaign")))
             .contains("other runs")
