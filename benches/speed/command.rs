@@ -63,6 +63,40 @@ pub fn calibrate(example: &str, flags: &str) -> Result<(f64, fbc::Fit)> {
     Ok((time, fit))
 }
 
+/// A batch of 10 against the fit before it. Each case is an example's arguments, a comma, and the fit's flags.
+pub fn suggest(cases: &[&str]) -> Result<()> {
+    let usual = [
+        "ball,",
+        "smooth --runs 20,--modular",
+        "smooth --runs 60,--modular",
+        "smooth,",
+        "smooth --runs 2000,--modular",
+        "spring,--index time",
+        "toy,--model oss",
+        "large --sites 29,--model oss",
+        "waves --runs 10000,--modular",
+    ];
+    for case in if cases.is_empty() { &usual } else { cases } {
+        let ((example, flags), dir) =
+            (case.split_once(',').unwrap_or((case, "")), tempfile::tempdir().expect("a folder"));
+        fbc(dir.path(), &format!("example {example} ."));
+        let (fit, ..) = fbc(
+            dir.path(),
+            format!("calibrate --sim sim.csv --field field.csv --out fit {flags}").trim(),
+        );
+        let [runs, experiments] =
+            ["runs", "experiments"].map(|own| fbc(dir.path(), &format!("suggest fit --{own} 10")));
+        println!(
+            "{example} {flags}: the fit {fit:.1} s; runs {:.3} and experiments {:.3} of that (target: under 1), in {:.0} and {:.0} MiB",
+            runs.0 / fit,
+            experiments.0 / fit,
+            runs.1,
+            experiments.1
+        );
+    }
+    Ok(())
+}
+
 pub fn runs() -> Result<()> {
     for runs in [100, 200, 500, 1000] {
         let flags = "--chains 1 --starts 1 --sampler mwg --warmup 0 --iterations 4";
