@@ -101,6 +101,10 @@ pub use report::report;
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+#[cfg(all(doctest, feature = "files"))]
+#[doc = include_str!("../docs/suggest.md")]
+struct SuggestDocs;
+
 #[cfg(doctest)]
 #[doc = include_str!("../docs/responses.md")]
 struct ResponsesDocs;
