@@ -35,8 +35,7 @@ pub(crate) struct Errors {
     variances: Vec<f64>,
     /// For each aim, the correlation of each candidate (down) with each of its sums.
     links: Vec<Dense>,
-    /// For each aim, the variances of its sums before any candidate is taken, added up.
-    pub(crate) totals: Vec<f64>,
+    totals: Vec<f64>,
 }
 
 impl ErrorProcess {
@@ -150,6 +149,11 @@ fn subtract_squares(sums: &mut [f64], terms: &[f64]) {
 }
 
 impl Errors {
+    /// The variances of an aim's sums before any candidate is taken, added up.
+    pub(crate) fn total(&self, aim: usize) -> f64 {
+        self.totals[aim]
+    }
+
     fn run_variance(&self, candidate: usize) -> f64 {
         self.variances[candidate].max(self.process.nugget)
     }

@@ -4,6 +4,7 @@ mod aims;
 mod experiments;
 mod information;
 mod linear;
+mod pools;
 mod request;
 mod run_candidates;
 mod runs;

@@ -1,4 +1,4 @@
-//! Where a run may lie, and how likely it is to succeed there.
+//! Where a run may lie.
 
 use fbc_core::internal::gaussian;
 use fbc_core::rand::RngExt;
@@ -142,34 +142,4 @@ impl<'a> Room<'a> {
         }
         DMatrix::from_row_slice(count, self.model.data().inputs().len(), &values)
     }
-}
-
-/// The squared distance from each of the scaled `points` to the nearest of the `runs`, in the inputs from `first` on.
-pub(super) fn gaps(points: &DMatrix<f64>, runs: &DMatrix<f64>, first: usize) -> Vec<f64> {
-    let [points, runs] = [points, runs].map(|own| own.columns_range(first..).transpose());
-    let nearest = |point: &[f64]| {
-        let square = |run: &[f64]| run.iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum();
-        runs.as_slice().chunks(runs.nrows()).map(square).fold(f64::MAX, f64::min)
-    };
-    points.as_slice().chunks(points.nrows()).map(nearest).collect()
-}
-
-/// For each scaled candidate, 1 far from the `failed` runs. It falls to nearly 0 where one of those is as near as
-/// any that `converged`.
-pub(super) fn chances(
-    candidates: &DMatrix<f64>,
-    [failed, converged]: &[DMatrix<f64>; 2],
-) -> Vec<f64> {
-    if failed.is_empty() {
-        return vec![1.0; candidates.nrows()];
-    }
-    let chance = |(converged, failed): (f64, f64)| {
-        let ratio = converged / failed.max(1e-100);
-        (1.0 - ratio).max(1e-9 / (1.0 + ratio * ratio))
-    };
-    gaps(candidates, converged, 0)
-        .into_iter()
-        .zip(gaps(candidates, failed, 0))
-        .map(chance)
-        .collect()
 }
