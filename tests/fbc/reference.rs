@@ -88,18 +88,28 @@ fn assert_posterior(fit: &Fit, name: &str) {
     }
 }
 
-#[test]
-#[ignore = "needs ../shared"]
-fn every_sampler_matches_the_posteriors() {
+fn assert_posteriors(samplers: &[&str]) {
     for name in ["ball", "spotweld"] {
         let model = model(name, &Config::default());
-        for sampler in ["nuts", "mwg", "adaptive", "tempered", "screened", "guided", "blocked"] {
-            let fit = model
-                .calibrate(&*mcmc::sampler_from_name(sampler).unwrap(), &Settings::default())
-                .unwrap();
+        for sampler in samplers {
+            let sampler = mcmc::sampler_from_name(sampler).unwrap();
+            let fit = model.calibrate(&*sampler, &Settings::default()).unwrap();
             assert_posterior(&fit, &format!("{name}_posterior"));
         }
     }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_quick_samplers_match_the_posteriors() {
+    assert_posteriors(&["nuts", "adaptive", "screened", "guided", "blocked"]);
+}
+
+/// It takes minutes, so `scripts/studies` runs it.
+#[test]
+#[ignore = "needs ../shared"]
+fn the_slow_samplers_match_the_posteriors() {
+    assert_posteriors(&["mwg", "tempered"]);
 }
 
 #[test]
