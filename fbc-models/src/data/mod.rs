@@ -21,7 +21,7 @@ pub(crate) use basis::principal_axes;
 pub use matching::{closest, group_runs};
 pub use points::{Point, Points};
 pub use response::{Measurement, Output, Response};
-pub(crate) use rows::{check_table, describe};
+pub(crate) use rows::describe;
 pub use rows::{distinct_rows, present};
 pub(crate) use scaling::MARGIN;
 pub use scaling::{Scale, Scaling};

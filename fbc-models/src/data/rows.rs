@@ -11,7 +11,7 @@ pub fn present(table: &DMatrix<f64>) -> impl Iterator<Item = usize> + Clone {
 }
 
 /// Refuses a table of responses and inputs that holds anything but numbers and missing responses.
-pub(crate) fn check_table(what: &str, table: &DMatrix<f64>) -> Result<()> {
+pub(super) fn check_table(what: &str, table: &DMatrix<f64>) -> Result<()> {
     for (index, value) in table.iter().enumerate() {
         let (row, column) = (index % table.nrows(), index / table.nrows());
         ensure!(

@@ -4,7 +4,7 @@ use fbc_core::{Error, Result, ensure};
 use nalgebra::DMatrix;
 
 use super::site::{Site, SiteSettings};
-use crate::data::{Points, Study, check_table, closest, describe, distinct_rows, group_runs};
+use crate::data::{Points, Study, closest, describe, distinct_rows, group_runs};
 
 /// The field sites with their runs, not yet fitted.
 pub(super) fn field_sites(
@@ -81,13 +81,7 @@ pub(super) fn new_sites(
         first + 1,
         describe(data.experimental(), points.get(first, &[]).given_x.to_vec())
     )))?;
-    ensure!(
-        runs.ncols() == data.sim().ncols(),
-        "the new runs need the {} columns of the simulator's table",
-        data.sim().ncols()
-    );
-    check_table("the table of new runs", runs)?;
-    data.check_positive("the new runs", runs, 0)?;
+    data.check_runs(runs)?;
     let (groups, _) = group_runs(runs, study.scaling(), &scaled, tolerance);
     let site = |(&index, rows): (&usize, &Vec<usize>)| {
         let inputs = points.get(index, &[]).given_x;

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use fbc_core::{Result, ensure};
+use fbc_core::Result;
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
 use super::state::Further;
-use crate::data::{Basis, Points, Study, check_table};
+use crate::data::{Basis, Points, Study};
 use crate::parts::surrogate::Surrogate;
 use crate::work::Workers;
 
@@ -141,21 +141,10 @@ impl Components {
         runs: Option<&DMatrix<f64>>,
     ) -> Result<Vec<Further>> {
         let (data, outputs) = (self.study.data(), self.study.data().outputs().len());
-        let weigh = |runs: &DMatrix<f64>| {
-            ensure!(
-                runs.ncols() == outputs + data.inputs().len(),
-                "the new runs need the {outputs} outputs, and then the {} inputs",
-                data.inputs().len()
-            );
-            let (values, table) =
-                (runs.columns(0, outputs), runs.columns_range(outputs - 1..).into_owned());
-            let standard = self.study.standardise(values.into_owned());
-            ensure!(
-                standard.iter().zip(&values).all(|(z, y)| z.is_finite() || y.is_nan()),
-                "the new runs' outputs must be finite, and positive on a log scale"
-            );
-            check_table("the table of new runs", &table)?;
-            Ok((table, self.basis.weights(standard)?))
+        let weigh = |runs: &DMatrix<f64>| -> Result<_> {
+            data.check_runs(runs)?;
+            let standard = self.study.standardise(runs.columns(0, outputs).into_owned());
+            Ok((runs.columns_range(outputs - 1..).into_owned(), self.basis.weights(standard)?))
         };
         let (weighed, (points, _)) =
             (runs.map(weigh).transpose()?, points.distinct(self.study.scaling()));
