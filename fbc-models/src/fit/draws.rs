@@ -107,10 +107,7 @@ impl Fit {
                 Evaluator::new(self.model.parts(), self.model.parts().surrogate_state(further));
             evaluator.prefetch(&values);
             let each = values.iter().enumerate().map(|(k, values)| {
-                let value = evaluator.log_likelihood(values).filter(|value| value.is_finite());
-                value.ok_or_else(|| {
-                    Error::Numerical("the model has no density at one of the fit's draws".into())
-                })?;
+                evaluator.stand_at(values)?;
                 work(&mut evaluator, number * size + k)
             });
             each.collect()

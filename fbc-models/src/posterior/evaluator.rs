@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fbc_core::internal::LN_2PI;
-use fbc_core::{Result, Support};
+use fbc_core::{Error, Result, Support};
 use fbc_gp::linalg::{Dense, dot};
 
 use super::composition::Composition;
@@ -52,6 +52,12 @@ impl<'a> Term<'a> {
                 Source::NoiseVariance(response) => noise_variance(response),
             };
         }
+    }
+
+    /// Moves it to `values`, and returns its own share of the log-likelihood.
+    fn update(&mut self, values: &[f64], noise_variance: impl Fn(usize) -> f64) -> Option<f64> {
+        self.gather(values, noise_variance);
+        self.state.update(&self.arguments, &mut self.mean)
     }
 
     fn is_wanted(&self) -> bool {
@@ -151,8 +157,7 @@ impl<'a> Evaluator<'a> {
         self.key.clear();
         self.whitened.copy_from_slice(self.parts.study.means());
         for term in [&mut self.surrogate, &mut self.bias, &mut self.noise] {
-            term.gather(values, noise_variance);
-            others += term.state.update(&term.arguments, &mut term.mean)?;
+            others += term.update(values, noise_variance)?;
             self.whitened.iter_mut().zip(&term.mean).for_each(|(residual, mean)| *residual -= mean);
             self.key.extend(term.keyed.iter().map(|&k| term.arguments[k]));
         }
@@ -181,12 +186,19 @@ impl<'a> Evaluator<'a> {
         Some(others - 0.5 * (constant + log_determinant + misfit))
     }
 
+    /// Moves to the `values` of one of a fit's draws, and factors the covariance.
+    pub(crate) fn stand_at(&mut self, values: &[f64]) -> Result<()> {
+        let value = self.log_likelihood(values).filter(|own| own.is_finite());
+        value.map(drop).ok_or_else(|| {
+            Error::Numerical("the model has no density at one of the fit's draws".into())
+        })
+    }
+
     /// Moves the surrogate and the bias alone, and returns the sum of their means.
     pub(crate) fn means(&mut self, values: &[f64]) -> Option<Vec<f64>> {
         let noise = &values[self.noise_slots.clone()];
         for term in [&mut self.surrogate, &mut self.bias] {
-            term.gather(values, |response| self.parts.noise.typical_variance_of(noise, response));
-            term.state.update(&term.arguments, &mut term.mean)?;
+            term.update(values, |response| self.parts.noise.typical_variance_of(noise, response))?;
         }
         Some(self.surrogate.mean.iter().zip(&self.bias.mean).map(|(a, b)| a + b).collect())
     }
@@ -216,14 +228,14 @@ impl<'a> Evaluator<'a> {
     pub(crate) fn explain(&self, mut rows: Dense) -> (Vec<f64>, Explained) {
         if let Some(long) = &self.long {
             let explained = long.explain(rows);
-            return (explained.along(long.residuals()), explained);
+            return (explained.times(long.residuals()).column(0).to_vec(), explained);
         }
         self.factor.active().0.forward_rows(&mut rows);
         let whole =
             |whitened: Dense| Explained { taken: Dense::zeros(whitened.rows(), 0), whitened };
         let (explained, residuals) =
             (whole(rows), whole(Dense::from_fn(1, self.whitened.len(), |_, i| self.whitened[i])));
-        (explained.along(&residuals), explained)
+        (explained.times(&residuals).column(0).to_vec(), explained)
     }
 
     /// `rows · C⁻¹`.

@@ -44,14 +44,4 @@ impl Explained {
         (0..sum.columns()).for_each(|j| axpy(-1.0, taken.column(j), sum.column_mut(j)));
         sum
     }
-
-    /// `A C⁻¹ b`, where `other` has the one row `b`.
-    pub(super) fn along(&self, other: &Self) -> Vec<f64> {
-        let mut sums = vec![0.0; self.whitened.rows()];
-        for ((sign, matrix), (_, row)) in self.sides().into_iter().zip(other.sides()) {
-            (0..matrix.columns())
-                .for_each(|j| axpy(sign * row[(0, j)], matrix.column(j), &mut sums));
-        }
-        sums
-    }
 }

@@ -5,7 +5,7 @@ use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::linear::{factor, stand};
+use super::linear::factor;
 use crate::fit::Fit;
 use crate::parts::Sums;
 use crate::posterior::{Evaluator, Owner};
@@ -65,7 +65,7 @@ impl Aims {
         let anchor = |evaluator: &mut Evaluator<'_>, point: &Vec<f64>| {
             let values = model.values(point);
             let slopes = directions.slopes(evaluator, &values)?;
-            stand(evaluator, &values)?;
+            evaluator.stand_at(&values)?;
             let plain =
                 |own: &Dense| DMatrix::from_fn(own.rows(), own.columns(), |i, j| own[(i, j)]);
             let solved = plain(&evaluator.solve_rows(slopes.clone()));

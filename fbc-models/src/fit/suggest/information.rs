@@ -6,7 +6,7 @@ use fbc_core::Result;
 use fbc_gp::linalg::{Dense, Side};
 use nalgebra::DMatrix;
 
-use super::linear::{Direction, Directions, factor, stand};
+use super::linear::{Direction, Directions, factor};
 use super::settings::Settings;
 use crate::fit::predict::checked;
 use crate::model::Model;
@@ -49,7 +49,7 @@ impl Outlook {
             })
         };
         let rows: Result<Vec<Vec<f64>>> = directions.all.iter().map(slope).collect();
-        stand(evaluator, values)?;
+        evaluator.stand_at(values)?;
         let points = points.joint(true);
         let (mut sum, rows) = (evaluator.surrogate_at(&points)?, rows?);
         sum.add(&evaluator.bias_at(&points));

@@ -123,11 +123,3 @@ pub(super) fn factor(precision: DMatrix<f64>) -> Result<Cholesky<f64, Dyn>> {
         Error::Numerical("the posterior's curvature is not finite at one of the fit's draws".into())
     })
 }
-
-/// Puts the evaluator at `values`, with its covariance factored.
-pub(super) fn stand(evaluator: &mut Evaluator<'_>, values: &[f64]) -> Result<()> {
-    let value = evaluator.log_likelihood(values).filter(|own| own.is_finite());
-    value.map(drop).ok_or_else(|| {
-        Error::Numerical("the model has no density at one of the fit's draws".into())
-    })
-}

@@ -5,7 +5,7 @@ use std::fmt;
 use fbc_core::Result;
 use fbc_gp::linalg::Dense;
 
-use super::linear::{Directions, factor, stand};
+use super::linear::{Directions, factor};
 use crate::fit::Fit;
 use crate::posterior::Evaluator;
 
@@ -86,10 +86,10 @@ impl Fit {
                 (self.model.values(&points[index]), Evaluator::of_means(parts));
             let slopes = directions.slopes(&mut of_means, &values)?;
             let whole = variances(&directions, &slopes, evaluator, 0)?;
-            stand(&mut of_means, &values)?;
+            of_means.stand_at(&values)?;
             let exact = variances(&directions, &slopes, &of_means, 0)?;
             let mut of_noise = of_means.without_bias();
-            stand(&mut of_noise, &values)?;
+            of_noise.stand_at(&values)?;
             let noise = variances(&directions, &slopes, &of_noise, directions.first)?;
             let shares = |k: usize| {
                 let (exact, noise) = ((exact[k] / whole[k]).min(1.0), noise[k] / whole[k]);
