@@ -24,10 +24,15 @@ struct Moments {
     covariance: Dense,
 }
 
+/// The sites that a place is regressed on, each with its slope.
+fn links<'a>(place: &'a Place, companions: &'a [usize]) -> impl Iterator<Item = (usize, f64)> + 'a {
+    place.links.iter().map(|&(k, slope)| (companions[k], slope))
+}
+
 impl Moments {
     /// The mean and variance of a place, and its covariance with each site that has been linked.
     fn at(&self, place: &Place, companions: &[usize]) -> (f64, f64, Vec<f64>) {
-        let links = || place.links.iter().map(|&(k, slope)| (companions[k], slope));
+        let links = || links(place, companions);
         let mut cross = vec![0.0; self.means.len()];
         links().for_each(|(site, slope)| axpy(slope, self.covariance.column(site), &mut cross));
         let sum = |values: &[f64]| links().map(|(site, slope)| slope * values[site]).sum::<f64>();
@@ -164,35 +169,29 @@ impl State for Linked<'_> {
             (self.local?, &arguments[self.first..], self.moments.active());
         let (sites, mut extension) =
             (complete(self.sites, kappa), Extension::zero(points.len(), self.sites.len()));
-        let mut links: Vec<Vec<(usize, f64)>> = Vec::new();
+        let mut joint: Vec<Vec<(usize, f64)>> = Vec::new();
         for (k, point) in complete(points, kappa).into_iter().enumerate() {
-            let (mean, variance, cross) = match sites.iter().position(|site| *site == point) {
+            let (place, companions) = match sites.iter().position(|site| *site == point) {
                 Some(j) => {
-                    links.push(vec![(j, 1.0)]);
-                    (
-                        moments.means[j],
-                        moments.covariance[(j, j)],
-                        moments.covariance.column(j).to_vec(),
-                    )
+                    let (mean, sd) = (moments.means[j], moments.covariance[(j, j)].sqrt());
+                    (Place { mean, sd, links: vec![(0, 1.0)], intercept: 0.0, rest: 0.0 }, vec![j])
                 }
                 None => {
                     let companions = nearest(0..sites.len(), |site| {
                         local.stretch().distance(&point, &sites[site])
                     });
-                    let place = local.place(&point, &among(&sites, &companions))?;
-                    links.push(
-                        place.links.iter().map(|&(k, slope)| (companions[k], slope)).collect(),
-                    );
-                    moments.at(&place, &companions)
+                    (local.place(&point, &among(&sites, &companions))?, companions)
                 }
             };
+            let (mean, variance, cross) = moments.at(&place, &companions);
             (extension.mean[k], extension.variance[k]) = (mean, variance);
             cross.into_iter().enumerate().for_each(|(j, own)| extension.cross[(k, j)] = own);
+            joint.extend(points.are_joint.then(|| links(&place, &companions).collect()));
         }
         let cross = points.are_joint.then(|| extension.cross.clone());
         let covariance = |i: usize, j: usize| {
             let of_link = |&(site, slope): &(usize, f64)| Some(slope * cross.as_ref()?[(j, site)]);
-            links[i].iter().filter_map(of_link).sum()
+            joint[i].iter().filter_map(of_link).sum()
         };
         Some(extension.completed(points, covariance))
     }
