@@ -20,14 +20,18 @@ pub(super) fn files(data: &Data) -> Vec<(&'static str, String)> {
     [(SIM, sim(data)), (FIELD, field(data))].into_iter().chain(covariance).collect()
 }
 
-/// The runs' outputs side by side, then their inputs.
-pub(crate) fn sim(data: &Data) -> String {
-    let (names, runs) = (data.response_names(), data.sim());
+/// The names of the runs' outputs, and then of their inputs.
+pub(super) fn sim_header(data: &Data) -> Vec<String> {
+    let names = data.response_names();
     let name = |own: Output| {
         own.index.map_or(names[own.response].to_owned(), |t| format!("{}@{t}", names[own.response]))
     };
-    let header: Vec<String> =
-        data.outputs().into_iter().map(name).chain(data.inputs().iter().cloned()).collect();
+    data.outputs().into_iter().map(name).chain(data.inputs().iter().cloned()).collect()
+}
+
+/// The runs' outputs side by side, then their inputs.
+pub(crate) fn sim(data: &Data) -> String {
+    let (header, runs) = (sim_header(data), data.sim());
     let outputs = data.responses().iter().flat_map(|own| own.outputs().iter());
     let rest = &runs.as_slice()[if data.is_scalar() { 0 } else { runs.nrows() }..];
     matrix(

@@ -35,13 +35,7 @@ impl Ledger {
     pub(crate) fn open(dir: &Path, first: &Data, runs: &mut DMatrix<f64>) -> Result<Self> {
         let store = Store::open(dir)?;
         let head = Head { format: FORMAT, first_runs: checksum(data::sim(first).as_bytes()) };
-        let names = first.response_names();
-        let outputs = first.outputs().into_iter().map(|own| match own.index {
-            Some(index) => format!("{}@{index}", names[own.response]),
-            None => names[own.response].to_owned(),
-        });
-        let columns =
-            outputs.chain(first.inputs().iter().cloned()).chain(["done__".to_owned()]).collect();
+        let columns = [data::sim_header(first), vec!["done__".to_owned()]].concat();
         let ledger = Self { store, head, columns };
         if store::exists(dir, HEAD) {
             let (kept, done) =
