@@ -334,6 +334,44 @@ fn where_the_surrogates_error_swamps_precise_observations_the_advice_is_runs() {
 }
 
 #[test]
+fn new_settings_are_advised_only_for_data_that_have_settings() {
+    let simulator = |_: &[f64], u: &[f64]| Some(u[0]);
+    for (columns, words) in [(2, "if their settings are new"), (1, "nor more replicates")] {
+        let field = DMatrix::from_row_slice(3, 2, &[0.4, 0.0, 0.5, 1.0, 0.6, 2.0]);
+        let data = Data::field_only(field.columns(0, columns).into_owned(), &[(0.0, 1.0)]).unwrap();
+        let builder = KohModel::direct(data.with_noise_sd(&[1e-3]).unwrap(), simulator);
+        let split = optimum(builder).variance_split().unwrap();
+        assert!(split.overall.bias > 0.9 && split.to_string().contains(words), "{split}");
+    }
+}
+
+#[test]
+fn a_tight_prior_is_not_taken_for_a_flat_surrogate() {
+    let prior = Gaussian::new(1.0, 1e-5).unwrap();
+    let builder = KohModel::builder(crate::small()).modular(true).calibration_prior("u1", prior);
+    let split = optimum(builder).variance_split().unwrap();
+    assert!(split.to_string().contains("nearly all of it is the prior's"), "{split}");
+}
+
+#[test]
+fn further_runs_that_no_model_can_take_are_refused_by_name() {
+    let table = DMatrix::from_fn(8, 3, |i, j| 1.0 + ((i * (2 * j + 1)) % 8) as f64);
+    let data = Data::new(table.clone(), table.columns(0, 2).into_owned()).unwrap();
+    let data = data.with_log("u1").unwrap();
+    let add = |run: &[f64]| data.clone().with_runs(&DMatrix::from_row_slice(1, run.len(), run));
+    assert_eq!(add(&[f64::NAN, -1.0, 2.0]).unwrap().failed_runs(), 1);
+    for (run, words) in [
+        (&[1.0, 1.0][..], "have 2 columns, but need 3"),
+        (&[f64::INFINITY, 1.0, 1.0], "`y` must be finite, but is inf in row 1"),
+        (&[1.0, f64::NAN, 1.0], "`x1` must be finite"),
+        (&[1.0, 1.0, 0.0], "`u1` is on a log scale"),
+    ] {
+        let error = add(run).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
 fn a_surrogate_that_has_learnt_nothing_is_not_taken_for_an_insensitive_simulator() {
     let fit = optimum(KohModel::builder(crate::small()).prior("thetaS", Fixed::new(1e6).unwrap()));
     assert!(

@@ -5,12 +5,15 @@ use std::fmt;
 use fbc_core::Result;
 use fbc_gp::linalg::Dense;
 
-use super::linear::{Directions, factor};
+use super::linear::{Direction, Directions, factor};
 use crate::fit::Fit;
+use crate::model::Model;
 use crate::posterior::Evaluator;
 
-/// With only the noise to hinder them, flat slopes leave this share of the prior's variance.
-const FLAT: f64 = 0.8;
+/// The data add little to a prior if, with only the noise to hinder them, they leave this share of its variance.
+const MOSTLY: f64 = 0.8;
+/// The precision of a prior that is uniform over the runs' range.
+const OF_RANGE: f64 = 12.0;
 
 /// Shares of a variance, which add up to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,8 +35,7 @@ pub struct VarianceSplit {
     pub inputs: Vec<(String, Shares)>,
     /// Their average.
     pub overall: Shares,
-    /// Whether the surrogate hardly moves with κ, as one that has learnt nothing does not.
-    is_flat: bool,
+    advice: &'static str,
 }
 
 impl Shares {
@@ -47,19 +49,32 @@ impl Shares {
     }
 }
 
-impl VarianceSplit {
-    fn advice(&self) -> &'static str {
-        let Shares { surrogate, noise, bias } = self.overall;
-        match surrogate {
-            _ if self.is_flat => {
-                "the surrogate hardly moves with the inputs at these sites, so more runs would help if it validates poorly, and else more experiments"
-            }
-            0.5.. => "more runs would help most",
-            0.25.. => "more runs would help, and so would more experiments",
-            _ if noise >= bias => "more experiments would help most",
-            _ => {
-                "more experiments would help if their settings are new, and so would a tighter prior on the bias"
-            }
+/// `said` is, at each draw, the precision that the data would add to each prior if only the noise hindered them.
+fn advice(model: &Model, shares: Shares, said: &[Vec<f64>], priors: &[Direction]) -> &'static str {
+    let adds_little = |to: &dyn Fn(&Direction) -> f64| {
+        let is_little = |(own, prior): (&f64, &Direction)| to(prior) > MOSTLY * (own + to(prior));
+        2 * said.iter().filter(|all| all.iter().zip(priors).all(is_little)).count() > said.len()
+    };
+    let (data, is_outweighed) = (model.data(), adds_little(&|prior| prior.precision));
+    match shares.surrogate {
+        // One that has learnt nothing is flat too.
+        _ if is_outweighed && !model.surrogate().is_exact() && adds_little(&|_| OF_RANGE) => {
+            "the surrogate hardly moves with the inputs at these sites, so more runs would help if it validates poorly, and else more experiments"
+        }
+        _ if is_outweighed => {
+            "nearly all of it is the prior's, which more runs would not cut, and experiments only if they say much more than these"
+        }
+        0.5.. => "more runs would help most",
+        0.25.. => "more runs would help, and so would more experiments",
+        _ if shares.noise >= shares.bias => "more experiments would help most",
+        _ if data.experimental().is_empty() && data.index().is_none() => {
+            "neither more runs nor more replicates would help much, but a tighter prior on the bias would"
+        }
+        _ if model.is_on_site() => {
+            "replicates would help little, but new sites with runs of their own would, and so would a tighter prior on the bias"
+        }
+        _ => {
+            "more experiments would help if their settings are new, and so would a tighter prior on the bias"
         }
     }
 }
@@ -71,7 +86,7 @@ impl fmt::Display for VarianceSplit {
         write!(
             f,
             "The calibration's variance is {surrogate:.0}% surrogate, {noise:.0}% noise and {bias:.0}% bias: {}.",
-            self.advice()
+            self.advice
         )
     }
 }
@@ -81,6 +96,7 @@ impl Fit {
     /// each draw. It thus leaves out the doubt between modes.
     pub fn variance_split(&self) -> Result<VarianceSplit> {
         let ((points, directions), parts) = (self.anchors()?, self.model.parts());
+        let priors = &directions.all[directions.first..];
         let by_draw = self.conditioned(&points, &[], |evaluator, index| {
             let (values, mut of_means) =
                 (self.model.values(&points[index]), Evaluator::of_means(parts));
@@ -99,24 +115,21 @@ impl Fit {
                     bias: (exact - noise).max(0.0),
                 }
             };
-            let mut of_priors = noise
-                .iter()
-                .zip(&directions.all[directions.first..])
-                .map(|(own, its)| own * its.precision);
-            Ok(((0..whole.len()).map(shares).collect::<Vec<_>>(), of_priors.all(|own| own > FLAT)))
+            let said = noise.iter().zip(priors).map(|(own, prior)| own.recip() - prior.precision);
+            Ok(((0..whole.len()).map(shares).collect::<Vec<_>>(), said.collect::<Vec<_>>()))
         })?;
+        let (by_draw, said): (Vec<_>, Vec<_>) = by_draw.into_iter().unzip();
         let names = self.model.free_parameters().filter(|own| own.is_calibration());
         let inputs: Vec<(String, Shares)> = (names.enumerate())
             .map(|(k, own)| {
                 (
                     own.input().unwrap_or_default().to_owned(),
-                    Shares::mean(by_draw.iter().map(|own| own.0[k])),
+                    Shares::mean(by_draw.iter().map(|own| own[k])),
                 )
             })
             .collect();
-        let is_flat = !parts.surrogate.is_exact()
-            && 2 * by_draw.iter().filter(|own| own.1).count() > by_draw.len();
-        Ok(VarianceSplit { overall: Shares::mean(inputs.iter().map(|own| own.1)), inputs, is_flat })
+        let overall = Shares::mean(inputs.iter().map(|own| own.1));
+        Ok(VarianceSplit { inputs, overall, advice: advice(&self.model, overall, &said, priors) })
     }
 }
 
