@@ -33,6 +33,12 @@ fn suggested_runs_go_back_in_and_the_report_has_the_split() {
     );
     let more = load(desk.path("more")).unwrap();
     assert_eq!(more.model().data().sim().shape(), (12, 3));
+    for gain in ["", "0.5"] {
+        let field = desk.read("field.csv").replace('\n', &format!(",{gain}\n"));
+        desk.write("both.csv", field.replacen(&format!(",{gain}\n"), ",gain__\n", 1));
+        desk.ok(&format!("calibrate --sim sim.csv --field both.csv {QUICK} --out both --force"));
+        assert_eq!(desk.read("both/draws.csv"), desk.read("more/draws.csv"));
+    }
 
     desk.write("next.csv", &said.out);
     assert_eq!(column(&desk.ok("suggest fit --runs 1 --candidates next.csv").out, "g").len(), 1);
