@@ -113,8 +113,8 @@ save_fit <- function(fit, folder, force = FALSE) {
 #' @export
 load_fit <- function(folder) {
   in_scratch(function(scratch) {
-    run_command("copy", list(out = I("fit")), scratch, absolute(folder))
-    said <- run_command("summary", list(), scratch, "fit", warns = FALSE)
+    flags <- list(out = I("fit"), summary = TRUE)
+    said <- run_command("copy", flags, scratch, absolute(folder), warns = FALSE)
     new_fit(file.path(scratch, "fit"), said)
   })
 }

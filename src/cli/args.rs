@@ -93,6 +93,9 @@ pub(super) enum Command {
         /// Replace a fit that is there
         #[arg(long)]
         force: bool,
+        /// Print the summary of what was copied
+        #[arg(long)]
+        summary: bool,
     },
     /// Print the log-likelihood and log prior at given parameter values
     LogDensity {

@@ -76,13 +76,18 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
         _ if context.team.rank() > 0 => {}
         Command::Example(args) => generate::example(args, context)?,
         Command::Design(args) => generate::design(args, context)?,
-        Command::Summary { dir, csv } => return queries::summary(dir, *csv, context).map(Some),
+        Command::Summary { dir, csv } => {
+            return queries::summary(context.open(dir)?, *csv, context).map(Some);
+        }
         Command::Predict(args) => predicting::predict(args, context)?,
         Command::Validate(args) => predicting::validate(args, context)?,
         Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,
         Command::Suggest(args) => suggesting::suggest(args, context)?,
         Command::Report { dir, out } => queries::report(dir, out.as_deref(), context)?,
-        Command::Copy { dir, out, force } => queries::copy(dir, out, *force, context)?,
+        Command::Copy { dir, out, force, summary } => {
+            let copied = queries::copy(dir, out, *force, context)?;
+            return summary.then(|| queries::summary(copied, false, context)).transpose();
+        }
         Command::Plot(args) => queries::plot(args, context)?,
         Command::LogDensity { study, at } => fitting::log_density(study, at, context)?,
     }

@@ -21,11 +21,10 @@ pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
     fit.run().into_iter().for_each(|run| context.console.warn(&run.summary().warnings));
 }
 
-pub(super) fn summary(dir: &Path, as_csv: bool, context: &Context) -> Result<Arc<Opened>> {
-    let opened = context.open(dir)?;
+pub(super) fn summary(opened: Arc<Opened>, as_csv: bool, context: &Context) -> Result<Arc<Opened>> {
     let (fit, summary) = (&opened.fit, opened.fit.summary());
     context.console.result(&match (as_csv, fit.run(), fit.optima()) {
-        (false, ..) => describe::fit(fit, &summary),
+        (false, ..) => describe::fit(fit, &summary, context.console.0.width()),
         (true, None, Some(optima)) => {
             let mut csv = CsvText::new(["parameter", "input", "optimum"]);
             for (name, input, value) in describe::best_values(fit.model(), optima) {
@@ -109,7 +108,7 @@ pub(super) fn report(dir: &Path, out: Option<&Path>, context: &Context) -> Resul
     Ok(())
 }
 
-pub(super) fn copy(dir: &Path, out: &Path, force: bool, context: &Context) -> Result<()> {
+pub(super) fn copy(dir: &Path, out: &Path, force: bool, context: &Context) -> Result<Arc<Opened>> {
     // A run removes its report when it goes on, so one that is there before and after is this fit's.
     let report =
         || store::read(dir, folder::REPORT).ok().and_then(|own| String::from_utf8(own).ok());
@@ -117,5 +116,6 @@ pub(super) fn copy(dir: &Path, out: &Path, force: bool, context: &Context) -> Re
     let report = report().filter(|own| Some(own) == before.as_ref());
     let mut writer = Writer::open(out, force)?.recording(&opened.request);
     writer.write(&opened.fit)?;
-    report.map_or(Ok(()), |own| writer.add_report(own))
+    report.map(|own| writer.add_report(own)).transpose()?;
+    Ok(opened)
 }

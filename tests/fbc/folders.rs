@@ -126,6 +126,6 @@ fn a_copy_has_the_same_files_and_replaces_a_fit_only_by_force() {
         assert!(desk.read(&format!("fit/{name}")) == desk.read(&format!("again/{name}")), "{name}");
     }
     desk.refused("copy fit --out again", "already holds a fit");
-    desk.ok("copy fit --out fit --force");
+    assert_eq!(desk.ok("copy fit --out fit --force --summary").out, desk.ok("summary fit").out);
     assert!(desk.read("fit/report.html") == desk.read("again/report.html"));
 }
