@@ -65,9 +65,9 @@ impl Terminal {
     }
 }
 
-/// indicatif draws on a terminal only.
+/// indicatif draws on a terminal only. A bar as wide as the window would leave a line behind when that is narrowed.
 fn bar(stage: &'static str, done: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg:10} {wide_bar} {pos}/{len}, {eta} left");
+    let style = ProgressStyle::with_template("{msg:10} {bar:20} {pos}/{len}, {eta} left");
     let bar =
         ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     let bar = bar.with_message(stage).with_position(done as u64);
