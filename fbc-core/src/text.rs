@@ -26,10 +26,11 @@ pub fn align(rows: &[Vec<String>], left: usize) -> String {
     let width = |j: usize| {
         rows.iter().filter_map(|row| row.get(j)).map(|cell| cell.chars().count()).max().unwrap_or(0)
     };
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
     let line = |row: &Vec<String>| {
         let cell = |(j, text): (usize, &String)| match j < left {
-            true => format!("{text:<0$}", width(j)),
-            false => format!("{text:>0$}", width(j)),
+            true => format!("{text:<0$}", widths[j]),
+            false => format!("{text:>0$}", widths[j]),
         };
         row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
