@@ -1,4 +1,4 @@
-"""Signals, threads and forks. The time limits only keep a fault from hanging the tests."""
+"""Signals, threads, forks and terminals. The time limits only keep a fault from hanging the tests."""
 
 import os
 import signal
@@ -7,10 +7,11 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from conftest import QUICK, same
+from conftest import PROGRAM, QUICK, calibrate_files, command, same
 
 import fbc
 
@@ -83,3 +84,31 @@ def test_other_threads_run_meanwhile(ball):
     with ThreadPoolExecutor(3) as pool:
         for other in pool.map(lambda _: fbc.calibrate(*ball, **QUICK), range(3)):
             same(other.draws, fit.draws)
+
+
+def in_window(columns, *words):
+    import termios
+
+    ours, theirs = os.openpty()
+    termios.tcsetwinsize(theirs, (24, columns))
+    shown = b""
+    with subprocess.Popen([*PROGRAM, *words], stdout=theirs), open(ours, "rb", 0) as window:
+        os.close(theirs)
+        with suppress(OSError):
+            while more := window.read(4096):
+                shown += more
+    return shown.decode().splitlines()
+
+
+@unix
+def test_the_summarys_table_fits_a_narrow_window(ball):
+    calibrate_files()
+    whole = command("summary", "fit").splitlines()
+    assert in_window(200, "summary", "fit") == whole
+    narrow, end = in_window(80, "summary", "fit"), whole.index("")
+    assert max(map(len, narrow[1 : end + 1])) <= 80 and "too narrow" in narrow[end]
+    ours, all_cells = (
+        dict(zip(own[1].split(), own[2].split(), strict=True)) for own in (narrow, whole)
+    )
+    assert {"mean", "lwr80", "upr80", "sd", "ess_bulk", "rhat"} <= ours.keys()
+    assert ours.items() < all_cells.items()

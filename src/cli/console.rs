@@ -25,6 +25,11 @@ pub trait Host: Send + Sync {
     /// Takes the command's result.
     fn result(&self, text: &str) -> Result<()>;
 
+    /// How many characters of a result's line can be shown, if that is limited.
+    fn width(&self) -> Option<usize> {
+        None
+    }
+
     /// Takes anything else.
     fn tell(&self, message: Message);
 

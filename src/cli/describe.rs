@@ -5,9 +5,14 @@ use fbc_core::text::{align, significant};
 use super::console::printable;
 use crate::parts::Role;
 use crate::table::{counted, spell_days};
-use crate::{Fit, Model, Optima, PredictOptions, Site, Summary, stats};
+use crate::{Fit, Model, Optima, ParameterSummary, PredictOptions, Site, Summary, stats};
 
-pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
+/// The statistics that give way in a narrow window, in turn.
+const SPARE: [&[&str]; 5] =
+    [&["acceptance"], &["mode"], &["lwr50", "upr50"], &["ess_tail"], &["median"]];
+
+/// `width` is the window's, if there is one.
+pub(super) fn fit(fit: &Fit, summary: &Summary, width: Option<usize>) -> String {
     let mut parts = Vec::new();
     parts.extend(basis(fit));
     parts.extend(fit.model().site_surrogates().map(|own| sites(fit.model(), own)));
@@ -16,13 +21,14 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
         let (lengths, mut shown) = (run.lengths(), summary.clone());
         shown.parameters.retain(|row| !is_latent(fit.model(), &row.name));
         parts.push(format!(
-            "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{shown}",
+            "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{}",
             counted(run.chains(), "chain"),
             run.draws_per_chain(),
             run.sampler(),
             lengths.iterations,
             lengths.warmup,
-            run.seed()
+            run.seed(),
+            statistics(&shown, width.unwrap_or(usize::MAX))
         ));
         if let [first, .., last] = &summary.parameters[shown.parameters.len()..] {
             parts.push(format!(
@@ -36,6 +42,36 @@ pub(super) fn fit(fit: &Fit, summary: &Summary) -> String {
     parts.push(fit.verdict_from(summary, fit.validate_with(&options).ok().as_ref()).to_string());
     parts.retain(|part| !part.is_empty());
     printable(&parts.join("\n\n")) + "\n"
+}
+
+/// The summary's table, less any columns for which there is no room.
+fn statistics(summary: &Summary, width: usize) -> String {
+    let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS].concat();
+    let (mut table, mut hidden) = (summary.to_string(), Vec::new());
+    for spare in SPARE {
+        if table.lines().all(|line| line.chars().count() <= width) {
+            break;
+        }
+        hidden.extend(spare.iter().copied());
+        let cells = |own: &ParameterSummary| {
+            [vec![own.name.clone(), own.input.clone().unwrap_or_default()], own.cells()].concat()
+        };
+        let shown = |row: Vec<String>| {
+            row.into_iter()
+                .zip(&header)
+                .filter(|own| !hidden.contains(own.1))
+                .map(|own| own.0)
+                .collect()
+        };
+        let names = header.iter().map(|&own| own.to_owned()).collect();
+        let rows = [names].into_iter().chain(summary.parameters.iter().map(cells));
+        table = align(&rows.map(shown).collect::<Vec<_>>(), 2);
+    }
+    if hidden.is_empty() {
+        table
+    } else {
+        format!("{table}\nThe window is too narrow for the other columns of summary.csv.")
+    }
 }
 
 fn basis(fit: &Fit) -> Option<String> {
@@ -60,7 +96,7 @@ fn is_latent(model: &Model, name: &str) -> bool {
 
 /// The calibration inputs that were given as dates, as dates again.
 fn dated(fit: &Fit, summary: &Summary) -> String {
-    let line = |(parameter, own): (&crate::Parameter, &crate::ParameterSummary)| {
+    let line = |(parameter, own): (&crate::Parameter, &ParameterSummary)| {
         let name = parameter.input().filter(|_| parameter.is_calibration())?;
         let origin = fit.model().data().origin(name)?;
         let minutes = [own.median, own.interval80.0, own.interval80.1]

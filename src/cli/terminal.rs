@@ -86,6 +86,10 @@ impl Host for Terminal {
         }
     }
 
+    fn width(&self) -> Option<usize> {
+        console::Term::stdout().size_checked().map(|(_, columns)| columns.into())
+    }
+
     fn tell(&self, message: Message) {
         let (voice, mut shown) =
             (self.voice, self.bar.lock().unwrap_or_else(PoisonError::into_inner));
