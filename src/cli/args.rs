@@ -312,7 +312,7 @@ pub(super) struct Mixing {
     /// The probability inside the intervals
     #[arg(long, default_value_t = 0.95)]
     pub level: f64,
-    /// Mix at most this many draws [default: all]
+    /// Mix at most this many draws [default: all, or 200 with neighbours or long curves]
     #[arg(long, value_name = "N")]
     pub draws: Option<usize>,
 }
