@@ -1,6 +1,7 @@
 """Signals, threads, forks and terminals. The time limits only keep a fault from hanging the tests."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from conftest import PROGRAM, QUICK, calibrate_files, command, same
+from conftest import PROGRAM, QUICK, QUICK_WORDS, calibrate_files, command, same
 
 import fbc
 
@@ -86,13 +87,16 @@ def test_other_threads_run_meanwhile(ball):
             same(other.draws, fit.draws)
 
 
-def in_window(columns, *words):
+def in_window(columns, *words, with_errors=False):
     import termios
 
     ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, columns))
-    shown = b""
-    with subprocess.Popen([*PROGRAM, *words], stdout=theirs), open(ours, "rb", 0) as window:
+    shown, errors = b"", theirs if with_errors else subprocess.DEVNULL
+    with (
+        subprocess.Popen([*PROGRAM, *words], stdout=theirs, stderr=errors),
+        open(ours, "rb", 0) as window,
+    ):
         os.close(theirs)
         with suppress(OSError):
             while more := window.read(4096):
@@ -112,3 +116,15 @@ def test_the_summarys_table_fits_a_narrow_window(ball):
     )
     assert {"mean", "lwr80", "upr80", "sd", "ess_bulk", "rhat"} <= ours.keys()
     assert ours.items() < all_cells.items()
+
+
+@unix
+def test_the_bar_survives_a_window_that_is_narrowed(ball, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    words = [own for own in QUICK_WORDS if own != "--quiet"]
+    words += ["--sim=sim.csv", "--field=field.csv", "--out=fit"]
+    shown = in_window(200, "calibrate", *words, with_errors=True)
+    bars = [
+        re.sub(r"\x1b\[\d*[A-Za-z]", "", own) for own in shown if re.search(r"\d/\d+, .* left", own)
+    ]
+    assert bars and max(map(len, bars)) <= 80

@@ -1,6 +1,7 @@
 //! The `fbc` command. It is in the library to reach private readers, and is not an interface.
 
 mod args;
+mod bar;
 mod console;
 mod context;
 mod describe;

@@ -3,10 +3,11 @@
 use std::io::{self, ErrorKind, Write};
 use std::sync::{Mutex, PoisonError};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use serde_json::json;
 
 use super::args::Messages;
+use super::bar::bar;
 use super::console::{Host, Message, printable};
 use super::signals;
 use crate::{Error, Result};
@@ -65,16 +66,6 @@ impl Terminal {
     }
 }
 
-/// indicatif draws on a terminal only. A bar as wide as the window would leave a line behind when that is narrowed.
-fn bar(stage: &'static str, done: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg:10} {bar:20} {pos}/{len}, {eta} left");
-    let bar =
-        ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let bar = bar.with_message(stage).with_position(done as u64);
-    bar.reset_eta();
-    bar
-}
-
 impl Host for Terminal {
     fn result(&self, text: &str) -> Result<()> {
         let (mut out, text) = (io::stdout().lock(), if self.voice.speaks { text } else { "" });
@@ -102,7 +93,10 @@ impl Host for Terminal {
                 bar.set_position(done as u64);
             }
             Message::Ended => shown.take().iter().for_each(ProgressBar::finish_and_clear),
-            _ => voice.say(&message),
+            _ => match &*shown {
+                Some(bar) => bar.suspend(|| voice.say(&message)),
+                None => voice.say(&message),
+            },
         }
     }
 
