@@ -1,4 +1,4 @@
-"""Signals, threads, forks and terminals. The time limits only keep a fault from hanging the tests."""
+"""Signals, threads, forks and terminals. The time limits only keep a fault from hanging them."""
 
 import os
 import re
