@@ -33,6 +33,7 @@ fn main() -> Outcome {
         }
         Some("decades") => decades::study(count(20)?),
         Some("next-runs") => next_runs::study(count(20)?, args.get(2).map_or(Ok(usize::MAX), |cases| cases.parse())?),
+        Some("next-runs-forms") => next_runs::forms(count(20)?),
         Some("recovery") => next_runs::recovery(count(20)?),
         Some("toy") => on_site::study("toy", 10, 80, count(120)?, 120),
         Some("large") => on_site::study(
@@ -43,7 +44,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, recovery, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, toy or large"
                 .into(),
         ),
     }

@@ -6,9 +6,10 @@ use fbc::nalgebra::DMatrix;
 use fbc::prior::Uniform;
 use fbc::rand::RngExt;
 use fbc::{
-    Builder, Campaign, Data, Discrepancy, Fit, KohModel, Problem, Result, Settings, Simulator,
+    Builder, Campaign, Data, Discrepancy, Fit, KohModel, Model, OssKohModel, Problem, Result,
+    Settings, Simulator,
 };
-use fbc::{default_sampler, maximin_latin_hypercube, simulate, stats, stream};
+use fbc::{default_sampler, maximin_latin_hypercube, on_site_design, simulate, stats, stream};
 use rayon::prelude::*;
 
 use crate::designs::gaussian;
@@ -23,6 +24,17 @@ struct Case {
     noise: f64,
     simulator: fn(&[f64], &[f64]) -> Option<f64>,
 }
+
+/// The surrogate that a campaign fits.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Form {
+    Modular,
+    Full,
+    /// It has [`ON_SITE`] times the runs.
+    OnSite,
+}
+
+const ON_SITE: usize = 4;
 
 /// The first three are held to the target.
 const CASES: [Case; 6] = [
@@ -92,56 +104,85 @@ impl Case {
         Ok(field)
     }
 
-    fn filled(&self, field: &DMatrix<f64>, runs: usize, seed: u64) -> Result<Data> {
-        let design = maximin_latin_hypercube(
-            &vec![(0.0, 1.0); self.shape.0 + self.shape.1],
-            runs,
-            &mut stream(seed, 2),
-        )?;
-        Data::new(simulate(&self.simulator, &design, self.shape.0)?, field.clone())
+    fn filled(&self, form: Form, field: &DMatrix<f64>, runs: usize, seed: u64) -> Result<Data> {
+        let ((p, q), unit) = (self.shape, |inputs| vec![(0.0, 1.0); inputs]);
+        let design = match form {
+            Form::OnSite => {
+                let sites = field.columns(1, p).into_owned();
+                on_site_design(&sites, &unit(q), runs / self.sites, seed)?
+            }
+            _ => maximin_latin_hypercube(&unit(p + q), runs, &mut stream(seed, 2))?,
+        };
+        Data::new(simulate(&self.simulator, &design, p)?, field.clone())
     }
 
-    fn calibrate(&self, mut builder: Builder<KohModel>, seed: u64) -> Result<Fit> {
+    fn with_priors<M>(&self, mut builder: Builder<M>) -> Result<Builder<M>> {
         for k in 1..=self.shape.1 {
             builder = builder.calibration_prior(&format!("u{k}"), Uniform::new(0.0, 1.0)?);
         }
-        let model = builder.discrepancy(Discrepancy::None).build()?;
-        model.calibrate(
-            &*default_sampler(&model),
-            &Settings::default().seed(seed).chains(2).iterations(4000),
-        )
+        Ok(builder.discrepancy(Discrepancy::None))
     }
 
-    fn modular(&self, data: Data, seed: u64) -> Result<Fit> {
-        self.calibrate(KohModel::builder(data).modular(true), seed)
+    fn calibrate(&self, form: Form, data: Data, seed: u64) -> Result<Fit> {
+        match form {
+            Form::OnSite => sample(&*self.with_priors(OssKohModel::builder(data))?.build()?, seed),
+            _ => {
+                let builder = KohModel::builder(data).modular(form == Form::Modular);
+                sample(&*self.with_priors(builder)?.build()?, seed)
+            }
+        }
     }
 
     fn direct(&self, field: &DMatrix<f64>, seed: u64) -> Result<Fit> {
         let alone = Data::field_only(field.clone(), &vec![(0.0, 1.0); self.shape.1])?;
-        self.calibrate(KohModel::direct(alone, self.simulator), seed)
+        sample(&*self.with_priors(KohModel::direct(alone, self.simulator))?.build()?, seed)
     }
 
     /// The distance from the posterior with the simulator itself after each batch, then with 60 and 120 runs that
     /// fill the space, and the shares of the suggested and of those 120 runs that failed.
-    fn distances(&self, seed: u64) -> Result<Vec<f64>> {
-        let mut rng = stream(seed, 0);
+    fn distances(&self, form: Form, seed: u64) -> Result<Vec<f64>> {
+        let (mut rng, batch) =
+            (stream(seed, 0), if form == Form::OnSite { 10 * ON_SITE } else { 10 });
         let truth: Vec<f64> = (0..self.shape.1).map(|_| rng.random_range(0.2..0.8)).collect();
         let field = self.field(&truth, seed)?;
         let (exact, first, mut all) =
-            (self.direct(&field, seed)?, self.filled(&field, 20, seed)?, Vec::new());
-        let last = Campaign::new(first.clone(), 60).seed(seed).run(&self.simulator, |data| {
-            self.modular(data, seed).inspect(|fit| all.push(distance(fit, &exact)))
+            (self.direct(&field, seed)?, self.filled(form, &field, 2 * batch, seed)?, Vec::new());
+        let mut campaign = Campaign::new(first.clone(), 6 * batch).batch(batch).seed(seed);
+        let last = campaign.run(&self.simulator, |data| {
+            self.calibrate(form, data, seed).inspect(|fit| all.push(distance(fit, &exact)))
         })?;
-        let filled = [60, 120].map(|runs| self.filled(&field, runs, seed));
+        let filled = [6, 12].map(|batches| self.filled(form, &field, batches * batch, seed));
         let failed = [
-            (last.model().data().failed_runs() - first.failed_runs()) as f64 / 40.0,
-            filled[1].clone()?.failed_runs() as f64 / 120.0,
+            (last.model().data().failed_runs() - first.failed_runs()) as f64 / (4 * batch) as f64,
+            filled[1].clone()?.failed_runs() as f64 / (12 * batch) as f64,
         ];
         for data in filled {
-            all.push(distance(&self.modular(data?, seed)?, &exact));
+            all.push(distance(&self.calibrate(form, data?, seed)?, &exact));
         }
         Ok([all, failed.into()].concat())
     }
+
+    /// Prints the median distances, and says whether the suggestions beat twice as many runs without.
+    fn helps(&self, form: Form, seeds: u64) -> Result<bool> {
+        let rows: Vec<Vec<f64>> = (1..=seeds)
+            .into_par_iter()
+            .map(|seed| self.distances(form, seed))
+            .collect::<Result<_>>()?;
+        let (all, wins) = (medians(&rows), rows.iter().filter(|own| own[4] < own[6]).count());
+        println!(
+            "{}, {form:?}: after 0 to 4 batches {:.2?}; filling with as many and twice as many runs {:.2?}; closer than those with {wins} of {seeds} seeds; failed {:.2?}",
+            self.name,
+            &all[..5],
+            &all[5..7],
+            &all[7..]
+        );
+        Ok(all[4] < all[6])
+    }
+}
+
+fn sample(model: &Model, seed: u64) -> Result<Fit> {
+    let settings = Settings::default().seed(seed).chains(2).iterations(4000);
+    model.calibrate(&*default_sampler(model), &settings)
 }
 
 /// The mean distance between like quantiles of a calibration input, in the `exact` one's sd, averaged over the inputs.
@@ -167,19 +208,15 @@ fn medians(rows: &[Vec<f64>]) -> Vec<f64> {
 pub fn study(seeds: u64, cases: usize) -> Outcome {
     let mut is_met = true;
     for (number, case) in CASES.iter().enumerate().take(cases) {
-        let rows: Vec<Vec<f64>> =
-            (1..=seeds).into_par_iter().map(|seed| case.distances(seed)).collect::<Result<_>>()?;
-        let (all, wins) = (medians(&rows), rows.iter().filter(|own| own[4] < own[6]).count());
-        println!(
-            "{}: with 20 to 60 runs {:.2?}; filling with 60 and 120 {:.2?}; closer than 120 with {wins} of {seeds} seeds; failed {:.2?}",
-            case.name,
-            &all[..5],
-            &all[5..7],
-            &all[7..]
-        );
-        is_met &= number > 2 || all[4] < all[6];
+        is_met &= case.helps(Form::Modular, seeds)? || number > 2;
     }
     require(is_met, "60 runs with suggestions come closer than 120 without")
+}
+
+/// The first case with the other surrogates.
+pub fn forms(seeds: u64) -> Outcome {
+    let [on_site, full] = [Form::OnSite, Form::Full].map(|form| CASES[0].helps(form, seeds));
+    require(on_site? && full?, "suggestions come closer than twice as many runs without")
 }
 
 /// A trend offers a fair match at u1 = 0.25. The true one lies in a well near 0.75, where the first runs have a gap.
@@ -210,7 +247,7 @@ pub fn recovery(seeds: u64) -> Outcome {
         let (first, mut found) =
             (Data::new(simulate(&TRAP.simulator, &design, 1)?, field)?, Vec::new());
         Campaign::new(first, 100).seed(seed).run(&TRAP.simulator, |data| {
-            TRAP.modular(data, seed).inspect(|fit| found.push(intervals(fit)[0]))
+            TRAP.calibrate(Form::Modular, data, seed).inspect(|fit| found.push(intervals(fit)[0]))
         })?;
         Ok(found)
     };
