@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use fbc_core::Result;
+use fbc_core::{Result, ensure};
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
@@ -141,9 +141,13 @@ impl Components {
         runs: Option<&DMatrix<f64>>,
     ) -> Result<Vec<Further>> {
         let (data, outputs) = (self.study.data(), self.study.data().outputs().len());
-        let weigh = |runs: &DMatrix<f64>| -> Result<_> {
+        let weigh = |runs: &DMatrix<f64>| {
             data.check_runs(runs)?;
             let standard = self.study.standardise(runs.columns(0, outputs).into_owned());
+            ensure!(
+                !standard.iter().any(|z| z.is_infinite()),
+                "the new runs' outputs are too large to standardise"
+            );
             Ok((runs.columns_range(outputs - 1..).into_owned(), self.basis.weights(standard)?))
         };
         let (weighed, (points, _)) =

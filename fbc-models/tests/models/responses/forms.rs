@@ -76,8 +76,13 @@ fn every_surrogate_gives_about_the_posterior_of_the_simulator_itself() {
         let (new, mut options) =
             (at_sites(&[0.7]), PredictOptions::default().target(Target::Reality).draws(100));
         if model.is_on_site() {
-            options =
-                options.runs(DMatrix::from_iterator(30, 19, run(&new).iter().chain(&new).copied()));
+            let runs = DMatrix::from_iterator(30, 19, run(&new).iter().chain(&new).copied());
+            let huge =
+                runs.map_with_location(|i, j, y| if i == 0 && j < 16 { f64::MAX } else { y });
+            let refusal =
+                fit.predict_with(&DMatrix::from_element(1, 1, 0.7), &options.clone().runs(huge));
+            assert!(refusal.unwrap_err().to_string().contains("too large"));
+            options = options.runs(runs);
         }
         let prediction = fit.predict_with(&DMatrix::from_element(1, 1, 0.7), &options).unwrap();
         for (k, truth) in outputs(&[0.7], &TRUTH).unwrap().into_iter().enumerate() {
