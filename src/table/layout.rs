@@ -207,7 +207,8 @@ pub(super) fn headings(source: &Source) -> Vec<String> {
     let Ok((rows, comments)) = sample(source) else { return Vec::new() };
     let Ok(head) = header::find(source, &rows, &comments, &[]) else { return Vec::new() };
     let above = rows[..head.start].iter().rev().take(2).chain(&head.names).chain(&head.units);
-    above.flat_map(|row| &row.cells).map(names::from_cell).collect()
+    // The other table may end in suggested rows too, and must not take their gain for a shared input.
+    above.flat_map(|row| &row.cells).map(names::from_cell).filter(|own| own != GAIN).collect()
 }
 
 /// The first rows, and the last comments before the first number.

@@ -8,7 +8,7 @@ use fbc_models::checks::flag;
 use super::aside::Guessing;
 use super::calendar::Calendar;
 use super::categories::{Category, categories};
-use super::layout::{GAIN, Table, headings};
+use super::layout::{Table, headings};
 use super::names::{self, counted, list};
 use super::noise::{Cells, Known};
 use super::settle::settle;
@@ -97,14 +97,8 @@ impl Tables {
         let several = several.map(str::to_owned).chain(columns.index.clone()).collect();
         let named =
             [named, several, guessing.map(|own| own.named.clone()).unwrap_or_default()].concat();
-        // Both may end in suggested rows, whose gain is an input only if the user names it.
-        let [of_sim, of_field] = [&sim, &field].map(|source| {
-            headings(source)
-                .into_iter()
-                .filter(|own| own != GAIN)
-                .chain(named.clone())
-                .collect::<Vec<_>>()
-        });
+        let [of_sim, of_field] =
+            [&sim, &field].map(|source| [headings(source), named.clone()].concat());
         let (sim, field) = (Table::new(sim, &of_field)?, Table::new(field, &of_sim)?);
         let outputs = columns
             .outputs
