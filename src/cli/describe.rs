@@ -47,31 +47,25 @@ pub(super) fn fit(fit: &Fit, summary: &Summary, width: Option<usize>) -> String 
 /// The summary's table, less any columns for which there is no room.
 fn statistics(summary: &Summary, width: usize) -> String {
     let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS].concat();
-    let (mut table, mut hidden) = (summary.to_string(), Vec::new());
+    let cells = |own: &ParameterSummary| {
+        [vec![own.name.clone(), own.input.clone().unwrap_or_default()], own.cells()].concat()
+    };
+    let mut rows = vec![header.iter().map(|&own| own.to_owned()).collect::<Vec<_>>()];
+    rows.extend(summary.parameters.iter().map(cells));
+    let (mut table, mut note) = (align(&rows, 2), "");
     for spare in SPARE {
         if table.lines().all(|line| line.chars().count() <= width) {
             break;
         }
-        hidden.extend(spare.iter().copied());
-        let cells = |own: &ParameterSummary| {
-            [vec![own.name.clone(), own.input.clone().unwrap_or_default()], own.cells()].concat()
-        };
-        let shown = |row: Vec<String>| {
-            row.into_iter()
-                .zip(&header)
-                .filter(|own| !hidden.contains(own.1))
-                .map(|own| own.0)
-                .collect()
-        };
-        let names = header.iter().map(|&own| own.to_owned()).collect();
-        let rows = [names].into_iter().chain(summary.parameters.iter().map(cells));
-        table = align(&rows.map(shown).collect::<Vec<_>>(), 2);
+        while let Some(column) = rows[0].iter().position(|own| spare.contains(&own.as_str())) {
+            for row in &mut rows {
+                row.remove(column);
+            }
+        }
+        table = align(&rows, 2);
+        note = "\nThe window is too narrow for the other columns of summary.csv.";
     }
-    if hidden.is_empty() {
-        table
-    } else {
-        format!("{table}\nThe window is too narrow for the other columns of summary.csv.")
-    }
+    table + note
 }
 
 fn basis(fit: &Fit) -> Option<String> {
