@@ -49,6 +49,10 @@ impl Console {
         self.0.result(text)
     }
 
+    pub(super) fn width(&self) -> Option<usize> {
+        self.0.width()
+    }
+
     pub(super) fn alert(&self, line: impl Display) {
         self.0.tell(Message::Alert(printable(&line.to_string())));
     }

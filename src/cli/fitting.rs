@@ -206,7 +206,7 @@ fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit>
             console.alert("note: this sampler cannot restore its state, so the chains warmed up again from their last draws. The draws are valid, but differ from an unbroken run's.");
         }
         let mut summary = fit.summary();
-        console.result(&describe::fit(&fit, &summary, console.0.width()))?;
+        console.result(&describe::fit(&fit, &summary, console.width()))?;
         summary.warnings.retain(|warning| !fit.model().warnings().contains(warning));
         console.warn(&summary.warnings);
         if let Some(dir) = dir {

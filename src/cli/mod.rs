@@ -62,7 +62,7 @@ pub fn status(line: impl IntoIterator<Item = OsString>) -> u8 {
     }
 }
 
-/// Returns any fit that the command made or summarised.
+/// Returns any fit that the command made, or opened for `summary`.
 fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
     if context.team.size() > 1 {
         describe_ranks(context);
@@ -78,7 +78,9 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
         Command::Example(args) => generate::example(args, context)?,
         Command::Design(args) => generate::design(args, context)?,
         Command::Summary { dir, csv } => {
-            return queries::summary(context.open(dir)?, *csv, context).map(Some);
+            let opened = context.open(dir)?;
+            queries::summary(&opened.fit, *csv, context)?;
+            return Ok(Some(opened));
         }
         Command::Predict(args) => predicting::predict(args, context)?,
         Command::Validate(args) => predicting::validate(args, context)?,
@@ -87,7 +89,9 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
         Command::Report { dir, out } => queries::report(dir, out.as_deref(), context)?,
         Command::Copy { dir, out, force, summary } => {
             let copied = queries::copy(dir, out, *force, context)?;
-            return summary.then(|| queries::summary(copied, false, context)).transpose();
+            if *summary {
+                queries::summary(&copied.fit, false, context)?;
+            }
         }
         Command::Plot(args) => queries::plot(args, context)?,
         Command::LogDensity { study, at } => fitting::log_density(study, at, context)?,

@@ -21,10 +21,10 @@ pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
     fit.run().into_iter().for_each(|run| context.console.warn(&run.summary().warnings));
 }
 
-pub(super) fn summary(opened: Arc<Opened>, as_csv: bool, context: &Context) -> Result<Arc<Opened>> {
-    let (fit, summary) = (&opened.fit, opened.fit.summary());
+pub(super) fn summary(fit: &Fit, as_csv: bool, context: &Context) -> Result<()> {
+    let summary = fit.summary();
     context.console.result(&match (as_csv, fit.run(), fit.optima()) {
-        (false, ..) => describe::fit(fit, &summary, context.console.0.width()),
+        (false, ..) => describe::fit(fit, &summary, context.console.width()),
         (true, None, Some(optima)) => {
             let mut csv = CsvText::new(["parameter", "input", "optimum"]);
             for (name, input, value) in describe::best_values(fit.model(), optima) {
@@ -37,7 +37,7 @@ pub(super) fn summary(opened: Arc<Opened>, as_csv: bool, context: &Context) -> R
         (true, ..) => tables::summary(&summary),
     })?;
     context.console.warn(&summary.warnings);
-    Ok(opened)
+    Ok(())
 }
 
 pub(super) fn sensitivity(dir: &Path, context: &Context) -> Result<()> {
