@@ -138,8 +138,8 @@ impl Case {
         sample(&*self.with_priors(KohModel::direct(alone, self.simulator))?.build()?, seed)
     }
 
-    /// The distance from the posterior with the simulator itself after each batch, then with 60 and 120 runs that
-    /// fill the space, and the shares of the suggested and of those 120 runs that failed.
+    /// The distance from the posterior with the simulator itself after each batch, then with as many and twice as many
+    /// runs that fill the space, and the shares of the suggested runs and of the last design that failed.
     fn distances(&self, form: Form, seed: u64) -> Result<Vec<f64>> {
         let (mut rng, batch) =
             (stream(seed, 0), if form == Form::OnSite { 10 * ON_SITE } else { 10 });
