@@ -74,6 +74,10 @@ impl Kernel for Categorical {
         &self.name
     }
 
+    fn is_stationary(&self) -> bool {
+        self.kernel.is_stationary()
+    }
+
     fn cached_per_pair(&self, inputs: usize) -> usize {
         self.kernel.cached_per_pair(inputs)
     }

@@ -3,7 +3,8 @@
 use fbc_core::Support;
 use fbc_core::prior::Beta;
 
-use super::{Correlations, Hyperparameter, Kernel, Pairs};
+use super::{Correlations, Hyperparameter, Kernel, Pairs, Wanted};
+use crate::simd::vectorised;
 
 /// `R = weight · R_a + (1 − weight) · R_b`, for a function with two components. Its hyperparameters
 /// are those of `a`, those of `b`, then `weight`, which has a beta(2, 2) prior.
@@ -55,6 +56,10 @@ macro_rules! combination {
 
             fn takes_categories(&self) -> bool {
                 self.0.kernels.iter().all(|kernel| kernel.takes_categories())
+            }
+
+            fn is_stationary(&self) -> bool {
+                self.0.kernels.iter().all(|kernel| kernel.is_stationary())
             }
 
             fn cached_per_pair(&self, inputs: usize) -> usize {
@@ -109,6 +114,7 @@ impl Combined {
     }
 }
 
+#[inline(always)]
 fn combine(weight: Option<&f64>, a: f64, b: f64) -> f64 {
     weight.map_or(a * b, |weight| b + weight * (a - b))
 }
@@ -135,11 +141,11 @@ impl Term<'_> {
         }
     }
 
-    fn add_gradient(&mut self, gradient: &mut [f64]) {
+    fn add_derivatives(&mut self, gradient: &mut [f64], wanted: &mut Wanted<'_>) {
         let Self { arguments, values, weights, slopes, .. } = self;
         slopes.fill(0.0);
         let arguments = arguments.as_deref().unwrap_or_default();
-        self.correlations.add_gradient(arguments, values, weights, slopes);
+        self.correlations.add_derivatives(arguments, values, weights, slopes, wanted);
         self.places.iter().zip(slopes).for_each(|(&place, slope)| gradient[place] += *slope);
     }
 }
@@ -153,31 +159,54 @@ struct Terms<'a> {
 impl Correlations for Terms<'_> {
     fn fill(&mut self, arguments: &[f64], values: &mut [f64]) {
         self.terms.iter_mut().for_each(|term| term.update(arguments));
-        let ([a, b], weight) = (&self.terms, self.weight.map(|place| &arguments[place]));
-        for ((value, &a), &b) in values.iter_mut().zip(&a.values).zip(&b.values) {
-            *value = combine(weight, a, b);
-        }
+        let ([a, b], weight) = (&self.terms, self.weight.map(|place| arguments[place]));
+        vectorised(
+            #[inline(always)]
+            |_| {
+                for ((value, &a), &b) in values.iter_mut().zip(&a.values).zip(&b.values) {
+                    *value = combine(weight.as_ref(), a, b);
+                }
+            },
+        );
     }
 
     fn add_gradient(
         &mut self,
         arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+    ) {
+        self.add_derivatives(arguments, values, weights, gradient, &mut Wanted::All);
+    }
+
+    fn follows_motion(&self) -> bool {
+        self.terms.iter().all(|term| term.correlations.follows_motion())
+    }
+
+    fn add_derivatives(
+        &mut self,
+        arguments: &[f64],
         _: &[f64],
         weights: &mut [f64],
         gradient: &mut [f64],
+        wanted: &mut Wanted<'_>,
     ) {
         self.terms.iter_mut().for_each(|term| term.update(arguments));
         let [a, b] = &mut self.terms;
         a.weights.clear();
         b.weights.clear();
-        for ((&weight, of_a), of_b) in weights.iter().zip(&a.values).zip(&b.values) {
-            let (in_a, in_b) = self.weight.map_or((*of_b, *of_a), |place| {
-                gradient[place] += weight * (of_a - of_b);
-                (arguments[place], 1.0 - arguments[place])
-            });
-            a.weights.push(weight * in_a);
-            b.weights.push(weight * in_b);
+        if let Some(place) = self.weight {
+            let (share, both) = (arguments[place], weights.iter().zip(&a.values).zip(&b.values));
+            if wanted.has_hyperparameters() {
+                both.for_each(|((weight, a), b)| gradient[place] += weight * (a - b));
+            }
+            a.weights.extend(weights.iter().map(|weight| weight * share));
+            b.weights.extend(weights.iter().map(|weight| weight * (1.0 - share)));
+        } else {
+            a.weights.extend(weights.iter().zip(&b.values).map(|(weight, b)| weight * b));
+            b.weights.extend(weights.iter().zip(&a.values).map(|(weight, a)| weight * a));
         }
-        self.terms.iter_mut().for_each(|term| term.add_gradient(gradient));
+        self.terms.iter_mut().for_each(|term| term.add_derivatives(gradient, wanted));
     }
 }

@@ -41,8 +41,8 @@ impl Hyperparameter {
         Self { input: Some(input), ..self }
     }
 
-    /// Marks it as a power of its input's distance. A categorical input has none, as its distances
-    /// are 0 and 1.
+    /// Marks it as shaping its input's distances, as a power or a bend does. A categorical input has
+    /// none, as its distances are 0 and 1.
     #[must_use]
     pub fn exponent(self) -> Self {
         Self { is_exponent: true, ..self }

@@ -10,8 +10,12 @@ mod pairs;
 mod pointwise;
 mod power_exponential;
 mod rearranged;
+mod ridge;
 mod squared_exponential;
 mod subset;
+mod trend;
+mod wanted;
+mod warped;
 
 use std::sync::Arc;
 
@@ -23,8 +27,12 @@ pub use matern::{Matern32, Matern52};
 use nalgebra::DMatrix;
 pub use pairs::{Distances, Pairs};
 pub use power_exponential::PowerExponential;
+pub use ridge::with_ridge;
 pub use squared_exponential::SquaredExponential;
 pub use subset::Subset;
+pub use trend::Trend;
+pub use wanted::Wanted;
+pub use warped::Warped;
 
 use crate::linalg::Dense;
 
@@ -78,6 +86,12 @@ pub trait Kernel: Send + Sync {
         false
     }
 
+    /// Whether the correlation depends on the points' difference alone. If not, the search for neighbours
+    /// measures its lengths in the middle of the unit box.
+    fn is_stationary(&self) -> bool {
+        true
+    }
+
     /// How many numbers [`correlations`](Self::correlations) keeps for each pair, to estimate memory.
     fn cached_per_pair(&self, _inputs: usize) -> usize {
         0
@@ -101,6 +115,25 @@ pub trait Correlations: Send {
         weights: &mut [f64],
         gradient: &mut [f64],
     );
+
+    /// [`add_gradient`](Self::add_gradient) where less or more is `wanted`.
+    #[doc(hidden)]
+    fn add_derivatives(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+        _wanted: &mut Wanted<'_>,
+    ) {
+        self.add_gradient(arguments, values, weights, gradient);
+    }
+
+    /// Whether `add_derivatives` differentiates along a motion of the points.
+    #[doc(hidden)]
+    fn follows_motion(&self) -> bool {
+        false
+    }
 }
 
 impl<K: Kernel + ?Sized> Kernel for Arc<K> {
@@ -126,6 +159,10 @@ impl<K: Kernel + ?Sized> Kernel for Arc<K> {
 
     fn takes_categories(&self) -> bool {
         (**self).takes_categories()
+    }
+
+    fn is_stationary(&self) -> bool {
+        (**self).is_stationary()
     }
 
     fn cached_per_pair(&self, inputs: usize) -> usize {

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use nalgebra::DMatrix;
 
 use super::Kernel;
+use crate::linalg::{Dense, Side, axpy};
 
 /// Pairs of points, listed column by column of their correlation matrix.
 ///
@@ -121,6 +122,24 @@ impl<'a> Pairs<'a> {
         let mut values = vec![0.0; self.count()];
         kernel.correlations(self).fill(arguments, &mut values);
         values
+    }
+
+    /// Whether they are all pairs of one set of points, none of whose inputs is categorical.
+    pub(super) fn are_symmetric(&self) -> bool {
+        self.within && self.categorical.is_empty()
+    }
+
+    /// `W · columns`, where `W` is the symmetric matrix with these `weights` for pairs within a set, and a zero diagonal.
+    pub(super) fn weighted_sums(&self, weights: &[f64], columns: &Dense) -> Dense {
+        let mut lower = Dense::zeros(columns.rows(), columns.rows());
+        lower.set_symmetric(weights, 0.0);
+        let [mut sums, above] = [Side::Plain(&lower), Side::Transposed(&lower)].map(|half| {
+            let mut sums = Dense::zeros(columns.rows(), columns.columns());
+            sums.set_product(half, Side::Plain(columns));
+            sums
+        });
+        (0..sums.columns()).for_each(|k| axpy(1.0, above.column(k), sums.column_mut(k)));
+        sums
     }
 
     /// For each column: its index, its rows, and its place in the list of pairs.

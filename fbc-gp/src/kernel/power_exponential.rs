@@ -5,7 +5,7 @@ use fbc_core::prior::BetaShift;
 use rayon::prelude::*;
 
 use super::pairs::Logs;
-use super::{Correlations, Hyperparameter, Kernel, Pairs};
+use super::{Correlations, Hyperparameter, Kernel, Pairs, Wanted};
 use crate::simd::vectorised;
 
 /// `R(a, b) = exp(−Σ θ_k |a_k − b_k|^α_k)`. The hyperparameters are every `θ`, then every `α`.
@@ -275,6 +275,43 @@ impl Correlations for CachedPowers<'_> {
                 },
             );
             gradient[2 * inputs + k - own] += arguments[k] * arguments[inputs + k] * sum;
+        }
+    }
+
+    fn follows_motion(&self) -> bool {
+        true
+    }
+
+    fn add_derivatives(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+        wanted: &mut Wanted<'_>,
+    ) {
+        // This leaves in `weights` the derivative in each pair's exponent.
+        self.add_gradient(arguments, values, weights, gradient);
+        let (Wanted::Moving(motion), pairs) = (wanted, self.pairs) else { return };
+        let shared = &arguments[2 * pairs.inputs()..];
+        for k in (0..pairs.left().ncols()).filter(|k| !pairs.categorical.contains(k)) {
+            for (j, rows, place) in pairs.columns() {
+                let powers = match self.own.get(k) {
+                    Some(powers) => &powers.values()[place.clone()],
+                    None => self.shared[k - self.own.len()].1.values(),
+                };
+                let (left, right) = motion.velocities(k, rows.start, j);
+                let (a, b) =
+                    (&pairs.left_coordinate(k)[rows], pairs.right_coordinate(j, k, shared));
+                let terms = weights[place].iter().zip(powers).zip(a.iter().zip(left));
+                let sum: f64 = terms
+                    .map(|((weight, power), (&a, left))| match a == b {
+                        true => 0.0,
+                        false => weight * power * (left - right) / (a - b),
+                    })
+                    .sum();
+                motion.derivatives[k] += arguments[k] * arguments[pairs.inputs() + k] * sum;
+            }
         }
     }
 }

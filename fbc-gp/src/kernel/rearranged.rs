@@ -1,6 +1,6 @@
 //! Correlations whose arguments are some of another list, and constants.
 
-use super::Correlations;
+use super::{Correlations, Wanted};
 
 pub(super) struct Rearranged<'a> {
     inner: Box<dyn Correlations + 'a>,
@@ -41,9 +41,24 @@ impl Correlations for Rearranged<'_> {
         weights: &mut [f64],
         gradient: &mut [f64],
     ) {
+        self.add_derivatives(arguments, values, weights, gradient, &mut Wanted::All);
+    }
+
+    fn follows_motion(&self) -> bool {
+        self.inner.follows_motion()
+    }
+
+    fn add_derivatives(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+        wanted: &mut Wanted<'_>,
+    ) {
         self.gather(arguments);
         self.slopes.fill(0.0);
-        self.inner.add_gradient(&self.arguments, values, weights, &mut self.slopes);
+        self.inner.add_derivatives(&self.arguments, values, weights, &mut self.slopes, wanted);
         for (place, slope) in self.places.iter().zip(&self.slopes) {
             place.iter().for_each(|&place| gradient[place] += slope);
         }

@@ -80,6 +80,10 @@ impl Kernel for Subset {
         self.kernel.takes_categories()
     }
 
+    fn is_stationary(&self) -> bool {
+        self.kernel.is_stationary()
+    }
+
     fn cached_per_pair(&self, inputs: usize) -> usize {
         self.kernel.cached_per_pair(self.below(inputs).len())
     }

@@ -20,11 +20,12 @@ impl Stretch {
     /// It probes the kernel, and so serves any. Levels of a category lie far apart, unless they are much alike.
     pub(super) fn new(kernel: &dyn Kernel, hyperparameters: &[f64], inputs: usize) -> Self {
         let along = |k: usize| {
-            let (origin, mut moved, (mut near, mut far)) =
+            let (mut origin, mut moved, (mut near, mut far)) =
                 (vec![0.0; inputs], vec![0.0; inputs], LENGTHS);
             for _ in 0..40 {
                 let middle = near.midpoint(far);
-                moved[k] = middle.exp();
+                origin[k] = if kernel.is_stationary() { 0.0 } else { 0.5 - 0.5 * middle.exp() };
+                moved[k] = origin[k] + middle.exp();
                 *(if kernel.correlation(hyperparameters, &origin, &moved) > LEVEL {
                     &mut near
                 } else {

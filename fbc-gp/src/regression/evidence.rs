@@ -73,6 +73,28 @@ impl<'a> Evidence<'a> {
     ) -> f64 {
         self.factor.invert(&mut self.inverse);
         self.inverse.add_outer(-1.0 / variance, &self.weights);
+        self.contract(hyperparameters, gradient)
+    }
+
+    /// The same for the sum over several responses, given each one's `w / sd` in a column.
+    pub(super) fn summed_gradient(
+        &mut self,
+        hyperparameters: &[f64],
+        scaled_weights: &DMatrix<f64>,
+        gradient: &mut [f64],
+    ) -> f64 {
+        let count = scaled_weights.ncols() as f64;
+        self.factor.invert(&mut self.inverse);
+        for weights in scaled_weights.column_iter() {
+            self.inverse.add_outer(-1.0 / count, weights.as_slice());
+        }
+        let in_nugget = self.contract(hyperparameters, gradient);
+        gradient.iter_mut().for_each(|derivative| *derivative *= count);
+        in_nugget * count
+    }
+
+    /// The gradient, once `inverse` holds `−2 ∂ℓ/∂K`.
+    fn contract(&mut self, hyperparameters: &[f64], gradient: &mut [f64]) -> f64 {
         self.inverse.write_pairs(-1.0, &mut self.per_pair);
         gradient.fill(0.0);
         self.correlations.add_gradient(hyperparameters, &self.values, &mut self.per_pair, gradient);

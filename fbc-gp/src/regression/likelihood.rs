@@ -9,8 +9,8 @@ use fbc_core::rand::seq::SliceRandom;
 use fbc_core::{Result, ensure, stats};
 use nalgebra::DMatrix;
 
-use super::profile::{Profile, Space, Stop};
-use super::{Gp, GpPosterior, check_data, newton, singular};
+use super::profile::{Guess, Profile, Space, Stop};
+use super::{Gp, GpPosterior, check_data, newton, singular, together};
 use crate::kernel::Kernel;
 use crate::neighbours::{Pooled, Vecchia};
 
@@ -18,6 +18,8 @@ use crate::neighbours::{Pooled, Vecchia};
 const LARGE: usize = 400;
 /// The size of that subsample, with few inputs.
 const SUBSAMPLE: usize = 160;
+/// The tolerance of a search from a guess, whose prior makes the last digits of its optimum meaningless.
+const NEAR_ENOUGH: f64 = 1e-5;
 
 /// How a fit chooses the constant mean.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -45,6 +47,7 @@ pub struct MaximumLikelihood {
     variance: (f64, f64),
     starts: usize,
     seed: u64,
+    guess: Option<Guess>,
     stop: Stop,
 }
 
@@ -58,6 +61,7 @@ impl MaximumLikelihood {
             variance: (0.0, f64::INFINITY),
             starts: 3,
             seed: 1,
+            guess: None,
             stop: None,
         }
     }
@@ -100,6 +104,29 @@ impl MaximumLikelihood {
         Self { stop: Some(stop), ..self }
     }
 
+    /// Makes one start, and maximises the likelihood times the guess's prior. Above 400 points, the kernel's
+    /// exponents stay where the subsample puts them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn near(self, guess: Guess) -> Self {
+        Self { guess: Some(guess), ..self }
+    }
+
+    fn space(&self, x: &DMatrix<f64>) -> Space {
+        Space::new(&self.kernel, x, self.nugget, self.stop.clone()).near(self.guess.as_ref())
+    }
+
+    /// The hyperparameters, and then the nugget, that suit all the centred `responses` (across) together, and the
+    /// logarithm of their likelihood times the guess's prior.
+    #[doc(hidden)]
+    pub fn fit_together(
+        &self,
+        x: &DMatrix<f64>,
+        responses: &DMatrix<f64>,
+    ) -> Result<(Vec<f64>, f64)> {
+        together::maximise(&self.kernel, &self.space(x), x, responses)
+    }
+
     /// The posterior under the best hyperparameters found, for responses `y` at the rows of `x`.
     pub fn fit(&self, x: &DMatrix<f64>, y: &[f64]) -> Result<GpPosterior> {
         check_data(x, y)?;
@@ -114,7 +141,7 @@ impl MaximumLikelihood {
             least <= greatest && greatest > 0.0,
             "the variance's bounds must be in order and allow a positive one, not {least} and {greatest}"
         );
-        let mut space = Space::new(&self.kernel, x, self.nugget, self.stop.clone());
+        let mut space = self.space(x);
         // The search sees unit responses, so that its tolerances do not depend on their units.
         let (centre, rule) = match self.mean {
             Mean::Known(mean) => (mean, Mean::Known(0.0)),
@@ -127,16 +154,18 @@ impl MaximumLikelihood {
         let scaled: Vec<f64> = y.iter().map(|y| (y - centre) / unit).collect();
         space.variance = (least / unit / unit, greatest / unit / unit);
 
-        let mut profile = Profile::new(&self.kernel, &space, x, &scaled, rule);
-        let mut z = match (spread > 0.0, y.len() > LARGE) {
-            (false, _) => space.centre.clone(),
-            (true, false) => self.search(&mut profile, 1e-11)?,
-            (true, true) => self.search_subsamples(&space, x, &scaled, rule)?,
-        };
         let large = spread > 0.0 && y.len() > LARGE;
+        let early =
+            large.then(|| self.search_subsamples(&mut space, x, &scaled, rule)).transpose()?;
+        let mut profile = Profile::new(&self.kernel, &space, x, &scaled, rule);
+        let mut z = match early {
+            Some(z) => z,
+            None if spread > 0.0 => self.search(&mut profile, 1e-11)?,
+            None => space.centre.clone(),
+        };
         if !(large && newton::refine(&mut profile, &mut z)) {
             if large {
-                z = descend(&mut profile, &z, 1e-9)
+                z = descend(&mut profile, &z, self.tolerance(1e-9))
                     .map(|minimum| minimum.point)
                     .or_else(|_| self.search(&mut profile, 1e-9))?;
             }
@@ -163,10 +192,17 @@ impl MaximumLikelihood {
     #[doc(hidden)]
     pub fn fit_with_neighbours(&self, pooled: &Pooled, average: f64) -> Result<Gp> {
         const ROUNDS: [(usize, usize); 3] = [(20, 1000), (30, 2000), (50, 3000)];
-        let space = Space::new(&self.kernel, &pooled.x, self.nugget, self.stop.clone());
+        let space = self.space(&pooled.x);
         let mean = if let Mean::Known(mean) = self.mean { mean } else { average };
         let mut starts: Vec<Vec<f64>> =
             [0.5, 3.0].map(|shift| space.centre.iter().map(|own| own + shift).collect()).into();
+        if let Some(start) = &space.start {
+            // The guess comes from a subsample, which may have missed the finest scale.
+            let hyperparameters = self.kernel.hyperparameters(pooled.x.ncols());
+            let is_shape = |k: usize| hyperparameters.get(k).is_some_and(|own| own.is_exponent());
+            (0..start.len()).filter(|&k| is_shape(k)).for_each(|k| starts[1][k] = space.centre[k]);
+            starts[0].clone_from(start);
+        }
         let mut best = None;
         for (neighbours, terms) in ROUNDS {
             let vecchia = Vecchia::new(
@@ -180,7 +216,9 @@ impl MaximumLikelihood {
                 let (hyperparameters, nugget) = (!space.is_closed()).then(|| space.decode(z))?;
                 let found = vecchia.profile(&hyperparameters, nugget, self.variance, gradient);
                 space.pull_back(z, gradient);
-                found
+                let per_term = 1.0 / terms.min(pooled.x.nrows()) as f64;
+                space.add_penalty_gradient(z, per_term, gradient);
+                found.map(|(value, variance)| (value - per_term * space.penalty(z), variance))
             };
             let search = Lbfgsb::default().tolerance(1e-6).evaluations(80);
             let ends = starts.iter().filter_map(|start| {
@@ -201,9 +239,18 @@ impl MaximumLikelihood {
             .with_noise(nugget * variance))
     }
 
+    fn tolerance(&self, usual: f64) -> f64 {
+        if self.guess.is_some() { usual.max(NEAR_ENOUGH) } else { usual }
+    }
+
     /// The best end of all the starts. They go from smooth to rough functions, then at random.
     fn search(&self, profile: &mut Profile<'_>, tolerance: f64) -> Result<Vec<f64>> {
         let space = profile.space;
+        let guessed =
+            space.start.as_ref().map(|start| descend(profile, start, self.tolerance(tolerance)));
+        if let Some(Ok(end)) = guessed {
+            return Ok(end.point);
+        }
         let mut rng = stream_for(self.seed, Purpose::Search, 0);
         let ends = (0..self.starts).filter_map(|index| {
             let shift = |centre: &f64| {
@@ -218,7 +265,7 @@ impl MaximumLikelihood {
     /// Searches on a small subsample, then follows the optimum through larger ones.
     fn search_subsamples(
         &self,
-        space: &Space,
+        space: &mut Space,
         x: &DMatrix<f64>,
         y: &[f64],
         rule: Mean,
@@ -228,10 +275,14 @@ impl MaximumLikelihood {
         let subsample = |size: usize| {
             (x.select_rows(&order[..size]), order[..size].iter().map(|&i| y[i]).collect::<Vec<_>>())
         };
-        let mut size = SUBSAMPLE.max(20 * x.ncols()).min(y.len());
+        let per_input = if self.guess.is_some() { 40 } else { 20 };
+        let mut size = SUBSAMPLE.max(per_input * x.ncols()).min(y.len());
         let (few_x, few_y) = subsample(size);
         let mut z =
             self.search(&mut Profile::new(&self.kernel, space, &few_x, &few_y, rule), 1e-5)?;
+        if self.guess.is_some() {
+            *space = space.holding_shape(&self.kernel, x.ncols(), &z);
+        }
         while 4 * size <= y.len() {
             size = size * 5 / 2;
             let (more_x, more_y) = subsample(size);

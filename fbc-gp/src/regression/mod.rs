@@ -7,6 +7,7 @@ mod likelihood;
 mod linear;
 mod newton;
 mod profile;
+mod together;
 
 pub use density::GpDensity;
 use fbc_core::internal::gaussian;
@@ -16,7 +17,7 @@ pub use gp::{Gp, GpPosterior};
 pub use likelihood::{MaximumLikelihood, Mean};
 pub use linear::{LinearPosterior, LinearRegression};
 use nalgebra::{DMatrix, DVector};
-pub use profile::search_bounds;
+pub use profile::{Guess, search_bounds};
 
 use crate::linalg::semidefinite_root;
 

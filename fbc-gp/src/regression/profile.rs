@@ -23,13 +23,28 @@ pub fn search_bounds(support: Support, typical: f64) -> (f64, f64) {
 
 pub(super) type Stop = Option<Arc<dyn Fn() -> bool + Send + Sync>>;
 
+/// Where a search starts, and a prior that keeps it near. Each list has the hyperparameters, then the nugget.
+#[derive(Clone, Debug)]
+pub struct Guess {
+    /// The values to start from.
+    pub start: Vec<f64>,
+    /// The prior's medians.
+    pub centre: Vec<f64>,
+    /// Its sds. It is Gaussian on the unconstrained scale.
+    pub sds: Vec<f64>,
+}
+
 /// The coordinates of a search: each hyperparameter on its unconstrained scale, then `log nugget`.
+#[derive(Clone)]
 pub(super) struct Space {
     supports: Vec<Support>,
     pub(super) centre: Vec<f64>,
     pub(super) bounds: Vec<(f64, f64)>,
     /// The bounds of the variance, which is no coordinate.
     pub(super) variance: (f64, f64),
+    /// A guess's start, and its prior's mean and precision in each coordinate.
+    pub(super) start: Option<Vec<f64>>,
+    prior: Vec<(f64, f64)>,
     stop: Stop,
 }
 
@@ -45,6 +60,8 @@ impl Space {
             centre: Vec::new(),
             bounds: Vec::new(),
             variance: (0.0, f64::INFINITY),
+            start: None,
+            prior: Vec::new(),
             stop,
         };
         for hyperparameter in kernel.hyperparameters(x.ncols()) {
@@ -75,6 +92,49 @@ impl Space {
         space
     }
 
+    /// The same with any guess, whose values are pulled into the bounds.
+    pub(super) fn near(mut self, guess: Option<&Guess>) -> Self {
+        let Some(Guess { start, centre, sds }) = guess else { return self };
+        let [start, centre] = [start, centre].map(|values| {
+            let supports = self.supports.iter().chain([&Support::POSITIVE]).zip(&self.bounds);
+            let encode =
+                |((support, &(lower, upper)), (&x, &usual)): ((&Support, _), (&f64, _))| {
+                    let z = support.unconstrain(x.clamp(support.lower(), support.upper()));
+                    f64::clamp(if z.is_nan() { usual } else { z }, lower, upper)
+                };
+            supports.zip(values.iter().zip(&self.centre)).map(encode).collect::<Vec<f64>>()
+        });
+        self.prior = centre.into_iter().zip(sds.iter().map(|sd| sd.powi(-2))).collect();
+        Self { start: Some(start), ..self }
+    }
+
+    /// The same with the kernel's [exponents](crate::Hyperparameter::exponent) held where `z` has them.
+    pub(super) fn holding_shape(&self, kernel: &dyn Kernel, inputs: usize, z: &[f64]) -> Self {
+        let mut held = self.clone();
+        for (index, hyperparameter) in kernel.hyperparameters(inputs).iter().enumerate() {
+            if hyperparameter.is_exponent() {
+                held.bounds[index] = (z[index], z[index]);
+            }
+        }
+        held
+    }
+
+    /// Minus the log density of the guess's prior, up to a constant.
+    pub(super) fn penalty(&self, z: &[f64]) -> f64 {
+        self.prior
+            .iter()
+            .zip(z)
+            .map(|((mean, precision), z)| 0.5 * precision * (z - mean).powi(2))
+            .sum()
+    }
+
+    /// Adds `scale` times its gradient.
+    pub(super) fn add_penalty_gradient(&self, z: &[f64], scale: f64, gradient: &mut [f64]) {
+        for ((sum, (mean, precision)), z) in gradient.iter_mut().zip(&self.prior).zip(z) {
+            *sum += scale * precision * (z - mean);
+        }
+    }
+
     /// Whether the search was stopped, so that no point has a likelihood.
     pub(super) fn is_closed(&self) -> bool {
         self.stop.as_ref().is_some_and(|stop| stop())
@@ -97,7 +157,7 @@ impl Space {
     }
 }
 
-/// Minus the profile log-likelihood. Derivatives refer to the latest point given to `value`.
+/// Minus the profile log-likelihood, plus the space's penalty. Derivatives refer to the latest point given to `value`.
 pub(super) struct Profile<'a> {
     pub(super) evidence: Evidence<'a>,
     pub(super) space: &'a Space,
@@ -132,7 +192,7 @@ impl<'a> Profile<'a> {
         // The floor keeps the likelihood of a constant response finite.
         let best = (self.evidence.misfit / self.y.len() as f64).max(1e-280);
         self.variance = best.clamp(self.space.variance.0, self.space.variance.1);
-        -self.evidence.log_likelihood(self.variance)
+        self.space.penalty(z) - self.evidence.log_likelihood(self.variance)
     }
 
     pub(super) fn gradient(&mut self, z: &[f64], gradient: &mut [f64]) {
@@ -141,6 +201,7 @@ impl<'a> Profile<'a> {
         gradient[last] =
             self.evidence.gradient(&hyperparameters, self.variance, &mut gradient[..last]);
         self.space.pull_back(z, gradient);
+        self.space.add_penalty_gradient(z, 1.0, gradient);
     }
 
     /// The average of the observed and the expected information, `u_iᵀ K⁻¹ u_j / (2 variance)` with
@@ -151,6 +212,10 @@ impl<'a> Profile<'a> {
         let weights = DVector::from_column_slice(&evidence.weights);
         let mut directions = Vec::new();
         for index in 0..z.len() - 1 {
+            if self.space.bounds[index].0 == self.space.bounds[index].1 {
+                directions.push(DVector::zeros(weights.len()));
+                continue;
+            }
             let mut moved = z.to_vec();
             moved[index] += STEP;
             evidence.correlations.fill(&self.space.decode(&moved).0, &mut evidence.per_pair);
@@ -164,10 +229,14 @@ impl<'a> Profile<'a> {
         let absorbs = f64::from(
             self.variance > self.space.variance.0 && self.variance < self.space.variance.1,
         );
-        DMatrix::from_fn(z.len(), z.len(), |i, j| {
+        let mut information = DMatrix::from_fn(z.len(), z.len(), |i, j| {
             (directions[i].dot(&directions[j]) - absorbs * along[i] * along[j] / evidence.misfit)
                 / (2.0 * self.variance)
-        })
+        });
+        for (index, (_, precision)) in self.space.prior.iter().enumerate() {
+            information[(index, index)] += precision;
+        }
+        information
     }
 }
 

@@ -1,6 +1,7 @@
+use fbc_gp::internal::{Trend, Wanted, with_ridge};
 use fbc_gp::nalgebra::DMatrix;
 use fbc_gp::testing::check_kernel;
-use fbc_gp::{Categorical, Matern32, Matern52, Product, Subset, Sum};
+use fbc_gp::{Categorical, Matern32, Matern52, Product, Subset, Sum, Warped};
 use fbc_gp::{Correlations, Hyperparameter, Kernel, Pairs, PowerExponential, SquaredExponential};
 use fbc_gp::{
     correlation_matrix, cross_correlation_matrix, kernel_from_name, latin_hypercube, stream,
@@ -13,6 +14,56 @@ pub const BUILT_IN: [&str; 4] =
 fn built_in_kernels_conform() {
     for name in BUILT_IN {
         check_kernel(&kernel_from_name(name).unwrap()).unwrap();
+    }
+}
+
+#[test]
+fn warped_kernels_trends_and_ridges_conform() {
+    let mut inner: Vec<std::sync::Arc<dyn Kernel>> =
+        BUILT_IN.map(|name| kernel_from_name(name).unwrap()).into();
+    inner.extend(BUILT_IN.into_iter().filter_map(with_ridge));
+    inner.push(std::sync::Arc::new(Plain(|r, _, _| r)));
+    assert_eq!(inner.len(), 8);
+    for kernel in inner {
+        let whole = || Warped::new(Sum::new(kernel.clone(), Trend));
+        check_kernel(&kernel).unwrap();
+        check_kernel(&Warped::new(kernel.clone())).unwrap();
+        check_kernel(&whole()).unwrap();
+        check_kernel(&Categorical::new(whole(), [0])).unwrap();
+
+        // Enough points for whole blocks of rows and a part of one.
+        let (kernel, x) =
+            (whole(), latin_hypercube(&[(-0.1, 1.1); 3], 75, &mut stream(2, 0)).unwrap());
+        let values: Vec<f64> =
+            (0..kernel.hyperparameters(3).len()).map(|k| 0.9 - 0.05 * k as f64).collect();
+        let point = |i: usize| [0, 1, 2].map(|k| x[(i, k)]);
+        let plain =
+            DMatrix::from_fn(75, 75, |i, j| kernel.correlation(&values, &point(i), &point(j)));
+        assert!((correlation_matrix(&kernel, &values, &x).unwrap() - &plain).amax() < 1e-13);
+        assert!(
+            (cross_correlation_matrix(&kernel, &values, &x, &x).unwrap() - plain).amax() < 1e-13
+        );
+
+        // Asked for the shared coordinates alone, it gives the same for those.
+        let (kernel, x) =
+            (whole(), latin_hypercube(&[(0.0, 1.0); 3], 20, &mut stream(1, 0)).unwrap());
+        let sites = x.view((0, 0), (4, 1)).into_owned();
+        let count = kernel.hyperparameters(3).len();
+        let arguments: Vec<f64> = (0..count + 2).map(|k| 0.2 + 0.05 * k as f64).collect();
+        let (mut bound, mut values) = (kernel.correlations(Pairs::between(&x, &sites)), [0.0; 80]);
+        bound.fill(&arguments, &mut values);
+        let [all, shared] = [Wanted::All, Wanted::Shared].map(|mut wanted| {
+            let mut gradient = vec![0.0; count + 2];
+            bound.add_derivatives(
+                &arguments,
+                &values,
+                &mut values.clone(),
+                &mut gradient,
+                &mut wanted,
+            );
+            gradient.split_off(count)
+        });
+        assert!(all == shared && all[0] != 0.0, "{all:?} {shared:?}");
     }
 }
 
