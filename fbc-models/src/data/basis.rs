@@ -4,14 +4,14 @@ use std::collections::HashMap;
 
 use fbc_core::{Error, Result, ensure};
 use fbc_gp::internal::symmetric_eigen;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DVector, RowDVector};
 
 use super::response::Output;
 use super::study::Study;
 
 /// By default the fewest components that hold this share are kept, and no more than so many.
 const SHARE: f64 = 0.999;
-const MOST: usize = 30;
+pub(crate) const MOST_COMPONENTS: usize = 30;
 /// A component with less than this share of the first one's variance is rounding.
 const ROUNDING: f64 = 1e-14;
 /// The most components that complete a run's outputs.
@@ -25,7 +25,12 @@ pub struct Basis {
     loadings: DMatrix<f64>,
     /// Where each response's outputs start.
     starts: Vec<usize>,
+    /// What each output's square is divided by, and each component's variance in that measure.
+    divisors: Vec<f64>,
+    variances: Vec<f64>,
     shares: Vec<f64>,
+    /// By how much new runs exceed the variance of the dropped components.
+    dropped_factor: f64,
     /// From a run's outputs (across) to its kept weights.
     projection: DMatrix<f64>,
 }
@@ -34,6 +39,11 @@ impl Basis {
     /// The basis of a study's runs with this many components, or by default the fewest that hold 99.9% of
     /// the variance and at most 30.
     pub fn new(study: &Study, components: Option<usize>) -> Result<Self> {
+        Self::weighted(study, &[])?.keeping(components)
+    }
+
+    /// The basis of the outputs times their `emphasis`, unless that is empty, with the default number of components.
+    pub(crate) fn weighted(study: &Study, emphasis: &[f64]) -> Result<Self> {
         let (data, complete) = (study.data(), study.data().complete_runs());
         ensure!(!data.is_scalar(), "a basis needs several responses, or a curve");
         ensure!(
@@ -45,6 +55,7 @@ impl Basis {
             starts.push(counts.len());
             counts.extend(own.indices().map(|_| own.outputs().ncols() as f64));
         }
+        counts.iter_mut().zip(emphasis).for_each(|(count, emphasis)| *count /= emphasis * emphasis);
         let freedom = (complete.len() - 1) as f64;
         let mut weighted = study.standardised_runs().select_rows(&complete);
         weighted
@@ -61,16 +72,52 @@ impl Basis {
         let total: f64 = variances.iter().sum();
         let shares: Vec<f64> = variances.iter().map(|own| own / total).collect();
         let enough = (1..shares.len()).find(|&k| shares[..k].iter().sum::<f64>() >= SHARE);
-        let kept = components.unwrap_or(enough.unwrap_or(shares.len()).min(MOST));
+        let (kept, projection) =
+            (enough.unwrap_or(shares.len()).min(MOST_COMPONENTS), DMatrix::zeros(0, 0));
+        Self {
+            loadings,
+            starts,
+            divisors: counts,
+            variances,
+            shares,
+            dropped_factor: 1.0,
+            projection,
+        }
+        .keeping(Some(kept))
+    }
+
+    /// The same with any other number of components.
+    pub(crate) fn keeping(self, components: Option<usize>) -> Result<Self> {
+        let Some(kept) = components else { return Ok(self) };
         ensure!(
-            (1..=shares.len()).contains(&kept),
+            (1..=self.shares.len()).contains(&kept),
             "the runs have {0} components, so ask for 1 to {0}, not {kept}",
-            shares.len()
+            self.shares.len()
         );
-        let projection = DMatrix::from_fn(kept, counts.len(), |k, j| {
-            loadings[(k, j)] / counts[j] / variances[k]
+        let projection = DMatrix::from_fn(kept, self.divisors.len(), |k, j| {
+            self.loadings[(k, j)] / self.divisors[j] / self.variances[k]
         });
-        Ok(Self { loadings, starts, shares, projection })
+        Ok(Self { projection, ..self })
+    }
+
+    /// The same where it misses new runs by this many times the variance of the dropped components.
+    pub(crate) fn missing(self, dropped_factor: f64) -> Self {
+        Self { dropped_factor, ..self }
+    }
+
+    /// The square of what its kept `weights` leave of a standardised `run`, and the variance of the dropped components, over
+    /// the outputs that the run has. Both are shares of the runs' variance.
+    pub(crate) fn beyond(&self, run: RowDVector<f64>, weights: RowDVector<f64>) -> (f64, f64) {
+        let (kept, dropped) = self.loadings.rows_range_pair(..weights.len(), weights.len()..);
+        let (left, total) = (run - weights * kept, self.variances.iter().sum::<f64>());
+        let known = (0..left.len()).filter(|&j| !left[j].is_nan());
+        known.fold((0.0, 0.0), |(square, claimed), j| {
+            let divisor = self.divisors[j] * total;
+            (
+                square + left[j] * left[j] / divisor,
+                claimed + dropped.column(j).norm_squared() / divisor,
+            )
+        })
     }
 
     /// The number of components that are kept.
@@ -90,11 +137,12 @@ impl Basis {
 
     /// Every component's loading (down) at each of these outputs (across).
     pub(crate) fn loadings_at(&self, study: &Study, outputs: &[Output]) -> DMatrix<f64> {
-        let responses = study.data().responses();
+        let (responses, widening) = (study.data().responses(), self.dropped_factor.sqrt());
         DMatrix::from_fn(self.shares.len(), outputs.len(), |k, j| {
             let Output { response, index } = outputs[j];
-            responses[response]
-                .interpolate(index, |own| self.loadings[(k, self.starts[response] + own)])
+            let loading = responses[response]
+                .interpolate(index, |own| self.loadings[(k, self.starts[response] + own)]);
+            if k < self.components() { loading } else { widening * loading }
         })
     }
 

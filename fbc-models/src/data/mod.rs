@@ -2,6 +2,7 @@
 
 mod basis;
 mod columns;
+mod emphasis;
 mod known_noise;
 mod matching;
 mod more_runs;
@@ -17,7 +18,7 @@ mod tables;
 mod views;
 
 pub use basis::Basis;
-pub(crate) use basis::principal_axes;
+pub(crate) use basis::{MOST_COMPONENTS, principal_axes};
 pub use matching::{closest, group_runs};
 pub use points::{Point, Points};
 pub use response::{Measurement, Output, Response};

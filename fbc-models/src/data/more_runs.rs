@@ -1,4 +1,4 @@
-//! Adding runs to the data.
+//! Adding runs to the data, and leaving some out.
 
 use std::sync::Arc;
 
@@ -26,6 +26,31 @@ impl Data {
             mark_failures(&mut sim, &self.responses);
         }
         Ok(Self { sim: Arc::new(sim), ..self })
+    }
+
+    /// The same with these runs marked as failed.
+    pub(super) fn without_runs(mut self, rows: &[usize]) -> Self {
+        let outputs =
+            self.responses.iter_mut().map(|response| Arc::make_mut(&mut response.outputs));
+        for table in outputs {
+            rows.iter().for_each(|&row| table.row_mut(row).fill(f64::NAN));
+        }
+        let sim = Arc::make_mut(&mut self.sim);
+        rows.iter().for_each(|&row| sim[(row, 0)] = f64::NAN);
+        self
+    }
+
+    /// All [outputs](Self::outputs) of these runs, one run in each row.
+    pub(crate) fn outputs_of(&self, rows: &[usize]) -> DMatrix<f64> {
+        let columns: Vec<_> = match self.is_scalar() {
+            true => vec![self.sim.column(0)],
+            false => self
+                .responses
+                .iter()
+                .flat_map(|response| response.outputs().column_iter())
+                .collect(),
+        };
+        DMatrix::from_fn(rows.len(), columns.len(), |i, j| columns[j][rows[i]])
     }
 
     /// Refuses further runs, laid out as for [`with_runs`](Self::with_runs), that no model can take.

@@ -60,6 +60,13 @@ impl Points {
         &self.outputs
     }
 
+    /// Some of them.
+    pub(crate) fn select(&self, rows: &[usize], scaling: &Scaling) -> Self {
+        let outputs = rows.iter().filter_map(|&row| self.outputs.get(row).copied()).collect();
+        Self::new(&self.given.select_columns(rows).transpose(), scaling, self.experimental)
+            .of_outputs(outputs)
+    }
+
     /// The distinct inputs among them, and which of those each point has.
     pub(crate) fn distinct(&self, scaling: &Scaling) -> (Self, Vec<usize>) {
         let given = self.given.transpose();

@@ -134,7 +134,7 @@ impl Study {
         scale_of(&self.data, &self.scaling, &self.standards, output)
     }
 
-    /// Standardises a table whose columns are the [outputs](Data::outputs) of several responses.
+    /// Standardises a table whose columns are the [outputs](Data::outputs).
     pub(crate) fn standardise(&self, outputs: DMatrix<f64>) -> DMatrix<f64> {
         let scales: Vec<Scale> =
             self.data.outputs().into_iter().map(|own| self.scale_of(own)).collect();

@@ -1,12 +1,14 @@
-//! The studies of one scalar that the parts of a model with several responses are bound to.
+//! The studies that come from a whole one: of one scalar, for the parts of a model with several responses, and of fewer runs.
 
 use std::sync::Arc;
 
-use fbc_core::Result;
+use fbc_core::stats::{mean, sd};
+use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
 use super::points::Points;
-use super::scaling::{Scale, Scaling};
+use super::rows::present;
+use super::scaling::{Scale, Scaling, unbent};
 use super::study::Study;
 use super::tables::{Column, Data};
 
@@ -26,6 +28,24 @@ impl Data {
 }
 
 impl Study {
+    /// The study of `data`, which have the same runs, as if some of those had failed. The inputs keep their scales, and so
+    /// does a scalar response unless it `follows_runs`.
+    pub(crate) fn without_runs(
+        &self,
+        data: Data,
+        rows: &[usize],
+        follows_runs: bool,
+    ) -> Result<Self> {
+        let (data, mut scaling) = (data.without_runs(rows), self.scaling().clone());
+        let (sim, log) = (data.sim(), scaling.response.log);
+        let left: Vec<f64> = present(sim).map(|row| unbent(sim[(row, 0)], log)).collect();
+        ensure!(left.len() >= 2, "too few runs are left");
+        if follows_runs && data.is_scalar() && sd(&left) > 0.0 {
+            scaling.response = Scale::new(mean(&left), sd(&left), log);
+        }
+        Self::scaled(data, scaling)
+    }
+
     /// The study of a component, whose response is its weight in each run. Its field has the
     /// distinct experimental inputs, and no values to speak of.
     pub(crate) fn of_component(

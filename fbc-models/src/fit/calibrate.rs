@@ -18,13 +18,14 @@ const FEWEST_SITES: usize = 30;
 const SITES_PER_PARAMETER: usize = 8;
 
 impl Model {
-    /// Samples the posterior.
+    /// Samples the posterior, after [checking the surrogate](Fit::cross_validate_surrogate) if that is still to do.
     ///
     /// An on-site model first finds the modular optimum, as [`optimize`](Self::optimize) does. It
     /// seeks the posterior's modes from the best optima. Unless it
     /// [samples the discrepancy](Self::samples_discrepancy), the fit's model has every parameter
     /// but the calibration inputs fixed at the best.
     pub fn calibrate(&self, sampler: &dyn Sampler, settings: &Settings) -> Result<Fit> {
+        self.check_surrogate()?;
         if !self.is_site_wise() {
             let starts = self.sketched_starts(settings)?;
             return self.sample(sampler, None, |runner| match starts {
@@ -59,7 +60,12 @@ impl Model {
         optima: Option<&Optima>,
         go: impl FnOnce(Runner<'_>) -> Result<Run>,
     ) -> Result<Fit> {
-        let fit = |run: Run| Fit { model: self.clone(), run: Some(run), optima: optima.cloned() };
+        let fit = |run: Run| Fit {
+            model: self.clone(),
+            run: Some(run),
+            optima: optima.cloned(),
+            adequacy: Default::default(),
+        };
         self.side_by_side(|team| {
             let stop = self.options().stop();
             let mut runner =
@@ -85,6 +91,7 @@ impl Model {
     /// `thetaB`, `sigma2B` and `sigma2E` have no prior here unless one was given; the other
     /// parameters keep theirs. On-site surrogates enter by their means alone.
     pub fn optimize(&self, settings: &Settings) -> Result<Fit> {
+        self.check_surrogate()?;
         Fit::new(self.clone(), None, Some(self.search(settings)?))
     }
 

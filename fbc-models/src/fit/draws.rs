@@ -1,11 +1,14 @@
 //! A model with its draws or optima.
 
+use std::sync::OnceLock;
+
 use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::Run;
 use fbc_mcmc::internal::ROW_PREFIX;
 use rayon::prelude::*;
 
 use super::options::Method;
+use super::verdict::Answer;
 use crate::model::{Model, Optima};
 use crate::parts::Further;
 use crate::posterior::Evaluator;
@@ -21,6 +24,8 @@ pub struct Fit {
     pub(super) model: Model,
     pub(super) run: Option<Run>,
     pub(super) optima: Option<Optima>,
+    /// Whether its surrogate is good enough, once that was asked.
+    pub(super) adequacy: OnceLock<Answer>,
 }
 
 impl Fit {
@@ -33,7 +38,7 @@ impl Fit {
                 && optima.as_ref().is_none_or(|optima| optima.names().starts_with(&names)),
             "the fit has other parameters than the model"
         );
-        Ok(Self { model, run, optima })
+        Ok(Self { model, run, optima, adequacy: OnceLock::new() })
     }
 
     /// The model, with its data, scaling and priors.

@@ -1,4 +1,4 @@
-//! The verdict's second question: does the model explain the data?
+//! The verdict's question: does the model explain the data?
 
 use fbc_core::stats::{mean, sd};
 use fbc_core::text::significant;

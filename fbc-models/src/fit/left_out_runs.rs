@@ -11,7 +11,33 @@ use crate::data::{Output, present};
 use crate::posterior::Owner;
 
 impl Fit {
-    /// Predicts each simulator run from the others, at [`best`](Self::best) and with 95% intervals.
+    /// Predicts simulator runs, with 95% intervals, by surrogates that were fitted without them, their basis and
+    /// hyperparameters included. Runs that share a κ leave together, and of many only a sample does. The full model is
+    /// checked in its modular form. Each model makes this check once.
+    pub fn cross_validate_surrogate(&self) -> Result<Validation> {
+        let (study, data, check) = (self.model.study(), self.model.data(), self.model.checked()?);
+        let (outputs, runs) = (data.outputs(), data.outputs_of(&check.rows));
+        let cells = (0..runs.nrows()).flat_map(|run| (0..outputs.len()).map(move |j| (run, j)));
+        let cells: Vec<(usize, usize)> =
+            cells.filter(|&cell| !check.errors[cell].is_nan()).collect();
+        let values: Vec<Value> =
+            cells.iter().map(|&(run, j)| (check.rows[run], outputs[j], runs[(run, j)])).collect();
+        let standardised = study.standardise(runs);
+        let mixture = |k: usize| {
+            let mean = standardised[cells[k]] + check.errors[cells[k]];
+            Mixture::new([((mean, check.sds[cells[k]].powi(2)), None)].into_iter())
+        };
+        Ok(Validation::new(
+            (study, data.sim()),
+            &values,
+            mixture,
+            0.95,
+            (LeftOut::Run, check.rows.len()),
+        ))
+    }
+
+    /// Predicts each simulator run from the others in closed form, which is kinder than
+    /// [refitting](Self::cross_validate_surrogate), at [`best`](Self::best) and with 95% intervals.
     /// With [neighbours](crate::Builder::neighbours) it takes at most 2,000 runs, and those with the same calibration inputs go with them.
     /// Several responses keep the basis of all runs. On-site surrogates have
     /// [`SiteFit::loo_rmse`](crate::SiteFit::loo_rmse) instead.
@@ -25,15 +51,12 @@ impl Fit {
             .map_or(DMatrix::identity(1, 1), |own| own.loadings_at(study, &outputs));
         let dropped: Vec<f64> =
             loadings.rows_range(each.len()..).column_iter().map(|own| own.norm_squared()).collect();
-        let columns: Vec<_> = match data.is_scalar() {
-            true => vec![data.sim().column(0)],
-            false => data.responses().iter().flat_map(|own| own.outputs().column_iter()).collect(),
-        };
+        let runs = data.outputs_of(&rows);
         let cells = (0..rows.len()).flat_map(|run| (0..outputs.len()).map(move |j| (run, j)));
         let cells: Vec<(usize, usize)> =
-            cells.filter(|&(run, j)| !(columns[j][rows[run]] + each[0][run].0).is_nan()).collect();
+            cells.filter(|&(run, j)| !(runs[(run, j)] + each[0][run].0).is_nan()).collect();
         let value = |&(run, j): &(usize, usize)| -> (usize, Output, f64) {
-            (rows[run], outputs[j], columns[j][rows[run]])
+            (rows[run], outputs[j], runs[(run, j)])
         };
         let count = each[0].iter().filter(|own| !own.0.is_nan()).count();
         let values: Vec<Value> = cells.iter().map(value).collect();

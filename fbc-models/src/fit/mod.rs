@@ -1,5 +1,6 @@
 //! The last layer: fitting a model, and what can be asked of a fit.
 
+mod adequacy;
 mod calibrate;
 mod confounding;
 mod draws;
@@ -7,6 +8,7 @@ mod explanation;
 mod held_noise;
 mod least_squares;
 mod left_out_runs;
+mod linear;
 mod mixture;
 mod monitor;
 mod narrowing;
@@ -16,6 +18,7 @@ mod replicate;
 mod sensitivity;
 mod suggest;
 mod summary;
+mod surrogate_error;
 mod validate;
 mod validation;
 mod verdict;

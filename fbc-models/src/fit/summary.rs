@@ -10,8 +10,8 @@ use crate::posterior::Owner;
 
 impl Fit {
     /// Each free parameter's statistics, and every warning about the model and the run. Beyond theirs,
-    /// it warns with the codes `edge`, `uninformed` and `held-noise`, and adds those of the parts'
-    /// reviews, such as `surrogate` and `discounted`. An optimum has no statistics.
+    /// it warns with the codes `edge`, `uninformed`, `held-noise` and `surrogate`, and adds those of the parts'
+    /// reviews, such as `discounted`. An optimum has no statistics.
     pub fn summary(&self) -> Summary {
         let mut summary = self.run.as_ref().map(Run::summary).unwrap_or_default();
         for (row, parameter) in summary.parameters.iter_mut().zip(self.model.free_parameters()) {
@@ -19,7 +19,13 @@ impl Fit {
         }
         summary.warnings.extend(self.calibration_warnings());
         summary.warnings.extend(self.held_noise_warning());
-        summary.warnings.extend(self.reviews());
+        // It is asked for at every checkpoint, and the check of an older folder's surrogate can take long.
+        let is_judged =
+            self.model.left_out_runs().is_some() && self.run().is_none_or(Run::is_finished);
+        let of_check = if is_judged { self.adequacy().warnings } else { Vec::new() };
+        let is_new = |review: &Warning| of_check.iter().all(|known| known.code() != review.code());
+        summary.warnings.extend(self.reviews().into_iter().filter(is_new));
+        summary.warnings.extend(of_check);
         summary.warnings.extend(self.model.warnings().iter().cloned());
         summary
     }

@@ -1,4 +1,4 @@
-//! Whether to believe a fit, as three separate questions.
+//! Whether to believe a fit, as four separate questions.
 
 use std::fmt;
 
@@ -13,6 +13,7 @@ use super::validation::Validation;
 /// The warnings that make the draws unusable as they are, and the others about the computation.
 const UNUSABLE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
 const OF_COMPUTATION: [&str; 2] = ["divergences", "modes"];
+const OF_SURROGATE: [&str; 1] = ["surrogate"];
 const OF_INPUTS: [&str; 2] = ["edge", "uninformed"];
 /// From this widening on, the bias is said to stand in for an input.
 const CONFOUNDED: f64 = 2.0;
@@ -45,12 +46,14 @@ pub struct Answer {
     pub warnings: Vec<Warning>,
 }
 
-/// Three answers, none of which vouches for another. It prints as text.
+/// Four answers, none of which vouches for another. It prints as text.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Verdict {
     /// Was it computed well?
     pub computation: Answer,
+    /// Is the surrogate good enough?
+    pub surrogate: Answer,
     /// Does the model explain the data?
     pub model: Answer,
     /// What did the data say about each input?
@@ -58,7 +61,12 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    /// The three answers, in order.
+    /// All answers, in order.
+    pub fn all(&self) -> impl Iterator<Item = &Answer> {
+        [&self.computation, &self.surrogate, &self.model, &self.inputs].into_iter()
+    }
+
+    /// The three answers other than that on the surrogate, in order.
     pub fn answers(&self) -> [&Answer; 3] {
         [&self.computation, &self.model, &self.inputs]
     }
@@ -66,7 +74,7 @@ impl Verdict {
 
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (number, answer) in (1..).zip(self.answers()) {
+        for (number, answer) in (1..).zip(self.all()) {
             let separator = if number > 1 { "\n" } else { "" };
             write!(f, "{separator}{number}. {} {}", answer.question, answer.headline)?;
             answer.findings.iter().try_for_each(|finding| write!(f, "\n   {finding}"))?;
@@ -85,8 +93,16 @@ pub(super) fn has(warnings: &[Warning], codes: &[&str]) -> bool {
     warnings.iter().any(|warning| codes.contains(&warning.code()))
 }
 
+/// A surrogate's review of itself may raise a doubt that its check did not.
+fn reviewed(answer: Answer, warnings: Vec<Warning>) -> Answer {
+    match answer.warnings.is_empty() && !warnings.is_empty() {
+        true => Answer { grade: Grade::Caution, headline: "There are doubts.", warnings, ..answer },
+        false => answer,
+    }
+}
+
 impl Fit {
-    /// Judges the computation, the model and what was learnt of each input. It validates the fit,
+    /// Judges the computation, the surrogate, the model and what was learnt of each input. It validates the fit,
     /// over at most 200 draws.
     pub fn verdict(&self) -> Verdict {
         let options = PredictOptions::default().draws(self.affordable_draws(200));
@@ -105,10 +121,12 @@ impl Fit {
         };
         let of_computation = [&UNUSABLE[..], &OF_COMPUTATION].concat();
         let computation = self.computation(summary, among(&of_computation, true));
-        let model =
-            self.explanation(validation, among(&[&of_computation[..], &OF_INPUTS].concat(), false));
-        let is_sound = computation.grade.max(model.grade) < Grade::Bad;
-        Verdict { inputs: self.learning(among(&OF_INPUTS, true), is_sound), computation, model }
+        let surrogate = reviewed(self.adequacy(), among(&OF_SURROGATE, true));
+        let of_others = [&of_computation[..], &OF_SURROGATE, &OF_INPUTS].concat();
+        let model = self.explanation(validation, among(&of_others, false));
+        let is_sound = computation.grade.max(surrogate.grade).max(model.grade) < Grade::Bad;
+        let inputs = self.learning(among(&OF_INPUTS, true), is_sound);
+        Verdict { computation, surrogate, model, inputs }
     }
 
     fn computation(&self, summary: &Summary, warnings: Vec<Warning>) -> Answer {

@@ -1,6 +1,6 @@
 //! From data and settings to a model.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use fbc_core::internal::Unconstrained;
 use fbc_core::team::conclude;
@@ -9,12 +9,16 @@ use fbc_core::{Error, LogDensity, Result, ensure};
 use fbc_mcmc::Warning;
 
 use super::bound::Model;
+use super::choices::SurrogateFit;
+use super::left_out::LeftOutRuns;
 use super::options::{Discrepancy, Options};
+use super::plan::Plan;
 use super::priors::customise;
 use super::refusal::Refusal;
+use super::surrogate::{Effort, fit};
 use crate::checks::stray_sites;
 use crate::data::{Data, MARGIN, Study};
-use crate::parts::{Declaration, Fitting, JointPrior, Surrogate, View, check_size};
+use crate::parts::{JointPrior, Surrogate, View, check_size};
 use crate::posterior::{
     Composition, Density, Joint, Layout, LongCurves, Owner, Parameter, Parameters,
 };
@@ -24,10 +28,18 @@ impl Options {
     /// Checks the settings against the data, binds the parts to them, and fits what the surrogate fits.
     pub fn build(mut self, data: Data) -> Result<Model, Refusal> {
         let study = Study::with_response_scale(data, self.response_scale)?;
-        [self.surrogate_kernel, self.discrepancy_kernel] = self.kernels().map(Some);
         self.modular = self.is_modular(study.data());
-        let (mut surrogate, views) = (self.bind_surrogate(&study)?, View::all(&study)?);
-        self.site_fits = Vec::new();
+        let ([of_surrogate, of_bias], mut workers) = (self.kernels(), self.workers());
+        self.discrepancy_kernel = Some(of_bias);
+        let (left_out, is_automatic) = (OnceLock::new(), self.is_automatic());
+        if !is_automatic {
+            (self.surrogate_fit, self.surrogate_kernel) = (SurrogateFit::Mle, Some(of_surrogate));
+        }
+        let plan =
+            is_automatic.then(|| self.checked_plan(&study, &workers, &left_out)).transpose()?;
+        let effort = plan.as_ref().map_or(Effort::Thorough, Effort::Planned);
+        let (mut surrogate, views) = (self.bind_surrogate(&study, effort)?, View::all(&study)?);
+        (self.site_fits, self.surrogate_choices) = (Vec::new(), None);
         let components = surrogate.components().map_or(0, |layer| layer.each().len());
         let is_long = self.rank_if_long(&study, components).is_some();
         let (bias, noise) =
@@ -64,11 +76,6 @@ impl Options {
         let tie = |(prior, own)| tie(prior, own, &all);
         let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
 
-        let listener = self.listener.clone();
-        let progress = move |stage, done, total| {
-            listener.iter().try_for_each(|own| own.progress(stage, done, total))
-        };
-        let mut workers = Workers::new(self.team.clone(), Box::new(progress), self.stop());
         let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut all);
         warnings.extend(conclude(&*self.team, fitted)?);
         // Later work asks the options, whose monitor a fit may replace.
@@ -76,7 +83,40 @@ impl Options {
         let parts = Composition { study, surrogate, bias, noise, joints, layout, workers, long };
         let density = Density::exact(Arc::new(parts), Parameters::new(all));
         check_room(&density)?;
-        Ok(Model { density, options: Arc::new(self), warnings: warnings.into() })
+        Ok(Model {
+            density,
+            options: Arc::new(self),
+            warnings: warnings.into(),
+            choices: plan.map(|plan| Arc::new(plan.choices)),
+            left_out: Arc::new(left_out),
+        })
+    }
+
+    /// The saved choices of an automatic fit, or else new ones, whose variance is scaled by the check that this makes.
+    fn checked_plan(
+        &self,
+        study: &Study,
+        workers: &Workers,
+        left_out: &OnceLock<Result<LeftOutRuns>>,
+    ) -> Result<Plan> {
+        if let Some(choices) = self.surrogate_choices.clone() {
+            choices.check(study)?;
+            return Ok(Plan { choices, guesses: Vec::new() });
+        }
+        // Bad runs are refused before any long work.
+        conclude(&*self.team, self.bind_surrogate(study, Effort::Quick).map(drop))?;
+        let folds = self.refit(study, workers)?;
+        // One member chooses for all, as processors may round differently.
+        let choose = |_| self.plan(study, workers.stop.clone());
+        let mut plan = workers.share(None, 1, choose)?.swap_remove(0);
+        let choices = &mut plan.choices;
+        if let (Ok(folds), Some(factor)) = (&folds, &mut choices.variance_factor) {
+            (*factor, choices.dropped_factor) = folds.factors(None);
+        }
+        drop(
+            left_out.set(folds.map(|folds| folds.left_out_runs(choices.variance_factor.is_some()))),
+        );
+        Ok(plan)
     }
 }
 
@@ -119,43 +159,6 @@ fn tie(
         slots.len()
     );
     Ok(Joint { prior, slots })
-}
-
-/// Lets the surrogate do its long work, and fixes the parameters that it has fitted.
-fn fit(
-    surrogate: &mut dyn Surrogate,
-    study: &Study,
-    workers: &Workers,
-    modular: bool,
-    all: &mut [Parameter],
-) -> Result<Vec<Warning>> {
-    let mut own: Vec<&mut Parameter> = all.iter_mut().filter(|own| own.is_of_surrogate()).collect();
-    own.sort_by_key(|own| own.slot);
-    ensure!(
-        own.is_empty() || surrogate.site_wise().is_none(),
-        "a site-wise surrogate can have no parameters"
-    );
-    let settled = |(declared, own): (Declaration, &&mut Parameter)| Declaration {
-        domain: own.support(),
-        prior: own.prior().clone(),
-        ..declared
-    };
-    let parameters = surrogate.parameters().into_iter().zip(&own).map(settled).collect();
-    let values = own.iter().map(|own| own.fixed()).collect();
-    let mut fitting = Fitting { study, workers, modular, parameters, values, warnings: Vec::new() };
-    surrogate.fit(&mut fitting)?;
-    for (parameter, value) in own.iter_mut().zip(fitting.values) {
-        value
-            .filter(|_| modular || parameter.fixed().is_none())
-            .into_iter()
-            .try_for_each(|x| parameter.fix(x))?;
-        ensure!(
-            !modular || value.is_some(),
-            "the surrogate cannot fit `{}` to the runs alone, so the model cannot be modular; fix it with a prior",
-            parameter.name()
-        );
-    }
-    Ok(fitting.warnings)
 }
 
 fn extrapolation(study: &Study, all: &[Parameter], surrogate: &dyn Surrogate) -> Vec<Warning> {

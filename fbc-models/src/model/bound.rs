@@ -1,12 +1,14 @@
 //! A model whose parts are bound to its data.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use fbc_core::text::nearest;
 use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::Warning;
 
+use super::choices::SurrogateChoices;
+use super::left_out::LeftOutRuns;
 use super::options::Options;
 use crate::data::{Basis, Data, Scaling, Study};
 use crate::parts::{Bias, JointPrior, Noise, Site, SiteFit, Surrogate};
@@ -22,6 +24,9 @@ pub struct Model {
     pub(crate) density: Density,
     pub(crate) options: Arc<Options>,
     pub(super) warnings: Arc<[Warning]>,
+    pub(super) choices: Option<Arc<SurrogateChoices>>,
+    /// The check of its surrogate once that was tried, or why there is none.
+    pub(super) left_out: Arc<OnceLock<Result<LeftOutRuns>>>,
 }
 
 impl Model {
@@ -52,6 +57,11 @@ impl Model {
     /// Its surrogate.
     pub fn surrogate(&self) -> &dyn Surrogate {
         &*self.parts().surrogate
+    }
+
+    /// What the automatic fit of its surrogate has chosen, if it had one.
+    pub fn surrogate_choices(&self) -> Option<&SurrogateChoices> {
+        self.choices.as_deref()
     }
 
     /// The basis of its several responses, unless it calls their simulator.
@@ -101,7 +111,7 @@ impl Model {
         self.parts().joints.iter().map(|joint| &*joint.prior)
     }
 
-    /// The settings that it was built with, its kernels filled in.
+    /// The settings that it was built with, its kernels filled in, unless an automatic fit chose one.
     pub fn options(&self) -> &Options {
         &self.options
     }

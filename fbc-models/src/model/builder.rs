@@ -6,6 +6,7 @@ use std::sync::Arc;
 use fbc_core::{Prior, Result, Team};
 use fbc_gp::Kernel;
 
+use super::choices::SurrogateFit;
 use super::options::{Discrepancy, Options};
 use crate::data::{Data, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset};
@@ -120,8 +121,14 @@ impl<M> Builder<M> {
         self.with(|options| options.response_scale = Some((offset, width)))
     }
 
+    /// How a surrogate is fitted if it is then held, as in a modular or an on-site model. The default here is
+    /// [`SurrogateFit::Mle`]; the command's is [`SurrogateFit::Auto`], which is the better choice.
+    pub fn surrogate_fit(self, fit: SurrogateFit) -> Self {
+        self.with(|options| options.surrogate_fit = fit)
+    }
+
     /// Keeps this many components of several responses, in place of the fewest that hold 99.9% of the
-    /// variance and at most 30.
+    /// variance and at most 30, or of what an automatic fit chooses.
     pub fn components(self, count: usize) -> Self {
         self.with(|options| options.components = Some(count))
     }

@@ -1,4 +1,4 @@
-//! The built-in models as compositions of parts. Nothing else chooses among them.
+//! The built-in models as compositions of parts. Only this and `surrogate` choose among them.
 
 use std::sync::Arc;
 
@@ -9,13 +9,8 @@ use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
 use super::options::{Discrepancy, Options};
 use super::refusal::Refusal;
 use crate::data::Study;
-use crate::parts::{
-    Bias, Biases, Components, Declaration, DirectResponses, Emulator, GaussianNoise,
-};
-use crate::parts::{
-    GlobalGp, GpBias, JointPrior, KnownCovariance, LinearConstraints, NoBias, Noise,
-};
-use crate::parts::{NeighbourGp, Noises, OnSiteGps, ScaledGpBias, StudentNoise, Surrogate, View};
+use crate::parts::{Bias, Biases, Declaration, GaussianNoise, GpBias, JointPrior, KnownCovariance};
+use crate::parts::{LinearConstraints, NoBias, Noise, Noises, ScaledGpBias, StudentNoise, View};
 
 impl Options {
     /// The kernels of the surrogate and of the discrepancy, with the defaults filled in.
@@ -34,44 +29,6 @@ impl Options {
             Declaration { input: Some(p + k), ..own.in_class("kappa") }
         };
         Ok((0..study.data().calibration().len()).map(declare).collect())
-    }
-
-    pub(super) fn bind_surrogate(&self, study: &Study) -> Result<Box<dyn Surrogate>> {
-        ensure!(
-            self.neighbours.is_none() || (self.is_global() && !self.full),
-            "only the modular model's own surrogate can predict from neighbours"
-        );
-        if let Some(simulator) = &self.response_simulator {
-            return Ok(Box::new(DirectResponses::new(study, simulator.clone())?));
-        } else if study.data().is_scalar() {
-            return self.bind_scalar_surrogate(study);
-        }
-        ensure!(
-            self.simulator.is_none(),
-            "a simulator of one number cannot give several responses; use `direct_responses`"
-        );
-        Ok(Box::new(Components::new(study, self.components, |own| {
-            self.bind_scalar_surrogate(own)
-        })?))
-    }
-
-    fn bind_scalar_surrogate(&self, study: &Study) -> Result<Box<dyn Surrogate>> {
-        let [kernel, _] = self.kernels();
-        Ok(match (&self.surrogate, &self.simulator) {
-            (Some(bind), _) => bind(study)?,
-            (_, Some(simulator)) => Box::new(Emulator::exact(study, simulator.clone())),
-            _ if self.on_site => {
-                let (known, listener) = (self.site_fits.clone(), self.listener.clone());
-                let sites = OnSiteGps::new(study, kernel, self.site_tolerance, self.zero_mean)?;
-                Box::new(sites.reusing(known, move |fit| {
-                    listener.iter().try_for_each(|own| own.site_fitted(fit))
-                }))
-            }
-            _ => match (GlobalGp::new(study, kernel, self.preset)?, self.neighbours) {
-                (global, Some(count)) => Box::new(NeighbourGp::new(study, global, count)?),
-                (global, None) => Box::new(global),
-            },
-        })
     }
 
     /// `views` are the responses', if there are several.

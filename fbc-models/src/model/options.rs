@@ -7,9 +7,10 @@ use fbc_core::team::Alone;
 use fbc_core::{Prior, Result, Team};
 use fbc_gp::Kernel;
 
+use super::choices::{SurrogateChoices, SurrogateFit};
 use crate::data::{ResponseSimulator, Simulator, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
-use crate::work::{Stage, Stop};
+use crate::work::{Stage, Stop, Workers};
 
 /// What a model assumes about the simulator's bias.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -93,6 +94,10 @@ pub struct Options {
     pub modular: bool,
     /// Whether several responses get the full model. Without this they get the modular one.
     pub full: bool,
+    /// How a built-in surrogate is fitted, if it is then held.
+    pub surrogate_fit: SurrogateFit,
+    /// What an earlier automatic fit of the same data chose.
+    pub surrogate_choices: Option<SurrogateChoices>,
     /// The nearest runs that a modular surrogate predicts from, or `None` for all.
     pub neighbours: Option<usize>,
     /// The number of components of several responses, unless the basis is to choose it.
@@ -129,6 +134,15 @@ impl Options {
         Arc::new(move || listener.as_ref().is_some_and(|own| own.wants_stop()))
     }
 
+    /// The team's, which report to the monitor.
+    pub(super) fn workers(&self) -> Workers {
+        let listener = self.listener.clone();
+        let progress = move |stage, done, total| {
+            listener.iter().try_for_each(|listener| listener.progress(stage, done, total))
+        };
+        Workers::new(self.team.clone(), Box::new(progress), self.stop())
+    }
+
     /// The same settings for a model that only serves a search, and reports nothing.
     pub(super) fn unheard(&self) -> Self {
         Self { listener: Some(Arc::new(Deaf(self.stop()))), ..self.clone() }
@@ -156,6 +170,8 @@ impl Default for Options {
             response_scale: None,
             modular: false,
             full: false,
+            surrogate_fit: SurrogateFit::Mle,
+            surrogate_choices: None,
             neighbours: None,
             components: None,
             zero_mean: false,

@@ -10,9 +10,9 @@ use crate::data::Data;
 use crate::posterior::Parameter;
 
 /// The classes that some built-in model has. Setting one that this model lacks is no mistake.
-const CLASSES: [&str; 12] = [
+const CLASSES: [&str; 15] = [
     "kappa", "thetaS", "alphaS", "thetaB", "alphaB", "sigma2S", "sigma2B", "sigma2E", "muB", "muS",
-    "nugget", "scaleE",
+    "nugget", "scaleE", "bendS", "ridgeS", "weightS",
 ];
 
 /// Applies the user's priors and starting values. An element's beats its class's.
@@ -74,7 +74,7 @@ fn check_name(name: &String, all: &[Parameter], data: &Data) -> Result<Option<Wa
     Err(Error::Input(format!("the model has no parameter `{name}`{}", nearest(name, known))))
 }
 
-fn apply(parameter: &mut Parameter, options: &Options) -> Result<()> {
+pub(super) fn apply(parameter: &mut Parameter, options: &Options) -> Result<()> {
     let (name, names) = (parameter.name().to_owned(), parameter.names());
     let column =
         parameter.input().filter(|_| parameter.is_calibration()).unwrap_or_default().to_owned();

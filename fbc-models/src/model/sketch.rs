@@ -24,6 +24,7 @@ impl Model {
             return None;
         }
         let mut options = self.options().unheard();
+        options.surrogate_choices = self.surrogate_choices().cloned();
         for own in self.parameters().iter().filter(|own| own.is_of_surrogate()) {
             let prior: Arc<dyn Prior> = Arc::new(Fixed::new(own.fixed()?).ok()?);
             options.priors.push((own.name().to_owned(), prior));

@@ -229,6 +229,10 @@ impl Surrogate for BatchEmulator {
         Box::new(AtSites(self, Memo::new((Vec::new(), Covariance::Diagonal(Vec::new())))))
     }
 
+    fn learns_from_runs(&self) -> bool {
+        matches!(self.origin, Origin::Learned(..))
+    }
+
     fn leave_one_out(&self, _: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {
         let filled = |&(mean, variance): &(f64, f64)| {
             (mean, if variance.is_nan() { self.variance } else { variance })

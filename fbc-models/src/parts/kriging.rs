@@ -1,5 +1,6 @@
 //! A fitted Gaussian process's mean, without the cost of its variance.
 
+use fbc_gp::internal::Wanted;
 use fbc_gp::linalg::{Dense, dot};
 use fbc_gp::{Correlations, Kernel, Pairs};
 
@@ -87,11 +88,12 @@ impl State for KrigingMean<'_> {
             }
             self.slopes.clear();
             self.slopes.resize(self.arguments.len(), 0.0);
-            term.correlations.add_gradient(
+            term.correlations.add_derivatives(
                 &self.arguments,
                 &self.correlations,
                 &mut self.pair_slopes,
                 &mut self.slopes,
+                &mut Wanted::Shared,
             );
             let own = &self.slopes[term.hyperparameters.len()..];
             gradient[self.first..].iter_mut().zip(own).for_each(|(sum, slope)| *sum += slope);

@@ -1,5 +1,6 @@
 //! Cached results that survive rejected proposals.
 
+use fbc_gp::internal::Wanted;
 use fbc_gp::{Correlations, Kernel, Pairs};
 
 /// Holds a result for the chain's position and one for a proposal, each under the values that it
@@ -104,9 +105,26 @@ impl<'a> Correlated<'a> {
         gradient: &mut [f64],
         weigh: impl FnOnce(&mut [f64], &[f64]),
     ) {
+        self.add_derivatives(arguments, gradient, Wanted::All, weigh);
+    }
+
+    /// The same where less may be `wanted`.
+    pub(super) fn add_derivatives(
+        &mut self,
+        arguments: &[f64],
+        gradient: &mut [f64],
+        mut wanted: Wanted<'_>,
+        weigh: impl FnOnce(&mut [f64], &[f64]),
+    ) {
         let values = self.memo.active();
         self.weights.resize(values.len(), 0.0);
         weigh(&mut self.weights, values);
-        self.correlations.add_gradient(arguments, values, &mut self.weights, gradient);
+        self.correlations.add_derivatives(
+            arguments,
+            values,
+            &mut self.weights,
+            gradient,
+            &mut wanted,
+        );
     }
 }

@@ -65,6 +65,7 @@ mod spread;
 mod state;
 mod student;
 mod surrogate;
+mod tuning;
 
 pub use batch::{BatchEmulator, Predictor};
 pub use bias::{Bias, Dependence};
@@ -78,7 +79,7 @@ pub use error_process::ErrorProcess;
 pub(crate) use error_process::{Errors, Sums};
 pub use fbc_core::Inequality;
 pub use global::GlobalGp;
-pub(crate) use global::NeighbourGp;
+pub(crate) use global::{LEAST_NUGGET, NeighbourGp, Search};
 pub use gp_bias::{GpBias, NoBias};
 pub use independent::GaussianNoise;
 pub use joint_prior::JointPrior;
@@ -93,6 +94,7 @@ pub use spread::Spread;
 pub use state::{Extension, Slopes, State};
 pub use student::StudentNoise;
 pub use surrogate::{Fitting, Realisations, SiteWise, Surrogate};
+pub(crate) use tuning::{Freedom, KernelForm, Pooled, Pooling, Rescaled, Sample};
 #[cfg(feature = "testing")]
 pub(crate) use {bias::bias_extension, surrogate::surrogate_extension};
 pub(crate) use {

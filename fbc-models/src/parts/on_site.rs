@@ -15,6 +15,7 @@ use super::site::{Site, SiteFit, SiteSettings};
 use super::site_runs::{field_sites, new_sites};
 use super::state::State;
 use super::surrogate::{Fitting, SiteWise, Surrogate};
+use super::tuning::{Pooled, Pooling};
 use crate::data::{Point, Points, Study, closest};
 use crate::work::{Stage, Workers};
 
@@ -24,6 +25,10 @@ const REVIEWED: usize = 30;
 const TOO_SURE: f64 = 2.5;
 /// The share of the noise's variance from which their unclaimed error matters.
 const MATTERS: f64 = 0.25;
+
+/// The most sites that an automatic fit pools, and the most runs of each for one input and for each further one.
+const POOLED_SITES: usize = 6;
+const POOLED_RUNS: (usize, usize) = (40, 30);
 
 type Keeper = Box<dyn Fn(&SiteFit) -> Result<()> + Send + Sync>;
 
@@ -49,17 +54,35 @@ impl OnSiteGps {
         tolerance: f64,
         zero_mean: bool,
     ) -> Result<Self> {
+        Self::with_settings(study, SiteSettings { kernel, zero_mean, automatic: None }, tolerance)
+    }
+
+    /// The same with an automatic fit, whose variance is scaled to this `level`.
+    pub(crate) fn automatic(
+        study: &Study,
+        pooling: Pooling,
+        level: f64,
+        tolerance: f64,
+        zero_mean: bool,
+    ) -> Result<Self> {
+        let (kernel, automatic) = (pooling.kernel.clone(), Some((pooling, level)));
+        Self::with_settings(study, SiteSettings { kernel, zero_mean, automatic }, tolerance)
+    }
+
+    fn with_settings(study: &Study, settings: SiteSettings, tolerance: f64) -> Result<Self> {
         ensure!(
             (0.0..1.0).contains(&tolerance),
             "the site tolerance must be at least 0 and below 1, not {tolerance}"
         );
-        let settings = SiteSettings { kernel, zero_mean };
         let sites = field_sites(study, &settings, tolerance)?;
         Ok(Self::of(sites, study.sites().matrix().clone(), settings, tolerance))
     }
 
     fn of(sites: Vec<Site>, x: DMatrix<f64>, settings: SiteSettings, tolerance: f64) -> Self {
-        let name = format!("a Gaussian process at each site, {} kernel", settings.kernel.name());
+        let name = match settings.automatic {
+            Some(_) => "a Gaussian process at each site, fitted automatically".into(),
+            None => format!("a Gaussian process at each site, {} kernel", settings.kernel.name()),
+        };
         Self { sites, x, settings, tolerance, known: Vec::new(), keep: Box::new(|_| Ok(())), name }
     }
 
@@ -73,23 +96,40 @@ impl OnSiteGps {
         Self { known, keep: Box::new(keep), ..self }
     }
 
+    /// What an automatic fit makes of some sites at even steps. One member chooses for all.
+    fn pool(&self, workers: &Workers) -> Result<Option<Pooled>> {
+        let Some((pooling, _)) = &self.settings.automatic else { return Ok(None) };
+        let pooling = Pooling { stop: workers.stop.clone(), ..pooling.clone() };
+        let most = (POOLED_RUNS.0 + POOLED_RUNS.1 * pooling.inputs).min(300);
+        let choose = |_| {
+            let some = self.sites.iter().step_by(self.sites.len().div_ceil(POOLED_SITES));
+            let samples: Vec<_> =
+                some.map(|site| site.sample(self.settings.zero_mean, most)).collect();
+            Ok(pooling.choose(&samples, self.sites.len()))
+        };
+        Ok(workers.share(None, 1, choose)?.pop())
+    }
+
     fn fit_sites(&mut self, workers: &Workers) -> Result<()> {
         let known = std::mem::take(&mut self.known);
         let is_new = self.sites.iter().any(|site| site.find(&known).is_none());
+        let pooled = if is_new { self.pool(workers)? } else { None };
         let fits =
             workers.share(is_new.then_some(Stage::Surrogates), self.sites.len(), |index| {
                 if let Some(fit) = self.sites[index].find(&known) {
                     return Ok(fit.clone());
                 }
-                let fit = self.sites[index].optimise(self.settings.zero_mean).map_err(|error| {
-                    Error::Numerical(format!(
-                        "the surrogate of site {} cannot be fitted: {error}",
-                        index + 1
-                    ))
-                })?;
+                let fit = self.sites[index]
+                    .optimise(self.settings.zero_mean, pooled.as_ref())
+                    .map_err(|error| {
+                        Error::Numerical(format!(
+                            "the surrogate of site {} cannot be fitted: {error}",
+                            index + 1
+                        ))
+                    })?;
                 (self.keep)(&fit).map(|()| fit)
             })?;
-        self.sites.iter_mut().zip(fits).for_each(|(site, fit)| site.fit = fit);
+        self.sites.iter_mut().zip(fits).for_each(|(site, fit)| site.adopt(fit));
         Ok(())
     }
 }
@@ -116,17 +156,24 @@ impl Surrogate for OnSiteGps {
         Some(self.sites.iter().map(|site| site.converged_runs().pow(2)).sum())
     }
 
+    fn learns_from_runs(&self) -> bool {
+        true
+    }
+
     fn site_wise(&self) -> Option<&dyn SiteWise> {
         Some(self)
     }
 
     fn error_process(&self, _: &[f64], near: &[Point<'_>]) -> Option<ErrorProcess> {
-        Some(self.sites[self.site_at(near.first()?.x)?].error_process())
+        Some(self.sites[self.site_at(near.first()?.x)?].error_process(near[0].u))
     }
 
     /// One variance serves a site's whole range. Where the simulator is rougher than on average, the
-    /// surrogate errs by more than it says, and the posterior is too narrow.
+    /// surrogate errs by more than it says, and the posterior is too narrow. An automatic fit has mended that.
     fn review(&self, kappa: &[f64], noise: &[f64]) -> Vec<Warning> {
+        if self.settings.automatic.is_some() {
+            return Vec::new();
+        }
         let of_site = |(site, &noise): (&Site, &f64)| {
             let claimed = site.moments(&[kappa.to_vec()])[0].1;
             Some([claimed, claimed * site.local_misfit(kappa)?, noise])

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::components::nearly_exact;
 use super::error_process::ErrorProcess;
 use super::kriging::Kriging;
+use super::tuning::{ErrorScale, Freedom, KernelForm, Pooled, Pooling, Sample};
 use crate::data::{Scale, Study, describe};
 
 /// What every site is fitted with.
@@ -18,6 +19,25 @@ use crate::data::{Scale, Study, describe};
 pub(super) struct SiteSettings {
     pub(super) kernel: Arc<dyn Kernel>,
     pub(super) zero_mean: bool,
+    /// For an automatic fit: how it pools the sites, and the level of their [`ErrorScale`].
+    pub(super) automatic: Option<(Pooling, f64)>,
+}
+
+impl SiteSettings {
+    /// What a fit depends on, beside its runs.
+    fn bytes(&self, inputs: usize) -> impl Iterator<Item = u8> {
+        let freedom = self.automatic.as_ref().map(|(pooling, _)| match pooling.freedom {
+            Freedom::Kernel => b'k',
+            Freedom::Additions => b'a',
+            Freedom::None => b'n',
+        });
+        self.kernel
+            .fingerprint(inputs)
+            .into_bytes()
+            .into_iter()
+            .chain([u8::from(self.zero_mean)])
+            .chain(freedom)
+    }
 }
 
 /// The fitted values of one site's surrogate, `mean + GP(0, variance · (R + nugget · I))`, on the
@@ -33,11 +53,13 @@ pub struct SiteFit {
     pub variance: f64,
     /// The nugget, as a share of the variance.
     pub nugget: f64,
-    /// The kernel's hyperparameters.
+    /// The kernel's hyperparameters. Those of what an automatic fit has added to it come last.
     pub hyperparameters: Vec<f64>,
     /// The root mean square error of leaving out one run at a time, in the response's units, or those of
     /// its logarithm if it is on a log scale.
     pub loo_rmse: f64,
+    #[serde(default)]
+    kernel: KernelForm,
 }
 
 /// One site of an [`OssKohModel`](crate::OssKohModel): its runs and its surrogate.
@@ -51,13 +73,26 @@ pub struct Site {
     doubts: Vec<f64>,
     response: Scale,
     calibration: Vec<Scale>,
+    /// The model's kernel, and the one of its fit.
+    base: Arc<dyn Kernel>,
     kernel: Arc<dyn Kernel>,
+    /// Of its [`ErrorScale`], if it has one.
+    level: Option<f64>,
     /// A point whose coordinates are all shared.
     anywhere: DMatrix<f64>,
-    pub(super) fit: SiteFit,
-    /// `K⁻¹ (y − mean)` and `L⁻¹`, made on first use. `None` if `K` is singular.
+    fit: SiteFit,
+    /// `K⁻¹ (y − mean)` and the rest, made on first use. `None` if `K` is singular.
     pub(super) weights: OnceLock<Option<Vec<f64>>>,
-    inverse: OnceLock<Option<PackedInverse>>,
+    solved: OnceLock<Option<Solved>>,
+}
+
+struct Solved {
+    /// `L⁻¹`.
+    inverse: PackedInverse,
+    /// Each run's leave-one-out error, and that over its claimed sd, squared.
+    errors: Vec<f64>,
+    squares: Vec<f64>,
+    scale: Option<ErrorScale>,
 }
 
 impl Site {
@@ -93,15 +128,7 @@ impl Site {
             std::iter::once(0).chain(1 + p..sim.ncols()).map(move |j| sim[(row, j)])
         });
         let words = (runs.chain(scales.map(|value| (value * 1e6).round() + 0.0)).map(f64::to_bits))
-            .chain(
-                settings
-                    .kernel
-                    .fingerprint(q)
-                    .into_bytes()
-                    .into_iter()
-                    .chain([u8::from(settings.zero_mean)])
-                    .map(u64::from),
-            );
+            .chain(settings.bytes(q).map(u64::from));
         let hash =
             words.flat_map(u64::to_le_bytes).fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| {
                 (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
@@ -116,11 +143,13 @@ impl Site {
             doubts: variances.iter().flat_map(|all| kept.iter().map(|&row| all[row])).collect(),
             response: scaling.response,
             calibration,
+            base: settings.kernel.clone(),
             kernel: settings.kernel.clone(),
+            level: settings.automatic.as_ref().map(|(_, level)| *level),
             anywhere: DMatrix::zeros(1, 0),
             fit: SiteFit { fingerprint: format!("{hash:016x}"), ..SiteFit::default() },
             weights: OnceLock::new(),
-            inverse: OnceLock::new(),
+            solved: OnceLock::new(),
         })
     }
 
@@ -174,70 +203,102 @@ impl Site {
 
     /// The one among `fits` that was made for these runs and settings.
     pub(super) fn find<'a>(&self, fits: &'a [SiteFit]) -> Option<&'a SiteFit> {
-        let expected = self.kernel.hyperparameters(self.u.ncols()).len();
         fits.iter().find(|fit| {
-            fit.fingerprint == self.fit.fingerprint && fit.hyperparameters.len() == expected
+            fit.fingerprint == self.fit.fingerprint
+                && fit.hyperparameters.len()
+                    == fit.kernel.kernel(&self.base).hyperparameters(self.u.ncols()).len()
         })
     }
 
-    /// Maximises the likelihood. The caller stores the result; the factor is kept here.
-    pub(super) fn optimise(&self, zero_mean: bool) -> Result<SiteFit> {
-        let mean = if zero_mean { Mean::Known(0.0) } else { Mean::Sample };
+    pub(super) fn adopt(&mut self, fit: SiteFit) {
+        (self.kernel, self.fit) = (fit.kernel.kernel(&self.base), fit);
+    }
+
+    /// The runs that its hyperparameters are fitted to.
+    fn exact_runs(&self) -> (DMatrix<f64>, Vec<f64>) {
         let mut rows = nearly_exact(self.y.len(), &self.doubts);
         if rows.len() < self.u.ncols() + 2 {
             rows = (0..self.y.len()).collect();
         }
-        let gp = MaximumLikelihood::new(self.kernel.clone())
-            .mean(mean)
-            .fit(&self.u.select_rows(&rows), &rows.iter().map(|&i| self.y[i]).collect::<Vec<_>>())?
-            .prior()
-            .clone();
+        (self.u.select_rows(&rows), rows.iter().map(|&i| self.y[i]).collect())
+    }
+
+    /// At most so many of those, for pooling.
+    pub(super) fn sample(&self, zero_mean: bool, most: usize) -> Sample {
+        let (u, y) = self.exact_runs();
+        let mean = if zero_mean { 0.0 } else { stats::mean(&y) };
+        Sample::new(&u, &DMatrix::from_vec(y.len(), 1, y).add_scalar(-mean), most)
+    }
+
+    /// Maximises the likelihood, times any `pooled` prior. The caller stores the result; the factor is kept here.
+    pub(super) fn optimise(&self, zero_mean: bool, pooled: Option<&Pooled>) -> Result<SiteFit> {
+        let form = pooled.map(|pooled| pooled.form).unwrap_or_default();
+        let mean = if zero_mean { Mean::Known(0.0) } else { Mean::Sample };
+        let search = MaximumLikelihood::new(form.kernel(&self.base)).mean(mean);
+        let (search, (u, y)) = (
+            pooled.map(Pooled::guess).into_iter().fold(search, MaximumLikelihood::near),
+            self.exact_runs(),
+        );
+        let gp = search.fit(&u, &y)?.prior().clone();
         let mut fit = SiteFit {
             mean: gp.mean(),
             variance: gp.variance(),
             nugget: (gp.noise() / gp.variance()).max(1e-8),
             hyperparameters: gp.hyperparameters().to_vec(),
+            kernel: form,
             ..self.fit.clone()
         };
-        let (inverse, weights) = self
-            .factorise(&fit)
+        let (solved, weights) = self
+            .solve(&fit)
             .ok_or_else(|| Error::Numerical("its covariance is singular".into()))?;
-        let squares: Vec<f64> = weights
-            .iter()
-            .zip(inverse.diagonal())
-            .map(|(weight, precision)| (weight / precision).powi(2))
-            .collect();
+        let squares: Vec<f64> = solved.errors.iter().map(|error| error.powi(2)).collect();
         fit.loo_rmse = stats::mean(&squares).sqrt() * self.response.width;
-        let _ = (self.weights.set(Some(weights)), self.inverse.set(Some(inverse)));
+        let _ = (self.weights.set(Some(weights)), self.solved.set(Some(solved)));
         Ok(fit)
     }
 
-    fn factorise(&self, fit: &SiteFit) -> Option<(PackedInverse, Vec<f64>)> {
-        let mut factor = Dense::zeros(self.y.len(), self.y.len());
-        let pairs =
-            Pairs::within(&self.u, self.u.ncols()).correlate(&self.kernel, &fit.hyperparameters);
+    fn solve(&self, fit: &SiteFit) -> Option<(Solved, Vec<f64>)> {
+        let (mut factor, kernel) =
+            (Dense::zeros(self.y.len(), self.y.len()), fit.kernel.kernel(&self.base));
+        let pairs = Pairs::within(&self.u, self.u.ncols()).correlate(&kernel, &fit.hyperparameters);
         factor.set_symmetric(&pairs, 1.0 + fit.nugget);
         self.doubts.iter().enumerate().for_each(|(i, own)| factor[(i, i)] += own / fit.variance);
-        factor.factorise().then(|| {
-            let mut weights: Vec<f64> = self.y.iter().map(|y| y - fit.mean).collect();
-            factor.solve(&mut weights);
-            (PackedInverse::new(&factor), weights)
-        })
+        factor.factorise().then_some(())?;
+        let mut weights: Vec<f64> = self.y.iter().map(|y| y - fit.mean).collect();
+        factor.solve(&mut weights);
+        let inverse = PackedInverse::new(&factor);
+        let left_out = |(weight, precision): (&f64, f64)| {
+            (weight / precision, weight.powi(2) / (precision * fit.variance))
+        };
+        let (errors, squares): (Vec<f64>, Vec<f64>) =
+            weights.iter().zip(inverse.diagonal()).map(left_out).unzip();
+        let scale = self.level.map(|level| ErrorScale::new(&self.u, &squares, level));
+        Some((Solved { inverse, errors, squares, scale }, weights))
     }
 
     /// Not `get_or_init`: a rayon thread that waits inside it could take up a task that needs this
     /// site, and block itself.
     pub(super) fn prepare(&self) {
-        if self.inverse.get().is_none() {
-            let (inverse, weights) = self.factorise(&self.fit).unzip();
-            let _ = (self.weights.set(weights), self.inverse.set(inverse));
+        if self.solved.get().is_none() {
+            let (solved, weights) = self.solve(&self.fit).unzip();
+            let _ = (self.weights.set(weights), self.solved.set(solved));
         }
     }
 
-    pub(super) fn error_process(&self) -> ErrorProcess {
+    /// Its variance is scaled as it is at this scaled point.
+    pub(super) fn error_process(&self, near: &[f64]) -> ErrorProcess {
         let SiteFit { variance, nugget, hyperparameters, .. } = &self.fit;
-        ErrorProcess::new(self.kernel.clone(), hyperparameters, *variance, *nugget, self.u.clone())
+        let variance = variance * self.factor_at(near);
+        ErrorProcess::new(self.kernel.clone(), hyperparameters, variance, *nugget, self.u.clone())
             .with_doubts(&self.doubts)
+    }
+
+    fn factor_at(&self, point: &[f64]) -> f64 {
+        if self.level.is_some() {
+            self.prepare();
+        }
+        let scale = self.solved.get().and_then(|solved| solved.as_ref()?.scale.as_ref());
+        scale.map_or(1.0, |scale| scale.at(&[], point))
     }
 
     pub(super) fn mean_term(&self) -> Option<Kriging<'_>> {
@@ -258,22 +319,23 @@ impl Site {
     /// point. It is about 1 where the surrogate is honest.
     pub(super) fn local_misfit(&self, point: &[f64]) -> Option<f64> {
         self.prepare();
-        let (weights, inverse) = (self.weights.get()?.as_ref()?, self.inverse.get()?.as_ref()?);
-        let run = |(i, precision): (usize, f64)| {
+        let run = |(i, &square): (usize, &f64)| {
             let distance: f64 = self.u.row(i).iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum();
-            (distance, weights[i].powi(2) / (precision * self.fit.variance))
+            (distance, square)
         };
-        let mut runs: Vec<_> = inverse.diagonal().into_iter().enumerate().map(run).collect();
+        let mut runs: Vec<_> =
+            self.solved.get()?.as_ref()?.squares.iter().enumerate().map(run).collect();
         runs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let nearest = runs.iter().take(4 + 2 * point.len()).map(|run| run.1);
         // A constant response has neither variance nor error.
         Some(stats::mean(&nearest.collect::<Vec<_>>()).max(0.0))
     }
 
-    /// `mean + rᵀ K⁻¹ (y − mean)` and `variance · (1 + nugget − rᵀ K⁻¹ r)` at scaled points.
+    /// `mean + rᵀ K⁻¹ (y − mean)` and `variance · (1 + nugget − rᵀ K⁻¹ r)`, times any [`ErrorScale`], at scaled points.
     pub(super) fn moments(&self, at: &[Vec<f64>]) -> Vec<(f64, f64)> {
         self.prepare();
-        let (Some(Some(weights)), Some(Some(inverse))) = (self.weights.get(), self.inverse.get())
+        let (Some(Some(weights)), Some(Some(Solved { inverse, .. }))) =
+            (self.weights.get(), self.solved.get())
         else {
             return vec![(f64::NAN, f64::NAN); at.len()];
         };
@@ -288,7 +350,12 @@ impl Site {
         let unexplained =
             |j: usize| nugget + (1.0 - dot(whitened.column(j), whitened.column(j))).max(0.0);
         (0..at.len())
-            .map(|j| (mean + dot(r.column(j), weights), variance * unexplained(j)))
+            .map(|j| {
+                (
+                    mean + dot(r.column(j), weights),
+                    variance * unexplained(j) * self.factor_at(&at[j]),
+                )
+            })
             .collect()
     }
 }

@@ -98,6 +98,12 @@ pub trait Surrogate: Send + Sync {
         None
     }
 
+    /// Whether all that it knows comes from its study's runs. If so it is checked by binding and fitting it again, to
+    /// studies that lack some of them.
+    fn learns_from_runs(&self) -> bool {
+        false
+    }
+
     /// The mean and variance of each run given the others, if it can tell. Of very many it may skip some, with NaN.
     fn leave_one_out(&self, _parameters: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {
         None

@@ -26,6 +26,8 @@ pub enum Stage {
     Starts,
     /// Sampling, counted in iterations of all chains.
     Sampling,
+    /// Checking the surrogate by refitting it, counted in folds.
+    Check,
 }
 
 type Progress = Box<dyn Fn(Stage, usize, usize) -> Result<()> + Send + Sync>;

@@ -1,6 +1,7 @@
 //! The models against a dense oracle, and their refusals.
 
 mod allocation;
+mod automatic;
 mod batches;
 mod checks;
 mod conformance;

@@ -5,8 +5,8 @@ use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::linear::factor;
 use crate::fit::Fit;
+use crate::fit::linear::factor;
 use crate::parts::Sums;
 use crate::posterior::{Evaluator, Owner};
 

@@ -9,10 +9,10 @@ use fbc_mcmc::Warning;
 use rayon::prelude::*;
 
 use super::information::Outlook;
-use super::linear::Directions;
 use super::request::{SuggestOptions, Suggestion, sift};
 use super::settings::{Settings, VALUES};
 use crate::fit::Fit;
+use crate::fit::linear::Directions;
 
 /// The most pairs of values whose covariances are held, over all draws.
 const PAIRS: usize = 12_000_000;

@@ -6,8 +6,8 @@ use fbc_core::Result;
 use fbc_gp::linalg::{Dense, Side};
 use nalgebra::DMatrix;
 
-use super::linear::{Direction, Directions, factor};
 use super::settings::Settings;
+use crate::fit::linear::{Direction, Directions, factor};
 use crate::fit::predict::checked;
 use crate::model::Model;
 use crate::parts::Extension;

@@ -3,7 +3,6 @@
 mod aims;
 mod experiments;
 mod information;
-mod linear;
 mod pools;
 mod request;
 mod run_candidates;

@@ -5,8 +5,8 @@ use std::fmt;
 use fbc_core::Result;
 use fbc_gp::linalg::Dense;
 
-use super::linear::{Direction, Directions, factor};
 use crate::fit::Fit;
+use crate::fit::linear::{Direction, Directions};
 use crate::model::Model;
 use crate::posterior::Evaluator;
 
@@ -140,8 +140,6 @@ fn variances(
     evaluator: &Evaluator<'_>,
     known: usize,
 ) -> Result<Vec<f64>> {
-    let precision =
-        directions.with_priors(evaluator.explain(slopes.clone()).1.gram().to_symmetric());
-    let covariance = factor(precision.view_range(known.., known..).into_owned())?.inverse();
+    let covariance = directions.covariance(slopes, evaluator, known)?;
     Ok(covariance.diagonal().as_slice()[directions.first - known..].to_vec())
 }

@@ -50,13 +50,12 @@ pub(super) struct Component {
 }
 
 impl Components {
-    /// Finds the basis, and has `bind` make a surrogate for each component's study.
+    /// Has `bind` make a surrogate for each of the basis's components, given its number and its study.
     pub(crate) fn new(
         study: &Study,
-        count: Option<usize>,
-        mut bind: impl FnMut(&Study) -> Result<Box<dyn Surrogate>>,
+        basis: Basis,
+        mut bind: impl FnMut(usize, &Study) -> Result<Box<dyn Surrogate>>,
     ) -> Result<Self> {
-        let basis = Basis::new(study, count)?;
         let (weights, variances) = basis.weights(study.standardised_runs())?;
         let (mut parts, mut end) = (Vec::new(), 0);
         for k in 0..basis.components() {
@@ -65,7 +64,7 @@ impl Components {
                 weights.column(k).as_slice(),
                 variances.column(k).as_slice(),
             )?;
-            let (surrogate, start) = (bind(&own)?, end);
+            let (surrogate, start) = (bind(k, &own)?, end);
             end += surrogate.parameters().len();
             parts.push(Component { study: own, surrogate, own: start..end });
         }

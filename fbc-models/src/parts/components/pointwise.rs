@@ -84,6 +84,10 @@ impl Surrogate for Components {
         Some(own? + self.places.len().pow(2) * (self.parts.len() + self.places.len() / 3))
     }
 
+    fn learns_from_runs(&self) -> bool {
+        self.parts[0].surrogate.learns_from_runs()
+    }
+
     fn components(&self) -> Option<&Components> {
         Some(self)
     }

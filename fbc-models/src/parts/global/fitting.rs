@@ -1,6 +1,7 @@
 //! Fits the global process to the runs alone.
 
 use fbc_core::{Error, Result};
+use fbc_gp::internal::Guess;
 use fbc_gp::{Correlations, Gp, Hyperparameter, Kernel, MaximumLikelihood, Mean, Pairs};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
@@ -13,9 +14,23 @@ use crate::parts::surrogate::Fitting;
 use crate::work::Stage;
 
 /// A fit goes no lower, unless the prior demands it.
-pub(super) const LEAST_NUGGET: f64 = 1e-8;
+pub(crate) const LEAST_NUGGET: f64 = 1e-8;
+
+/// Where the search for the hyperparameters starts.
+pub(crate) enum Search {
+    /// At enough places to find the highest likelihood.
+    Thorough,
+    /// At a smooth and a rough function.
+    Quick,
+    /// At a guess, whose prior it heeds.
+    Near(Guess),
+}
 
 impl GlobalGp {
+    pub(crate) fn searching(self, search: Search) -> Self {
+        Self { search, ..self }
+    }
+
     /// Fits a modular model's parameters, and factors the runs once if none is left free.
     pub(super) fn settle(&mut self, fitting: &mut Fitting<'_>) -> Result<()> {
         fitting.warnings.extend(fitting.values[NUGGET].and_then(|own| self.conflicting_runs(own)));
@@ -69,8 +84,12 @@ impl GlobalGp {
         let upper = upper.min(1e4).max(lower);
         // A late component is mostly noise, and with few runs its likelihood has many summits.
         let starts = if is_component { (400_000 / self.y.len().pow(2)).clamp(3, 40) } else { 3 };
-        let search = MaximumLikelihood::new(kernel)
-            .starts(starts)
+        let search = match &self.search {
+            Search::Thorough => MaximumLikelihood::new(kernel).starts(starts),
+            Search::Quick => MaximumLikelihood::new(kernel).starts(2),
+            Search::Near(guess) => MaximumLikelihood::new(kernel).near(guess.clone()),
+        };
+        let search = search
             .until(fitting.workers.stop.clone())
             .variance(variance.0, variance.1)
             .nugget(lower.max(LEAST_NUGGET).min(upper) + JITTER, upper + JITTER);
@@ -111,5 +130,9 @@ impl Kernel for Restricted {
 
     fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
         self.0.correlations(pairs)
+    }
+
+    fn is_stationary(&self) -> bool {
+        self.0.is_stationary()
     }
 }

@@ -8,5 +8,6 @@ mod realisations;
 mod state;
 mod surrogate;
 
+pub(crate) use fitting::{LEAST_NUGGET, Search};
 pub(crate) use neighbours::NeighbourGp;
 pub use process::GlobalGp;

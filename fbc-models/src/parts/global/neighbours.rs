@@ -173,6 +173,10 @@ impl Surrogate for NeighbourGp {
         Some(study.sites().len() * count * count * (count / 3 + inputs * PER_CORRELATION))
     }
 
+    fn learns_from_runs(&self) -> bool {
+        true
+    }
+
     fn leave_one_out(&self, _: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {
         let mut all = vec![(f64::NAN, f64::NAN); self.global.y.len()];
         let found = self.left_out(&(0..all.len()).collect::<Vec<_>>());

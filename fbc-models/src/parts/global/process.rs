@@ -7,6 +7,7 @@ use fbc_gp::linalg::Dense;
 use fbc_gp::{Distances, Kernel, Pairs};
 use nalgebra::DMatrix;
 
+use super::fitting::Search;
 use crate::data::{Study, present};
 use crate::parts::declaration::{Declaration, Preset, Role};
 use crate::parts::gp_bias::with_categories;
@@ -30,6 +31,7 @@ pub struct GlobalGp {
     pub(super) y: Vec<f64>,
     /// What each run's variance gains beyond that. Empty if none gains any.
     pub(super) doubts: Vec<f64>,
+    pub(super) search: Search,
     pub(super) fitted: Option<Fitted>,
     /// Among the runs, for all chains.
     pub(super) distances: Distances,
@@ -75,6 +77,7 @@ impl GlobalGp {
             x,
             y,
             doubts,
+            search: Search::Thorough,
             fitted: None,
             distances: Distances::default(),
         })

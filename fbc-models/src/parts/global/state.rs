@@ -5,6 +5,7 @@
 
 use fbc_core::internal::LN_2PI;
 use fbc_gp::Pairs;
+use fbc_gp::internal::Wanted;
 use fbc_gp::linalg::{Dense, Side};
 use nalgebra::DMatrix;
 
@@ -197,9 +198,11 @@ impl State for GlobalState<'_> {
         let moves_runs =
             slopes.wanted[self.global.first_of_factor()..end].iter().any(Option::is_some);
         let (arguments, slopes) = (&values[KERNEL..], &mut gradient[KERNEL..]);
-        self.among_sites
-            .add_gradient(arguments, slopes, |weights, _| excess.write_pairs(-sigma2, weights));
-        self.cross.add_gradient(arguments, slopes, |weights, _| {
+        let wanted = || if moves_runs { Wanted::All } else { Wanted::Shared };
+        self.among_sites.add_derivatives(arguments, slopes, wanted(), |weights, _| {
+            excess.write_pairs(-sigma2, weights)
+        });
+        self.cross.add_derivatives(arguments, slopes, wanted(), |weights, _| {
             for i in 0..m {
                 weights[i..]
                     .iter_mut()

@@ -95,6 +95,10 @@ impl Surrogate for GlobalGp {
         Some(runs.pow(2) * (runs / 3 + (inputs + 1) * PER_CORRELATION / 2 + study.sites().len()))
     }
 
+    fn learns_from_runs(&self) -> bool {
+        true
+    }
+
     fn leave_one_out(&self, parameters: &[f64]) -> Option<Result<Vec<(f64, f64)>>> {
         let known = self.fitted.as_ref().filter(|own| own.parameters == parameters);
         let solved = known.is_none().then(|| self.solve(parameters)).flatten();

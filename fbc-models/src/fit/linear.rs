@@ -82,7 +82,7 @@ impl Direction {
 }
 
 impl Directions {
-    fn new(model: &Model, values: &[f64]) -> Self {
+    pub(super) fn new(model: &Model, values: &[f64]) -> Self {
         let mut evaluator = Evaluator::of_means(model.parts());
         let moves_means = |own: &&Parameter| {
             own.owner == Owner::Bias
@@ -106,6 +106,17 @@ impl Directions {
         let slope = |own: &Direction| own.slope(values, |at| evaluator.means(at));
         let rows: Vec<Vec<f64>> = self.all.iter().map(slope).collect::<Result<_>>()?;
         Ok(Dense::from_fn(rows.len(), rows[0].len(), |k, i| rows[k][i]))
+    }
+
+    /// The directions' covariance under the evaluator's, given their `slopes`, if the first so many are `known`.
+    pub(super) fn covariance(
+        &self,
+        slopes: &Dense,
+        evaluator: &Evaluator<'_>,
+        known: usize,
+    ) -> Result<DMatrix<f64>> {
+        let precision = self.with_priors(evaluator.explain(slopes.clone()).1.gram().to_symmetric());
+        Ok(factor(precision.view_range(known.., known..).into_owned())?.inverse())
     }
 
     /// Adds the priors' precision to the data's.

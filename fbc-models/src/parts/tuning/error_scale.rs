@@ -1,0 +1,135 @@
+//! How a surrogate's errors compare with its claim, from place to place.
+
+use fbc_gp::linalg::dot;
+use nalgebra::DMatrix;
+
+/// The most runs that it keeps.
+const MOST: usize = 400;
+/// How many runs the overall ratio counts as, beside those nearby.
+const PRIOR_RUNS: f64 = 2.0;
+/// The least overall ratio. A response that is constant has none.
+const LEAST: f64 = 1e-6;
+
+/// A factor for a surrogate's variance: `level · (2 z̄² + Σ w_i z_i²) / (2 + Σ w_i)`.
+///
+/// `z_i` is run `i`'s leave-one-out error over its claimed sd, and `w_i = (1 − d_i² / r_i²)₊²` falls with the distance
+/// to it. The reach `r_i` follows the run's own spacing, and `z̄²` weighs each run by `r_i²`. So a cluster of runs, which
+/// predict each other well, says nothing of the rest of the design.
+pub(crate) struct ErrorScale {
+    /// A run in each row.
+    runs: DMatrix<f64>,
+    /// `1 / r_i²`.
+    inverse_reaches: Vec<f64>,
+    /// `level · z_i²`, and `level · z̄²`.
+    ratios: Vec<f64>,
+    overall: f64,
+}
+
+impl ErrorScale {
+    /// `squares` has `z²` for each of the `runs`, or NaN where it is not known.
+    pub(crate) fn new(runs: &DMatrix<f64>, squares: &[f64], level: f64) -> Self {
+        let known: Vec<usize> = (0..squares.len()).filter(|&i| squares[i].is_finite()).collect();
+        let rows: Vec<usize> =
+            known.iter().copied().step_by(known.len().div_ceil(MOST).max(1)).collect();
+        let (runs, ratios) = (runs.select_rows(&rows), rows.iter().map(|&i| level * squares[i]));
+        let rank = (2 * runs.ncols() + 6).min(rows.len().saturating_sub(1));
+        let mut distances = vec![0.0; rows.len()];
+        let reach = |i: usize| {
+            distances.fill(0.0);
+            for column in runs.column_iter() {
+                let (terms, b) = (distances.iter_mut().zip(column.as_slice()), column[i]);
+                terms.for_each(|(sum, a)| *sum += (a - b) * (a - b));
+            }
+            2.0 * distances.select_nth_unstable_by(rank, f64::total_cmp).1.max(1e-12)
+        };
+        let (reaches, ratios): (Vec<f64>, Vec<f64>) =
+            ((0..rows.len()).map(reach).collect(), ratios.collect());
+        let overall = match rows.is_empty() {
+            true => level,
+            false => (dot(&reaches, &ratios) / reaches.iter().sum::<f64>()).max(LEAST),
+        };
+        Self {
+            runs,
+            inverse_reaches: reaches.into_iter().map(f64::recip).collect(),
+            ratios,
+            overall,
+        }
+    }
+
+    /// The factor far from all runs.
+    pub(super) fn overall(&self) -> f64 {
+        self.overall
+    }
+
+    /// Each run's `d_i² / r_i²`, over the inputs from `first` on that `point` has.
+    pub(super) fn write_distances(&self, first: usize, point: &[f64], distances: &mut Vec<f64>) {
+        distances.clear();
+        distances.resize(self.ratios.len(), 0.0);
+        for (column, b) in self.runs.column_iter().skip(first).zip(point) {
+            let terms = column.as_slice().iter().zip(&self.inverse_reaches);
+            distances
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(sum, (a, inverse))| *sum += inverse * (a - b) * (a - b));
+        }
+    }
+
+    /// The factor and the sum of the weights, where the distances are the sums of these two.
+    pub(super) fn weigh(&self, distances: [&[f64]; 2], weights: &mut Vec<f64>) -> (f64, f64) {
+        weights.clear();
+        weights.extend(
+            distances[0].iter().zip(distances[1]).map(|(a, b)| (1.0 - a - b).max(0.0).powi(2)),
+        );
+        let total = PRIOR_RUNS + weights.iter().sum::<f64>();
+        ((PRIOR_RUNS * self.overall + dot(weights, &self.ratios)) / total, total)
+    }
+
+    /// Adds `scale` times the factor's derivative in each run's distance.
+    pub(super) fn add_pulls(
+        &self,
+        distances: [&[f64]; 2],
+        (factor, total): (f64, f64),
+        scale: f64,
+        pulls: &mut [f64],
+    ) {
+        let terms = distances[0].iter().zip(distances[1]).zip(&self.ratios);
+        let scale = -2.0 * scale / total;
+        for (pull, ((a, b), ratio)) in pulls.iter_mut().zip(terms) {
+            *pull += scale * (1.0 - a - b).max(0.0) * (ratio - factor);
+        }
+    }
+
+    /// Carries derivatives in the distances over to the last inputs, which `point` has.
+    pub(super) fn add_gradient(&self, pulls: &[f64], point: &[f64], gradient: &mut [f64]) {
+        let columns = self.runs.column_iter().skip(self.runs.ncols() - point.len());
+        for ((column, b), sum) in columns.zip(point).zip(gradient) {
+            let terms = column.as_slice().iter().zip(&self.inverse_reaches).zip(pulls);
+            *sum += 2.0 * terms.map(|((a, inverse), pull)| pull * inverse * (b - a)).sum::<f64>();
+        }
+    }
+
+    /// The factor at a point, whose inputs are `x` and then `u`.
+    pub(crate) fn at(&self, x: &[f64], u: &[f64]) -> f64 {
+        let [mut of_x, mut of_u, mut weights] = Default::default();
+        self.write_distances(0, x, &mut of_x);
+        self.write_distances(x.len(), u, &mut of_u);
+        self.weigh([&of_x, &of_u], &mut weights).0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cluster_of_sure_runs_lowers_the_factor_only_near_itself() {
+        let spread = (0..30).map(|i| f64::from(i) / 29.0);
+        let runs: Vec<f64> = spread.chain((0..30).map(|i| 0.2 + 1e-4 * f64::from(i))).collect();
+        let squares = [[4.0; 30], [0.01; 30]].concat();
+        let scale = ErrorScale::new(&DMatrix::from_vec(60, 1, runs), &squares, 1.5);
+        assert!(scale.at(&[], &[0.2015]) < 3.0);
+        for far in [0.5, 0.9, 7.0] {
+            assert!((scale.at(&[], &[far]) - 6.0).abs() < 0.05, "{far}");
+        }
+    }
+}
