@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
-use crate::config::{Bias, Kind, Neighbours, Preset, SamplerName, Tails};
+use crate::config::{Bias, Fitting, Kind, Neighbours, Preset, SamplerName, Tails};
 use crate::table::Order;
 
 /// Bayesian calibration of computer models.
@@ -187,7 +187,10 @@ pub(super) struct Study {
     /// Fit and fix the surrogate, and predict from the K nearest runs, or `all` [default: 140 above 5,000 runs]
     #[arg(long, value_name = "K", conflicts_with = "full")]
     pub neighbours: Option<Neighbours>,
-    /// The components of several responses [default: those that hold 99.9%, at most 30]
+    /// How a surrogate is fitted if it is then fixed: with choices and a variance that suit left-out runs, or by plain maximum likelihood [default: auto]
+    #[arg(long, value_name = "HOW")]
+    pub surrogate_fit: Option<Fitting>,
+    /// The components of several responses [default: those that help to predict, at most 30]
     #[arg(long, value_name = "K")]
     pub components: Option<usize>,
     /// Reuse the site fits of an earlier on-site folder
@@ -339,9 +342,12 @@ pub(super) struct Predict {
 pub(super) struct Validate {
     #[command(flatten)]
     pub mixing: Mixing,
-    /// Predict each simulator run from the others instead, at the best draw
+    /// Predict simulator runs instead, by surrogates that were fitted without them
     #[arg(long, conflicts_with_all = ["method", "level", "draws"])]
     pub surrogate: bool,
+    /// Leave out one run at a time in closed form, at the best draw; the fit has seen it, so this is too kind
+    #[arg(long, requires = "surrogate")]
+    pub no_refit: bool,
     /// Print only the RMSE, coverage and log score
     #[arg(long)]
     pub scores: bool,
@@ -370,7 +376,7 @@ pub(super) struct Suggest {
 pub(super) struct Plot {
     /// A fit folder
     pub dir: PathBuf,
-    /// density, trace, fits, discrepancy, pairs, residuals, validation, optima; on-site also profile, surrogates; several responses also basis
+    /// density, trace, fits, discrepancy, pairs, residuals, validation, runs, optima; on-site also profile, surrogates; several responses also basis
     #[arg(long)]
     pub kind: String,
     /// A class, an element, or the name of an input or a response

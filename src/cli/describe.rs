@@ -76,12 +76,7 @@ fn basis(fit: &Fit) -> Option<String> {
         if basis.components() == 1 { "holds" } else { "hold" },
         100.0 * basis.held()
     );
-    let Ok(each) = fit.validate_components() else { return Some(held + ".") };
-    let predicted: f64 = each.iter().zip(basis.shares()).map(|(own, share)| own * share).sum();
-    Some(format!(
-        "{held}, and their surrogates predict {:.2}% when a run is left out.",
-        100.0 * predicted
-    ))
+    Some(held + ".")
 }
 
 fn is_latent(model: &Model, name: &str) -> bool {

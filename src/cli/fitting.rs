@@ -13,7 +13,7 @@ use super::console::quoted;
 use super::context::{Context, Opened};
 use super::describe;
 use super::watch::Watch;
-use crate::config::{Kind, SamplerName};
+use crate::config::{Fitting, Kind, SamplerName};
 use crate::folder::{self, Request, Saved, Writer, journal};
 use crate::table::{self, CsvText, Habits};
 use crate::{Config, Error, Fit, Model, Result, Warning};
@@ -111,6 +111,10 @@ fn fit(
             context.console.warn(&[Warning::new("refitted", format!(
                 "{fitted} of {sites} sites were fitted anew, as --surrogates has no fit for the same runs, scaling and settings."
             ))]);
+        }
+        if config.model.surrogate_fit == Some(Fitting::Auto) && model.surrogate_choices().is_none() {
+            let message = "Only a built-in surrogate that is fitted to the runs alone has an automatic fit, so `surrogate_fit` is not used; --modular gives one.";
+            context.console.warn(&[Warning::new("unused", message)]);
         }
         context.console.warn(&model.warnings()[model.data().warnings().len()..]);
         work(&model, &config)

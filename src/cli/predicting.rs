@@ -156,11 +156,12 @@ fn further_runs(
 pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
     let fit = &context.open(&args.mixing.dir)?.fit;
     let data = fit.model().data();
-    let validation = if args.surrogate {
-        fit.validate_surrogate()?
-    } else {
-        fit.validate_with(&args.mixing.options())?
-    };
+    // A program's own surrogate may know how to leave out a run, and not how to be fitted again.
+    let refits = !args.no_refit && fit.model().surrogate().learns_from_runs();
+    let of_surrogate =
+        || if refits { fit.cross_validate_surrogate() } else { fit.validate_surrogate() };
+    let validation =
+        if args.surrogate { of_surrogate()? } else { fit.validate_with(&args.mixing.options())? };
     let Validation { inputs, observed, prediction, .. } = &validation;
     context.console.result(&match args.scores {
         true => scores(data, &validation),
@@ -168,8 +169,7 @@ pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
     })?;
     let note = |what: &str, scores: &Validation, level: f64| {
         context.console.note(format_args!(
-            "{what}leaving one {} out: RMSE {}{}, coverage {:.1}% by {}% intervals, log score {}",
-            scores.left_out,
+            "{what}: RMSE {}{}, coverage {:.1}% by {}% intervals, log score {}",
             significant(scores.rmse, 4),
             if data.responses().len() > 1 { " of the runs' spread" } else { "" },
             100.0 * scores.coverage,
@@ -177,11 +177,17 @@ pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
             significant(scores.log_score, 4)
         ));
     };
+    let note_surrogate = |scores: &Validation| match refits {
+        true => {
+            note(&format!("surrogate, refitted to predict {} runs", scores.groups), scores, 0.95)
+        }
+        false => note("surrogate, leaving one run out", scores, 0.95),
+    };
     if args.surrogate {
-        note("surrogate, ", &validation, 0.95);
+        note_surrogate(&validation);
     } else {
-        note("", &validation, args.mixing.level);
-        fit.validate_surrogate().iter().for_each(|own| note("surrogate, ", own, 0.95));
+        note(&format!("leaving one {} out", validation.left_out), &validation, args.mixing.level);
+        of_surrogate().iter().for_each(note_surrogate);
     }
     warn_of_run(fit, context);
     Ok(())

@@ -77,6 +77,7 @@ impl Study {
             (model.modular, model.full) = (self.modular, self.full);
         }
         model.neighbours = self.neighbours.or(model.neighbours);
+        model.surrogate_fit = self.surrogate_fit.or(model.surrogate_fit);
         model.components = self.components.or(model.components);
         ensure!(
             self.surrogates.is_none() || model.kind == Some(Kind::Oss),

@@ -83,6 +83,7 @@ impl Watch {
 fn label(stage: Stage) -> &'static str {
     match stage {
         Stage::Surrogates => "surrogates",
+        Stage::Check => "check",
         Stage::Starts => "starts",
         _ => "sampling",
     }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::gp::kernel_from_name;
 use crate::recommend::{Recommended, recommend};
 use crate::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
-use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings};
+use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings, SurrogateFit};
 
 /// A choice among words, for the configuration and the command line alike.
 macro_rules! choice {
@@ -25,6 +25,7 @@ macro_rules! choice {
 choice!(Kind: Koh, Oss);
 choice!(Preset: Weak, Classic);
 choice!(Bias: Gp, ScaledGp, None);
+choice!(Fitting: Auto, Mle);
 choice!(Tails: Gaussian, StudentT);
 choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided, Blocked);
 
@@ -103,6 +104,8 @@ pub(crate) struct ModelSection {
     pub modular: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub full: bool,
+    /// A fit folder without it has `mle`, and a configuration `auto`.
+    pub surrogate_fit: Option<Fitting>,
     /// A fit folder without it has all, and a configuration leaves it to the size.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub neighbours: Option<Neighbours>,
@@ -135,6 +138,10 @@ impl ModelSection {
             response_scale: options.response_scale,
             modular: options.modular,
             full: options.full && !options.modular,
+            surrogate_fit: Some(match options.surrogate_fit {
+                SurrogateFit::Auto => Fitting::Auto,
+                _ => Fitting::Mle,
+            }),
             neighbours: options.neighbours.map(Neighbours::Nearest),
             components: model.basis().map(crate::Basis::components),
             zero_mean: options.zero_mean,
@@ -184,6 +191,10 @@ impl ModelSection {
         if let Some(Neighbours::Nearest(count)) = self.neighbours {
             options.neighbours = Some(count);
         }
+        options.surrogate_fit = match self.surrogate_fit {
+            Some(Fitting::Mle) => SurrogateFit::Mle,
+            Some(Fitting::Auto) | None => SurrogateFit::Auto,
+        };
         options.zero_mean = self.zero_mean;
         options.sample_discrepancy = self.sample_discrepancy;
         options.site_tolerance = self.site_tolerance.unwrap_or(options.site_tolerance);

@@ -11,10 +11,10 @@ use crate::config::{ModelSection, SamplerSection, truncation};
 use crate::mcmc::RunState;
 use crate::prior::PriorSpec;
 use crate::table::Columns;
-use crate::{Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit};
+use crate::{Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit, SurrogateChoices};
 
-/// Format 1 lacks the keys that have a default here.
-pub(super) const FORMAT_VERSION: u64 = 2;
+/// Older formats lack some of the keys that have a default here.
+pub(super) const FORMAT_VERSION: u64 = 3;
 
 /// What the command knew beyond the fit, for later commands on the same folder.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -29,8 +29,11 @@ pub(crate) struct Request {
 #[derive(Deserialize, Serialize)]
 pub(super) struct Manifest {
     format_version: u64,
-    written_by: String,
+    pub written_by: String,
     pub model: ModelSection,
+    /// What an automatic fit of the surrogate chose, beside the fixed values among the priors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub surrogate: Option<SurrogateChoices>,
     /// Whether the model calls a simulator, which cannot be saved.
     pub direct: bool,
     /// The names of a program's own parts, which cannot be saved either.
@@ -39,7 +42,7 @@ pub(super) struct Manifest {
     /// The terms and the bound of each wall, to tell whether a program's model is the same.
     #[serde(default)]
     pub walls: Vec<Wall>,
-    /// The log-likelihood at the best optimum of such a model, for the same purpose.
+    /// The log-likelihood at the best optimum of a fit without draws, for the same purpose.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub at_optimum: Option<f64>,
     pub columns: Names,
@@ -144,13 +147,12 @@ impl Manifest {
             format_version: FORMAT_VERSION,
             written_by: concat!("fbc ", env!("CARGO_PKG_VERSION")).into(),
             model: ModelSection::of(model),
+            surrogate: model.surrogate_choices().cloned(),
             direct: model.options().simulator.is_some()
                 || model.options().response_simulator.is_some(),
             custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
             walls: walls(model),
-            at_optimum: (!model.custom_parts().is_empty() || model.surrogate().is_exact())
-                .then(|| at_optimum(fit))
-                .flatten(),
+            at_optimum: at_optimum(fit),
             columns: Names::of(data),
             warnings: data
                 .warnings()
@@ -211,6 +213,10 @@ impl Manifest {
         if let Some(run) = json.get_mut("run").and_then(Value::as_object_mut) {
             let was_nuts = run.get("sampler").is_some_and(|name| name == "nuts");
             run.entry("can_diverge").or_insert(was_nuts.into());
+        }
+        // Formats 1 and 2 had no other fit of the surrogate, and no other basis.
+        if let Some(model) = json.get_mut("model").and_then(Value::as_object_mut) {
+            model.entry("surrogate_fit").or_insert("mle".into());
         }
         serde_json::from_value(json).map_err(damaged)
     }

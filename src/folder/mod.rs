@@ -27,6 +27,7 @@ const SUMMARY: &str = "summary.csv";
 pub(crate) const OPTIMA: &str = "optima.csv";
 pub(crate) const SITES: &str = "sites.csv";
 pub(crate) const REPORT: &str = "report.html";
+const LEFT_OUT: &str = "left_out_runs.csv";
 const SIM: &str = "data_sim.csv";
 const FIELD: &str = "data_field.csv";
 const COVARIANCE: &str = "data_noise_covariance.csv";

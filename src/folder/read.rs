@@ -12,8 +12,13 @@ use super::*;
 use crate::nalgebra::DMatrix;
 use crate::{Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
 
-/// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file and a
-/// newer format are refused.
+/// How far a log density may lie from the saved one, for another processor's rounding, beside a share of its size. The first
+/// tells a program's parts apart. The second is for the built-in ones, which must open wherever they are taken.
+const OF_PARTS: (f64, f64) = (0.01, 1e-6);
+const OF_BUILT_IN: (f64, f64) = (0.25, 1e-5);
+
+/// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file, a
+/// newer format, and a model that no longer has the saved log density are refused.
 pub fn load(dir: impl AsRef<Path>) -> Result<Fit> {
     Saved::open(dir.as_ref())?.into_fit(|_| ())
 }
@@ -47,18 +52,19 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
     };
     let fit = saved.attach(model.fixing(held.filter(is_held))?)?;
     ensure!(
-        saved.manifest.walls == walls(fit.model()) && has_saved_densities(&fit, &saved.manifest),
+        saved.manifest.walls == walls(fit.model())
+            && has_saved_densities(&fit, &saved.manifest, OF_PARTS),
         "the fit in {} was made with other parts, priors or constraints than this model has",
         saved.dir.display()
     );
     Ok(fit)
 }
 
-/// Whether the model gives some of the draws, or the optimum, the log density that they were saved with. The margin
-/// is for another processor's rounding.
-fn has_saved_densities(fit: &Fit, manifest: &Manifest) -> bool {
-    let (model, is_near) =
-        (fit.model(), |value: f64, saved: f64| (value - saved).abs() < 0.01 + 1e-6 * saved.abs());
+/// Whether the model gives some of the draws, or the optimum, the log density that they were saved with.
+fn has_saved_densities(fit: &Fit, manifest: &Manifest, (margin, share): (f64, f64)) -> bool {
+    let (model, is_near) = (fit.model(), |value: f64, saved: f64| {
+        (value - saved).abs() < margin + share * saved.abs()
+    });
     // Alone, a member of a team would have to factor every site.
     let is_divided = model.options().team.size() > 1 && model.is_on_site();
     let Some(run) = fit.run().filter(|_| !is_divided) else {
@@ -99,7 +105,7 @@ impl Saved {
         };
         let manifest = parse_manifest(dir, manifest)?;
         let mut tables = Vec::new();
-        for name in [SIM, FIELD, COVARIANCE, DRAWS, OPTIMA] {
+        for name in [SIM, FIELD, COVARIANCE, DRAWS, OPTIMA, LEFT_OUT] {
             let Some(expected) = manifest.files.get(name) else { continue };
             let bytes = store::read(dir, name)
                 .map_err(|error| refuse(name, &format!("cannot be read: {error}")))?;
@@ -126,6 +132,7 @@ impl Saved {
         let restore = || {
             let mut options = model.options(|_, error| error)?;
             options.site_fits.clone_from(sites);
+            options.surrogate_choices.clone_from(&self.manifest.surrogate);
             priors.iter().try_for_each(|prior| prior.restore(&mut options))?;
             adjust(&mut options);
             let has_own = !(options.is_global() || options.on_site);
@@ -156,14 +163,23 @@ impl Saved {
         let data = data.with_warnings(warnings);
         let fit = self.attach(options.build(data)?)?;
         ensure!(
-            !has_own || has_saved_densities(&fit, &self.manifest),
+            !has_own || has_saved_densities(&fit, &self.manifest, OF_PARTS),
             "the fit in {} was made with another simulator or surrogate",
             self.dir.display()
+        );
+        ensure!(
+            has_own || has_saved_densities(&fit, &self.manifest, OF_BUILT_IN),
+            "the model that {} describes does not have the log density that was saved with it, so it is not the one that was fitted; open it with {}, which wrote it, or calibrate again",
+            self.dir.display(),
+            self.manifest.written_by
         );
         Ok(fit)
     }
 
     fn attach(&self, model: Model) -> Result<Fit> {
+        self.table(LEFT_OUT)
+            .into_iter()
+            .try_for_each(|table| model.restore_left_out_runs(table))?;
         let names: Vec<String> =
             model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();
         let run = self.manifest.run.clone().map(|state| {

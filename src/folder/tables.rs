@@ -2,7 +2,7 @@
 
 use crate::nalgebra::DMatrix;
 use crate::table::CsvText;
-use crate::{Data, Model, Optima, ParameterSummary, Run, Summary};
+use crate::{Data, LeftOutRuns, Model, Optima, ParameterSummary, Run, Summary};
 
 pub(crate) fn matrix(
     header: impl IntoIterator<Item = impl AsRef<str>>,
@@ -74,10 +74,16 @@ pub(crate) fn optima(optima: &Optima) -> String {
     )
 }
 
+pub(super) fn left_out_runs(check: &LeftOutRuns) -> String {
+    let table = check.table();
+    let numbered = |name| (1..=table.ncols() / 2).map(move |output| format!("{name}{output}"));
+    matrix(["run".to_owned()].into_iter().chain(numbered("error")).chain(numbered("sd")), &table)
+}
+
+/// It has the hyperparameters of the kernel itself. What an automatic fit has added is in the manifest alone.
 pub(crate) fn sites(model: &Model) -> String {
-    let (data, kernel) = (model.data(), model.options().surrogate_kernel.as_ref());
-    let hyperparameters =
-        kernel.map(|kernel| kernel.hyperparameters(data.calibration().len())).unwrap_or_default();
+    let (data, [kernel, _]) = (model.data(), model.options().kernels());
+    let hyperparameters = kernel.hyperparameters(data.calibration().len());
     let names: Vec<String> =
         hyperparameters.iter().map(|hyperparameter| hyperparameter.name("")).collect();
     let fitted = header(&["runs", "failed", "mean", "variance", "nugget"], &names, &["loo_rmse"]);
@@ -94,7 +100,9 @@ pub(crate) fn sites(model: &Model) -> String {
             let counts = [runs as f64, failed as f64, fit.mean, fit.variance, fit.nugget];
             csv.numbers([index, component][..first.len()].iter().map(|&k| k as f64 + 1.0));
             csv.inputs(site.inputs().iter().copied(), &spelled, index);
-            csv.numbers([&counts[..], &fit.hyperparameters, &[fit.loo_rmse]].concat());
+            csv.numbers(
+                [&counts[..], &fit.hyperparameters[..names.len()], &[fit.loo_rmse]].concat(),
+            );
             csv.end_row();
         }
     }

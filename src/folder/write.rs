@@ -38,7 +38,7 @@ pub(crate) struct Writer {
 impl Writer {
     pub(crate) fn open(dir: &Path, replace: bool) -> Result<Self> {
         let store = Store::open(dir)?;
-        let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD, COVARIANCE];
+        let ours = [MANIFEST, DRAWS, SUMMARY, OPTIMA, REPORT, SIM, FIELD, COVARIANCE, LEFT_OUT];
         match ours.into_iter().find(|name| !replace && store::exists(dir, name)) {
             Some(MANIFEST) => Err(Error::Input(format!(
                 "{0} already holds a fit; replace it with --force, continue it with `fbc resume {0}`, or choose another folder",
@@ -85,6 +85,8 @@ impl Writer {
             files.extend(data::files(model.data()));
             files.extend(fit.optima().map(|optima| (OPTIMA, tables::optima(optima))));
         }
+        let check = model.left_out_runs().filter(|_| !self.checksums.contains_key(LEFT_OUT));
+        files.extend(check.map(|check| (LEFT_OUT, tables::left_out_runs(check))));
         files.extend(fit.run().map(|run| (DRAWS, tables::draws(run))));
         let mut checksums = self.checksums.clone();
         checksums
@@ -99,7 +101,7 @@ impl Writer {
         let old_sites = first && site_fits(self.store.dir()).is_ok_and(|old| !old.is_empty());
         let mut obsolete = vec![REPORT];
         obsolete.extend(
-            [DRAWS, SUMMARY, OPTIMA, COVARIANCE]
+            [DRAWS, SUMMARY, OPTIMA, COVARIANCE, LEFT_OUT]
                 .iter()
                 .filter(|_| first && self.replacing)
                 .chain(old_sites.then_some(&SITES)),

@@ -108,6 +108,16 @@ pub(super) fn observations(
     rows: &[usize],
     place: impl Fn(usize) -> Point,
 ) -> [Mark; 2] {
+    points("observation", check, rows, place)
+}
+
+/// The same for left-out values of any kind, which the legend calls `what`.
+pub(super) fn points(
+    what: &str,
+    check: &Validation,
+    rows: &[usize],
+    place: impl Fn(usize) -> Point,
+) -> [Mark; 2] {
     let Validation { observed, prediction, .. } = check;
     let (inside, outside): (Vec<usize>, Vec<usize>) = thinned(rows.len(), MOST)
         .map(|k| rows[k])
@@ -115,7 +125,7 @@ pub(super) fn observations(
     let size = Mark::dot_size(rows.len());
     let dots = |rows: Vec<usize>, colour| Mark::dots(rows.into_iter().map(&place), colour);
     [
-        dots(inside, INK).size(size).opacity(0.7).label("observation"),
+        dots(inside, INK).size(size).opacity(0.7).label(what),
         dots(outside, RED).size(size + 1.0).label("outside its 95% interval"),
     ]
 }
@@ -130,8 +140,12 @@ pub(super) fn with_diagonal(panel: Panel, marks: impl IntoIterator<Item = Mark>)
 }
 
 pub(super) fn thinning(count: usize) -> String {
+    thinning_of("observations", count)
+}
+
+pub(super) fn thinning_of(what: &str, count: usize) -> String {
     match count {
         ..=MOST => String::new(),
-        count => format!(" {MOST} of the {count} observations are shown."),
+        count => format!(" {MOST} of the {count} {what} are shown."),
     }
 }

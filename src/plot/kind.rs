@@ -37,10 +37,12 @@ pub enum PlotKind {
     Optima,
     /// How much each component of several responses holds, and how well it is predicted.
     Basis,
+    /// Simulator runs beside their predictions by surrogates that were fitted without them.
+    Runs,
 }
 
 impl PlotKind {
-    const ALL: [Self; 11] = [
+    const ALL: [Self; 12] = [
         Self::Density,
         Self::Trace,
         Self::Fits,
@@ -52,6 +54,7 @@ impl PlotKind {
         Self::Surrogates,
         Self::Optima,
         Self::Basis,
+        Self::Runs,
     ];
 }
 

@@ -9,6 +9,7 @@ mod kind;
 mod layout;
 mod optima;
 mod responses;
+mod runs;
 mod select;
 mod source;
 mod surrogates;
@@ -62,7 +63,7 @@ impl<'a> Plot<'a> {
 
     /// Shows only a class (`thetaS`), an element (`thetaS2`) or what belongs to a column. For
     /// `fits`, `discrepancy`, `residuals` and `profile` it selects the input. Of several responses,
-    /// those and `validation` also take the name of one.
+    /// those, `validation` and `runs` also take the name of one.
     pub fn parameter(self, name: &str) -> Self {
         Self { parameter: Some(name.to_owned()), ..self }
     }
@@ -112,7 +113,7 @@ impl<'a> Plot<'a> {
         ensure!(
             name.is_none()
                 || !(matches!(kind, PlotKind::Basis | PlotKind::Surrogates)
-                    || (kind == PlotKind::Validation && is_scalar)),
+                    || (matches!(kind, PlotKind::Validation | PlotKind::Runs) && is_scalar)),
             "the plot `{kind}` takes no parameter"
         );
         ensure!(
@@ -130,6 +131,7 @@ impl<'a> Plot<'a> {
         let chosen = || responses::Chosen::new(source, name);
         match kind {
             PlotKind::Basis => responses::basis(source),
+            PlotKind::Runs => runs::left_out(source, &chosen()?.responses),
             PlotKind::Fits if !is_scalar => responses::fits(source, &chosen()?),
             PlotKind::Discrepancy if !is_scalar => responses::discrepancy(source, &chosen()?),
             PlotKind::Residuals if !is_scalar => responses::residuals(source, &chosen()?),

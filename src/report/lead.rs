@@ -43,7 +43,7 @@ fn digits(estimate: Option<f64>, spread: f64) -> usize {
 
 pub(super) fn verdict(source: &Source<'_>, summary: &Summary) -> String {
     let verdict = source.fit.verdict_from(summary, source.validation().ok());
-    verdict.answers().map(block).concat()
+    verdict.all().map(block).collect()
 }
 
 fn block(answer: &Answer) -> String {

@@ -85,6 +85,7 @@ pub fn report(fit: &Fit) -> Result<String> {
             PlotKind::Validation,
         ),
         plot(true, "Residuals", PlotKind::Residuals),
+        plot(fit.model().surrogate().learns_from_runs(), "Runs left out", PlotKind::Runs),
         heading(2, "Parameters"),
         tables::parameters(&source, &summary),
         traces.unwrap_or_default(),

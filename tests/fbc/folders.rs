@@ -9,7 +9,7 @@ fn damage_and_newer_formats_are_refused_with_the_reason() {
     for (name, from, to, words) in [
         ("fit/data_field.csv", "0.", "1.", "data_field.csv is damaged, or has changed"),
         ("fit/draws.csv", "\n1,1,1,", "\n1,1,", "draws.csv is damaged"),
-        ("fit/fit.json", "\"format_version\": 2", "\"format_version\": 99", "newer"),
+        ("fit/fit.json", "\"format_version\": 3", "\"format_version\": 99", "newer"),
         ("fit/fit.json", "\"warmup\": 300", "\"warmup\": 301", "checksum"),
         ("fit/fit.json", "}", "", "fit.json is damaged"),
     ] {
@@ -72,6 +72,11 @@ fn folders_and_configurations_of_format_2_still_open() {
             && data.unit("day") == Some("days since 2020-01-01")
     );
     assert_eq!(data.warnings()[0].code(), "outlier");
+}
+
+#[test]
+fn folders_and_configurations_of_format_3_still_open() {
+    assert_open("format-3", &[("modular", ""), ("neighbours", ""), ("oss", ""), ("curves", "")]);
 }
 
 fn assert_open(format: &str, folders: &[(&str, &str)]) {

@@ -17,6 +17,7 @@ mod reference;
 mod responses;
 mod statistics;
 mod suggestions;
+mod surrogates;
 mod variants;
 
 use std::collections::HashMap;

@@ -105,8 +105,11 @@ fn aluminium_and_jetscape_match_their_posteriors() {
         ("jetscape", "--noise-covariance noise_covariance.csv", 22),
         ("aluminium", "--noise-sd noise_sd.csv", 9),
     ] {
-        let (_, fit) =
-            calibrate(name, flags, "[model]\nkernel = 'squared-exponential'\ndiscrepancy = 'none'");
+        let (_, fit) = calibrate(
+            name,
+            flags,
+            "[model]\nkernel = 'squared-exponential'\ndiscrepancy = 'none'\nsurrogate_fit = 'mle'",
+        );
         assert_eq!(fit.model().basis().unwrap().components(), components);
         assert_converged(&fit.summary());
         let table = reference(&format!("{name}_posterior"));

@@ -14,7 +14,7 @@ use fbc::{AdaptiveMetropolis, Data, Fit, KohModel, Model, OssKohModel, Plot, Set
 use fbc::{maximin_latin_hypercube, on_site_design, simulate, stream};
 use roxmltree::{Document, ParsingOptions};
 
-const KINDS: [&str; 11] = [
+const KINDS: [&str; 12] = [
     "density",
     "trace",
     "fits",
@@ -26,6 +26,7 @@ const KINDS: [&str; 11] = [
     "surrogates",
     "optima",
     "basis",
+    "runs",
 ];
 
 /// Names of a response, an experimental input and a calibration input that look like markup.

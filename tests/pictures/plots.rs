@@ -40,6 +40,15 @@ fn each_kind_is_labelled_with_the_users_names() {
 }
 
 #[test]
+fn left_out_runs_are_drawn_against_their_predictions() {
+    for fit in [&*GLOBAL, &*ON_SITE] {
+        for label in ["predicted time", "simulated time", "run", "95% interval"] {
+            assert!(count(&plot(fit, "runs"), label) > 0, "{label}");
+        }
+    }
+}
+
+#[test]
 fn a_parameter_is_a_class_an_element_or_a_column() {
     for (name, panels) in [("thetaS", 2), ("thetaS2", 1), ("gravity", 1), ("height", 4)] {
         assert_eq!(count(&plot(&GLOBAL, "trace").parameter(name), "iteration"), panels, "{name}");

@@ -12,11 +12,11 @@ pub(super) use fits::{discrepancy, fits};
 use super::{Source, select};
 
 /// The most panels of responses in a picture.
-const MOST_PANELS: usize = 24;
+pub(super) const MOST_PANELS: usize = 24;
 
 /// What a name picks out: a response, or the experimental input to draw against.
 pub(super) struct Chosen {
-    responses: Vec<usize>,
+    pub(super) responses: Vec<usize>,
     input: Option<usize>,
 }
 
@@ -45,7 +45,7 @@ fn observations_of(source: &Source<'_>, response: usize) -> Vec<usize> {
 }
 
 /// The end of a caption, if there are too many panels.
-fn omission(count: usize) -> String {
+pub(super) fn omission(count: usize) -> String {
     match count {
         ..=MOST_PANELS => String::new(),
         _ => format!(
