@@ -59,7 +59,10 @@ class Fit:
         return self._read(self._call("predict", {"quiet": True, "at": at, **flags}).text)
 
     def validate(self, **flags: Unpack[kinds.Validate]) -> pd.DataFrame:
-        """Predict each observation with its site left out, or with `surrogate` each run."""
+        """Predict each observation with its site left out.
+
+        With `surrogate`, predict runs by surrogates that were fitted without them.
+        """
         check_keywords(flags, kinds.Validate)
         return self._read(self._call("validate", flags).text)
 
@@ -77,7 +80,7 @@ class Fit:
         return self._read(self._call("suggest", flags).text)
 
     def plot(self, kind: str = "density", **flags: Unpack[kinds.Plot]) -> Figure:
-        """A picture: density, trace, fits, discrepancy, pairs, residuals, validation or optima.
+        """One of density, trace, fits, discrepancy, pairs, residuals, validation, runs and optima.
 
         An on-site fit also has profile and surrogates, and one of several responses has basis.
         """

@@ -20,6 +20,7 @@ _SWITCHES = {
     "clip",
     "by_position",
     "surrogate",
+    "no_refit",
     "scores",
     "csv",
 }

@@ -65,6 +65,7 @@ class Study(Reopen, total=False):
     modular: bool
     full: bool
     neighbours: int | Literal["all"] | None
+    surrogate_fit: Literal["auto", "mle"] | None
     components: int | None
     surrogates: Path | None
     noise_sd: float | Mapping[str, float | str] | Table | None
@@ -112,6 +113,7 @@ class Predict(Mixing, total=False):
 
 class Validate(Mixing, total=False):
     surrogate: bool
+    no_refit: bool
     scores: bool
 
 

@@ -72,6 +72,10 @@ def test_results_are_the_commands_tables(ball):
         fit.validate(surrogate=True, scores=True),
         from_command("validate", "fit", "--surrogate", "--scores"),
     )
+    same(
+        fit.validate(surrogate=True, no_refit=True),
+        from_command("validate", "fit", "--surrogate", "--no-refit"),
+    )
     same(fit.sensitivity(seed=2), from_command("sensitivity", "fit", "--seed=2"))
     same(
         fbc.log_density(*ball, at=fit.draws),

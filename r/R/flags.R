@@ -1,7 +1,7 @@
 table_flags <- c("sim", "field", "at", "candidates", "outputs", "noise_covariance", "noise_sd")
 switches <- c(
   "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv",
-  "summary"
+  "summary", "no_refit"
 )
 
 # The command's words for a named list. Tables and a configuration are written to `scratch`. A path

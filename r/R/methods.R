@@ -94,8 +94,8 @@ suggest <- function(fit, runs = NULL, experiments = NULL, candidates = NULL, ...
 #' @param x A fit.
 #' @param parameter A class such as `"thetaS"`, an element such as `"thetaS2"`, or a column. The
 #'   default of `density` and `trace` is `"kappa"`.
-#' @param type `density`, `trace`, `fits`, `discrepancy`, `pairs`, `residuals`, `validation` or
-#'   `optima`; on-site also `profile` and `surrogates`; with several responses also `basis`.
+#' @param type `density`, `trace`, `fits`, `discrepancy`, `pairs`, `residuals`, `validation`, `runs`
+#'   or `optima`; on-site also `profile` and `surrogates`; with several responses also `basis`.
 #' @param xlab Labels for the experimental inputs, in the order of the runs' table.
 #' @param file A path that ends in `.svg` or `.png`, to write to in place of the current device.
 #' @param ... Flags of `fbc plot`, such as `site`.

@@ -12,8 +12,8 @@
 \item{parameter}{A class such as \code{"thetaS"}, an element such as \code{"thetaS2"}, or a column. The
 default of \code{density} and \code{trace} is \code{"kappa"}.}
 
-\item{type}{\code{density}, \code{trace}, \code{fits}, \code{discrepancy}, \code{pairs}, \code{residuals}, \code{validation} or
-\code{optima}; on-site also \code{profile} and \code{surrogates}; with several responses also \code{basis}.}
+\item{type}{\code{density}, \code{trace}, \code{fits}, \code{discrepancy}, \code{pairs}, \code{residuals}, \code{validation}, \code{runs}
+or \code{optima}; on-site also \code{profile} and \code{surrogates}; with several responses also \code{basis}.}
 
 \item{xlab}{Labels for the experimental inputs, in the order of the runs' table.}
 

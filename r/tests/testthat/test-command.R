@@ -20,6 +20,10 @@ test_that("results have the command's columns and values", {
     expect_equal(calmly(predict(fit, at, method = "MAP", target = "reality")), wanted)
   }
   expect_equal(calmly(validate(fit)), from_command("validate", "fit"))
+  expect_equal(
+    calmly(validate(fit, surrogate = TRUE, no_refit = TRUE)),
+    from_command("validate", "fit", "--surrogate", "--no-refit")
+  )
   expect_equal(calmly(sensitivity(fit, seed = 2)), from_command("sensitivity", "fit", "--seed=2"))
   expect_equal(summary(fit)[-2], read.csv("fit/summary.csv")[-2], ignore_attr = "row.names")
   expect_output(print(fit), "2 chains of 40 draws")
@@ -131,7 +135,7 @@ test_that("on-site fits, optima and curves work", {
   best <- calmly(find_optimum(toy$sim, toy$field, model = "oss", starts = 4))
   expect_identical(summary(best)$optimum[1], best$optima$kappa1[1])
   spring <- example_data("spring", runs = 20, sites = 2)
-  fit <- quick_fit(spring$sim, spring$field, index = "time", components = 2)
+  fit <- quick_fit(spring$sim, spring$field, index = "time", components = 2, surrogate_fit = "mle")
   expect_true(all(c("time", "response", "pred") %in% names(calmly(validate(fit)))))
 })
 
