@@ -4,7 +4,10 @@ use fbc::checks::Checks;
 use fbc::nalgebra::DMatrix;
 use fbc::rand::RngExt;
 use fbc::rand_distr::StandardNormal;
-use fbc::{Data, Generator, KohModel, Measurement, PredictOptions, Response, Settings, Target};
+use fbc::{
+    Data, Generator, KohModel, Measurement, PredictOptions, Response, Settings, SurrogateFit,
+    Target,
+};
 use fbc::{default_sampler, maximin_latin_hypercube, stats, stream};
 
 use crate::{Outcome, has_converged, intervals, require};
@@ -103,7 +106,7 @@ pub fn study(problems: u64) -> Outcome {
             println!("problem {seed}: {warning} [{}]", warning.code());
             alarms += 1;
         }
-        let model = KohModel::builder(data).build()?;
+        let model = KohModel::builder(data).surrogate_fit(SurrogateFit::Auto).build()?;
         let fit = model.calibrate(&*default_sampler(&model), &Settings::default())?;
         let new = DMatrix::from_fn(10, 1, |_, _| rng.random());
         let band =

@@ -10,11 +10,13 @@ mod designs;
 mod modes;
 mod next_runs;
 mod on_site;
+mod physical;
+mod physics;
 mod ranks;
 mod warnings;
 mod waves;
 
-use fbc::{Fit, stats};
+use fbc::{Fit, SurrogateFit, stats};
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
@@ -35,6 +37,8 @@ fn main() -> Outcome {
         Some("next-runs") => next_runs::study(count(20)?, args.get(2).map_or(Ok(usize::MAX), |cases| cases.parse())?),
         Some("next-runs-forms") => next_runs::forms(count(20)?),
         Some("recovery") => next_runs::recovery(count(20)?),
+        Some("physical") => physical::study(count(12)?, SurrogateFit::Auto),
+        Some("physical-mle") => physical::study(count(12)?, SurrogateFit::Mle),
         Some("toy") => on_site::study("toy", 10, 80, count(120)?, 120),
         Some("large") => on_site::study(
             "large",
@@ -44,7 +48,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, physical, physical-mle, toy or large"
                 .into(),
         ),
     }

@@ -1,15 +1,19 @@
 //! How often default on-site intervals hold the true calibration inputs, against held ones.
 
-use fbc::{OssKohModel, Problem, Settings, default_sampler, stats};
+use fbc::{OssKohModel, Problem, Settings, SurrogateFit, default_sampler, stats};
 
 use crate::{Outcome, has_converged, intervals, require, warns};
 
-/// Fewer `sets` than the `full` number cannot show a rate of 85%, only that it is not clearly lower.
+/// Fewer `sets` than the `full` number cannot show a rate of 92%, only that it is not clearly lower.
 pub fn study(name: &str, sites: usize, runs: usize, sets: u64, full: u64) -> Outcome {
     let problem = Problem::named(name)?.sites(sites).runs(runs);
     let (mut hits, mut converged, mut warned, mut silent) = ([Vec::new(), Vec::new()], 0, 0, 0);
     for seed in 1..=sets {
-        let builder = || problem.data(seed).map(OssKohModel::builder);
+        let builder = || {
+            problem
+                .data(seed)
+                .map(|data| OssKohModel::builder(data).surrogate_fit(SurrogateFit::Auto))
+        };
         let usual = builder()?.build()?;
         let site_fits = usual.sites().iter().map(|site| site.fit().clone());
         let held = builder()?.site_fits(site_fits).sample_discrepancy(false).build()?;
@@ -38,7 +42,7 @@ pub fn study(name: &str, sites: usize, runs: usize, sets: u64, full: u64) -> Out
     );
     println!("{silent} of the default's misses have no such warning");
     // A one-sided test at 5%, in data sets, because the inputs of one miss together.
-    let margin = if sets < full { 1.645 * (85.0 * 15.0 / sets as f64).sqrt() } else { 0.0 };
-    require(usual >= 85.0 - margin, "a coverage of 85%")?;
+    let margin = if sets < full { 1.645 * (92.0 * 8.0 / sets as f64).sqrt() } else { 0.0 };
+    require(usual >= 92.0 - margin, "a coverage of 92%")?;
     require(usual > held, "a better coverage than with the discrepancy held")
 }

@@ -1,0 +1,133 @@
+//! How much of the posterior with a physical simulator itself lies in the intervals that its surrogate gives.
+
+use fbc::nalgebra::DMatrix;
+use fbc::prior::Uniform;
+use fbc::rand::RngExt;
+use fbc::{Builder, Data, Discrepancy, Fit, KohModel, Measurement, Response, Result, Sampler};
+use fbc::{Nuts, Settings, SurrogateFit, default_sampler, maximin_latin_hypercube, stats, stream};
+
+use crate::designs::gaussian;
+use crate::physics::{ALL, Physics};
+use crate::{Outcome, has_converged, intervals, require, warns};
+
+/// The noise's sd, as a share of the true curve's largest value.
+const NOISE: f64 = 0.01;
+/// Fewer seeds cannot show the targets, only that no fit is wrong in silence.
+const ENOUGH_SEEDS: u64 = 6;
+
+struct Trial {
+    /// For each input: the share of its exact marginal in the 95% interval, and the ratio of the two intervals' widths.
+    held: Vec<f64>,
+    widths: Vec<f64>,
+    is_warned: bool,
+    has_converged: bool,
+}
+
+impl Trial {
+    fn misses(&self) -> bool {
+        self.held.iter().any(|&share| share < 0.6)
+    }
+}
+
+fn calibrate(
+    mut builder: Builder<KohModel>,
+    inputs: usize,
+    sampler: Option<&dyn Sampler>,
+    seed: u64,
+) -> Result<Fit> {
+    for k in 1..=inputs {
+        builder = builder.calibration_prior(&format!("u{k}"), Uniform::new(0.0, 1.0)?);
+    }
+    let model = builder.discrepancy(Discrepancy::None).build()?;
+    model.calibrate(sampler.unwrap_or(&*default_sampler(&model)), &Settings::default().seed(seed))
+}
+
+fn trial(physics: &Physics, method: SurrogateFit, seed: u64) -> Result<Trial> {
+    let (mut rng, &Physics { inputs, run, .. }) = (stream(seed, 0), physics);
+    let unit = vec![(0.0, 1.0); inputs];
+    let truth = run(&(0..inputs).map(|_| rng.random()).collect::<Vec<f64>>());
+    let grid: Vec<f64> = (0..truth.len()).map(|j| j as f64).collect();
+    let sd = [NOISE * truth.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()))];
+    let measure =
+        |(y, &t): (&f64, &f64)| Measurement::new("y", &[], y + sd[0] * gaussian(&mut rng)).at(t);
+    let field: Vec<Measurement> = truth.iter().zip(&grid).map(measure).collect();
+
+    let design = maximin_latin_hypercube(&unit, inputs * rng.random_range(15..=25), &mut rng)?;
+    let outputs = design.row_iter().flat_map(|u| run(u.transpose().as_slice()));
+    let curve = |outputs| vec![Response::curve("y", &grid, outputs)];
+    let outputs = DMatrix::from_row_iterator(design.nrows(), grid.len(), outputs);
+    let data = Data::from_responses(design, curve(outputs), &field)?.with_noise_sd(&sd)?;
+    let fit = calibrate(KohModel::builder(data).surrogate_fit(method), inputs, None, seed)?;
+
+    let alone = Data::from_measurements(curve(DMatrix::zeros(0, grid.len())), &field, &unit)?;
+    let direct =
+        KohModel::direct_responses(alone.with_noise_sd(&sd)?, move |_: &[f64], u: &[f64]| {
+            Some(run(u))
+        });
+    let exact = calibrate(direct, inputs, Some(&Nuts::default()), seed)?;
+    if !has_converged(&exact) {
+        println!("  {}, seed {seed}: the exact posterior has not converged", physics.name);
+    }
+    let (draws, ours) = (exact.run().map(|run| run.draws()).unwrap_or_default(), intervals(&fit));
+    let held = |(k, [lower, _, upper]): (usize, &[f64; 3])| {
+        draws.column(k).iter().filter(|x| (lower..=upper).contains(x)).count() as f64
+            / draws.nrows() as f64
+    };
+    Ok(Trial {
+        held: ours.iter().enumerate().map(held).collect(),
+        widths: ours
+            .iter()
+            .zip(intervals(&exact))
+            .map(|(a, b)| (a[2] - a[0]) / (b[2] - b[0]))
+            .collect(),
+        is_warned: warns(&fit, "surrogate"),
+        has_converged: has_converged(&fit),
+    })
+}
+
+fn count(trials: &[Trial], test: impl Fn(&Trial) -> bool) -> usize {
+    trials.iter().filter(|trial| test(trial)).count()
+}
+
+/// Prints a line, and returns the share held and the ratio of the widths. Each fit counts alike.
+fn report(name: &str, trials: &[Trial]) -> (f64, f64) {
+    let median = |values: &[f64]| stats::quantiles(values, [0.5])[0];
+    let held =
+        stats::mean(&trials.iter().map(|trial| stats::mean(&trial.held)).collect::<Vec<_>>());
+    let width = median(&trials.iter().map(|trial| median(&trial.widths)).collect::<Vec<_>>());
+    println!(
+        "{name:12} {:5.1}% held at {width:5.2} times the width; of {} fits {} warn, {} miss, {} miss without a warning, {} have not converged",
+        100.0 * held,
+        trials.len(),
+        count(trials, |trial| trial.is_warned),
+        count(trials, Trial::misses),
+        count(trials, |trial| trial.misses() && !trial.is_warned),
+        count(trials, |trial| !trial.has_converged)
+    );
+    (held, width)
+}
+
+pub fn study(seeds: u64, method: SurrogateFit) -> Outcome {
+    let mut all = Vec::new();
+    for physics in &ALL {
+        let trials: Vec<Trial> =
+            (1..=seeds).map(|seed| trial(physics, method, seed)).collect::<Result<_>>()?;
+        report(physics.name, &trials);
+        all.extend(trials);
+    }
+    let (held, width) = report("all", &all);
+    let control = &all[all.len() - seeds as usize..];
+    require(
+        count(&all, |trial| trial.misses() && !trial.is_warned) == 0,
+        "no miss without a warning",
+    )?;
+    require(count(control, |trial| trial.is_warned) == 0, "no warning for the control")?;
+    if seeds >= ENOUGH_SEEDS {
+        require(held >= 0.92 && width <= 1.5, "92% held at 1.5 times the width")?;
+        require(
+            30 * count(&all, |trial| !trial.has_converged) <= all.len(),
+            "29 fits in 30 converge",
+        )?;
+    }
+    Ok(())
+}
