@@ -8,8 +8,10 @@ use super::left_out::LeftOutRuns;
 
 /// The intervals that the variance is scaled to fill.
 const LEVEL: f64 = 0.95;
-/// The greatest factor of the dropped components' variance. Beyond it they are rounding.
-const MOST_DROPPED: f64 = 1e4;
+/// The greatest factor. Beyond it a claim is rounding, or that of a fold whose runs are all alike.
+const MOST: f64 = 1e4;
+/// Filling the intervals may take so many times the factor that gives the errors their mean square.
+const MOST_FOR_LEVEL: f64 = 10.0;
 /// With one fold, its groups form so many blocks, each of which is scaled by the others.
 const BLOCKS: usize = 10;
 
@@ -58,9 +60,13 @@ fn factors<'a>(tallies: impl Iterator<Item = &'a Tally>) -> (f64, f64) {
         below >= LEVEL * runs
     };
     let quantile = ratios.iter().find(reaches_level).map_or(0.0, |(ratio, _)| *ratio);
-    let usable = |factor: f64| if factor.is_finite() { factor.max(1.0) } else { 1.0 };
+    let usable = |factor: f64| if factor.is_finite() { factor.clamp(1.0, MOST) } else { 1.0 };
     let for_level = quantile / gaussian_quantile(0.5 + 0.5 * LEVEL).powi(2);
-    (usable(for_level.max(kept.0 / kept.1)), usable(dropped.0 / dropped.1).min(MOST_DROPPED))
+    let for_square = usable(kept.0 / kept.1);
+    (
+        usable(for_level).clamp(for_square, MOST_FOR_LEVEL * for_square),
+        usable(dropped.0 / dropped.1),
+    )
 }
 
 /// Six digits, which keep a saved table short.
@@ -129,5 +135,11 @@ mod tests {
             let (kept, dropped) = factors((0..2000).map(tally).collect::<Vec<_>>().iter());
             assert!((kept / expected - 1.0).abs() < 0.01 && dropped == 2.0, "{kept}");
         }
+    }
+
+    #[test]
+    fn one_fold_that_claims_nothing_cannot_blow_up_the_factor() {
+        let tally = |variance| Tally { group: 0, kept: vec![(1.0, variance)], dropped: (0.0, 0.0) };
+        assert_eq!(factors([1.0, 2.0, 3.0, 1e-12].map(tally).iter()), (MOST_FOR_LEVEL, 1.0));
     }
 }

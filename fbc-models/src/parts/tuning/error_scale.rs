@@ -7,8 +7,8 @@ use nalgebra::DMatrix;
 const MOST: usize = 400;
 /// How many runs the overall ratio counts as, beside those nearby.
 const PRIOR_RUNS: f64 = 2.0;
-/// The least overall ratio. A response that is constant has none.
-const LEAST: f64 = 1e-6;
+/// The least `z̄²`. Runs that are listed twice predict each other exactly, and so do those of a constant response.
+const LEAST: f64 = 0.01;
 
 /// A factor for a surrogate's variance: `level · (2 z̄² + Σ w_i z_i²) / (2 + Σ w_i)`.
 ///
@@ -46,7 +46,7 @@ impl ErrorScale {
             ((0..rows.len()).map(reach).collect(), ratios.collect());
         let overall = match rows.is_empty() {
             true => level,
-            false => (dot(&reaches, &ratios) / reaches.iter().sum::<f64>()).max(LEAST),
+            false => (dot(&reaches, &ratios) / reaches.iter().sum::<f64>()).max(level * LEAST),
         };
         Self {
             runs,
