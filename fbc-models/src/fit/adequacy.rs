@@ -16,7 +16,7 @@ const SHIFT: f64 = 1.0;
 const TOO_SURE: f64 = 2.0;
 /// A surrogate predicts little if it misses this share of the runs' variance.
 const LITTLE: f64 = 0.5;
-/// The runs say little of the answer if it has this many times their claimed sd, or if there are under so many for each input.
+/// The runs say little of the answer if it has this many times their sd, or if there are under so many for each input.
 const FAR: f64 = 3.0;
 const PER_INPUT: usize = 4;
 /// Below this share of the noise's sd, errors are too small for that to matter.
@@ -63,7 +63,7 @@ impl Fit {
         let is_poor = |all: &Squares| all.error > LITTLE * all.spread;
         let poor = found.responses.iter().filter(|all| is_poor(all)).count();
         let is_too_sure = error > TOO_SURE * claim && shift > 0.5 * SHIFT;
-        let is_untested = (at_answer > FAR * claim || found.groups < PER_INPUT * inputs)
+        let is_untested = (found.remoteness > FAR || found.kappas < PER_INPUT * inputs)
             && error.max(at_answer) > NEGLIGIBLE;
 
         let mut doubts = Vec::new();

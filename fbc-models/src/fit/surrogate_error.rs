@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::draws::Fit;
 use super::linear::Directions;
 use super::options::Method;
-use crate::data::{Output, Points, distinct_rows};
+use crate::data::{Output, Points, distinct_rows, present};
 use crate::model::LeftOutRuns;
 use crate::parts::site_variances;
 use crate::posterior::{Evaluator, Owner, Parameter};
@@ -22,7 +22,7 @@ const MOST: usize = 200;
 /// Mean squares of one response at its observed outputs, on the model's scale.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Squares {
-    /// Over all left-out runs: their errors, and the runs themselves.
+    /// Over all left-out runs: their errors, and the runs themselves about their mean.
     pub(super) error: f64,
     pub(super) spread: f64,
     /// Over those near the posterior: their errors, and what was claimed for them.
@@ -36,8 +36,10 @@ pub(super) struct Squares {
 #[derive(Clone, Debug)]
 pub(super) struct SurrogateError {
     pub(super) responses: Vec<Squares>,
-    /// The number of values of κ that were left out.
-    pub(super) groups: usize,
+    /// The number of values of κ among all runs.
+    pub(super) kappas: usize,
+    /// The sd that it claims at the posterior, over the claim or the error of the nearest runs, whichever is greater.
+    pub(super) remoteness: f64,
     /// For each free calibration input, how far the errors could move it, in the sd that it would have with an exact surrogate.
     pub(super) shifts: Vec<f64>,
 }
@@ -75,7 +77,7 @@ impl Fit {
         let is_expensive = model.has_long_curves() || study.sites().len() > 500;
         let points = self.points(Method::Bayesian, DRAWS[usize::from(is_expensive)])?;
         let values: Vec<Vec<f64>> = points.iter().map(|point| model.values(point)).collect();
-        let (near, groups) = self.near_runs(check, &values);
+        let near = self.near_runs(check, &values);
         let output = |site: usize| study.sites().get(site, &[]).output;
         let of_response = |r: usize| {
             thinned((0..study.sites().len()).filter(|&i| output(i).response == r).collect())
@@ -108,6 +110,11 @@ impl Fit {
                 runs.iter().flat_map(|&run| sites.iter().map(move |&site| cell(table, run, site))),
             )
         };
+        let spread = |&site: &usize| {
+            let values = all.iter().map(|&run| cell(&runs, run, site)).filter(|y| !y.is_nan());
+            let centre = mean(&values.clone().collect::<Vec<_>>());
+            mean_square(values.map(|y| y - centre)).sqrt()
+        };
         let mut first = 0;
         let squares = |sites: &Vec<usize>| {
             let claims = draws.iter().flat_map(|draw| &draw.claims[first..first + sites.len()]);
@@ -115,18 +122,23 @@ impl Fit {
             first += sites.len();
             Squares {
                 error: over(&check.errors, &all, sites),
-                spread: over(&runs, &all, sites),
+                spread: mean_square(sites.iter().map(spread)),
                 near_error: over(&check.errors, &near, sites),
                 near_claim: over(&check.sds, &near, sites),
                 claim,
                 noise: mean(&sites.iter().map(|&site| noise[site]).collect::<Vec<_>>()),
             }
         };
+        let kappas = data.sim().columns_range(1 + data.experimental().len()..);
+        let kappas = kappas.select_rows(&present(data.sim()).collect::<Vec<_>>());
         let mut found = SurrogateError {
             responses: by_response.iter().map(squares).collect(),
-            groups,
+            kappas: distinct_rows(&kappas).0.len(),
+            remoteness: 0.0,
             shifts: Vec::new(),
         };
+        let of_nearest = found.against_noise(|all| all.near_claim.max(all.near_error));
+        found.remoteness = (found.against_noise(|all| all.claim) / of_nearest).sqrt();
         // The full model was checked in its modular form, which claims less.
         if model.free_parameters().any(Parameter::is_of_surrogate) {
             found
@@ -159,13 +171,13 @@ impl Fit {
         Ok(found)
     }
 
-    /// The places in the check of the runs whose κ lie nearest to one of these draws, and the number of distinct κ there.
-    fn near_runs(&self, check: &LeftOutRuns, values: &[Vec<f64>]) -> (Vec<usize>, usize) {
+    /// The places in the check of the runs whose κ lie nearest to one of these draws.
+    fn near_runs(&self, check: &LeftOutRuns, values: &[Vec<f64>]) -> Vec<usize> {
         let (sim, p) = (self.model.data().sim(), self.model.data().experimental().len());
         let inputs = self.model.scaling().points(&sim.columns_range(1..).select_rows(&check.rows));
         let kappas = inputs.columns_range(p..).into_owned();
         if kappas.ncols() == 0 {
-            return (thinned((0..check.rows.len()).collect()), check.rows.len());
+            return thinned((0..check.rows.len()).collect());
         }
         let (firsts, sets) = distinct_rows(&kappas);
         let distance = |&row: &usize| {
@@ -179,7 +191,7 @@ impl Fit {
         let mut order: Vec<usize> = (0..firsts.len()).collect();
         order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
         order.truncate((firsts.len() / NEAR.0).clamp(NEAR.1, NEAR.2));
-        (thinned((0..sets.len()).filter(|&run| order.contains(&sets[run])).collect()), firsts.len())
+        thinned((0..sets.len()).filter(|&run| order.contains(&sets[run])).collect())
     }
 
     /// As if the sites' means were linear in κ.
@@ -214,11 +226,16 @@ impl Fit {
         let exact = directions.covariance(&jacobian, &of_means, 0)?;
         let solved = evaluator.solve_rows(jacobian);
         let solved = DMatrix::from_fn(solved.rows(), count, |k, site| solved[(k, site)]);
+        let gains = &whole * solved;
+        // The likelihood of one response leaves out the nugget, but the simulator has what that stands for.
+        let added = |k: usize| {
+            (whole[(k, k)] - exact[(k, k)]).max(0.0) + nugget * gains.row(k).norm_squared()
+        };
         Ok(AtDraw {
             claims,
             exact: inputs.clone().map(|k| exact[(k, k)]).collect(),
-            added: inputs.clone().map(|k| (whole[(k, k)] - exact[(k, k)]).max(0.0)).collect(),
-            gains: whole.rows_range(inputs) * solved,
+            added: inputs.clone().map(added).collect(),
+            gains: gains.rows_range(inputs).into_owned(),
         })
     }
 }
