@@ -1,11 +1,13 @@
 //! A simulator or a surrogate that is written in Python.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fbc::Error;
 use fbc::cli::hosted;
 use fbc::nalgebra::DMatrix;
 use fbc::parts::{BatchEmulator, Covariance, Predictor, Study};
+use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -14,20 +16,40 @@ use crate::numbers::{from_bytes, rows_to_bytes, to_bytes};
 
 /// A Python function, and the way to the thread that may call it.
 #[derive(Clone)]
-struct Function(Arc<Py<PyAny>>, Arc<Link>);
+struct Function {
+    callable: Arc<Py<PyAny>>,
+    link: Arc<Link>,
+    /// Whether it serves the check, which leaves out some runs. An exception then ends only that.
+    is_refit: bool,
+}
 
 impl Function {
+    fn ask<T: Send + 'static>(
+        &self,
+        errand: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T> + Send + 'static,
+    ) -> fbc::Result<T> {
+        let (callable, is_refit) = (self.callable.clone(), self.is_refit);
+        let answer = self.link.ask(move |py| match errand(callable.bind(py)) {
+            Err(error) if is_refit && error.is_instance_of::<PyException>(py) => {
+                Ok(Err(Error::Input(format!("it raised {error}"))))
+            }
+            answer => answer.map(Ok),
+        });
+        answer.unwrap_or(Err(Error::Interrupted))
+    }
+
     /// It takes points, their number and the names of the experimental and the calibration inputs. It gives their means, and no further numbers, the variances or the covariance.
     fn predictor(self, names: Arc<[Vec<String>; 2]>) -> Predictor {
         Box::new(move |points| {
-            let (function, count, bytes) = (self.0.clone(), points.nrows(), rows_to_bytes(points));
-            let names = names.clone();
-            let (means, spread, is_joint) = self.1.ask(move |py| {
-                let answer = function.bind(py).call1((bytes, count, &names[0], &names[1]))?;
-                let (means, spread, is_joint): (Bound<'_, PyBytes>, Bound<'_, PyBytes>, bool) =
-                    answer.extract()?;
-                Ok((from_bytes(means.as_bytes()), from_bytes(spread.as_bytes()), is_joint))
-            })?;
+            let (count, bytes, names) = (points.nrows(), rows_to_bytes(points), names.clone());
+            let (means, spread, is_joint) = self
+                .ask(move |function| {
+                    let answer = function.call1((bytes, count, &names[0], &names[1]))?;
+                    let (means, spread, is_joint): (Bound<'_, PyBytes>, Bound<'_, PyBytes>, bool) =
+                        answer.extract()?;
+                    Ok((from_bytes(means.as_bytes()), from_bytes(spread.as_bytes()), is_joint))
+                })
+                .ok()?;
             let covariance = match spread.len() {
                 0 => None,
                 size if is_joint && size == count * count => {
@@ -41,9 +63,9 @@ impl Function {
 
     /// It takes the runs' inputs and responses, and gives a predictor.
     fn learn(&self, x: &DMatrix<f64>, y: &[f64]) -> fbc::Result<Predictor> {
-        let (function, runs) = (self.0.clone(), (rows_to_bytes(x), to_bytes(y)));
-        let learned = self.1.ask(move |py| function.call1(py, runs)).ok_or(Error::Interrupted)?;
-        Ok(Self(Arc::new(learned), self.1.clone()).predictor(Arc::default()))
+        let runs = (rows_to_bytes(x), to_bytes(y));
+        let learned = self.ask(move |function| Ok(function.call1(runs)?.unbind()))?;
+        Ok(Self { callable: Arc::new(learned), ..self.clone() }.predictor(Arc::default()))
     }
 }
 
@@ -64,10 +86,14 @@ impl Own {
         ranges: Vec<(String, (f64, f64), bool)>,
     ) -> Self {
         let link = Arc::new(Link::default());
-        let function = Function(Arc::new(function), link.clone());
+        let function =
+            Function { callable: Arc::new(function), link: link.clone(), is_refit: false };
+        let most_runs = Arc::new(AtomicUsize::new(0));
         let make = move |study: &Study| {
+            let runs = study.data().sim().nrows() - study.data().failed_runs();
+            let is_refit = runs < most_runs.fetch_max(runs, Ordering::SeqCst);
             let (own, names) = (
-                function.clone(),
+                Function { is_refit, ..function.clone() },
                 Arc::new([study.data().experimental(), study.data().calibration()].map(Vec::from)),
             );
             match (learns, is_exact) {
