@@ -74,7 +74,8 @@ impl Model {
 
     /// Not `get_or_init`: a rayon thread that waits inside it could take up a task that asks too, and block itself.
     fn check_with(&self, workers: &Workers) -> Result<()> {
-        if self.left_out.get().is_none() {
+        // One member may have made it alone.
+        if workers.any(self.left_out.get().is_none())? {
             let check = match self.surrogate().learns_from_runs() {
                 true => self.options.refit(self.study(), workers)?.map(|folds| folds.left_out_runs(false)),
                 false => Err(Error::Input("this surrogate is not fitted to the runs here, so it cannot be fitted again without some".into())),

@@ -20,6 +20,8 @@ const ALL_FOLDS: [f64; 2] = [200.0, 100.0];
 const PREDICTED: usize = 1000;
 /// The most sites of an on-site model that are refitted.
 const SITES: usize = 10;
+/// With more runs than this, a member fits one fold at a time, so that the check needs no more memory than the fit.
+const AT_ONCE: usize = 500;
 
 /// The rows of the runs that share each κ, in an order that is random, but the same for any order of the table.
 fn groups(study: &Study, rows: &[usize]) -> Vec<Vec<usize>> {
@@ -77,16 +79,33 @@ impl Options {
         let groups = groups(study, &rows);
         let folds = deal(&groups, ALL_FOLDS[usize::from(!self.is_automatic())]);
         let alone = Workers::alone(workers.stop.clone());
-        let results = workers.share(Some(Stage::Check), folds.len(), |index| {
-            let fewer = study.without_runs(
-                data.clone(),
-                &folds[index].concat(),
-                self.response_scale.is_none(),
-            );
-            let fold = fewer
+        // The basis of an on-site model sees the other sites too, which may have the same κ.
+        let everywhere = (self.on_site && !data.is_scalar())
+            .then(|| self::groups(study, &present(data.sim()).collect::<Vec<_>>()));
+        let predict = |index: usize| {
+            let mut hidden = folds[index].concat();
+            if let Some(all) = &everywhere {
+                hidden.sort_unstable();
+                let is_hit =
+                    |group: &&Vec<usize>| group.iter().any(|row| hidden.binary_search(row).is_ok());
+                hidden = all.iter().filter(is_hit).flatten().copied().collect();
+            }
+            let fold = (study.without_runs(data.clone(), &hidden, self.response_scale.is_none()))
                 .and_then(|fewer| options.predict_fold((study, &fewer), &folds[index], &alone));
             alone.check().map(|()| fold.map_err(|error| error.to_string()))
-        })?;
+        };
+        let mut results = Vec::new();
+        if rows.len() <= AT_ONCE || self.on_site {
+            results = workers.share(Some(Stage::Check), folds.len(), predict)?;
+        } else {
+            workers.report(Stage::Check, 0, folds.len())?;
+            while results.len() < folds.len() {
+                let done = results.len();
+                let count = workers.team().size().min(folds.len() - done);
+                results.extend(workers.share(None, count, |index| predict(done + index))?);
+                workers.report(Stage::Check, results.len(), folds.len())?;
+            }
+        }
         let reason = results.iter().find_map(|fold| fold.as_ref().err().cloned());
         let folds: Vec<Fold> = results.into_iter().flatten().collect();
         Ok(match folds.is_empty() {

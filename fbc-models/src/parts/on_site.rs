@@ -112,7 +112,7 @@ impl OnSiteGps {
 
     fn fit_sites(&mut self, workers: &Workers) -> Result<()> {
         let known = std::mem::take(&mut self.known);
-        let is_new = self.sites.iter().any(|site| site.find(&known).is_none());
+        let is_new = workers.any(self.sites.iter().any(|site| site.find(&known).is_none()))?;
         let pooled = if is_new { self.pool(workers)? } else { None };
         let fits =
             workers.share(is_new.then_some(Stage::Surrogates), self.sites.len(), |index| {

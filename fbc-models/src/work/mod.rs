@@ -116,6 +116,14 @@ impl Workers {
         results
     }
 
+    /// Whether something holds for any member. Every member must call it.
+    pub(crate) fn any(&self, holds: bool) -> Result<bool> {
+        match self.team().size() {
+            1 => Ok(holds),
+            size => Ok(self.share(None, size, |_| Ok(holds))?.contains(&true)),
+        }
+    }
+
     /// Runs `work` on the first member, and gives the others `None` when it ends.
     pub(crate) fn lead<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
         if self.team.rank() > 0 {

@@ -60,6 +60,18 @@ fn it_predicts_new_runs_better_and_holds_them_even_beside_a_cluster() {
     assert!(coverages.iter().all(|each| fbc_core::stats::mean(each) > 0.9), "{coverages:?}");
 }
 
+#[test]
+fn runs_that_are_listed_twice_make_it_no_surer() {
+    let new = latin_hypercube(&[(0.0, 1.0); 3], 300, &mut stream(9, 0)).unwrap();
+    let coverage = |seed| {
+        let twice = design(25, seed).select_rows(&(0..50).map(|i| i / 2).collect::<Vec<_>>());
+        on_new_runs(&builder(data(&steep, &twice, 1e3), SurrogateFit::Auto).build().unwrap(), &new)
+            .1
+    };
+    let coverages = [1, 2, 3, 4].map(coverage);
+    assert!(fbc_core::stats::mean(&coverages) > 0.9, "{coverages:?}");
+}
+
 fn curves(design: &DMatrix<f64>, outputs: impl Fn(usize, usize) -> f64) -> Data {
     let grid: Vec<f64> = (0..8).map(f64::from).collect();
     let response = Response::curve("y", &grid, DMatrix::from_fn(design.nrows(), 8, outputs));
@@ -264,6 +276,7 @@ fn the_verdict_weighs_the_surrogates_errors_against_the_noise() {
         verdict.surrogate
     };
     let ragged = |x: &[f64], u: &[f64]| Some((900.0 * (x[0] + u[0] * u[1])).sin());
+    let rippled = |x: &[f64], u: &[f64]| Some(u[0] + u[1] * x[0] + 0.03 * ragged(x, u)?);
     for fit in [SurrogateFit::Auto, SurrogateFit::Mle] {
         assert_eq!(answer(&steep, 60, 0.1, fit).grade, Grade::Good);
         let coarse = answer(&steep, 15, 0.001, fit);
@@ -274,6 +287,8 @@ fn the_verdict_weighs_the_surrogates_errors_against_the_noise() {
         );
         // However little the observations could say.
         assert_eq!(answer(&ragged, 30, 100.0, fit).grade, Grade::Bad);
+        // A nugget takes up the ripple, and the known noise does not.
+        assert_eq!(answer(&rippled, 150, 0.01, fit).warnings.len(), 1);
     }
 }
 
@@ -287,4 +302,21 @@ fn a_team_fits_and_checks_as_one_process_does() {
     };
     let alone = result(start());
     assert!(on_team(3, |team| result(start().team(team))).iter().all(|member| *member == alone));
+}
+
+#[test]
+fn a_team_keeps_in_step_if_one_member_has_made_the_check_alone() {
+    let rows = on_team(2, |team| {
+        let is_first = team.rank() == 0;
+        let start = builder(data(&steep, &design(20, 6), 0.05), SurrogateFit::Mle);
+        let model = start.team(team).build().unwrap();
+        if is_first {
+            model.at(&[0.3, 0.6]).unwrap().cross_validate_surrogate().unwrap();
+        }
+        model
+            .calibrate(&AdaptiveMetropolis::default(), &Settings::default().iterations(20))
+            .unwrap();
+        model.left_out_runs().unwrap().table().nrows()
+    });
+    assert_eq!(rows, [20, 20]);
 }
