@@ -10,11 +10,9 @@ fn the_spring_is_calibrated_predicted_validated_and_drawn() {
     let fitted = desk.ok(&format!(
         "calibrate {DATA} --config fbc.toml --out fit --chains 2 --warmup 200 --iterations 150"
     ));
-    assert!(
-        fitted.out.contains("components hold 99.9") && fitted.out.contains("from guided"),
-        "{}",
-        fitted.out
-    );
+    let held = fitted.out.split("components hold ").nth(1).and_then(|rest| rest.split('%').next());
+    assert!(held.unwrap().parse::<f64>().unwrap() >= 99.9, "{}", fitted.out);
+    assert!(fitted.out.contains("from guided"), "{}", fitted.out);
     let summary = desk.ok("summary fit --csv").out;
     for (k, truth) in fbc::CurveProblem::spring().truth().iter().enumerate() {
         let (mean, sd) = (column(&summary, "mean")[k], column(&summary, "sd")[k]);
@@ -125,7 +123,8 @@ fn on_site_curves_predict_at_a_new_site_from_its_runs() {
     let again = desk
         .ok(&format!("optimize {SPRING} --model oss --surrogates fit --out again --starts 2"))
         .err;
-    assert!(again.contains("reused 12 of 12"), "{again}");
+    let fits = rows(&desk.read("fit/sites.csv")).len();
+    assert!(again.contains(&format!("reused {fits} of {fits}")), "{again}");
     desk.write("new.csv", runs(&[1.4]));
     desk.write("at.csv", "mass,time\n1.4,0.7\n");
     desk.refused("predict fit --at at.csv", "runs");

@@ -65,7 +65,7 @@ fn a_direct_model_with_known_noise_and_one_parameter() {
         |x: &[f64], u: &[f64]| simulator(x, u).filter(|_| line().iter().any(|&own| own == x[0]));
     let model = KohModel::direct(data.with_noise_sd(&[0.05]).unwrap(), only_at_sites);
     let fit = sampled(&model.discrepancy(Discrepancy::None).build().unwrap());
-    assert!(!check(&fit, &format!("{NOT_GLOBAL} discrepancy pairs")).contains("left out:"));
+    assert!(!check(&fit, &format!("{NOT_GLOBAL} discrepancy pairs runs")).contains("left out:"));
     assert_eq!(count(&plot(&fit, "fits"), "corrected prediction"), 0);
 }
 

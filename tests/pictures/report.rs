@@ -52,7 +52,7 @@ fn its_validation_is_the_librarys() {
 
 #[test]
 fn it_is_complete_small_and_repeatable() {
-    for (fit, pictures) in [(&*GLOBAL, 8), (&*ON_SITE, 11)] {
+    for (fit, pictures) in [(&*GLOBAL, 9), (&*ON_SITE, 12)] {
         let page = report(fit).unwrap();
         assert_eq!(page.matches("<figure>").count(), pictures);
         assert!(page.len() < 500_000 && !page.contains("http:") && !page.contains("https:"));

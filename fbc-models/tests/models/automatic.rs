@@ -28,14 +28,16 @@ fn builder(data: Data, fit: SurrogateFit) -> Builder<KohModel> {
     KohModel::builder(data).modular(true).surrogate_fit(fit).discrepancy(Discrepancy::None)
 }
 
-/// The RMSE at new runs, and the share of them in their 95% intervals.
+/// The median error at new runs, and the share of them in their 95% intervals.
+///
+/// The RMSE would tell only of the few that lie below the design's least `u1`, which no fit can know.
 fn on_new_runs(model: &Model, new: &DMatrix<f64>) -> (f64, f64) {
     let options = PredictOptions::default().target(Target::Simulator);
     let found = model.at(&[0.3, 0.6]).unwrap().predict_with(new, &options).unwrap();
     let (truth, count) = (simulate(&steep, new, 1).unwrap(), new.nrows());
-    let squares: f64 = (0..count).map(|i| (found.pred[i] - truth[(i, 0)]).powi(2)).sum();
+    let errors: Vec<f64> = (0..count).map(|i| (found.pred[i] - truth[(i, 0)]).abs()).collect();
     let inside = (0..count).filter(|&i| (found.lwr[i]..=found.upr[i]).contains(&truth[(i, 0)]));
-    ((squares / count as f64).sqrt(), inside.count() as f64 / count as f64)
+    (fbc_core::stats::quantiles(&errors, [0.5])[0], inside.count() as f64 / count as f64)
 }
 
 #[test]
@@ -51,8 +53,8 @@ fn it_predicts_new_runs_better_and_holds_them_even_beside_a_cluster() {
             None => even[(i, k)],
             Some(i) => [near[(i, 0)], 0.29 + 0.02 * near[(i, 1)], 0.59 + 0.02 * near[(i, 2)]][k],
         });
-        let (rmse, coverage) = judge(&even, SurrogateFit::Auto);
-        gains.push(rmse / judge(&even, SurrogateFit::Mle).0);
+        let (error, coverage) = judge(&even, SurrogateFit::Auto);
+        gains.push(error / judge(&even, SurrogateFit::Mle).0);
         coverages[0].push(coverage);
         coverages[1].push(judge(&clustered, SurrogateFit::Auto).1);
     }
@@ -249,13 +251,18 @@ fn a_transient_that_nobody_measured_does_not_rule_the_basis() {
     let data =
         Data::from_responses(runs, vec![Response::curve("y", &grid, outputs)], &field).unwrap();
     let model = builder(data.with_noise_sd(&[0.01]).unwrap(), SurrogateFit::Auto).build().unwrap();
-    let summary = model
-        .calibrate(&AdaptiveMetropolis::default(), &Settings::default().chains(2))
-        .unwrap()
-        .summary();
+    let fit =
+        model.calibrate(&AdaptiveMetropolis::default(), &Settings::default().chains(2)).unwrap();
+    let (summary, check) = (fit.summary(), fit.cross_validate_surrogate().unwrap());
+    let late = (0..check.observed.len()).filter(|i| i % 30 >= 18);
+    let squares = late.map(|i| (check.prediction.pred[i] - check.observed[i]).powi(2));
+    let error = fbc_core::stats::mean(&squares.collect::<Vec<_>>()).sqrt();
+    assert!(error < 0.01, "{error}");
     // Twelve observations give the level an sd of 0.01 / √12, and the wave's height about √2 times that.
+    // The surrogate's error is common to them, and so may add to that in full.
     for (found, (truth, sd)) in summary.parameters[1..].iter().zip([(0.3, 0.0029), (0.6, 0.0041)]) {
-        assert!((found.mean - truth).abs() < sd && (found.sd / sd - 1.0).abs() < 0.25, "{summary}");
+        let expected = 0.75 * sd..1.25 * error.hypot(sd);
+        assert!((found.mean - truth).abs() < sd && expected.contains(&found.sd), "{summary}");
     }
 }
 
