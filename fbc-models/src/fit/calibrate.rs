@@ -25,14 +25,24 @@ impl Model {
     /// [samples the discrepancy](Self::samples_discrepancy), the fit's model has every parameter
     /// but the calibration inputs fixed at the best.
     pub fn calibrate(&self, sampler: &dyn Sampler, settings: &Settings) -> Result<Fit> {
-        self.check_surrogate()?;
+        let checked = self.check_surrogate();
         if !self.is_site_wise() {
+            let is_stopped = checked == Err(Error::Interrupted);
+            if !is_stopped {
+                checked?;
+            }
             let starts = self.sketched_starts(settings)?;
-            return self.sample(sampler, None, |runner| match starts {
-                Some(starts) => runner.search_from(starts).run(settings),
-                None => runner.run(settings),
+            return self.sample(sampler, None, |runner| {
+                // A stop in the check gives a run that can be resumed, as one in sampling does.
+                let runner =
+                    if is_stopped { runner.monitor(|_| Err(Error::Interrupted)) } else { runner };
+                match starts {
+                    Some(starts) => runner.search_from(starts).run(settings),
+                    None => runner.run(settings),
+                }
             });
         }
+        checked?;
         let dim = if self.samples_discrepancy() { self.dim() } else { self.free_inputs() };
         ensure!(dim > 0, "every calibration input is fixed, so there is nothing to sample");
         settings.resolve(sampler.lengths(dim), dim)?;
