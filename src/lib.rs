@@ -43,7 +43,8 @@ pub use fbc_gp::{
 pub use fbc_gp::{maximin_latin_hypercube, nalgebra};
 pub use fbc_mcmc as mcmc;
 pub use fbc_mcmc::{
-    AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered,
+    AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts, Reflective, Screened,
+    Tempered,
 };
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
 pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};

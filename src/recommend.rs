@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::parts::Role;
-use crate::{AdaptiveMetropolis, Blocked, Guided, Model, Nuts, Parameter, Sampler, Screened};
+use crate::{AdaptiveMetropolis, Blocked, Guided, Model, Nuts, Parameter};
+use crate::{Reflective, Sampler, Screened};
 
 /// The arithmetic in one exact evaluation, above which screening pays.
 const COSTLY: usize = 3_000_000;
@@ -14,6 +15,7 @@ pub(crate) enum Recommended {
     Adaptive,
     Screened,
     Guided,
+    Reflective,
 }
 
 pub(crate) fn recommend(model: &Model) -> Recommended {
@@ -23,14 +25,19 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
         _ if model.free_parameters().any(|own| own.role() == Role::Latent) => Recommended::Nuts,
         // Their slopes are differences, which cost an evaluation for each parameter.
         _ if model.has_long_curves() => Recommended::Adaptive,
-        _ if model.basis().is_some() && !model.is_on_site() => Recommended::Guided,
+        _ if model.basis().is_some() && !model.is_on_site() => match model.surrogate_choices() {
+            Some(_) => Recommended::Reflective,
+            // With it, a seed repeats the published fit's draws.
+            None => Recommended::Guided,
+        },
         Some(..=COSTLY) => Recommended::Adaptive,
         _ => Recommended::Screened,
     }
 }
 
 /// The sampler that `fbc calibrate` uses unless told otherwise. That is [`Blocked`] where the surrogate
-/// has free parameters or predicts from neighbours, [`Nuts`] where there are latent ones, [`Guided`] for the fitted components of several responses,
+/// has free parameters or predicts from neighbours, [`Nuts`] where there are latent ones, for the components of several
+/// responses [`Reflective`] if they were fitted automatically and [`Guided`] if not,
 /// [`AdaptiveMetropolis`] for long curves and where the surrogate says that it is cheap, and otherwise
 /// [`Screened`]. A later version may choose better.
 pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {
@@ -40,5 +47,6 @@ pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {
         Recommended::Adaptive => Arc::new(AdaptiveMetropolis::default()),
         Recommended::Screened => Arc::new(Screened::default()),
         Recommended::Guided => Arc::new(Guided::default()),
+        Recommended::Reflective => Arc::new(Reflective::default()),
     }
 }

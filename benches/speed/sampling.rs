@@ -101,7 +101,7 @@ pub fn samplers(data: Data, files: &[&str]) -> Result<()> {
     println!("effective draws of the worst parameter per second");
     let theirs = rates("numpyro", |seed| Ok(numpyro(seed).unwrap_or(([f64::NAN; 2], f64::NAN))))?;
     let names = std::env::var("SAMPLERS")
-        .unwrap_or("blocked,nuts,guided,screened,adaptive,mwg,tempered".into());
+        .unwrap_or("blocked,nuts,guided,reflective,screened,adaptive,mwg,tempered".into());
     for name in names.split(',') {
         let sampler = sampler_from_name(name)?;
         let usual = sampler.lengths_for(&model);

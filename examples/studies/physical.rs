@@ -14,6 +14,8 @@ use crate::{Outcome, has_converged, intervals, require, warns};
 const NOISE: f64 = 0.01;
 /// Fewer seeds cannot show the targets, only that no fit is wrong in silence.
 const ENOUGH_SEEDS: u64 = 6;
+/// The iterations of an exact posterior that has not converged by default.
+const LONGER: usize = 50_000;
 
 struct Trial {
     /// For each input: the share of its exact marginal in the 95% interval, and the ratio of the two intervals' widths.
@@ -64,7 +66,10 @@ fn trial(physics: &Physics, method: SurrogateFit, seed: u64) -> Result<Trial> {
         KohModel::direct_responses(alone.with_noise_sd(&sd)?, move |_: &[f64], u: &[f64]| {
             Some(run(u))
         });
-    let exact = calibrate(direct, inputs, Some(&Nuts::default()), seed)?;
+    let mut exact = calibrate(direct, inputs, Some(&Nuts::default()), seed)?;
+    if !has_converged(&exact) {
+        exact = exact.resume(&Nuts::default(), Some(LONGER))?;
+    }
     if !has_converged(&exact) {
         println!("  {}, seed {seed}: the exact posterior has not converged", physics.name);
     }

@@ -86,6 +86,12 @@ pub trait LogDensity: Send + Sync {
         None
     }
 
+    /// For a density that a runner hands to a sampler: whether a coordinate is the logit of a place between two bounds.
+    #[doc(hidden)]
+    fn is_logit(&self, _index: usize) -> bool {
+        false
+    }
+
     /// The part of the log density that only converts it to the coordinates as given, from others
     /// in which it was stated. A run leaves it out of the log densities that it reports.
     fn log_jacobian(&self, _point: &[f64]) -> f64 {

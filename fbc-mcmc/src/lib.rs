@@ -41,7 +41,9 @@ pub use run::{Run, RunState};
 pub use runner::Runner;
 #[cfg(feature = "nuts")]
 pub use sampler::Nuts;
-pub use sampler::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Screened, Tempered};
+pub use sampler::{
+    AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Reflective, Screened, Tempered,
+};
 pub use sampler::{Chain, Sampler, Step, sampler_from_name};
 pub use settings::{Lengths, Settings};
 pub use summary::{ParameterSummary, Summary};

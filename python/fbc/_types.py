@@ -91,7 +91,12 @@ class Optimize(Study, total=False):
 
 
 class Calibrate(Optimize, total=False):
-    sampler: Literal["blocked", "nuts", "mwg", "adaptive", "tempered", "screened", "guided"] | None
+    sampler: (
+        Literal[
+            "blocked", "nuts", "mwg", "adaptive", "tempered", "screened", "guided", "reflective"
+        ]
+        | None
+    )
     chains: int | None
     warmup: int | None
     iterations: int | None

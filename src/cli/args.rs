@@ -271,7 +271,7 @@ pub(super) struct Search {
 pub(super) struct Calibrate {
     #[command(flatten)]
     pub search: Search,
-    /// [default: blocked; for on-site and modular models adaptive, or screened if large; for several responses guided]
+    /// [default: blocked; for on-site and modular models adaptive, or screened if large; for several responses reflective]
     #[arg(long)]
     pub sampler: Option<SamplerName>,
     /// [default: 4]

@@ -10,8 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::gp::kernel_from_name;
 use crate::recommend::{Recommended, recommend};
-use crate::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts, Screened, Tempered};
+use crate::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts};
 use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings, SurrogateFit};
+use crate::{Reflective, Screened, Tempered};
 
 /// A choice among words, for the configuration and the command line alike.
 macro_rules! choice {
@@ -27,7 +28,7 @@ choice!(Preset: Weak, Classic);
 choice!(Bias: Gp, ScaledGp, None);
 choice!(Fitting: Auto, Mle);
 choice!(Tails: Gaussian, StudentT);
-choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided, Blocked);
+choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided, Reflective, Blocked);
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(
@@ -245,6 +246,7 @@ impl SamplerSection {
             Recommended::Adaptive => SamplerName::Adaptive,
             Recommended::Screened => SamplerName::Screened,
             Recommended::Guided => SamplerName::Guided,
+            Recommended::Reflective => SamplerName::Reflective,
         })
     }
 
@@ -274,6 +276,7 @@ impl SamplerSection {
             SamplerName::Screened => Arc::new(Screened::default()),
             SamplerName::Blocked => Arc::new(Blocked::default()),
             SamplerName::Guided => Arc::new(Guided::default()),
+            SamplerName::Reflective => Arc::new(Reflective::default()),
         }
     }
 }

@@ -60,7 +60,9 @@ fn every_sampler_lengthens_a_saved_run() {
         ("toy --runs 30", "oss --starts 9"),
     ] {
         let desk = Desk::with_example(example);
-        for sampler in ["mwg", "adaptive", "tempered", "screened", "guided", "blocked", "nuts"] {
+        for sampler in
+            ["mwg", "adaptive", "tempered", "screened", "guided", "reflective", "blocked", "nuts"]
+        {
             let flags = format!(
                 "{DATA} --model {model} --sampler {sampler} --chains 2 --warmup 60 --force"
             );

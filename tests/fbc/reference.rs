@@ -102,7 +102,7 @@ fn assert_posteriors(samplers: &[&str]) {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_quick_samplers_match_the_posteriors() {
-    assert_posteriors(&["nuts", "adaptive", "screened", "guided", "blocked"]);
+    assert_posteriors(&["nuts", "adaptive", "screened", "guided", "reflective", "blocked"]);
 }
 
 /// It takes minutes, so `scripts/studies` runs it.

@@ -12,7 +12,7 @@ fn the_spring_is_calibrated_predicted_validated_and_drawn() {
     ));
     let held = fitted.out.split("components hold ").nth(1).and_then(|rest| rest.split('%').next());
     assert!(held.unwrap().parse::<f64>().unwrap() >= 99.9, "{}", fitted.out);
-    assert!(fitted.out.contains("from guided"), "{}", fitted.out);
+    assert!(fitted.out.contains("from reflective"), "{}", fitted.out);
     let summary = desk.ok("summary fit --csv").out;
     for (k, truth) in fbc::CurveProblem::spring().truth().iter().enumerate() {
         let (mean, sd) = (column(&summary, "mean")[k], column(&summary, "sd")[k]);

@@ -69,6 +69,11 @@ impl LogDensity for OnRealSpace<'_> {
         self.inner().funnel(index)
     }
 
+    fn is_logit(&self, index: usize) -> bool {
+        let support = self.inner().support(index);
+        (support.upper() - support.lower()).is_finite() && !self.map.is_walled(index)
+    }
+
     fn blocks(&self) -> Vec<Block> {
         self.inner().blocks()
     }

@@ -18,7 +18,7 @@ pub use adaptive::AdaptiveMetropolis;
 pub use blocked::Blocked;
 use fbc_core::rand::{Rng, RngExt};
 use fbc_core::{Cursor, Error, LogDensity, Result};
-pub use guided::Guided;
+pub use guided::{Guided, Reflective};
 pub use mwg::MetropolisWithinGibbs;
 #[cfg(feature = "nuts")]
 pub use nuts::Nuts;
@@ -140,8 +140,8 @@ impl Step {
     }
 }
 
-/// The built-in sampler called `mwg`, `adaptive`, `tempered`, `screened`, `guided`, `blocked` or, with
-/// that feature, `nuts`.
+/// The built-in sampler called `mwg`, `adaptive`, `tempered`, `screened`, `guided`, `reflective`, `blocked` or,
+/// with that feature, `nuts`.
 pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
     let all: &[Arc<dyn Sampler>] = &[
         Arc::new(MetropolisWithinGibbs::default()),
@@ -151,6 +151,7 @@ pub fn sampler_from_name(name: &str) -> Result<Arc<dyn Sampler>> {
         Arc::new(Tempered::default()),
         Arc::new(Screened::default()),
         Arc::new(Guided::default()),
+        Arc::new(Reflective::default()),
         Arc::new(Blocked::default()),
     ];
     all.iter().find(|sampler| sampler.name() == name).cloned().ok_or_else(|| {

@@ -8,6 +8,7 @@ const SAMPLERS: &[&str] = &[
     "adaptive",
     "screened",
     "guided",
+    "reflective",
     "tempered",
     #[cfg(feature = "nuts")]
     "nuts",

@@ -9,10 +9,46 @@ use crate::{Formula, gaussian, two_modes};
 #[test]
 fn every_built_in_sampler_conforms() {
     let nuts = cfg!(feature = "nuts").then_some("nuts");
-    for name in
-        ["mwg", "adaptive", "tempered", "screened", "guided", "blocked"].into_iter().chain(nuts)
+    for name in ["mwg", "adaptive", "tempered", "screened", "guided", "reflective", "blocked"]
+        .into_iter()
+        .chain(nuts)
     {
         assert_eq!(check_sampler(&*sampler_from_name(name).unwrap()), Ok(()), "{name}");
+    }
+}
+
+/// `x1 + x2` is measured as 0.7 ± 0.002, and `x3` has the density `x^−½`, which is steep at its bound.
+struct Ridge;
+
+impl LogDensity for Ridge {
+    fn dim(&self) -> usize {
+        3
+    }
+
+    fn log_density(&self, x: &[f64]) -> f64 {
+        -0.5 * ((x[0] + x[1] - 0.7) / 0.002).powi(2) - 0.5 * x[2].ln()
+    }
+
+    fn support(&self, index: usize) -> Support {
+        Support::new(0.0, [1.0, 3.0, 1.0][index]).unwrap()
+    }
+}
+
+#[test]
+fn reflections_follow_a_thin_ridge_from_bound_to_bound() {
+    let settings = Settings::default().iterations(2000);
+    let run = |sampler: &dyn Sampler| Runner::new(&Ridge, sampler).run(&settings).unwrap();
+    let (reflective, guided) = (run(&Reflective::default()), run(&Guided::default()));
+    let [found, plain] = [&reflective, &guided].map(|run| run.summary().parameters);
+    assert!(found[0].ess_bulk > 2.0 * plain[0].ess_bulk, "{found:?}\n{plain:?}");
+    // x1 is uniform up to 0.7.
+    for level in [0.05, 0.5, 0.95] {
+        for (k, quantile) in [(0, 0.7 * level), (2, level * level)] {
+            let draws = reflective.draws().column(k).into_owned();
+            let share = draws.iter().filter(|&&x| x < quantile).count() as f64 / draws.len() as f64;
+            let ess = found[k].ess_bulk.min(found[k].ess_tail);
+            assert!((share - level).abs() < 4.0 * (level * (1.0 - level) / ess).sqrt(), "{share}");
+        }
     }
 }
 

@@ -136,7 +136,9 @@ fn every_sampler_calibrates_custom_parts() {
     let builder = emulated().bias(|_| Ok(Tied("drift"))).noise(|_| Ok(Serial(8)));
     let model = builder.joint_prior(Tied("u1")).build().unwrap();
     assert_eq!(check_density(&model, &random_point(&model, &mut stream(1, 0))), Ok(()));
-    for name in ["nuts", "mwg", "adaptive", "tempered", "screened", "guided", "blocked"] {
+    for name in
+        ["nuts", "mwg", "adaptive", "tempered", "screened", "guided", "reflective", "blocked"]
+    {
         let Ok(sampler) = fbc_mcmc::sampler_from_name(name) else { continue };
         let fit = model.calibrate(&*sampler, &fbc_mcmc::Settings::default().chains(2)).unwrap();
         let summary = fit.summary();

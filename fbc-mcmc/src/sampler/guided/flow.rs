@@ -1,0 +1,173 @@
+//! Hamiltonian trajectories in one set of coordinates, with their metric and their step.
+
+use fbc_core::internal::gaussian;
+use fbc_core::rand::{Rng, RngExt};
+use fbc_core::{GradientFn, Result, Support};
+use nalgebra::{DMatrix, DVector};
+
+use crate::sampler::state::Saved;
+
+/// The longest trajectory, in standard deviations and in steps.
+const REACH: f64 = 8.0;
+const MOST_STEPS: f64 = 64.0;
+/// The most reflections in one step.
+const MOST_REFLECTIONS: usize = 200;
+/// The chance of acceptance, by the guide alone, that the step is tuned for.
+const TARGET: f64 = 0.85;
+
+/// Its position is the sampler's point, except that some logits are turned back into shares between 0 and 1.
+pub(super) struct Flow {
+    bounded: Vec<usize>,
+    /// The Cholesky factor of the position's estimated covariance.
+    root: DMatrix<f64>,
+    step: f64,
+    /// The steps that `step` was tuned on since the last renewal.
+    tuned: f64,
+}
+
+pub(super) struct Trajectory {
+    pub(super) end: DVector<f64>,
+    /// The guide's log density at the start and at the end, which is −∞ if the trajectory broke down.
+    pub(super) values: (f64, f64),
+    /// The kinetic energy that was spent, and what the change of coordinates adds to the log ratio.
+    pub(super) spent: f64,
+}
+
+impl Trajectory {
+    pub(super) fn log_ratio(&self) -> f64 {
+        self.values.1 - self.values.0 + self.spent
+    }
+}
+
+impl Flow {
+    /// `scales` are those of the density at `point`.
+    pub(super) fn new(bounded: Vec<usize>, point: &[f64], scales: &[f64]) -> Self {
+        let mut scales = DVector::from_column_slice(scales);
+        for &i in &bounded {
+            scales[i] *= Support::UNIT.log_jacobian(point[i]).0.exp().max(1e-3);
+        }
+        Self { bounded, root: DMatrix::from_diagonal(&scales), step: 0.5, tuned: 0.0 }
+    }
+
+    fn log_jacobian(&self, point: &[f64]) -> f64 {
+        self.bounded.iter().map(|&i| Support::UNIT.log_jacobian(point[i]).0).sum()
+    }
+
+    pub(super) fn trajectory(
+        &self,
+        guide: &mut GradientFn<'_>,
+        from: &[f64],
+        rng: &mut dyn Rng,
+    ) -> Trajectory {
+        // One in four takes smaller steps, which reach into funnels.
+        let shrink =
+            if rng.random_bool(0.25) { 2_f64.powf(rng.random_range(-4.0..0.0)) } else { 1.0 };
+        let count =
+            (REACH * rng.random::<f64>() / self.step).ceil().clamp(1.0, MOST_STEPS) as usize;
+        let step = self.step * shrink * rng.random_range(0.8..1.2);
+        // The guide's value at a point, and the gradient of the position's log density.
+        let mut evaluate = |point: &DVector<f64>, gradient: &mut DVector<f64>| {
+            let value = guide(point.as_slice(), gradient.as_mut_slice());
+            for &i in &self.bounded {
+                let (log_jacobian, slope) = Support::UNIT.log_jacobian(point[i]);
+                gradient[i] = (gradient[i] - slope) / log_jacobian.exp();
+            }
+            value
+        };
+        let (mut end, mut gradient) =
+            (DVector::from_column_slice(from), DVector::zeros(from.len()));
+        let mut position = end.clone();
+        self.bounded.iter().for_each(|&i| position[i] = Support::UNIT.constrain(from[i]));
+        let mut momentum = DVector::from_fn(from.len(), |_, _| gaussian(rng));
+        let (first, energy) = (evaluate(&end, &mut gradient), 0.5 * momentum.norm_squared());
+        let mut last = first;
+        for _ in 0..count {
+            momentum.gemv_tr(0.5 * step, &self.root, &gradient, 1.0);
+            let has_arrived = self.drift(&mut position, &mut momentum, step);
+            end.copy_from(&position);
+            self.bounded.iter().for_each(|&i| end[i] = Support::UNIT.unconstrain(position[i]));
+            let is_sound = has_arrived && end.iter().all(|z| z.is_finite());
+            last = if is_sound { evaluate(&end, &mut gradient) } else { f64::NAN };
+            if !last.is_finite() {
+                return Trajectory { end, values: (first, f64::NEG_INFINITY), spent: 0.0 };
+            }
+            momentum.gemv_tr(0.5 * step, &self.root, &gradient, 1.0);
+        }
+        let stretch = self.log_jacobian(from) - self.log_jacobian(end.as_slice());
+        let spent = energy - 0.5 * momentum.norm_squared() + stretch;
+        Trajectory { end, values: (first, last), spent }
+    }
+
+    /// Moves for so much time, and is reflected at each bound. It gives up if there are too many.
+    fn drift(
+        &self,
+        position: &mut DVector<f64>,
+        momentum: &mut DVector<f64>,
+        mut time: f64,
+    ) -> bool {
+        for _ in 0..MOST_REFLECTIONS {
+            let arrival = |&i: &usize| {
+                let speed = self.root.row(i).tr_dot(momentum);
+                let distance = if speed > 0.0 { 1.0 - position[i] } else { position[i] };
+                (distance / speed.abs(), i, speed)
+            };
+            let hits = self.bounded.iter().map(arrival).filter(|hit| hit.0 < time);
+            let Some((until, i, speed)) = hits.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+                position.gemv(time, &self.root, momentum, 1.0);
+                return true;
+            };
+            position.gemv(until, &self.root, momentum, 1.0);
+            let normal = self.root.row(i).transpose();
+            momentum.axpy(-2.0 * speed / normal.norm_squared(), &normal, 1.0);
+            time -= until;
+        }
+        false
+    }
+
+    /// Learns from a trajectory that had this chance of acceptance.
+    pub(super) fn tune(&mut self, chance: f64) {
+        self.tuned += 1.0;
+        self.step = (self.step * (2.0 * (chance - TARGET) / (self.tuned + 3.0).powf(0.75)).exp())
+            .clamp(1e-8, 1.5);
+    }
+
+    /// Corrects the metric by the later of these points, as far as their number bears out.
+    pub(super) fn renew(&mut self, past: &[f64]) {
+        let dim = self.root.nrows();
+        let all = DMatrix::from_column_slice(dim, past.len() / dim, past);
+        let mut later = all.columns_range(all.ncols() / 3..).into_owned();
+        for &i in &self.bounded {
+            later.row_mut(i).apply(|z| *z = Support::UNIT.constrain(*z));
+        }
+        let (mean, count) = (later.column_mean(), later.ncols() as f64);
+        later.column_iter_mut().for_each(|mut column| column -= &mean);
+        self.root.solve_lower_triangular_mut(&mut later);
+        let covariance = (&later * later.transpose()).map_with_location(|i, j, sum| match i == j {
+            true => (sum + 3.0) / (count + 3.0),
+            false => sum / (count + 3.0 + 3.0 * dim as f64),
+        });
+        if let Some(factor) =
+            covariance.cholesky().filter(|factor| factor.l().iter().all(|x| x.is_finite()))
+        {
+            self.root *= factor.unpack();
+        }
+        self.tuned = 0.0;
+    }
+
+    pub(super) fn step_sizes(&self) -> Vec<f64> {
+        self.root.row_iter().map(|row| self.step * row.norm()).collect()
+    }
+
+    /// Its step, then a count of the caller's, and its metric.
+    pub(super) fn save(&self, count: usize, state: &mut Vec<f64>) {
+        state.extend([self.step, self.tuned, count as f64]);
+        state.extend(&self.root);
+    }
+
+    /// Returns that count.
+    pub(super) fn restore(&mut self, saved: &mut Saved<'_>) -> Result<usize> {
+        (self.step, self.tuned) = (saved.number()?, saved.number()?);
+        let count = saved.number()? as usize;
+        saved.fill(self.root.as_mut_slice()).map(|()| count)
+    }
+}
