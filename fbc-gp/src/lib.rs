@@ -38,9 +38,9 @@ pub use regression::{LinearPosterior, LinearRegression};
 /// Shared between the FBC crates, which pin each other's exact version. Not a public interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::kernel::{Trend, Wanted, with_ridge};
+    pub use crate::kernel::{Composition, Section, Surface, Trend, Wanted, with_ridge};
     pub use crate::linalg::{eigen::symmetric_eigen, sweep::Series, sweep::Sweep};
     pub use crate::linalg::{factor::reference_cholesky, root::semidefinite_root};
     pub use crate::neighbours::{LocalGp, Place, Pooled, Query, Stretch, Vicinity};
-    pub use crate::regression::{Guess, search_bounds};
+    pub use crate::regression::{ErrorScale, Guess, search_bounds};
 }

@@ -78,6 +78,16 @@ impl Lanes {
         series * f64::from_bits(half.to_bits() << 52) * f64::from_bits(rest.to_bits() << 52)
     }
 
+    /// `exp(x) − 1` within a few ulp and without branches.
+    #[inline(always)]
+    pub(crate) fn exp_m1(self, x: f64) -> f64 {
+        let mut series = 1.0;
+        for n in [13.0, 12.0, 11.0, 10.0, 9.0, 8.0, 7.0, 6.0, 5.0, 4.0, 3.0, 2.0] {
+            series = self.mul_add(series, x * (1.0 / n), 1.0);
+        }
+        if x.abs() < 0.35 { x * series } else { self.exp(x) - 1.0 }
+    }
+
     /// `log |x|` within 2 ulp and without branches. It is −1e300 for a number too small to be normal,
     /// so that a power of it, times it, is 0.
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! Correlation functions.
 
+mod bend;
 mod categorical;
 mod combined;
 mod euclidean;
@@ -13,6 +14,7 @@ mod rearranged;
 mod ridge;
 mod squared_exponential;
 mod subset;
+mod surface;
 mod trend;
 mod wanted;
 mod warped;
@@ -30,6 +32,7 @@ pub use power_exponential::PowerExponential;
 pub use ridge::with_ridge;
 pub use squared_exponential::SquaredExponential;
 pub use subset::Subset;
+pub use surface::{Composition, Section, Surface};
 pub use trend::Trend;
 pub use wanted::Wanted;
 pub use warped::Warped;

@@ -1,5 +1,7 @@
 //! The correlation of a slow additive trend.
 
+use std::mem::take;
+
 use nalgebra::DMatrix;
 
 use super::wanted::Wanted;
@@ -24,7 +26,13 @@ impl Kernel for Trend {
 
     fn correlations<'a>(&'a self, pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
         let (left, by_row) = (pairs.left(), vec![0.0; pairs.left().nrows()]);
-        Box::new(Waves { pairs, sines: left.map(f64::sin), cosines: left.map(f64::cos), by_row })
+        Box::new(Waves {
+            pairs,
+            sines: left.map(f64::sin),
+            cosines: left.map(f64::cos),
+            by_row,
+            held: Vec::new(),
+        })
     }
 
     fn name(&self) -> &str {
@@ -42,6 +50,8 @@ struct Waves<'a> {
     sines: DMatrix<f64>,
     cosines: DMatrix<f64>,
     by_row: Vec<f64>,
+    /// Where some coordinates are shared: each pair's sum over the others, once it is known.
+    held: Vec<f64>,
 }
 
 impl Waves<'_> {
@@ -81,6 +91,31 @@ impl Waves<'_> {
             *sum = lanes.mul_add(left_sine, sine, lanes.mul_add(left_cosine, cosine, *sum));
         }
     }
+
+    /// Writes each pair's sum over the inputs that do not move with the shared coordinates.
+    fn write_unshared(&self, values: &mut [f64]) {
+        let pairs = self.pairs;
+        values.fill(1.0 - pairs.left().ncols() as f64 * self.share());
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                for (j, rows, place) in pairs.columns() {
+                    let column = &mut values[place];
+                    for k in 0..pairs.right().ncols() {
+                        if !pairs.categorical.contains(&k) {
+                            self.add_input(lanes, k, self.right(j, k), column);
+                            continue;
+                        }
+                        let (level, apart) = (pairs.right()[(j, k)], 1_f64.cos());
+                        let levels = &pairs.left_coordinate(k)[rows.clone()];
+                        for (sum, &a) in column.iter_mut().zip(levels) {
+                            *sum += self.share() * if a == level { 1.0 } else { apart };
+                        }
+                    }
+                }
+            },
+        );
+    }
 }
 
 impl Correlations for Waves<'_> {
@@ -91,34 +126,28 @@ impl Correlations for Waves<'_> {
             sums.set_lower_product(Side::Plain(&features), Side::Transposed(&features));
             return sums.write_pairs(self.share(), values);
         }
-        let (pairs, mut by_row) = (self.pairs, std::mem::take(&mut self.by_row));
-        let (own, varying) = (pairs.right().ncols(), pairs.left().ncols());
+        if self.pairs.shared() == 0 {
+            return self.write_unshared(values);
+        }
+        let (mut by_row, mut held) = (take(&mut self.by_row), take(&mut self.held));
+        if held.is_empty() {
+            held.resize(values.len(), 0.0);
+            self.write_unshared(&mut held);
+        }
         vectorised(
             #[inline(always)]
             |lanes| {
-                by_row.fill(1.0 - varying as f64 * self.share());
-                for (k, b) in (own..varying).zip(shared) {
+                by_row.fill(0.0);
+                for (k, b) in (self.pairs.right().ncols()..self.sines.ncols()).zip(shared) {
                     self.add_input(lanes, k, b.sin_cos(), &mut by_row);
                 }
-                for (j, rows, place) in pairs.columns() {
-                    let column = &mut values[place];
-                    column.copy_from_slice(&by_row[rows.clone()]);
-                    for k in 0..own {
-                        if !pairs.categorical.contains(&k) {
-                            self.add_input(lanes, k, self.right(j, k), column);
-                            continue;
-                        }
-                        let (level, apart) = (pairs.right()[(j, k)], 1_f64.cos());
-                        for (sum, &a) in
-                            column.iter_mut().zip(&pairs.left_coordinate(k)[rows.clone()])
-                        {
-                            *sum += self.share() * if a == level { 1.0 } else { apart };
-                        }
-                    }
+                for (_, rows, place) in self.pairs.columns() {
+                    let terms = held[place.clone()].iter().zip(&by_row[rows]);
+                    values[place].iter_mut().zip(terms).for_each(|(value, (a, b))| *value = a + b);
                 }
             },
         );
-        self.by_row = by_row;
+        (self.by_row, self.held) = (by_row, held);
     }
 
     fn add_gradient(
@@ -155,7 +184,7 @@ impl Correlations for Waves<'_> {
             }
             return;
         }
-        let (pairs, mut terms) = (self.pairs, std::mem::take(&mut self.by_row));
+        let (pairs, mut terms) = (self.pairs, take(&mut self.by_row));
         let (own, varying) = (pairs.right().ncols(), pairs.left().ncols());
         let first = if matches!(wanted, Wanted::Moving(_)) { 0 } else { own };
         vectorised(

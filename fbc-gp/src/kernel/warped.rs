@@ -4,11 +4,10 @@ use fbc_core::Support;
 use fbc_core::prior::Gaussian;
 use nalgebra::DMatrix;
 
+use super::bend::{Bend, Bent};
 use super::wanted::{Motion, Wanted};
 use super::{Correlations, Hyperparameter, Kernel, Pairs};
 
-/// Below this size of a bend, its formulas cancel and their series take over.
-const SLIGHT: f64 = 1e-4;
 /// The step in a bend, for a kernel that cannot differentiate along a motion.
 const STEP: f64 = 1e-5;
 
@@ -35,53 +34,6 @@ impl Warped {
     /// `kernel`, on bent inputs.
     pub fn new(kernel: impl Kernel + 'static) -> Self {
         Self { name: format!("warped {}", kernel.name()), kernel: Box::new(kernel) }
-    }
-}
-
-/// One input's map.
-#[derive(Clone, Copy)]
-struct Bend {
-    c: f64,
-    /// `expm1(−|c|)`. A positive bend is the mirror image of a negative one, which cannot overflow.
-    whole: f64,
-}
-
-/// A bent value, and its derivatives.
-#[derive(Clone, Copy)]
-struct Bent {
-    value: f64,
-    in_input: f64,
-    in_bend: f64,
-}
-
-impl Bend {
-    fn new(c: f64) -> Self {
-        Self { c, whole: (-c.abs()).exp_m1() }
-    }
-
-    fn apply(self, u: f64) -> Bent {
-        if self.c > 0.0 {
-            let mirrored = Self { c: -self.c, ..self }.apply(1.0 - u);
-            return Bent { value: 1.0 - mirrored.value, ..mirrored };
-        }
-        let (Self { c, whole }, inside) = (self, u.clamp(0.0, 1.0));
-        let (value, in_input, in_bend, mixed) = if c > -SLIGHT {
-            let (arch, tilt) = (inside * (inside - 1.0) / 2.0, inside - 0.5);
-            let curve = arch + 1.0 / 12.0;
-            (
-                inside + c * arch * (1.0 + c * tilt / 3.0),
-                1.0 + c * (tilt + c * curve),
-                arch * (1.0 + 2.0 * c * tilt / 3.0),
-                tilt + 2.0 * c * curve,
-            )
-        } else {
-            let grown = (c * inside).exp_m1();
-            let (value, in_input) = (grown / whole, c * (1.0 + grown) / whole);
-            let in_bend = (inside * (1.0 + grown) - value * (1.0 + whole)) / whole;
-            (value, in_input, in_bend, in_input * (1.0 / c + inside - (1.0 + whole) / whole))
-        };
-        let beyond = u - inside;
-        Bent { value: value + beyond * in_input, in_input, in_bend: in_bend + beyond * mixed }
     }
 }
 
@@ -162,16 +114,12 @@ struct WarpedPairs<'a> {
 
 fn bind<'a>(kernel: &'a dyn Kernel, pairs: Pairs<'a>, bends: &[Bend]) -> Bound<'a> {
     let bend_all = |points: &DMatrix<f64>| {
-        let (mut values, mut velocities) = (points.clone(), points.clone());
-        for (k, bend) in bends.iter().enumerate().take(points.ncols()) {
-            let is_level = pairs.categorical.contains(&k);
-            for (value, velocity) in
-                values.column_mut(k).iter_mut().zip(&mut velocities.column_mut(k))
-            {
-                let bent = bend.apply(*value);
-                (*value, *velocity) =
-                    if is_level { (*value, 0.0) } else { (bent.value, bent.in_bend) };
-            }
+        let (rows, columns) = points.shape();
+        let (mut values, mut velocities) = (points.clone(), DMatrix::zeros(rows, columns));
+        for k in (0..columns).filter(|k| !pairs.categorical.contains(k)) {
+            let [values, velocities] = [&mut values, &mut velocities]
+                .map(|all| &mut all.as_mut_slice()[k * rows..][..rows]);
+            bends[k].apply_to_all(values, velocities);
         }
         (values, velocities)
     };
@@ -286,26 +234,5 @@ impl Correlations for WarpedPairs<'_> {
             self.difference_bends(arguments, &weights, &mut in_bends);
         }
         gradient[first..].iter_mut().zip(in_bends).for_each(|(sum, derivative)| *sum += derivative);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_bend_has_its_formula_and_its_derivatives_on_both_sides_of_every_branch() {
-        for c in [-30.0, -2.0, -1.1e-4, -0.9e-4, 0.0, 0.9e-4, 1.1e-4, 3.0, 900.0] {
-            for u in [-0.3, 0.01, 0.3, 0.99, 1.4] {
-                let (bent, at) = (Bend::new(c).apply(u), |c: f64, u| Bend::new(c).apply(u).value);
-                if (0.0..1.0).contains(&u) && c != 0.0 && c < 100.0 {
-                    assert!((bent.value - (c * u).exp_m1() / c.exp_m1()).abs() < 1e-12, "{c} {u}");
-                }
-                let in_input = (at(c, u + 1e-7) - at(c, u - 1e-7)) / 2e-7;
-                let in_bend = (at(c + 1e-3, u) - at(c - 1e-3, u)) / 2e-3;
-                assert!((bent.in_input - in_input).abs() < 1e-6 * (1.0 + in_input), "{c} {u}");
-                assert!((bent.in_bend - in_bend).abs() < 1e-7, "{c} {u}");
-            }
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! Regression in function space and in weight space.
 
 mod density;
+mod error_scale;
 mod evidence;
 mod gp;
 mod likelihood;
@@ -10,6 +11,7 @@ mod profile;
 mod together;
 
 pub use density::GpDensity;
+pub use error_scale::ErrorScale;
 use fbc_core::internal::gaussian;
 use fbc_core::rand::Rng;
 use fbc_core::{Error, Result, ensure};

@@ -7,14 +7,16 @@ use nalgebra::{DMatrix, DVector};
 
 use super::profile::Profile;
 
-/// The gain in log-likelihood that is not worth another gradient.
-const TOLERANCE: f64 = 2e-3;
+/// The gain in log-likelihood that is not worth another gradient: for the maximum itself, and for a search from a guess,
+/// which only has to predict as well.
+const TOLERANCES: [f64; 2] = [2e-3, 2.0];
 /// The furthest that one step moves a coordinate.
 const REACH: f64 = 1.5;
 
 /// Moves `z` by projected Newton steps. Returns whether it converged; if so, `profile` stands at `z`.
 pub(super) fn refine(profile: &mut Profile<'_>, z: &mut Vec<f64>) -> bool {
     let bounds = &profile.space.bounds;
+    let tolerance = TOLERANCES[usize::from(profile.space.start.is_some())];
     let mut value = profile.value(z);
     let mut previous: Option<(DVector<f64>, DVector<f64>)> = None;
     for _ in 0..25 {
@@ -36,7 +38,7 @@ pub(super) fn refine(profile: &mut Profile<'_>, z: &mut Vec<f64>) -> bool {
             .collect();
         let mut step = bounded_step(&curvature, &gradient, &room);
         let gain = -step.dot(&(&gradient + 0.5 * &curvature * &step));
-        if gain < 1e-2 * TOLERANCE {
+        if gain < 1e-2 * tolerance {
             return true;
         }
         let trial = |step: &DVector<f64>| -> Vec<f64> {
@@ -44,17 +46,17 @@ pub(super) fn refine(profile: &mut Profile<'_>, z: &mut Vec<f64>) -> bool {
         };
         let mut lower = profile.value(&trial(&step));
         for _ in 0..3 {
-            if lower < value || gain < TOLERANCE {
+            if lower < value || gain < tolerance {
                 break;
             }
             step *= 0.3;
             lower = profile.value(&trial(&step));
         }
         if lower >= value || lower.is_nan() {
-            return gain < TOLERANCE && profile.value(z).is_finite();
+            return gain < tolerance && profile.value(z).is_finite();
         }
         (*z, value) = (trial(&step), lower);
-        if gain < TOLERANCE {
+        if gain < tolerance {
             return true;
         }
         previous = Some((step, gradient));

@@ -101,6 +101,12 @@ impl Options {
             }
         }
         let [kernel, _] = self.kernels();
+        let composition = match effort {
+            Effort::Planned(plan) if study.data().categorical().is_empty() => {
+                plan.choices.kernel.composition(&kernel)
+            }
+            _ => None,
+        };
         let (kernel, search, level) = match effort {
             Effort::Thorough => (kernel, Search::Thorough, None),
             Effort::Quick => (kernel, Search::Quick, None),
@@ -111,7 +117,8 @@ impl Options {
                 (choices.kernel.kernel(&kernel), search, choices.variance_factor)
             }
         };
-        let global = GlobalGp::new(study, kernel, self.preset)?.searching(search);
+        let global =
+            GlobalGp::new(study, kernel, self.preset)?.searching(search).composed(composition);
         Ok(match self.neighbours {
             Some(count) => scaled(NeighbourGp::new(study, global, count)?, level),
             None => scaled(global, level),

@@ -15,7 +15,7 @@ use super::site::{Site, SiteFit, SiteSettings};
 use super::site_runs::{field_sites, new_sites};
 use super::state::State;
 use super::surrogate::{Fitting, SiteWise, Surrogate};
-use super::tuning::{Pooled, Pooling};
+use super::tuning::{Pooled, Pooling, SurfaceMeans};
 use crate::data::{Point, Points, Study, closest};
 use crate::work::{Stage, Workers};
 
@@ -148,6 +148,9 @@ impl Surrogate for OnSiteGps {
     }
 
     fn mean_state<'a>(&'a self, _: &'a Study) -> Option<Box<dyn State + 'a>> {
+        if let Some(terms) = self.sites.iter().map(Site::surface_term).collect() {
+            return Some(Box::new(SurfaceMeans::new(0, terms)));
+        }
         let terms = self.sites.iter().map(Site::mean_term).collect::<Option<_>>()?;
         Some(Box::new(KrigingMean::new(0, terms)))
     }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use fbc_core::{Error, Result, ensure, stats};
+use fbc_gp::internal::{ErrorScale, Section, Surface};
 use fbc_gp::linalg::{Dense, PackedInverse, dot};
 use fbc_gp::{Kernel, MaximumLikelihood, Mean, Pairs};
 use nalgebra::DMatrix;
@@ -11,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::components::nearly_exact;
 use super::error_process::ErrorProcess;
 use super::kriging::Kriging;
-use super::tuning::{ErrorScale, Freedom, KernelForm, Pooled, Pooling, Sample};
+use super::tuning::{Freedom, KernelForm, Pooled, Pooling, Sample};
 use crate::data::{Scale, Study, describe};
 
 /// What every site is fitted with.
@@ -84,6 +85,7 @@ pub struct Site {
     /// `K⁻¹ (y − mean)` and the rest, made on first use. `None` if `K` is singular.
     pub(super) weights: OnceLock<Option<Vec<f64>>>,
     solved: OnceLock<Option<Solved>>,
+    surface: OnceLock<Option<Surface>>,
 }
 
 struct Solved {
@@ -150,6 +152,7 @@ impl Site {
             fit: SiteFit { fingerprint: format!("{hash:016x}"), ..SiteFit::default() },
             weights: OnceLock::new(),
             solved: OnceLock::new(),
+            surface: OnceLock::new(),
         })
     }
 
@@ -301,6 +304,21 @@ impl Site {
         scale.map_or(1.0, |scale| scale.at(&[], point))
     }
 
+    /// The fast path of an automatic fit.
+    fn surface(&self) -> Option<&Surface> {
+        self.level?;
+        if self.weights.get().is_none() {
+            self.prepare();
+        }
+        let weights = self.weights.get()?.as_ref()?;
+        let make = |parts| Surface::new(parts, &self.fit.hyperparameters, &self.u, weights);
+        self.surface.get_or_init(|| self.fit.kernel.composition(&self.base).map(make)).as_ref()
+    }
+
+    pub(super) fn surface_term(&self) -> Option<(f64, Section<'_>)> {
+        Some((self.fit.mean, self.surface()?.section(&self.anywhere)))
+    }
+
     pub(super) fn mean_term(&self) -> Option<Kriging<'_>> {
         if self.weights.get().is_none() {
             self.prepare();
@@ -340,11 +358,16 @@ impl Site {
             return vec![(f64::NAN, f64::NAN); at.len()];
         };
         let SiteFit { mean, variance, nugget, hyperparameters, .. } = &self.fit;
-        let mut correlations = self.kernel.correlations(Pairs::between(&self.u, &self.anywhere));
         let mut r = Dense::zeros(self.y.len(), at.len());
-        for (j, point) in at.iter().enumerate() {
-            let arguments: Vec<f64> = hyperparameters.iter().chain(point).copied().collect();
-            correlations.fill(&arguments, r.column_mut(j));
+        if let Some(surface) = self.surface() {
+            at.iter().enumerate().for_each(|(j, point)| surface.correlate(point, r.column_mut(j)));
+        } else {
+            let mut correlations =
+                self.kernel.correlations(Pairs::between(&self.u, &self.anywhere));
+            for (j, point) in at.iter().enumerate() {
+                let arguments: Vec<f64> = hyperparameters.iter().chain(point).copied().collect();
+                correlations.fill(&arguments, r.column_mut(j));
+            }
         }
         let whitened = inverse.whiten(&r);
         let unexplained =

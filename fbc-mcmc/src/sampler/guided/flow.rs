@@ -20,7 +20,7 @@ pub(super) struct Flow {
     bounded: Vec<usize>,
     /// The Cholesky factor of the position's estimated covariance.
     root: DMatrix<f64>,
-    step: f64,
+    pub(super) step: f64,
     /// The steps that `step` was tuned on since the last renewal.
     tuned: f64,
 }

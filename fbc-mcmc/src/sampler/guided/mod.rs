@@ -15,6 +15,8 @@ use crate::Lengths;
 const RENEWALS: [usize; 8] = [1, 2, 3, 5, 7, 10, 13, 16];
 /// How many of the latest guides take turns.
 const GUIDES: usize = 4;
+/// The least share of the trajectories for either of two flows.
+const LEAST_SHARE: f64 = 0.1;
 
 /// Hamiltonian Monte Carlo that steers by a cheap [`approximation`](LogDensity::approximation), for a
 /// costly density in many dimensions.
@@ -47,11 +49,11 @@ impl Sampler for Guided {
     }
 }
 
-/// [`Guided`], with half of its trajectories on the own scale of the coordinates that have two bounds.
+/// [`Guided`], with some of its trajectories on the own scale of the coordinates that have two bounds.
 ///
 /// Inputs that can stand in for each other leave a thin ridge, which runs straight from bound to bound on their own
 /// scale, and is bent on the unconstrained one. Those trajectories follow it, and are reflected at the bounds (Neal 2011).
-/// The others suit a density that is steep beside a bound.
+/// The others suit a density that is steep beside a bound. The warm-up sets the share of each kind.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Reflective {}
@@ -110,6 +112,18 @@ impl<'a> Steering<'a> {
         Self { density, judge, guides, flows, past: Vec::new(), warmup }
     }
 
+    /// A flow whose step is longer goes further for each gradient, and so is taken more often once both are tuned.
+    fn pick(&self, iteration: usize, rng: &mut dyn Rng) -> usize {
+        match &self.flows[..] {
+            [_, _] if 2 * iteration < self.warmup => iteration % 2,
+            [plain, reflected] => {
+                let share = 1.0 / (1.0 + (plain.step / reflected.step).powi(2));
+                usize::from(rng.random_bool(share.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE)))
+            }
+            _ => 0,
+        }
+    }
+
     fn learn(&mut self, point: &[f64], iteration: usize) {
         let ends = RENEWALS.map(|twentieths| twentieths * self.warmup / 20);
         if iteration >= ends[ends.len() - 1] {
@@ -130,7 +144,7 @@ impl<'a> Steering<'a> {
 
 impl Chain for Steering<'_> {
     fn step(&mut self, point: &mut [f64], iteration: usize, rng: &mut dyn Rng) -> Result<Step> {
-        let turn = iteration % self.flows.len();
+        let turn = self.pick(iteration, rng);
         let flow = &mut self.flows[turn];
         let (path, is_accepted, value) = match &mut self.judge {
             Judge::Itself(density) => {

@@ -1,7 +1,7 @@
 //! Fits the global process to the runs alone.
 
 use fbc_core::{Error, Result};
-use fbc_gp::internal::Guess;
+use fbc_gp::internal::{Composition, Guess, Surface};
 use fbc_gp::{Correlations, Gp, Hyperparameter, Kernel, MaximumLikelihood, Mean, Pairs};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
@@ -31,6 +31,11 @@ impl GlobalGp {
         Self { search, ..self }
     }
 
+    /// Says what its kernel is made of.
+    pub(crate) fn composed(self, composition: Option<Composition>) -> Self {
+        Self { composition, ..self }
+    }
+
     /// Fits a modular model's parameters, and factors the runs once if none is left free.
     pub(super) fn settle(&mut self, fitting: &mut Fitting<'_>) -> Result<()> {
         fitting.warnings.extend(fitting.values[NUGGET].and_then(|own| self.conflicting_runs(own)));
@@ -46,12 +51,15 @@ impl GlobalGp {
             fitting.workers.report(Stage::Surrogates, 1, 1)?;
         }
         if let Some(values) = fitting.values.iter().copied().collect::<Option<Vec<f64>>>() {
-            self.fitted = Some(self.solve(&values).ok_or_else(|| {
+            let fitted = self.solve(&values).ok_or_else(|| {
                 Error::Numerical(
                     "the runs' covariance is singular at the fixed values; allow a larger nugget"
                         .into(),
                 )
-            })?);
+            })?;
+            let surface = |parts| Surface::new(parts, &values[KERNEL..], &self.x, &fitted.weights);
+            self.surface = self.composition.map(surface);
+            self.fitted = Some(fitted);
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use fbc_core::{Result, Support, ensure};
+use fbc_gp::internal::{Composition, Surface};
 use fbc_gp::linalg::Dense;
 use fbc_gp::{Distances, Kernel, Pairs};
 use nalgebra::DMatrix;
@@ -32,6 +33,9 @@ pub struct GlobalGp {
     /// What each run's variance gains beyond that. Empty if none gains any.
     pub(super) doubts: Vec<f64>,
     pub(super) search: Search,
+    /// The parts of a kernel that an automatic fit has made, and the fast path of its mean.
+    pub(super) composition: Option<Composition>,
+    pub(super) surface: Option<Surface>,
     pub(super) fitted: Option<Fitted>,
     /// Among the runs, for all chains.
     pub(super) distances: Distances,
@@ -78,6 +82,8 @@ impl GlobalGp {
             y,
             doubts,
             search: Search::Thorough,
+            composition: None,
+            surface: None,
             fitted: None,
             distances: Distances::default(),
         })

@@ -15,6 +15,7 @@ use crate::parts::error_process::ErrorProcess;
 use crate::parts::kriging::{Kriging, KrigingMean};
 use crate::parts::state::State;
 use crate::parts::surrogate::{Fitting, PER_CORRELATION, Realisations, Surrogate};
+use crate::parts::tuning::SurfaceMeans;
 
 impl GlobalGp {
     pub(super) fn errors_given(&self, runs: DMatrix<f64>, parameters: &[f64]) -> ErrorProcess {
@@ -80,6 +81,10 @@ impl Surrogate for GlobalGp {
 
     fn mean_state<'a>(&'a self, study: &'a Study) -> Option<Box<dyn State + 'a>> {
         let Fitted { parameters, weights, .. } = self.fitted.as_ref()?;
+        if let Some(surface) = &self.surface {
+            let terms = vec![(parameters[MEAN], surface.section(study.sites().matrix()))];
+            return Some(Box::new(SurfaceMeans::new(parameters.len(), terms)));
+        }
         let pairs = Pairs::between(&self.x, study.sites().matrix());
         let term =
             Kriging::new(&self.kernel, pairs, &parameters[KERNEL..], parameters[MEAN], weights);

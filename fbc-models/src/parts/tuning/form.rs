@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fbc_gp::internal::{Trend, with_ridge};
+use fbc_gp::internal::{Composition, Trend, with_ridge};
 use fbc_gp::{Kernel, Matern32, Matern52, SquaredExponential, Sum, Warped};
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +34,11 @@ impl KernelForm {
             Some(Family::Matern52) => Arc::new(Matern52),
             Some(Family::Matern32) => Arc::new(Matern32),
         }
+    }
+
+    /// Its parts, if they have a fast path.
+    pub(crate) fn composition(self, of_model: &Arc<dyn Kernel>) -> Option<Composition> {
+        Composition::new(&self.base(of_model), self.ridge, self.trend, self.bends)
     }
 
     /// The whole kernel. The hyperparameters of its base come first.

@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 
 use fbc_core::Result;
+use fbc_gp::internal::ErrorScale;
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
-use super::error_scale::ErrorScale;
 use crate::data::{Point, Points, Study};
 use crate::parts::declaration::{Declaration, Role};
 use crate::parts::error_process::ErrorProcess;

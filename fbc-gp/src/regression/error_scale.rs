@@ -1,7 +1,8 @@
 //! How a surrogate's errors compare with its claim, from place to place.
 
-use fbc_gp::linalg::dot;
 use nalgebra::DMatrix;
+
+use crate::simd::{dot, vectorised};
 
 /// The most runs that it keeps.
 const MOST: usize = 400;
@@ -15,7 +16,7 @@ const LEAST: f64 = 0.01;
 /// `z_i` is run `i`'s leave-one-out error over its claimed sd, and `w_i = (1 − d_i² / r_i²)₊²` falls with the distance
 /// to it. The reach `r_i` follows the run's own spacing, and `z̄²` weighs each run by `r_i²`. So a cluster of runs, which
 /// predict each other well, says nothing of the rest of the design.
-pub(crate) struct ErrorScale {
+pub struct ErrorScale {
     /// A run in each row.
     runs: DMatrix<f64>,
     /// `1 / r_i²`.
@@ -27,7 +28,7 @@ pub(crate) struct ErrorScale {
 
 impl ErrorScale {
     /// `squares` has `z²` for each of the `runs`, or NaN where it is not known.
-    pub(crate) fn new(runs: &DMatrix<f64>, squares: &[f64], level: f64) -> Self {
+    pub fn new(runs: &DMatrix<f64>, squares: &[f64], level: f64) -> Self {
         let known: Vec<usize> = (0..squares.len()).filter(|&i| squares[i].is_finite()).collect();
         let rows: Vec<usize> =
             known.iter().copied().step_by(known.len().div_ceil(MOST).max(1)).collect();
@@ -57,35 +58,53 @@ impl ErrorScale {
     }
 
     /// The factor far from all runs.
-    pub(super) fn overall(&self) -> f64 {
+    pub fn overall(&self) -> f64 {
         self.overall
     }
 
     /// Each run's `d_i² / r_i²`, over the inputs from `first` on that `point` has.
-    pub(super) fn write_distances(&self, first: usize, point: &[f64], distances: &mut Vec<f64>) {
+    pub fn write_distances(&self, first: usize, point: &[f64], distances: &mut Vec<f64>) {
         distances.clear();
         distances.resize(self.ratios.len(), 0.0);
-        for (column, b) in self.runs.column_iter().skip(first).zip(point) {
-            let terms = column.as_slice().iter().zip(&self.inverse_reaches);
-            distances
-                .iter_mut()
-                .zip(terms)
-                .for_each(|(sum, (a, inverse))| *sum += inverse * (a - b) * (a - b));
-        }
+        vectorised(
+            #[inline(always)]
+            |_| {
+                for (k, b) in (first..).zip(point) {
+                    let terms = self.input(k).iter().zip(&self.inverse_reaches);
+                    for (sum, (a, inverse)) in distances.iter_mut().zip(terms) {
+                        *sum += inverse * (a - b) * (a - b);
+                    }
+                }
+            },
+        );
     }
 
-    /// The factor and the sum of the weights, where the distances are the sums of these two.
-    pub(super) fn weigh(&self, distances: [&[f64]; 2], weights: &mut Vec<f64>) -> (f64, f64) {
+    #[inline(always)]
+    fn input(&self, k: usize) -> &[f64] {
+        &self.runs.as_slice()[k * self.ratios.len()..][..self.ratios.len()]
+    }
+
+    /// The factor and the sum of the weights, where the distances are the sums of these two. It overwrites `weights`.
+    pub fn weigh(&self, distances: [&[f64]; 2], weights: &mut Vec<f64>) -> (f64, f64) {
         weights.clear();
-        weights.extend(
-            distances[0].iter().zip(distances[1]).map(|(a, b)| (1.0 - a - b).max(0.0).powi(2)),
-        );
-        let total = PRIOR_RUNS + weights.iter().sum::<f64>();
-        ((PRIOR_RUNS * self.overall + dot(weights, &self.ratios)) / total, total)
+        weights.extend_from_slice(distances[0]);
+        self.weigh_in_place(weights, distances[1].iter().copied())
+    }
+
+    fn weigh_in_place(&self, distances: &mut [f64], more: impl Iterator<Item = f64>) -> (f64, f64) {
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                distances.iter_mut().zip(more).for_each(|(a, b)| *a = (1.0 - *a - b).max(0.0));
+                let total = PRIOR_RUNS + lanes.sum(distances, distances, |a, b| a * b);
+                let sum = lanes.sum(distances, &self.ratios, |a, ratio| a * a * ratio);
+                ((PRIOR_RUNS * self.overall + sum) / total, total)
+            },
+        )
     }
 
     /// Adds `scale` times the factor's derivative in each run's distance.
-    pub(super) fn add_pulls(
+    pub fn add_pulls(
         &self,
         distances: [&[f64]; 2],
         (factor, total): (f64, f64),
@@ -100,20 +119,18 @@ impl ErrorScale {
     }
 
     /// Carries derivatives in the distances over to the last inputs, which `point` has.
-    pub(super) fn add_gradient(&self, pulls: &[f64], point: &[f64], gradient: &mut [f64]) {
-        let columns = self.runs.column_iter().skip(self.runs.ncols() - point.len());
-        for ((column, b), sum) in columns.zip(point).zip(gradient) {
-            let terms = column.as_slice().iter().zip(&self.inverse_reaches).zip(pulls);
+    pub fn add_gradient(&self, pulls: &[f64], point: &[f64], gradient: &mut [f64]) {
+        for ((k, b), sum) in (self.runs.ncols() - point.len()..).zip(point).zip(gradient) {
+            let terms = self.input(k).iter().zip(&self.inverse_reaches).zip(pulls);
             *sum += 2.0 * terms.map(|((a, inverse), pull)| pull * inverse * (b - a)).sum::<f64>();
         }
     }
 
     /// The factor at a point, whose inputs are `x` and then `u`.
-    pub(crate) fn at(&self, x: &[f64], u: &[f64]) -> f64 {
-        let [mut of_x, mut of_u, mut weights] = Default::default();
-        self.write_distances(0, x, &mut of_x);
-        self.write_distances(x.len(), u, &mut of_u);
-        self.weigh([&of_x, &of_u], &mut weights).0
+    pub fn at(&self, x: &[f64], u: &[f64]) -> f64 {
+        let mut distances = Vec::new();
+        self.write_distances(0, &[x, u].concat(), &mut distances);
+        self.weigh_in_place(&mut distances, (0..self.ratios.len()).map(|_| 0.0)).0
     }
 }
 

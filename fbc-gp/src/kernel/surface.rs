@@ -1,0 +1,355 @@
+//! The fast path of a fitted process whose kernel has bends, a ridge or a trend.
+//!
+//! With the hyperparameters held, the runs are bent and scaled once, and the trend's part of the mean is a few waves.
+
+use nalgebra::DMatrix;
+
+use super::bend::{Bend, Bent};
+use super::euclidean::Profile;
+use super::{Kernel, Matern32, Matern52, SquaredExponential};
+use crate::simd::{Lanes, axpy, dot, vectorised};
+
+#[derive(Clone, Copy)]
+enum Family {
+    SquaredExponential,
+    Matern52,
+    Matern32,
+}
+
+/// The parts of the kernel `Warped(Sum(base with a ridge, Trend))`.
+#[derive(Clone, Copy)]
+pub struct Composition {
+    family: Family,
+    ridge: bool,
+    trend: bool,
+    bends: bool,
+}
+
+impl Composition {
+    /// `None` unless the `base` is a built-in kernel of a Euclidean distance.
+    pub fn new(base: &dyn Kernel, ridge: bool, trend: bool, bends: bool) -> Option<Self> {
+        let family = match base.name() {
+            name if name == SquaredExponential.name() => Family::SquaredExponential,
+            name if name == Matern52.name() => Family::Matern52,
+            name if name == Matern32.name() => Family::Matern32,
+            _ => return None,
+        };
+        Some(Self { family, ridge, trend, bends })
+    }
+}
+
+/// `Σ weight_i R(run_i, point)`, and its terms.
+pub struct Surface {
+    family: Family,
+    /// For each input. Without a ridge `direction` is zero.
+    bends: Vec<Bend>,
+    roots: Vec<f64>,
+    direction: Vec<f64>,
+    /// The share of the correlation that is not the trend's.
+    share: f64,
+    /// Of the runs: each bent input times `√θ`, their places along the ridge, and their weights times `share`.
+    scaled: Vec<Vec<f64>>,
+    on_ridge: Vec<f64>,
+    weights: Vec<f64>,
+    /// For each input the sines and the cosines of the runs, times that input's share. Empty without a trend.
+    waves: Vec<[Vec<f64>; 2]>,
+    /// Their sums under the weights.
+    amplitudes: Vec<[f64; 2]>,
+}
+
+/// Some inputs of a point, as a [`Surface`] takes them.
+#[derive(Default)]
+struct Place {
+    bent: Vec<Bent>,
+    on_ridge: f64,
+    /// The trend's part of the sum, and its slope in each bent input.
+    trend: f64,
+    tilts: Vec<f64>,
+}
+
+/// Calls a generic method with the profile of a family.
+macro_rules! with_profile {
+    ($family:expr, $this:ident.$method:ident($($argument:expr),*)) => {
+        match $family {
+            Family::SquaredExponential => $this.$method::<SquaredExponential>($($argument),*),
+            Family::Matern52 => $this.$method::<Matern52>($($argument),*),
+            Family::Matern32 => $this.$method::<Matern32>($($argument),*),
+        }
+    };
+}
+
+impl Surface {
+    /// Each row of `runs` has a weight. No input may be categorical.
+    pub fn new(
+        composition: Composition,
+        hyperparameters: &[f64],
+        runs: &DMatrix<f64>,
+        weights: &[f64],
+    ) -> Self {
+        let (Composition { family, ridge, trend, bends }, inputs) = (composition, runs.ncols());
+        let mut rest = hyperparameters.iter().copied();
+        let mut take = |is_there: bool, count: usize, absent: f64| match is_there {
+            true => rest.by_ref().take(count).collect(),
+            false => vec![absent; count],
+        };
+        let roots: Vec<f64> = take(true, inputs, 0.0).into_iter().map(f64::sqrt).collect();
+        let (direction, share) = (take(ridge, inputs, 0.0), take(trend, 1, 1.0)[0]);
+        let bent = take(bends, inputs, 0.0).into_iter().map(Bend::new);
+        let bends: Vec<Bend> = bent.collect();
+        let bent = runs.map_with_location(|_, k, u| bends[k].apply(u).value);
+
+        let scaled = |(k, root): (usize, &f64)| bent.column(k).iter().map(|t| t * root).collect();
+        let scaled = roots.iter().enumerate().map(scaled).collect();
+        let on_ridge = |i: usize| (0..inputs).map(|k| direction[k] * bent[(i, k)]).sum();
+        let on_ridge = (0..runs.nrows()).map(on_ridge).collect();
+
+        let of_input = |k: usize| {
+            [f64::sin, f64::cos].map(|wave| {
+                bent.column(k).iter().map(|&t| wave(t) * (1.0 - share) / inputs as f64).collect()
+            })
+        };
+        let waves: Vec<[Vec<f64>; 2]> = (0..inputs).filter(|_| trend).map(of_input).collect();
+        let amplitudes = waves.iter().map(|both| both.each_ref().map(|wave| dot(wave, weights)));
+        let (amplitudes, weights) =
+            (amplitudes.collect(), weights.iter().map(|w| w * share).collect());
+        Self {
+            family,
+            bends,
+            roots,
+            direction,
+            share,
+            scaled,
+            on_ridge,
+            weights,
+            waves,
+            amplitudes,
+        }
+    }
+
+    /// Takes the inputs from `first` on that `point` has.
+    fn locate(&self, first: usize, point: &[f64], place: &mut Place) {
+        place.bent.clear();
+        place.bent.extend(self.bends[first..].iter().zip(point).map(|(bend, &u)| bend.apply(u)));
+        let along = place.bent.iter().zip(&self.direction[first..]);
+        (place.on_ridge, place.trend) = (along.map(|(t, v)| v * t.value).sum(), 0.0);
+        place.tilts.clear();
+        for (t, [of_sine, of_cosine]) in place.bent.iter().zip(self.amplitudes.iter().skip(first)) {
+            let (sine, cosine) = t.value.sin_cos();
+            place.trend += of_sine * sine + of_cosine * cosine;
+            place.tilts.push(of_sine * cosine - of_cosine * sine);
+        }
+    }
+
+    /// Writes each run's `Σ θ_k (t_k − t'_k)²` over the inputs from `first` on that `place` has.
+    #[inline(always)]
+    fn write_distances(&self, lanes: Lanes, first: usize, place: &Place, sums: &mut [f64]) {
+        sums.fill(0.0);
+        for (k, t) in (first..).zip(&place.bent) {
+            let b = self.roots[k] * t.value;
+            for (sum, a) in sums.iter_mut().zip(&self.scaled[k]) {
+                *sum = lanes.mul_add(a - b, a - b, *sum);
+            }
+        }
+    }
+
+    /// Writes the correlation of each run with a point.
+    pub fn correlate(&self, point: &[f64], values: &mut [f64]) {
+        let mut place = Place::default();
+        self.locate(0, point, &mut place);
+        with_profile!(self.family, self.write_profile(&place, values));
+        for (t, [sines, cosines]) in place.bent.iter().zip(&self.waves) {
+            let (sine, cosine) = t.value.sin_cos();
+            axpy(sine, sines, values);
+            axpy(cosine, cosines, values);
+        }
+    }
+
+    fn write_profile<P: Profile>(&self, place: &Place, values: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                self.write_distances(lanes, 0, place, values);
+                let (b, share) = (place.on_ridge, self.share);
+                for (value, a) in values.iter_mut().zip(&self.on_ridge) {
+                    *value = share * P::value(lanes, lanes.mul_add(a - b, a - b, *value));
+                }
+            },
+        );
+    }
+
+    /// Its sums at sites, which have the first inputs. They share the others.
+    pub fn section(&self, sites: &DMatrix<f64>) -> Section<'_> {
+        let locate = |j: usize| {
+            let mut place = Place::default();
+            self.locate(0, sites.row(j).transpose().as_slice(), &mut place);
+            place
+        };
+        let (first, sites) = (sites.ncols(), (0..sites.nrows()).map(locate).collect::<Vec<_>>());
+        let runs = self.weights.len();
+        let mut distances = vec![0.0; if first > 0 { runs * sites.len() } else { 0 }];
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                for (site, sums) in sites.iter().zip(distances.chunks_mut(runs)) {
+                    self.write_distances(lanes, 0, site, sums);
+                }
+            },
+        );
+        let (shared, slopes) = (Place::default(), vec![0.0; runs * sites.len()]);
+        Section { surface: self, first, sites, distances, shared, slopes }
+    }
+}
+
+/// A [`Surface`] at some sites, as a function of the inputs that they share.
+pub struct Section<'a> {
+    surface: &'a Surface,
+    /// The first of those inputs.
+    first: usize,
+    sites: Vec<Place>,
+    /// For each site and each run, the part of `s` from the site's inputs. Empty if sites have none.
+    distances: Vec<f64>,
+    /// At the latest shared inputs: those, and each weighted term's slope in its `s`.
+    shared: Place,
+    slopes: Vec<f64>,
+}
+
+impl Section<'_> {
+    /// The number of sites.
+    pub fn sites(&self) -> usize {
+        self.sites.len()
+    }
+
+    /// Writes the sum at each site.
+    pub fn evaluate(&mut self, shared: &[f64], sums: &mut [f64], scratch: &mut Vec<f64>) {
+        self.surface.locate(self.first, shared, &mut self.shared);
+        scratch.resize(2 * self.surface.weights.len(), 0.0);
+        with_profile!(self.surface.family, self.write_sums(sums, scratch));
+    }
+
+    fn write_sums<P: Profile>(&mut self, sums: &mut [f64], scratch: &mut [f64]) {
+        let Self { surface, first, sites, distances, shared, slopes } = self;
+        let Surface { on_ridge, weights, .. } = *surface;
+        let (common, values) = scratch.split_at_mut(weights.len());
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                surface.write_distances(lanes, *first, shared, common);
+                let mut distances = distances.chunks(weights.len());
+                for ((site, sum), slopes) in
+                    sites.iter().zip(sums).zip(slopes.chunks_mut(weights.len()))
+                {
+                    let b = site.on_ridge + shared.on_ridge;
+                    for ((s, a), &common) in values.iter_mut().zip(on_ridge).zip(&*common) {
+                        *s = lanes.mul_add(a - b, a - b, common);
+                    }
+                    for (s, of_site) in values.iter_mut().zip(distances.next().unwrap_or_default())
+                    {
+                        *s += of_site;
+                    }
+                    for ((s, slope), weight) in values.iter_mut().zip(slopes).zip(weights) {
+                        let value = P::value(lanes, *s);
+                        (*s, *slope) = (value, weight * P::slope(*s, value));
+                    }
+                    *sum = lanes.sum(values, weights, |a, b| a * b) + site.trend + shared.trend;
+                }
+            },
+        );
+    }
+
+    /// Adds the gradient of `Σ pull_j sum_j` in the shared inputs of the latest [evaluation](Self::evaluate).
+    pub fn add_gradient(&self, pulls: &[f64], gradient: &mut [f64], totals: &mut Vec<f64>) {
+        let Self { surface, first, sites, shared, slopes, .. } = self;
+        totals.clear();
+        totals.resize(surface.weights.len(), 0.0);
+        vectorised(
+            #[inline(always)]
+            |lanes| {
+                let mut along_ridge = 0.0;
+                for ((site, &pull), slopes) in
+                    sites.iter().zip(pulls).zip(slopes.chunks(totals.len()))
+                {
+                    let b = site.on_ridge + shared.on_ridge;
+                    along_ridge += pull * lanes.sum(slopes, &surface.on_ridge, |w, a| w * (b - a));
+                    for (total, &slope) in totals.iter_mut().zip(slopes) {
+                        *total = lanes.mul_add(pull, slope, *total);
+                    }
+                }
+                let pull: f64 = pulls.iter().sum();
+                for ((k, derivative), t) in (*first..).zip(gradient).zip(&shared.bent) {
+                    let (root, b) = (surface.roots[k], surface.roots[k] * t.value);
+                    let in_distances = root
+                        * lanes.sum(totals, &surface.scaled[k], |w, a| w * (b - a))
+                        + surface.direction[k] * along_ridge;
+                    let in_trend = shared.tilts.get(k - first).map_or(0.0, |tilt| pull * tilt);
+                    *derivative += (2.0 * in_distances + in_trend) * t.in_input;
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use fbc_core::rand::RngExt;
+    use fbc_core::stream;
+
+    use super::*;
+    use crate::kernel::{Sum, Trend, Warped, with_ridge};
+
+    #[test]
+    fn every_composition_equals_its_kernel_point_by_point() {
+        let bases: [Arc<dyn Kernel>; 3] =
+            [Arc::new(SquaredExponential), Arc::new(Matern52), Arc::new(Matern32)];
+        for case in 0..72 {
+            let (base, first) = (&bases[case / 8 % 3], case / 24);
+            let [ridge, trend, bends] = [1, 2, 4].map(|bit| case & bit > 0);
+            let mut kernel = if ridge { with_ridge(base.name()).unwrap() } else { base.clone() };
+            kernel = if trend { Arc::new(Sum::new(kernel, Trend)) } else { kernel };
+            kernel = if bends { Arc::new(Warped::new(kernel)) } else { kernel };
+
+            let mut rng = stream(case as u64, 0);
+            let draw = |h: crate::Hyperparameter| h.domain().constrain(rng.random_range(-2.0..2.0));
+            let values: Vec<f64> = kernel.hyperparameters(3).into_iter().map(draw).collect();
+            let mut table =
+                |rows, columns| DMatrix::from_fn(rows, columns, |_, _| rng.random_range(-0.1..1.1));
+            let count = 1 + case % 40;
+            let [runs, weights] = [table(count, 3), table(count, 1).add_scalar(-0.5)];
+            let [sites, shared, pulls] = [table(4, first), table(3 - first, 1), table(4, 1)];
+
+            let point = |j: usize, shared: &DMatrix<f64>| {
+                sites.row(j).iter().chain(shared).copied().collect::<Vec<f64>>()
+            };
+            let plain = |j: usize, shared: &DMatrix<f64>| {
+                DMatrix::from_fn(count, 1, |i, _| {
+                    kernel.correlation(
+                        &values,
+                        runs.row(i).transpose().as_slice(),
+                        &point(j, shared),
+                    )
+                })
+            };
+            let composition = Composition::new(&**base, ridge, trend, bends).unwrap();
+            let surface = Surface::new(composition, &values, &runs, weights.as_slice());
+            let (mut section, mut sums) = (surface.section(&sites), [0.0; 4]);
+            section.evaluate(shared.as_slice(), &mut sums, &mut Vec::new());
+            for (j, sum) in sums.iter().enumerate() {
+                let mut found = DMatrix::zeros(count, 1);
+                surface.correlate(&point(j, &shared), found.as_mut_slice());
+                assert!((found - plain(j, &shared)).amax() < 1e-13, "{case}");
+                assert!((sum - plain(j, &shared).dot(&weights)).abs() < 1e-12, "{case}");
+            }
+            let mut gradient = vec![0.0; shared.len()];
+            section.add_gradient(pulls.as_slice(), &mut gradient, &mut Vec::new());
+            for (k, derivative) in gradient.iter().enumerate() {
+                let [below, above] = [-1e-6, 1e-6].map(|step| {
+                    let mut moved = shared.clone();
+                    moved[k] += step;
+                    (0..4).map(|j| pulls[j] * plain(j, &moved).dot(&weights)).sum::<f64>()
+                });
+                assert!((derivative - (above - below) / 2e-6).abs() < 1e-6, "{case}");
+            }
+        }
+    }
+}
