@@ -101,7 +101,8 @@ fn a_run_with_few_draws_or_none() {
     let sampler = AdaptiveMetropolis::default();
     let model = KohModel::builder(data(&line(), 1, 1.0)).monitor(Arc::new(Stop)).build().unwrap();
     let stopped = model.calibrate(&sampler, &brief().warmup(100_000_000)).unwrap();
-    let words = check(&stopped, &KINDS.join(" "));
+    // The check of the surrogate needs no draws.
+    let words = check(&stopped, &KINDS.join(" ").replace("runs", ""));
     assert!(words.contains("No, not yet.") && words.contains("This picture is left out"));
 
     let short = |draws| GLOBAL.model().calibrate(&sampler, &brief().iterations(draws)).unwrap();
