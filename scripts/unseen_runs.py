@@ -2,8 +2,8 @@
 
 Usage: python scripts/unseen_runs.py FBC DATA [FLAGS]
 
-FBC is the command. DATA holds the folders `jetscape`, `aluminium`, `copper` and `building`. FLAGS go
-to each fit, such as `--surrogate-fit mle`. Errors are in each output's sd over the runs.
+FBC is the command. DATA holds the folders `jetscape`, `aluminium`, `copper` and `building`. FLAGS
+go to each fit, such as `--surrogate-fit mle`. Errors are in each output's sd over the runs.
 """
 
 import csv
@@ -13,12 +13,13 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Table = NDArray[np.float64]
-Rows = NDArray[np.intp]
+Table: TypeAlias = NDArray[np.float64]
+Rows: TypeAlias = NDArray[np.intp]
 
 
 @dataclass

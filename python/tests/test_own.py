@@ -72,7 +72,7 @@ def test_a_model_learns_from_the_runs_or_is_taken_as_it_is():
 def test_a_model_that_needs_every_run_is_fitted_though_it_cannot_be_checked():
     process = GaussianProcessRegressor(RBF(1.0), alpha=np.full(40, 1e-8), optimizer=None)
     fit = fbc.calibrate(runs(), FIELD, surrogate=process, **(KNOWN | QUICK))
-    with pytest.raises(ValueError, match="cannot be fitted again.*alpha must be"):
+    with pytest.raises(ValueError, match=r"cannot be fitted again.*alpha must be"):
         fit.validate(surrogate=True)
 
 
