@@ -2,7 +2,7 @@
 
 fit_files <- c(
   "fit.json", "draws.csv", "summary.csv", "optima.csv", "sites.csv", "data_sim.csv",
-  "data_field.csv", "data_noise_covariance.csv", "report.html"
+  "data_field.csv", "data_noise_covariance.csv", "left_out_runs.csv", "report.html"
 )
 
 new_fit <- function(folder, said, is_classic = FALSE) {
