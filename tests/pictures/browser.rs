@@ -42,7 +42,7 @@ fn chromium_finds_the_pictures_and_nothing_to_run_or_fetch() {
     );
     assert!(dom.contains(">\"&gt;&lt;img src=x&gt; &amp; 'h'</text>"));
     assert!(dom.contains("<bdi>&lt;/svg&gt;&lt;i&gt;é重"));
-    assert_eq!(dom.matches("<figure>").count(), 8);
+    assert_eq!(dom.matches("<figure>").count(), 9);
 
     // Some versions of Chromium print `<` in an attribute as it is.
     let unlabelled = |part: &str| part.split_once('"').unwrap().1.to_owned();
