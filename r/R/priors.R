@@ -1,7 +1,7 @@
 # How many of p1 and p2 each distribution takes.
 arity <- c(
   uniform = 2, gaussian = 2, gamma = 2, beta = 2, lognormal = 2, logistic = 2, betashift = 2,
-  inversegamma = 2, exponential = 1, jeffreys = 0, fixed = 0
+  inversegamma = 2, loguniform = 2, exponential = 1, jeffreys = 0, fixed = 0
 )
 
 #' Priors in the FBC package's manner
@@ -71,7 +71,7 @@ check_distribution <- function(name) {
 #'
 #' @param prior The distribution, whose `p1` and `p2` are:
 #'   \tabular{ll}{
-#'     `uniform` \tab the lower and the upper end \cr
+#'     `uniform`, `loguniform` \tab the lower and the upper end \cr
 #'     `gaussian` \tab the mean and the standard deviation \cr
 #'     `lognormal` \tab those of the logarithm \cr
 #'     `logistic` \tab the location and the scale \cr
@@ -94,6 +94,7 @@ prior_builder <- function(prior = "beta", p1 = 1.1, p2 = 1.1) {
     outside <- function(values) replace(values, which(x <= 0), -Inf)
     switch(prior,
       uniform = stats::dunif(x, p1, p2, log = TRUE),
+      loguniform = outside(stats::dunif(log(positive), log(p1), log(p2), TRUE) - log(positive)),
       gaussian = stats::dnorm(x, p1, p2, log = TRUE),
       lognormal = stats::dlnorm(x, p1, p2, log = TRUE),
       logistic = stats::dlogis(x, p1, p2, log = TRUE),

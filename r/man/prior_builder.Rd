@@ -9,7 +9,7 @@ prior_builder(prior = "beta", p1 = 1.1, p2 = 1.1)
 \arguments{
 \item{prior}{The distribution, whose \code{p1} and \code{p2} are:
 \tabular{ll}{
-\code{uniform} \tab the lower and the upper end \cr
+\code{uniform}, \code{loguniform} \tab the lower and the upper end \cr
 \code{gaussian} \tab the mean and the standard deviation \cr
 \code{lognormal} \tab those of the logarithm \cr
 \code{logistic} \tab the location and the scale \cr

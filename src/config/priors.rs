@@ -57,7 +57,7 @@ pub(super) fn parse(entry: &Value) -> Result<Entry> {
         );
         spec.parameters.extend(values);
     }
-    if family != "uniform" {
+    if !names.contains(&"lower") {
         spec.truncation = truncation(number(table, "lower")?, number(table, "upper")?)?;
     }
     Ok(Entry { prior: Some(spec.build()?), initial })

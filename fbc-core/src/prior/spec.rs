@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Beta, BetaShift, Exponential, Fixed, Gamma, Gaussian, InverseGamma, Jeffreys};
-use super::{LogBeta, LogNormal, Logistic, Prior, Truncated, Uniform};
+use super::{LogBeta, LogNormal, LogUniform, Logistic, Prior, Truncated, Uniform};
 use crate::{Error, Result, Support};
 
 /// Each built-in family's name, with the names of its parameters `p1` and `p2`.
@@ -21,6 +21,7 @@ pub const FAMILIES: &[(&str, &[&str])] = &[
     ("logbeta", &["a", "b"]),
     ("jeffreys", &["power"]),
     ("fixed", &["value"]),
+    ("loguniform", &["lower", "upper"]),
 ];
 
 /// Builds a prior from its name in [`FAMILIES`] and its parameters `p1`, `p2`.
@@ -33,6 +34,7 @@ pub const FAMILIES: &[(&str, &[&str])] = &[
 pub fn from_name(family: &str, parameters: &[f64]) -> Result<Arc<dyn Prior>> {
     Ok(match (family, parameters) {
         ("uniform", &[p1, p2]) => Arc::new(Uniform::new(p1, p2)?),
+        ("loguniform", &[p1, p2]) => Arc::new(LogUniform::new(p1, p2)?),
         ("gaussian", &[p1, p2]) => Arc::new(Gaussian::new(p1, p2)?),
         ("gamma", &[p1, p2]) => Arc::new(Gamma::new(p1, p2)?),
         ("beta", &[p1, p2]) => Arc::new(Beta::new(p1, p2)?),

@@ -19,6 +19,7 @@ pub fn priors() -> impl Strategy<Value = PriorSpec> {
         5 => shaped.prop_map(|(family, p1, p2)| PriorSpec::new(family, &[p1, p2])),
         1 => (-15.0..5.0, 0.1..4.0).prop_map(|(p1, p2)| PriorSpec::new("lognormal", &[p1, p2])),
         1 => (-9.0..9.0, 0.1..9.0).prop_map(|(lower, width)| PriorSpec::new("uniform", &[lower, lower + width])),
+        1 => (1e-9..9.0, 1.5..1e6).prop_map(|(lower, ratio)| PriorSpec::new("loguniform", &[lower, lower * ratio])),
         1 => (0.01..50.0).prop_map(|rate| PriorSpec::new("exponential", &[rate])),
     ];
     (whole, 0..6).prop_map(|(spec, cut)| {
