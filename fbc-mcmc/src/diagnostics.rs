@@ -13,10 +13,11 @@ use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 
 /// The larger of the bulk and the folded R-hat; NaN for constant draws. A single chain is compared
-/// with itself, half against half.
+/// with itself, half against half. The fold is about the median of all draws, as in R's `posterior`; ArviZ
+/// leaves the middle draw of an odd chain out of that median.
 pub fn rhat(draws: &[f64], chains: usize) -> f64 {
     split(draws, chains).map_or(f64::NAN, |(halves, length)| {
-        let [median] = quantiles(&halves, [0.5]);
+        let [median] = quantiles(draws, [0.5]);
         let folded: Vec<f64> = halves.iter().map(|x| (x - median).abs()).collect();
         plain_rhat(&normal_scores(&halves), length).max(plain_rhat(&normal_scores(&folded), length))
     })

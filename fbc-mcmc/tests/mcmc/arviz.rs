@@ -12,8 +12,12 @@ fn diagnostics_match_arviz() {
             line.split_whitespace().map(|word| word.parse().unwrap()).collect()
         };
         let (draws, chains) = (values("draws "), values("chains ")[0] as usize);
+        // ArviZ leaves the middle draw of an odd chain out of the median too.
+        let length = draws.len() / chains;
+        let is_kept = |&i: &usize| 2 * (i % length) + 1 != length;
+        let even: Vec<f64> = (0..draws.len()).filter(is_kept).map(|i| draws[i]).collect();
         for (key, ours) in [
-            ("rhat ", rhat(&draws, chains)),
+            ("rhat ", rhat(&even, chains)),
             ("ess_bulk ", ess_bulk(&draws, chains)),
             ("ess_tail ", ess_tail(&draws, chains)),
         ] {
@@ -29,4 +33,11 @@ fn diagnostics_match_arviz() {
             }
         }
     }
+}
+
+#[test]
+fn rhat_of_odd_chains_matches_posterior() {
+    let draw = |i: i32| f64::from(i * i).sin() * f64::from(1 + i / 15) + 0.1 * f64::from(i % 7);
+    // From `posterior::rhat`.
+    assert!(close(rhat(&(0..45).map(draw).collect::<Vec<_>>(), 3), 1.145403031066, 1e-9));
 }
