@@ -22,8 +22,8 @@ impl Fit {
         let (validation, mut findings) = (validation.filter(|_| groups > 2), Vec::new());
         if let Some(check) = validation {
             findings.push(overview(check));
-            let is_narrow =
-                check.coverage < 0.95 - 3.0 * (0.95 * 0.05 / groups as f64).sqrt().max(0.02);
+            let binomial_sd = (check.level * (1.0 - check.level) / groups as f64).sqrt();
+            let is_narrow = check.coverage < check.level - 3.0 * binomial_sd.max(0.02);
             findings.extend(
                 is_narrow.then(|| "That is too few: the intervals are too narrow.".to_owned()),
             );
@@ -97,8 +97,9 @@ fn overview(check: &Validation) -> String {
         other => format!("each {other}"),
     };
     let coverage = format!(
-        "With {which} left out, {:.0}% of the observations lie in their 95% intervals.",
-        100.0 * check.coverage
+        "With {which} left out, {:.0}% of the observations lie in their {}% intervals.",
+        100.0 * check.coverage,
+        (check.level * 1e6).round() / 1e4
     );
     match &check.by_response[..] {
         [only] => format!(

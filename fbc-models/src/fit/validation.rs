@@ -62,6 +62,8 @@ pub struct Validation {
     pub rmse: f64,
     /// The share of responses inside their intervals.
     pub coverage: f64,
+    /// The probability that those intervals were to hold.
+    pub level: f64,
     /// The mean log predictive density, in the response's units. Higher is better.
     pub log_score: f64,
     /// The same three for each response.
@@ -134,6 +136,7 @@ impl Validation {
             rmse: squares.sqrt() * if names.len() == 1 { units[0] } else { 1.0 },
             by_response: names.iter().enumerate().map(scores).collect(),
             coverage,
+            level,
             log_score,
             prediction,
             left_out,
