@@ -174,11 +174,9 @@ fn extrapolation(study: &Study, all: &[Parameter], surrogate: &dyn Surrogate) ->
         .collect();
     let sites: Vec<usize> =
         (0..study.sites().len()).filter(|site| !strays.contains(site)).collect();
-    let mut warnings = study.scaling().extrapolation(
-        data,
-        &study.sites().matrix().select_rows(&sites),
-        "field sites",
-    );
+    // Each output of several responses repeats its site.
+    let (sites, _) = study.sites().select(&sites, study.scaling()).distinct(study.scaling());
+    let mut warnings = study.scaling().extrapolation(data, sites.matrix(), "field sites");
     for own in all.iter().filter(|own| own.is_calibration() && !surrogate.is_exact()) {
         if own.fixed().is_some_and(|x| !(-MARGIN..=1.0 + MARGIN).contains(&own.scale.apply(x))) {
             warnings.push(Warning::new("extrapolation", format!(
