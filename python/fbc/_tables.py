@@ -90,10 +90,17 @@ def _frame(table: Any, name: str) -> pd.DataFrame:
         raise ValueError(f"{name} is no table: {error}") from error
 
 
+def _as_written(columns: Collection[str], header: list[str]) -> list[str]:
+    """An input gains `_input` where one of the command's own columns has its name."""
+    written = [f"{own}_input" if f"{own}_input" in header else own for own in columns]
+    return written + [own for own in columns if own == "response"]
+
+
 def from_text(text: str, labels: Collection[str] = (), dates: Collection[str] = ()) -> pd.DataFrame:
     """A table that the command has written, with these columns of text and of dates."""
     header = pd.read_csv(io.StringIO(text), header=None, nrows=1, dtype=str, na_filter=False)
     names = [_GUARD.sub("", own) for own in header.iloc[0]]
+    labels, dates = _as_written(labels, names), _as_written(dates, names)
     frame: pd.DataFrame = pd.read_csv(
         io.StringIO(text),
         header=0,

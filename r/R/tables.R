@@ -74,6 +74,10 @@ read_table <- function(text, labels = NULL, dates = NULL) {
     text = text, header = FALSE, colClasses = "character", na.strings = NULL, encoding = "UTF-8"
   )
   header <- bare(unlist(cells[1, ], use.names = FALSE))
+  # An input gains `_input` where one of the command's own columns has its name.
+  as_written <- function(own) ifelse(paste0(own, "_input") %in% header, paste0(own, "_input"), own)
+  labels <- c(as_written(labels), intersect(labels, "response"))
+  dates <- as_written(dates)
   column <- function(name, own) {
     own <- bare(own[-1])
     own[own %in% c("", "NA")] <- NA

@@ -36,9 +36,10 @@ fn predictions(
         (data.inputs().iter().take(inputs.ncols()), tables::spelled(data, inputs));
     let dates = [data.index().and_then(|name| table::spell_days(data.origin(name)?, index))];
     let (responses, label) = (data.response_names(), (!data.is_scalar()).then_some("response"));
-    let columns = data.index().into_iter().chain(label).chain(observed.map(|_| "observed"));
-    let mut csv =
-        CsvText::new(names.map(String::as_str).chain(columns).chain(["pred", "se", "lwr", "upr"]));
+    let ours = label.into_iter().chain(observed.map(|_| "observed"));
+    let ours: Vec<&str> = ours.chain(["pred", "se", "lwr", "upr"]).collect();
+    let theirs = table::beside(names.map(String::as_str).chain(data.index()), &ours);
+    let mut csv = CsvText::new(theirs.iter().map(String::as_str).chain(ours));
     for row in 0..inputs.nrows() {
         csv.inputs((0..inputs.ncols()).map(|k| inputs[(row, k)]), &spelled, row);
         csv.inputs(

@@ -38,7 +38,8 @@ pub(super) fn suggest(args: &Suggest, context: &Context) -> Result<()> {
 fn csv(data: &Data, Suggestion { inputs, index, gain, .. }: &Suggestion) -> String {
     let (name, spelled) = (data.index().filter(|_| index.is_some()), tables::spelled(data, inputs));
     let names = data.inputs()[..inputs.ncols()].iter().map(String::as_str);
-    let mut csv = CsvText::new(names.chain(name).chain([GAIN]));
+    let names = table::beside(names.chain(name), &[GAIN]);
+    let mut csv = CsvText::new(names.iter().map(String::as_str).chain([GAIN]));
     let dates = [name.and_then(|name| table::spell_days(data.origin(name)?, index.as_ref()?))];
     for (row, &gain) in gain.iter().enumerate() {
         csv.inputs(inputs.row(row).iter().copied(), &spelled, row);

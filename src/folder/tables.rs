@@ -1,7 +1,7 @@
 //! The CSV files of a fit folder.
 
 use crate::nalgebra::DMatrix;
-use crate::table::CsvText;
+use crate::table::{CsvText, beside};
 use crate::{Data, LeftOutRuns, Model, Optima, ParameterSummary, Run, Summary};
 
 pub(crate) fn matrix(
@@ -88,7 +88,9 @@ pub(crate) fn sites(model: &Model) -> String {
         hyperparameters.iter().map(|hyperparameter| hyperparameter.name("")).collect();
     let fitted = header(&["runs", "failed", "mean", "variance", "nugget"], &names, &["loo_rmse"]);
     let first = &["site", "component"][..if data.is_scalar() { 1 } else { 2 }];
-    let mut csv = CsvText::new(header(first, data.experimental(), &[]).chain(fitted));
+    let ours: Vec<&str> = first.iter().copied().chain(fitted).collect();
+    let inputs = beside(data.experimental().iter().map(String::as_str), &ours);
+    let mut csv = CsvText::new(header(first, &inputs, &ours[first.len()..]));
     for (component, sites) in model.sites_by_component().into_iter().enumerate() {
         let spelled = spelled(
             data,

@@ -56,7 +56,7 @@ pub(crate) use names::{counted, find as find_name};
 pub(crate) use several::{Several, read_further, snapped};
 pub(crate) use source::read_text;
 pub(crate) use study::{Study, read_study};
-pub(crate) use write::CsvText;
+pub(crate) use write::{CsvText, beside};
 
 use crate::nalgebra::DMatrix;
 

@@ -5,6 +5,19 @@ use std::fmt::Write;
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub(super) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
+/// The user's `names`, for a header that also has `ours`. One that is taken gains `_input`, so ours always mean the same.
+pub(crate) fn beside<'a>(names: impl IntoIterator<Item = &'a str>, ours: &[&str]) -> Vec<String> {
+    let names: Vec<&str> = names.into_iter().collect();
+    let free = |&name: &&str| {
+        let mut free = name.to_owned();
+        while ours.contains(&free.as_str()) || (free != name && names.contains(&free.as_str())) {
+            free += "_input";
+        }
+        free
+    };
+    names.iter().map(free).collect()
+}
+
 /// CSV text, built cell by cell.
 #[derive(Clone, Debug)]
 pub(crate) struct CsvText {
