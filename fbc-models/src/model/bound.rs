@@ -96,7 +96,8 @@ impl Model {
         self.sites_by_component().into_iter().flatten().map(|site| site.fit().clone()).collect()
     }
 
-    /// Its bias.
+    /// Its bias. With several responses its arguments are those of each in turn. A point then has the scaled experimental inputs,
+    /// the scaled index if there is a curve, and last the response's number, from 0. What it lacks of those two counts as 0.
     pub fn bias(&self) -> &dyn Bias {
         &*self.parts().bias
     }

@@ -46,6 +46,19 @@ impl Biases {
         };
         Ok(Self { parts: biases.into_iter().map(place).collect(), views, name })
     }
+
+    /// The response of a point as [`Model::bias`](crate::Model::bias) describes it, and that response's own inputs.
+    fn locate(&self, point: &[f64]) -> Option<(usize, Vec<f64>)> {
+        let width = |view: &View| view.study.data().experimental().len();
+        let number = point.get(self.views.iter().map(width).max()?).copied().unwrap_or(0.0);
+        let response = (0..self.views.len()).find(|&r| r as f64 == number)?;
+        let inputs = point.iter().copied().chain([0.0]).take(width(&self.views[response]));
+        Some((response, inputs.collect()))
+    }
+
+    fn share(&self, response: usize, arguments: &[f64]) -> Vec<f64> {
+        self.parts[response].1.iter().map(|&k| arguments[k]).collect()
+    }
 }
 
 impl Bias for Biases {
@@ -56,9 +69,14 @@ impl Bias for Biases {
             .collect()
     }
 
-    /// Inputs alone do not tell which response is meant, so only the state has a covariance.
-    fn covariance(&self, _: &[f64], _: &[f64], _: &[f64]) -> f64 {
-        f64::NAN
+    fn covariance(&self, arguments: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        let Some(((r, a), (s, b))) = self.locate(a).zip(self.locate(b)) else { return f64::NAN };
+        if r == s { self.parts[r].0.covariance(&self.share(r, arguments), &a, &b) } else { 0.0 }
+    }
+
+    fn mean(&self, arguments: &[f64], x: &[f64]) -> f64 {
+        self.locate(x)
+            .map_or(f64::NAN, |(r, x)| self.parts[r].0.mean(&self.share(r, arguments), &x))
     }
 
     fn depends_on(&self) -> Vec<Dependence> {
