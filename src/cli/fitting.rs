@@ -93,7 +93,9 @@ fn fit(
             aliases: reading.aliases,
         };
         let writer = writer.map(|own| own.recording(&request));
-        options.site_fits.extend(out.into_iter().flat_map(journal::read));
+        options
+            .site_fits
+            .extend(out.filter(|_| options.on_site).into_iter().flat_map(journal::read));
         Ok((config, request, writer, reading.data, options))
     });
     let (config, request, writer, data, mut options) = conclude(team, prepared)?;

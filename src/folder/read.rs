@@ -132,6 +132,8 @@ impl Saved {
         let restore = || {
             let mut options = model.options(|_, error| error)?;
             options.site_fits.clone_from(sites);
+            // Every folder has this key.
+            options.sample_discrepancy.take_if(|_| !options.on_site);
             options.surrogate_choices.clone_from(&self.manifest.surrogate);
             priors.iter().try_for_each(|prior| prior.restore(&mut options))?;
             adjust(&mut options);

@@ -11,7 +11,7 @@ use fbc_mcmc::Warning;
 use super::bound::Model;
 use super::choices::SurrogateFit;
 use super::left_out::LeftOutRuns;
-use super::options::{Discrepancy, Options};
+use super::options::Options;
 use super::plan::Plan;
 use super::priors::customise;
 use super::refusal::Refusal;
@@ -39,6 +39,7 @@ impl Options {
             is_automatic.then(|| self.checked_plan(&study, &workers, &left_out)).transpose()?;
         let effort = plan.as_ref().map_or(Effort::Thorough, Effort::Planned);
         let (mut surrogate, views) = (self.bind_surrogate(&study, effort)?, View::all(&study)?);
+        let unused = self.unused(&*surrogate);
         (self.site_fits, self.surrogate_choices) = (Vec::new(), None);
         let components = surrogate.components().map_or(0, |layer| layer.each().len());
         let is_long = self.rank_if_long(&study, components).is_some();
@@ -63,15 +64,7 @@ impl Options {
         check_size(&*noise, &study)?;
         let mut warnings = study.data().warnings().to_vec();
         warnings.extend(customise(&mut all, &self, study.data())?);
-        if self.lambda_z.is_some() && self.discrepancy != Discrepancy::ScaledGp {
-            warnings.push(Warning::new(
-                "unused",
-                "Only a scaled discrepancy has a `lambda_z`, so it is not used.",
-            ));
-        }
-        if self.components.is_some() && components == 0 {
-            warnings.push(Warning::new("unused", "Only the runs of several responses, or of a curve, have components, so their number is not used."));
-        }
+        warnings.extend(unused);
         warnings.extend(extrapolation(&study, &all, &*surrogate));
         let tie = |(prior, own)| tie(prior, own, &all);
         let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;

@@ -20,6 +20,7 @@ mod size;
 mod sketch;
 mod starts;
 mod surrogate;
+mod unused;
 
 pub use bound::Model;
 pub use builder::Builder;

@@ -1,0 +1,62 @@
+//! Settings that have no effect: the warning `unused`.
+
+use fbc_mcmc::Warning;
+
+use super::options::{Discrepancy, Options};
+use crate::parts::Surrogate;
+
+impl Options {
+    /// A warning for each setting that another overrides, or that this form of the model lacks.
+    pub(super) fn unused(&self, surrogate: &dyn Surrogate) -> Vec<Warning> {
+        // Each of these takes the place of those after it.
+        let surrogates = [
+            (self.response_simulator.is_some(), "The simulator of several responses", ""),
+            (self.surrogate.is_some(), "Your own surrogate", "your own surrogate"),
+            (self.simulator.is_some(), "The simulator", "`simulator`"),
+            (self.on_site, "", "`on_site`"),
+        ];
+        let mut given = surrogates.into_iter().filter(|(is_given, ..)| *is_given);
+        let first = given.next().map_or("", |(_, name, _)| name);
+        let mut replaced: Vec<(&str, &str)> = given.map(|(.., name)| (first, name)).collect();
+        let has_own_bias = self.bias.is_some();
+        replaced.extend(
+            (has_own_bias && self.discrepancy != Discrepancy::Gp)
+                .then_some(("Your own bias", "`discrepancy`")),
+        );
+        replaced.extend(
+            (self.noise.is_some() && self.student_t.is_some())
+                .then_some(("Your own noise", "`student_t`")),
+        );
+        let mut messages: Vec<String> = replaced
+            .into_iter()
+            .map(|(own, other)| format!("{own} takes the place of {other}, which is not used."))
+            .collect();
+
+        let of_sites = [
+            (self.site_tolerance != Self::default().site_tolerance, "site_tolerance"),
+            (self.sample_discrepancy.is_some(), "sample_discrepancy"),
+            (self.zero_mean, "zero_mean"),
+            (!self.site_fits.is_empty(), "site_fits"),
+        ];
+        // A surrogate of the user's making may have sites too.
+        let is_idle = |name: &str| {
+            !self.on_site && (surrogate.site_wise().is_none() || name != "sample_discrepancy")
+        };
+        messages.extend(
+            of_sites
+                .into_iter()
+                .filter(|&(is_set, name)| is_set && is_idle(name))
+                .map(|(_, name)| format!("Only an on-site model has `{name}`, so it is not used.")),
+        );
+        let is_scaled = self.discrepancy == Discrepancy::ScaledGp && !has_own_bias;
+        messages.extend(
+            (self.lambda_z.is_some() && !is_scaled).then(|| {
+                "Only a scaled discrepancy has a `lambda_z`, so it is not used.".to_owned()
+            }),
+        );
+        messages.extend((self.components.is_some() && surrogate.components().is_none()).then(|| {
+            "Only the runs of several responses, or of a curve, have components, so their number is not used.".to_owned()
+        }));
+        messages.into_iter().map(|message| Warning::new("unused", message)).collect()
+    }
+}
