@@ -1,5 +1,6 @@
 //! The form of the model that suits a design's size, where the user has chosen none.
 
+use super::allowance::allowance;
 use super::memory;
 use super::sections::ModelSection;
 use crate::{Data, Options, Result};
@@ -17,7 +18,11 @@ pub(super) fn settle(
     options: &mut Options,
     copies: usize,
 ) -> Result<Vec<String>> {
-    settle_within(asked, data, options, |options| memory::check(data, options, copies))
+    let threads = rayon::current_num_threads();
+    let limit = allowance(&*options.team, threads + copies.min(256))?;
+    settle_within(asked, data, options, |options| {
+        memory::check(data, options, (copies, threads), limit)
+    })
 }
 
 fn settle_within(
@@ -63,7 +68,7 @@ mod tests {
         );
         let mut options = config.options()?;
         let notes = settle_within(&config.model, &data, &mut options, |own| {
-            memory::check_against(&data, own, (4, 2), 4e9)
+            memory::check(&data, own, (4, 2), 4e9)
         })?;
         Ok((options.is_modular(&data), options.neighbours, notes.concat()))
     }

@@ -1,21 +1,13 @@
 //! Refuses a model that cannot fit in memory, before any work is done.
 
-use std::path::Path;
-
 use fbc_core::ensure;
 
 use crate::{Data, Options, Result};
 
 const GIB: f64 = (1u64 << 30) as f64;
 
-/// `copies` is the number of chains, times the rungs of a tempered one.
-pub(crate) fn check(data: &Data, options: &Options, copies: usize) -> Result<()> {
-    available().map_or(Ok(()), |limit| {
-        check_against(data, options, (copies, rayon::current_num_threads()), limit)
-    })
-}
-
-pub(super) fn check_against(
+/// `copies` is the number of chains, times the rungs of a tempered one. `limit` is this rank's share, in bytes.
+pub(super) fn check(
     data: &Data,
     options: &Options,
     (copies, threads): (usize, usize),
@@ -84,46 +76,11 @@ pub(super) fn check_against(
     };
     ensure!(
         needed <= limit,
-        "{runs} runs and {sites} sites need about {:.1} GiB, and this machine or job has {:.1} GiB. {advice}",
+        "{runs} runs and {sites} sites need about {:.1} GiB, and this process can have {:.1} GiB. {advice}",
         needed / GIB,
         limit / GIB
     );
     Ok(())
-}
-
-/// The bytes of the machine, or of this process's container or job, where Linux tells them.
-fn available() -> Option<f64> {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let machine = 1024.0 * first_number(Path::new("/proc/meminfo"))?;
-    Some(group_limit(Path::new("/sys/fs/cgroup"), &groups).min(machine))
-}
-
-fn first_number(path: &Path) -> Option<f64> {
-    std::fs::read_to_string(path)
-        .ok()?
-        .split_whitespace()
-        .take(2)
-        .find_map(|word| word.parse().ok())
-}
-
-/// The least limit of the process's control groups and all above them, in either version's
-/// hierarchy. Slurm sets it on the job, and runs the process in a group below.
-fn group_limit(root: &Path, groups: &str) -> f64 {
-    let hierarchies = [
-        ("", root.to_owned(), "memory.max"),
-        ("memory", root.join("memory"), "memory.limit_in_bytes"),
-    ];
-    let limits = hierarchies.iter().flat_map(|(controller, mount, file)| {
-        let own = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
-        let own =
-            own.filter(|(controllers, _)| controllers.split(',').any(|name| name == *controller));
-        let path =
-            own.map(|(_, path)| path.trim_start_matches('/')).next_back().unwrap_or_default();
-        Path::new(path)
-            .ancestors()
-            .filter_map(move |group| first_number(&mount.join(group).join(file)))
-    });
-    limits.fold(f64::INFINITY, f64::min)
 }
 
 #[cfg(test)]
@@ -132,35 +89,14 @@ mod tests {
     use crate::nalgebra::DMatrix;
 
     #[test]
-    fn a_limit_on_a_group_above_the_process_counts() {
-        let root = tempfile::tempdir().unwrap();
-        for (file, text) in [
-            ("slurm/job_7/memory.max", "2000\n"),
-            ("slurm/job_7/step_0/memory.max", "max\n"),
-            ("slurm/job_8/memory.max", "10\n"),
-            ("memory/memory.limit_in_bytes", "9223372036854771712\n"),
-            ("memory/slurm/job_9/memory.limit_in_bytes", "3000\n"),
-        ] {
-            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
-            std::fs::write(root.path().join(file), text).unwrap();
-        }
-        assert_eq!(group_limit(root.path(), "0::/slurm/job_7/step_0/task_0\n"), 2000.0);
-        assert_eq!(
-            group_limit(root.path(), "5:cpu:/slurm/job_8\n4:memory:/slurm/job_9/step_0\n"),
-            3000.0
-        );
-        assert!(group_limit(root.path(), "") > 1e18);
-    }
-
-    #[test]
     fn the_size_that_a_refusal_offers_does_fit() {
-        let check = |runs: usize| {
+        let sized = |runs: usize| {
             let data = Data::new(DMatrix::zeros(runs, 3), DMatrix::zeros(5, 2)).unwrap();
-            check_against(&data, &Options::default(), (4, 2), GIB)
+            check(&data, &Options::default(), (4, 2), GIB)
         };
-        let message = check(50_000).unwrap_err().to_string();
+        let message = sized(50_000).unwrap_err().to_string();
         let offered: usize =
             message.split("About ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
-        assert!(check(offered).is_ok() && check(offered * 11 / 10).is_err(), "{message}");
+        assert!(sized(offered).is_ok() && sized(offered * 11 / 10).is_err(), "{message}");
     }
 }

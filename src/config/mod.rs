@@ -1,5 +1,6 @@
 //! The configuration file.
 
+mod allowance;
 mod data;
 mod form;
 mod keys;
