@@ -112,6 +112,8 @@ pub(crate) struct ModelSection {
     pub neighbours: Option<Neighbours>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub components: Option<usize>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub complete_basis: bool,
     pub zero_mean: bool,
     pub sample_discrepancy: Option<bool>,
     pub site_tolerance: Option<f64>,
@@ -145,6 +147,7 @@ impl ModelSection {
             }),
             neighbours: options.neighbours.map(Neighbours::Nearest),
             components: model.basis().map(crate::Basis::components),
+            complete_basis: options.complete_basis,
             zero_mean: options.zero_mean,
             sample_discrepancy: Some(options.on_site && model.samples_discrepancy()),
             site_tolerance: Some(options.site_tolerance),
@@ -196,6 +199,7 @@ impl ModelSection {
             Some(Fitting::Mle) => SurrogateFit::Mle,
             Some(Fitting::Auto) | None => SurrogateFit::Auto,
         };
+        options.complete_basis = self.complete_basis;
         options.zero_mean = self.zero_mean;
         options.sample_discrepancy = self.sample_discrepancy;
         options.site_tolerance = self.site_tolerance.unwrap_or(options.site_tolerance);

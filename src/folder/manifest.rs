@@ -196,7 +196,8 @@ impl Manifest {
         let mut json: Value =
             serde_json::from_slice(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes))
                 .map_err(damaged)?;
-        match json.get("format_version").and_then(Value::as_u64) {
+        let version = json.get("format_version").and_then(Value::as_u64);
+        match version {
             Some(1..=FORMAT_VERSION) => {}
             Some(version) if version > FORMAT_VERSION => {
                 return Err(format!(
@@ -217,6 +218,7 @@ impl Manifest {
         // Formats 1 and 2 had no other fit of the surrogate, and no other basis.
         if let Some(model) = json.get_mut("model").and_then(Value::as_object_mut) {
             model.entry("surrogate_fit").or_insert("mle".into());
+            model.entry("complete_basis").or_insert((version < Some(3)).into());
         }
         serde_json::from_value(json).map_err(damaged)
     }

@@ -39,6 +39,8 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
         "the fit in {} was made from other data or scales than this model",
         saved.dir.display()
     );
+    let rebuilt = saved.with_its_basis(model)?;
+    let model = rebuilt.as_ref().unwrap_or(model);
     // An on-site calibration has fixed some parameters that the model leaves free.
     let held = saved
         .manifest
@@ -176,6 +178,18 @@ impl Saved {
             self.manifest.written_by
         );
         Ok(fit)
+    }
+
+    /// A program's model again, if the fit's basis left out runs that this one's has.
+    fn with_its_basis(&self, model: &Model) -> Result<Option<Model>> {
+        let (data, mut options) = (model.data(), model.options().clone());
+        let has_gaps = data.complete_runs().len() + data.failed_runs() < data.sim().nrows();
+        if !has_gaps || options.complete_basis || !self.manifest.model.complete_basis {
+            return Ok(None);
+        }
+        options.complete_basis = true;
+        options.site_fits.clone_from(&self.manifest.sites);
+        Ok(Some(options.build(data.clone())?))
     }
 
     fn attach(&self, model: Model) -> Result<Fit> {

@@ -1,11 +1,10 @@
 //! The principal components of several responses.
 
-use std::collections::HashMap;
-
 use fbc_core::{Error, Result, ensure};
 use fbc_gp::internal::symmetric_eigen;
 use nalgebra::{DMatrix, DVector, RowDVector};
 
+use super::completion::patterns;
 use super::response::Output;
 use super::study::Study;
 
@@ -18,7 +17,7 @@ const ROUNDING: f64 = 1e-14;
 const COMPLETING: usize = 100;
 
 /// The standardised outputs as `Σ φ_k w_k`, with loadings `φ_k` and weights `w_k` that have the variance 1
-/// over the complete runs. Each response counts alike, however many outputs it has.
+/// over the runs. Each response counts alike, however many outputs it has.
 #[derive(Clone, Debug)]
 pub struct Basis {
     /// Every component (down) at every output (across).
@@ -29,6 +28,8 @@ pub struct Basis {
     divisors: Vec<f64>,
     variances: Vec<f64>,
     shares: Vec<f64>,
+    /// The runs, over those that have each output. Its fills lack the scatter of real values, and so understate by this much.
+    scarcity: Vec<f64>,
     /// By how much new runs exceed the variance of the dropped components.
     dropped_factor: f64,
     /// From a run's outputs (across) to its kept weights.
@@ -44,10 +45,10 @@ impl Basis {
 
     /// The basis of the outputs times their `emphasis`, unless that is empty, with the default number of components.
     pub(crate) fn weighted(study: &Study, emphasis: &[f64]) -> Result<Self> {
-        let (data, complete) = (study.data(), study.data().complete_runs());
+        let data = study.data();
         ensure!(!data.is_scalar(), "a basis needs several responses, or a curve");
         ensure!(
-            !complete.is_empty(),
+            data.ranges.is_none(),
             "these data have no simulator runs, so only a direct model can use them"
         );
         let (mut starts, mut counts) = (Vec::new(), Vec::new());
@@ -56,8 +57,8 @@ impl Basis {
             counts.extend(own.indices().map(|_| own.outputs().ncols() as f64));
         }
         counts.iter_mut().zip(emphasis).for_each(|(count, emphasis)| *count /= emphasis * emphasis);
-        let freedom = (complete.len() - 1) as f64;
-        let mut weighted = study.standardised_runs().select_rows(&complete);
+        let mut weighted = study.basis_runs();
+        let freedom = (weighted.nrows() - 1) as f64;
         weighted
             .column_iter_mut()
             .zip(&counts)
@@ -74,7 +75,14 @@ impl Basis {
         let enough = (1..shares.len()).find(|&k| shares[..k].iter().sum::<f64>() >= SHARE);
         let (kept, projection) =
             (enough.unwrap_or(shares.len()).min(MOST_COMPONENTS), DMatrix::zeros(0, 0));
+        let runs = (data.sim().nrows() - data.failed_runs()) as f64;
+        let columns = data.responses().iter().flat_map(|own| own.outputs().column_iter());
+        let scarcity = columns.map(|column| match study.has_filled_runs() {
+            true => runs / column.iter().filter(|y| !y.is_nan()).count() as f64,
+            false => 1.0,
+        });
         Self {
+            scarcity: scarcity.collect(),
             loadings,
             starts,
             divisors: counts,
@@ -150,20 +158,12 @@ impl Basis {
     /// outputs take their conditional mean; a run without any has the weights NaN.
     pub(crate) fn weights(&self, mut runs: DMatrix<f64>) -> Result<(DMatrix<f64>, DMatrix<f64>)> {
         let mut variances = DMatrix::zeros(runs.nrows(), self.components());
-        let mut patterns: HashMap<Vec<usize>, Vec<usize>> = HashMap::new();
-        for row in 0..runs.nrows() {
-            let lacking: Vec<usize> =
-                (0..runs.ncols()).filter(|&j| runs[(row, j)].is_nan()).collect();
-            if (1..runs.ncols()).contains(&lacking.len()) {
-                patterns.entry(lacking).or_default().push(row);
-            }
-        }
         // New runs lie off the span of the old, by about as much as the dropped components.
         let dropped = self.loadings.rows_range(self.components()..).norm_squared();
         let slack = (dropped / runs.ncols() as f64).max(1e-10);
         let leading =
             self.loadings.rows(0, self.shares.len().min(COMPLETING.max(self.components())));
-        for (lacking, rows) in patterns {
+        for (lacking, rows) in patterns(&runs) {
             let (unseen, mut seen) = (leading.select_columns(&lacking), leading.into_owned());
             lacking.iter().for_each(|&j| seen.column_mut(j).fill(0.0));
             let precision =
@@ -177,13 +177,15 @@ impl Basis {
             let counted = self.projection.select_columns(&lacking);
             let effects = &unseen * counted.transpose();
             let doubts = factor.solve(&effects);
+            let scarcity = lacking.iter().map(|&j| self.scarcity[j]).fold(1.0, f64::max);
             for row in rows {
                 let given = runs.row(row).transpose().map(|z| if z.is_nan() { 0.0 } else { z });
                 let filled = unseen.tr_mul(&factor.solve(&(&seen * given / slack)));
                 lacking.iter().zip(&filled).for_each(|(&j, &z)| runs[(row, j)] = z);
                 for k in 0..self.components() {
-                    variances[(row, k)] = effects.column(k).dot(&doubts.column(k))
-                        + slack * counted.row(k).norm_squared();
+                    variances[(row, k)] = scarcity
+                        * (effects.column(k).dot(&doubts.column(k))
+                            + slack * counted.row(k).norm_squared());
                 }
             }
         }

@@ -12,10 +12,10 @@ impl Study {
     /// A factor for each output that keeps those which nobody measured from ruling the basis: none counts for more than the
     /// observed output of its response that varies most. It is empty where that would change little.
     pub(crate) fn emphasis(&self) -> Vec<f64> {
-        let complete = self.standardised_runs().select_rows(&self.data().complete_runs());
+        let runs = self.basis_runs();
         let (mut all, mut matters) = (Vec::new(), false);
         for (r, response) in self.data().responses().iter().enumerate() {
-            let columns = complete.columns(all.len(), response.outputs().ncols());
+            let columns = runs.columns(all.len(), response.outputs().ncols());
             let variances: Vec<f64> = columns.column_iter().map(|z| z.norm_squared()).collect();
             let observed = self.sites().outputs().iter().filter(|output| output.response == r);
             let cap = observed

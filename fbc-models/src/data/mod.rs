@@ -2,6 +2,7 @@
 
 mod basis;
 mod columns;
+mod completion;
 mod emphasis;
 mod known_noise;
 mod matching;

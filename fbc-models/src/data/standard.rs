@@ -2,6 +2,7 @@
 
 use fbc_core::stats::{mean, sd, variance};
 use fbc_core::{Result, ensure};
+use nalgebra::DMatrix;
 
 use super::rows::present;
 use super::scaling::{Scale, unbent};
@@ -19,14 +20,9 @@ pub(super) struct Standard {
 }
 
 impl Standard {
-    /// For each response, from the complete runs or, without runs, from its observations.
-    pub(super) fn all(data: &Data) -> Result<Vec<Self>> {
-        let complete = data.complete_runs();
-        ensure!(
-            complete.len() >= 2 || data.ranges.is_some(),
-            "{} of the runs has every output, and the basis needs at least 2 such; leave out the outputs that most runs lack",
-            if complete.is_empty() { "none" } else { "only one" }
-        );
+    /// For each response, from the `runs` of the basis or, without runs, from its observations.
+    pub(super) fn all(data: &Data, runs: &DMatrix<f64>) -> Result<Vec<Self>> {
+        let mut columns = runs.column_iter();
         let of_response = |r: usize| {
             let (name, outputs) = (data.responses()[r].name(), data.responses()[r].outputs());
             let log = data.is_log(name);
@@ -37,13 +33,10 @@ impl Standard {
                 let Scale { offset, width, .. } = Scale::new(mean(&values), sd(&values), log);
                 return Ok(Self { centres: vec![offset; outputs.ncols()], width, log });
             }
-            let moments = |j: usize| {
-                let values: Vec<f64> =
-                    complete.iter().map(|&row| unbent(outputs[(row, j)], log)).collect();
-                (mean(&values), variance(&values))
-            };
             let (centres, variances): (Vec<f64>, Vec<f64>) =
-                (0..outputs.ncols()).map(moments).unzip();
+                (columns.by_ref().take(outputs.ncols()))
+                    .map(|y| (mean(y.as_slice()), variance(y.as_slice())))
+                    .unzip();
             let width = mean(&variances).sqrt();
             ensure!(
                 (width + mean(&centres)).is_finite(),
@@ -51,7 +44,7 @@ impl Standard {
             );
             ensure!(
                 centres.iter().all(|centre| width > ROUNDING * centre.abs()),
-                "the response `{name}` is the same in every complete run, so it says nothing about the inputs; leave it out"
+                "the response `{name}` is the same in every run, so it says nothing about the inputs; leave it out"
             );
             Ok(Self { centres, width, log })
         };

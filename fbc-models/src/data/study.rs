@@ -1,14 +1,21 @@
 //! The data as a model's parts see them.
 
+use std::sync::Arc;
+
+use fbc_core::stats::quantiles;
 use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
+use super::completion::basis_runs;
 use super::points::Points;
 use super::response::Output;
 use super::rows::{distinct_rows, present};
 use super::scaling::{Scale, Scaling};
 use super::standard::Standard;
 use super::tables::Data;
+
+/// A run lacks little if it lacks no more than this share of the outputs.
+const FEW_GAPS: f64 = 0.15;
 
 /// The data of one response on the model's scale, which is what a part is bound to. Failed runs and
 /// missing observations are left out, and observations with equal inputs form a *site*.
@@ -23,6 +30,8 @@ pub struct Study {
     means: Vec<f64>,
     observations: Vec<Observation>,
     standards: Vec<Standard>,
+    /// The runs with their gaps filled in, or their logarithms, if the basis comes from any that have gaps.
+    filled: Option<Arc<DMatrix<f64>>>,
     pub(super) run_variances: Option<Vec<f64>>,
     /// Whether its response is a component's weight.
     pub(crate) is_component: bool,
@@ -65,7 +74,12 @@ impl Study {
     }
 
     pub(super) fn scaled(data: Data, scaling: Scaling) -> Result<Self> {
-        let standards = if data.is_scalar() { Vec::new() } else { Standard::all(&data)? };
+        let (mut standards, mut filled) = (Vec::new(), None);
+        if !data.is_scalar() {
+            let runs = basis_runs(&data)?;
+            standards = Standard::all(&data, &runs)?;
+            filled = (runs.nrows() > data.complete_runs().len()).then(|| Arc::new(runs));
+        }
         let (table, p) = (data.field(), data.experimental().len());
         let (rows, inputs) = (present(table).collect::<Vec<_>>(), table.columns(1, p).into_owned());
         data.check_levels("observation", &inputs, rows.iter().copied())?;
@@ -110,6 +124,7 @@ impl Study {
             means,
             observations,
             standards,
+            filled,
             run_variances: None,
             is_component: false,
         })
@@ -147,6 +162,34 @@ impl Study {
             self.data.responses().iter().flat_map(|own| own.outputs().iter().copied()).collect();
         let columns = self.data.outputs().len();
         self.standardise(DMatrix::from_vec(self.data.sim().nrows(), columns, values))
+    }
+
+    /// That for the runs that a basis comes from, which then lack nothing.
+    pub(crate) fn basis_runs(&self) -> DMatrix<f64> {
+        let Some(filled) = &self.filled else {
+            return self.standardised_runs().select_rows(&self.data.complete_runs());
+        };
+        let scales: Vec<Scale> =
+            self.data.outputs().into_iter().map(|at| self.scale_of(at)).collect();
+        filled.map_with_location(|_, j, y| Scale { log: false, ..scales[j] }.apply(y))
+    }
+
+    /// Whether some of those had gaps.
+    pub(crate) fn has_filled_runs(&self) -> bool {
+        self.filled.is_some()
+    }
+
+    /// Those of the basis's runs that lack little, or failing that the better half.
+    pub(crate) fn fullest_runs(&self) -> Vec<usize> {
+        if self.filled.is_none() {
+            return self.data.complete_runs();
+        }
+        let rows: Vec<usize> = present(self.data.sim()).collect();
+        let outputs = self.data.outputs_of(&rows);
+        let gaps: Vec<f64> =
+            outputs.row_iter().map(|run| run.map(|y| f64::from(y.is_nan())).mean()).collect();
+        let most = quantiles(&gaps, [0.5])[0].max(FEW_GAPS);
+        rows.into_iter().zip(gaps).filter(|(_, gaps)| *gaps <= most).map(|(row, _)| row).collect()
     }
 
     /// The variance of the error in each row of the simulator's table, where some have one. A

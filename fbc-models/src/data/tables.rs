@@ -53,6 +53,8 @@ pub struct Data {
     pub(super) observed: Arc<[Output]>,
     pub(super) index: String,
     pub(super) index_column: Column,
+    /// Whether a basis comes from the complete runs alone.
+    pub(crate) has_complete_basis: bool,
     /// Of the calibration inputs, where there are no runs to show them.
     pub(crate) ranges: Option<Vec<(f64, f64)>>,
 }
@@ -112,6 +114,7 @@ impl Data {
             observed: Arc::default(),
             index: "index".into(),
             index_column: Column::default(),
+            has_complete_basis: false,
             ranges: None,
         })
     }

@@ -17,7 +17,7 @@ use super::priors::customise;
 use super::refusal::Refusal;
 use super::surrogate::{Effort, fit};
 use crate::checks::stray_sites;
-use crate::data::{Data, MARGIN, Study};
+use crate::data::{Data, MARGIN, Output, Study};
 use crate::parts::{JointPrior, Surrogate, View, check_size};
 use crate::posterior::{
     Composition, Density, Joint, Layout, LongCurves, Owner, Parameter, Parameters,
@@ -26,7 +26,8 @@ use crate::work::Workers;
 
 impl Options {
     /// Checks the settings against the data, binds the parts to them, and fits what the surrogate fits.
-    pub fn build(mut self, data: Data) -> Result<Model, Refusal> {
+    pub fn build(mut self, mut data: Data) -> Result<Model, Refusal> {
+        data.has_complete_basis = self.complete_basis;
         let study = Study::with_response_scale(data, self.response_scale)?;
         self.modular = self.is_modular(study.data());
         let ([of_surrogate, of_bias], mut workers) = (self.kernels(), self.workers());
@@ -170,6 +171,7 @@ fn extrapolation(study: &Study, all: &[Parameter], surrogate: &dyn Surrogate) ->
     // Each output of several responses repeats its site.
     let (sites, _) = study.sites().select(&sites, study.scaling()).distinct(study.scaling());
     let mut warnings = study.scaling().extrapolation(data, sites.matrix(), "field sites");
+    warnings.extend(scarce_outputs(study));
     for own in all.iter().filter(|own| own.is_calibration() && !surrogate.is_exact()) {
         if own.fixed().is_some_and(|x| !(-MARGIN..=1.0 + MARGIN).contains(&own.scale.apply(x))) {
             warnings.push(Warning::new("extrapolation", format!(
@@ -179,6 +181,22 @@ fn extrapolation(study: &Study, all: &[Parameter], surrogate: &dyn Surrogate) ->
         }
     }
     warnings
+}
+
+/// Observations at outputs that hardly any run has.
+fn scarce_outputs(study: &Study) -> Option<Warning> {
+    let data = study.data();
+    let runs = data.sim().nrows() - data.failed_runs();
+    let of_output = |at: &Output| {
+        let response = &data.responses()[at.response];
+        let count = |j| response.outputs().column(j).iter().filter(|y| !y.is_nan()).count() as f64;
+        (response.interpolate(at.index, count).round() as usize, response.name())
+    };
+    let (count, name) =
+        study.sites().outputs().iter().filter(|_| study.has_filled_runs()).map(of_output).min()?;
+    (4 * count < runs && count < 5 * data.inputs().len()).then(|| Warning::new("extrapolation", format!(
+        "Only {count} of the {runs} runs have a value of `{name}` at some of its observations, so the surrogate mostly guesses there. Add runs that reach them, or leave those observations out."
+    )))
 }
 
 fn check_room(density: &Density) -> Result<()> {

@@ -102,6 +102,8 @@ pub struct Options {
     pub neighbours: Option<usize>,
     /// The number of components of several responses, unless the basis is to choose it.
     pub components: Option<usize>,
+    /// Whether their basis comes from the complete runs alone, as that of a folder of format 2 does.
+    pub complete_basis: bool,
     /// Whether on-site surrogates have the mean 0.
     pub zero_mean: bool,
     /// `None` leaves it to the number of sites.
@@ -174,6 +176,7 @@ impl Default for Options {
             surrogate_choices: None,
             neighbours: None,
             components: None,
+            complete_basis: false,
             zero_mean: false,
             sample_discrepancy: None,
             site_tolerance: 1e-3,

@@ -122,8 +122,7 @@ impl Options {
             choices.emphasis = study.emphasis();
         }
         let whole = Basis::weighted(study, &choices.emphasis)?;
-        let (precisions, complete) =
-            (study.precisions_of_weights(&whole), study.data().complete_runs());
+        let (precisions, fullest) = (study.precisions_of_weights(&whole), study.fullest_runs());
         let is_open = self.components.is_none() && !is_numbered;
         let count = match is_open {
             // New runs lie off the span of few old ones, and a dropped component must stand for that.
@@ -132,7 +131,7 @@ impl Options {
                 .rposition(|&precision| precision > 1.0)
                 .map_or(0, |last| last + 1))
             .clamp(whole.components(), MOST_COMPONENTS)
-            .min(complete.len().saturating_sub(2).max(1)),
+            .min(fullest.len().saturating_sub(2).max(1)),
             false => self.components.unwrap_or(whole.components()),
         };
         let basis = whole.keeping(Some(count))?;
@@ -141,8 +140,8 @@ impl Options {
             return Ok(Vec::new());
         }
         let sim = study.data().sim();
-        let x = study.scaling().points(&sim.columns(1, sim.ncols() - 1).select_rows(&complete));
-        let (weights, _) = basis.weights(study.standardised_runs().select_rows(&complete))?;
+        let x = study.scaling().points(&sim.columns(1, sim.ncols() - 1).select_rows(&fullest));
+        let (weights, _) = basis.weights(study.standardised_runs().select_rows(&fullest))?;
         let (sample, shares) = (Sample::new(&x, &weights, SAMPLE), &basis.shares()[..count]);
         let enough = (1..count).find(|&k| shares[..k].iter().sum::<f64>() >= LEADING.0);
         let leading = enough.unwrap_or(count).clamp(LEADING.1, LEADING.2).min(count);

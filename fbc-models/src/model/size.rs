@@ -30,7 +30,9 @@ impl Options {
         if data.is_scalar() {
             return Ok(Size { surrogates: 1, order: data.sites() });
         }
-        let study = Study::new(data.clone())?;
+        let mut whole = data.clone();
+        whole.has_complete_basis = self.complete_basis;
+        let study = Study::new(whole)?;
         let surrogates = match self.response_simulator {
             Some(_) => 0,
             None => Basis::new(&study, self.components)?.components(),

@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use fbc_core::stats::quantiles;
 use fbc_core::{Result, ensure};
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
 use super::state::Further;
-use crate::data::{Basis, Points, Study};
+use crate::data::{Basis, Points, Study, present};
 use crate::parts::surrogate::Surrogate;
 use crate::work::Workers;
 
@@ -18,6 +19,17 @@ const NEARLY_EXACT: f64 = 1e-4;
 /// Those of the runs that count so, given their variances, which are empty if none has any.
 pub(crate) fn nearly_exact(runs: usize, doubts: &[f64]) -> Vec<usize> {
     (0..runs).filter(|&i| doubts.get(i).is_none_or(|&own| own <= NEARLY_EXACT)).collect()
+}
+
+/// Hyperparameters need runs to be fitted to. If few of the `rows` are nearly exact in a weight, the better half count as
+/// exact, and the nugget takes up their errors.
+fn trust_better_half(variances: &mut DMatrix<f64>, rows: &[usize]) {
+    for mut column in variances.column_iter_mut() {
+        let [median] = quantiles(column.select_rows(rows).as_slice(), [0.5]);
+        if median > NEARLY_EXACT {
+            column.apply(|variance| *variance *= f64::from(*variance > median));
+        }
+    }
 }
 
 /// The surrogate of several responses: `Σ φ_k w_k(x, u)` on a [`Basis`], with an independent surrogate
@@ -56,7 +68,10 @@ impl Components {
         basis: Basis,
         mut bind: impl FnMut(usize, &Study) -> Result<Box<dyn Surrogate>>,
     ) -> Result<Self> {
-        let (weights, variances) = basis.weights(study.standardised_runs())?;
+        let (weights, mut variances) = basis.weights(study.standardised_runs())?;
+        if study.has_filled_runs() {
+            trust_better_half(&mut variances, &present(study.data().sim()).collect::<Vec<_>>());
+        }
         let (mut parts, mut end) = (Vec::new(), 0);
         for k in 0..basis.components() {
             let own = study.of_component(
