@@ -9,6 +9,7 @@ use fbc_core::ensure;
 use super::data::{self, Names};
 use super::manifest::{Manifest, at_optimum, checksum, walls};
 use super::*;
+use crate::SurrogateFit;
 use crate::nalgebra::DMatrix;
 use crate::{Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
 
@@ -39,7 +40,7 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
         "the fit in {} was made from other data or scales than this model",
         saved.dir.display()
     );
-    let rebuilt = saved.with_its_basis(model)?;
+    let rebuilt = saved.as_it_was(model)?;
     let model = rebuilt.as_ref().unwrap_or(model);
     // An on-site calibration has fixed some parameters that the model leaves free.
     let held = saved
@@ -180,14 +181,20 @@ impl Saved {
         Ok(fit)
     }
 
-    /// A program's model again, if the fit's basis left out runs that this one's has.
-    fn with_its_basis(&self, model: &Model) -> Result<Option<Model>> {
-        let (data, mut options) = (model.data(), model.options().clone());
+    /// A program's model again, if it would now get another basis or fit of its surrogate than the saved one had.
+    fn as_it_was(&self, model: &Model) -> Result<Option<Model>> {
+        let (data, saved) = (model.data(), &self.manifest);
         let has_gaps = data.complete_runs().len() + data.failed_runs() < data.sim().nrows();
-        if !has_gaps || options.complete_basis || !self.manifest.model.complete_basis {
+        let mut options = model.options().clone();
+        let is_other_basis = has_gaps && saved.model.complete_basis && !options.complete_basis;
+        let is_other_fit = saved.surrogate.is_none() && model.surrogate_choices().is_some();
+        if !is_other_basis && !is_other_fit {
             return Ok(None);
         }
-        options.complete_basis = true;
+        options.complete_basis |= is_other_basis;
+        if is_other_fit {
+            options.surrogate_fit = SurrogateFit::Mle;
+        }
         options.site_fits.clone_from(&self.manifest.sites);
         Ok(Some(options.build(data.clone())?))
     }
