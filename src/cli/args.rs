@@ -244,7 +244,7 @@ pub(super) struct ColumnFlags {
         help_heading = "Columns"
     )]
     pub missing: Option<Vec<String>>,
-    /// Inputs or responses to model on a log scale; `none` allows no others
+    /// Inputs, responses or the index to model on a log scale; `none` allows no others
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub log: Option<Vec<String>>,
     /// Whether the day or the month comes first, where the dates do not show it

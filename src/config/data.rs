@@ -161,6 +161,10 @@ impl Config {
                     data = data.with_log(name)?;
                 }
             }
+            if let Some(name) = checks::log_index(&data).filter(|_| is_open).map(str::to_owned) {
+                notes.push(format!("`{name}` is evenly spaced in its logarithm, so it is on a log scale; --log none prevents that"));
+                data = data.with_log(&name)?;
+            }
             let mut settled = self.columns.listed();
             settled.extend(
                 data.response_names().into_iter().filter(|_| has_layout).map(str::to_owned),
@@ -192,7 +196,7 @@ impl Config {
                 None => {
                     let known = known.iter().map(String::as_str);
                     return Err(Error::Input(format!(
-                        "--log names `{name}`, which is no input or response{}",
+                        "--log names `{name}`, which is no input, response or index{}",
                         nearest(name, known)
                     )));
                 }

@@ -36,6 +36,6 @@ pub use fill::{fill_values, fills_among};
 pub use flags::flag;
 pub use names::{is_counter_name, is_error_name};
 pub use roles::{counts_rows, likely_response};
-pub use scales::log_inputs;
+pub use scales::{log_index, log_inputs};
 pub(crate) use strays::stray_sites;
 pub use subject::{Checks, Table};

@@ -7,8 +7,7 @@ use fbc_mcmc::Warning;
 use super::flags::flag;
 use super::spread::{distinct, largest_gap, logs};
 use super::subject::{Checks, Rows};
-use crate::data::Data;
-use crate::data::distinct_rows;
+use crate::data::{Data, Response, distinct_rows};
 
 /// The decades from which an input is put on a log scale, and from which that is advised.
 const NEEDED: f64 = 4.0;
@@ -27,6 +26,17 @@ fn even_decades(values: &[f64]) -> Option<f64> {
 
 fn is_positive(field: &Rows, j: usize) -> bool {
     j >= field.values.ncols() || field.column(j).iter().all(|&x| x > 0.0)
+}
+
+/// The index, if the grid of every curve is evenly spaced in its logarithm, as frequencies often are, and it is not on a log
+/// scale yet. [`Data::with_log`] takes it.
+pub fn log_index(data: &Data) -> Option<&str> {
+    let is_geometric = |grid: &[f64]| {
+        let is_wide = grid.len() >= 5 && grid[grid.len() - 1] >= 9.9 * grid[0];
+        is_wide && logs(grid).is_some_and(|logs| largest_gap(&logs) < 0.25 * largest_gap(grid))
+    };
+    let mut grids = data.responses().iter().filter_map(Response::grid);
+    data.index().filter(|name| !data.is_log(name) && grids.all(is_geometric))
 }
 
 /// The inputs whose logarithm is spread evenly over four decades or more, that are positive in every

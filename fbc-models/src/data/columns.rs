@@ -8,18 +8,26 @@ use super::rows::present;
 use super::tables::{Column, Data};
 
 impl Data {
-    /// Models an input or the response on a log scale. It must be positive, and is still given and
+    /// Models an input, a response or the index on a log scale. It must be positive, and is still given and
     /// reported in its own units.
     ///
     /// An input's default prior is then on its scaled logarithm, while a
     /// [calibration prior](crate::Builder::calibration_prior) stays in its units. For the response,
-    /// the discrepancy becomes a ratio and a known sd becomes `sd / y`.
+    /// the discrepancy becomes a ratio and a known sd becomes `sd / y`. Curves are interpolated, and their
+    /// discrepancy is stationary, in the logarithm of such an index.
     pub fn with_log(mut self, name: &str) -> Result<Self> {
         ensure!(!self.is_categorical(name), "`{name}` is categorical, so it has no log scale");
-        ensure!(
-            self.index() != Some(name),
-            "the index `{name}` cannot be put on a log scale; give its logarithm"
-        );
+        if self.index() == Some(name) {
+            for response in &mut self.responses {
+                let first = response.grid().map_or(1.0, |grid| grid[0]);
+                ensure!(
+                    first > 0.0,
+                    "`{name}` is on a log scale and must be positive, but `{}` starts at {first}",
+                    response.name()
+                );
+                response.has_log_index = true;
+            }
+        }
         self.column_mut(name)?.log = true;
         if let Some(r) = self.responses.iter().position(|own| own.name() == name) {
             let rows = (0..self.field.nrows()).filter(|&row| self.output(row).response == r);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fbc_core::stats::range;
 use nalgebra::DMatrix;
 
+use super::scaling::unbent;
 use super::tables::Column;
 
 /// A run that misses an end of the grid by this share of its length differs only in its digits.
@@ -19,6 +20,7 @@ pub struct Response {
     grid: Option<Vec<f64>>,
     pub(super) outputs: Arc<DMatrix<f64>>,
     pub(super) column: Column,
+    pub(super) has_log_index: bool,
 }
 
 impl Response {
@@ -37,6 +39,7 @@ impl Response {
             grid: Some(grid.to_vec()),
             outputs: Arc::new(outputs),
             column: Column::default(),
+            has_log_index: false,
         }
     }
 
@@ -102,8 +105,14 @@ impl Response {
         if after == 0 || grid[after] == t {
             return value(after);
         }
-        let share = (t - grid[after - 1]) / (grid[after] - grid[after - 1]);
+        let share = self.share_of_step(t, [grid[after - 1], grid[after]]);
         (1.0 - share) * value(after - 1) + share * value(after)
+    }
+
+    /// How far an index lies from one of these ends to the other, on its scale.
+    pub(super) fn share_of_step(&self, index: f64, ends: [f64; 2]) -> f64 {
+        let [t, left, right] = [index, ends[0], ends[1]].map(|t| unbent(t, self.has_log_index));
+        (t - left) / (right - left)
     }
 }
 

@@ -92,9 +92,9 @@ impl Study {
                 (Arc::new(field), Arc::new(DMatrix::zeros(0, data.sim().ncols() + 1)));
             view.names.insert(width, data.index.clone());
             view.columns.insert(width, data.index_column.clone());
-            scaling
-                .inputs
-                .insert(width - 1, Scale::new(grid[0], grid[grid.len() - 1] - grid[0], false));
+            let log = data.index_column.log;
+            let [first, last] = [grid[0], grid[grid.len() - 1]].map(|t| unbent(t, log));
+            scaling.inputs.insert(width - 1, Scale::new(first, last - first, log));
         }
         Self::scaled(view, scaling)
     }
