@@ -5,7 +5,7 @@ use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
 use super::flags::flag;
-use super::spread::{distinct, largest_gap, logs};
+use super::spread::{distinct, largest_gap, logs, squared_gaps};
 use super::subject::{Checks, Rows};
 use crate::data::{Data, Response, distinct_rows};
 
@@ -13,15 +13,28 @@ use crate::data::{Data, Response, distinct_rows};
 const NEEDED: f64 = 4.0;
 const ADVISED: f64 = 2.0;
 
-/// The decades that the values cover, if their logarithm is spread evenly and they are not.
+/// The decades that the values cover, if their logarithm is spread evenly and they are not. Stray values count for neither.
 fn even_decades(values: &[f64]) -> Option<f64> {
-    let (logs, count) = (logs(values)?, distinct(values).len() as f64);
-    let (plain, logarithmic) = (largest_gap(values), largest_gap(&logs));
-    let (least, greatest) = range(&logs);
+    let all = distinct(values);
+    let ends = if all.len() >= 6 { all.len().div_ceil(20) } else { 0 };
+    let (inner, count) = (&all[ends..all.len() - ends], all.len() as f64);
+    let decades = |values: &[f64]| (values[values.len() - 1] / values[0]).log10();
+    let (plain, logarithmic) = (largest_gap(&all), largest_gap(&logs(&all)?));
+    let is_even = logarithmic < 0.4 && plain > 0.3 && plain > 1.5 * logarithmic;
     // A sample falls short of its range by about one step at each end.
     let reach = if count >= 10.0 { (count + 1.0) / (count - 1.0) } else { 1.0 + 1e-9 };
-    (logarithmic < 0.4 && plain > 0.3 && plain > 1.5 * logarithmic)
-        .then_some(reach * (greatest - least) / std::f64::consts::LN_10)
+    let of_inner = || decades(inner) * (count + 1.0) / (inner.len() as f64 - 1.0);
+    (is_even && largest_gap(inner) > 1.2 * largest_gap(&logs(inner)?))
+        .then(|| (reach * decades(&all)).min(1.3 * of_inner()))
+}
+
+/// Whether a design has spaced the values evenly in their logarithm, over however short a range.
+fn is_designed_in_logs(values: &[f64]) -> bool {
+    let count = distinct(values).len() as f64;
+    logs(values).is_some_and(|logs| {
+        let (plain, logarithmic) = (squared_gaps(values), squared_gaps(&logs));
+        count >= 10.0 && logarithmic < 0.6 / count && plain > (4.0 * logarithmic).max(0.6 / count)
+    })
 }
 
 fn is_positive(field: &Rows, j: usize) -> bool {
@@ -53,7 +66,7 @@ pub fn log_inputs(data: &Data) -> Vec<String> {
     data.inputs().iter().enumerate().filter(wants).map(|(_, name)| name.clone()).collect()
 }
 
-/// Advice for the inputs that span decades on a linear scale, and the tables with those logarithms.
+/// Advice for the inputs that are even in their logarithm and on a linear scale, and the tables with those logarithms.
 pub(super) fn advise_inputs(
     checks: &Checks<'_>,
     mut runs: Rows,
@@ -62,11 +75,11 @@ pub(super) fn advise_inputs(
     let (mut able, mut unable) = (Vec::new(), Vec::new());
     for j in 1..runs.values.ncols() {
         let name = &checks.data.names()[runs.columns[j]];
-        let Some(decades) = even_decades(runs.column(j)).filter(|_| !checks.data.is_log(name))
-        else {
+        if checks.data.is_log(name) {
             continue;
-        };
-        if decades >= ADVISED && is_positive(&field, j) {
+        }
+        let decades = even_decades(runs.column(j)).unwrap_or(0.0);
+        if (decades >= ADVISED || is_designed_in_logs(runs.column(j))) && is_positive(&field, j) {
             runs.take_log(j);
             (j < field.values.ncols()).then(|| field.take_log(j));
             able.push(name.as_str());
@@ -76,7 +89,7 @@ pub(super) fn advise_inputs(
     }
     let advice = |names: &[&str], remedy: String| {
         (checks.advise_logs && !names.is_empty()).then(|| Warning::new("log-scale", format!(
-            "The runs spread `{}` evenly over decades, and a linear scale crowds most of them at one end. {remedy}.",
+            "The runs spread `{}` evenly in its logarithm, and a linear scale crowds them at one end. {remedy}.",
             names.join("`, `")
         )))
     };

@@ -28,11 +28,15 @@ pub(super) fn largest_gap(values: &[f64]) -> f64 {
     misplacements(values).into_iter().fold(0.0, f64::max)
 }
 
-/// The sum of squared misplacements, on a linear or a log scale: Cramér and von Mises's statistic.
-/// It is under `1 / count` for a Latin hypercube, and about 0.17 for uniform random values.
+/// The sum of squared misplacements: Cramér and von Mises's statistic. It is under `1 / count` for a Latin hypercube,
+/// and about 0.17 for uniform random values.
+pub(super) fn squared_gaps(values: &[f64]) -> f64 {
+    misplacements(values).iter().map(|gap| gap * gap).sum()
+}
+
+/// That on a linear or a log scale, whichever is less.
 pub(super) fn unevenness(values: &[f64]) -> f64 {
-    let squares = |values: &[f64]| misplacements(values).iter().map(|gap| gap * gap).sum::<f64>();
-    logs(values).map_or(f64::INFINITY, |logs| squares(&logs)).min(squares(values))
+    logs(values).map_or(f64::INFINITY, |logs| squared_gaps(&logs)).min(squared_gaps(values))
 }
 
 /// Whether the values are more even than chance makes them, as a design's are.
