@@ -4,6 +4,7 @@ use fbc_core::stats::{mean, quantiles, range};
 use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
+use super::codes::{Trace, codes};
 use super::flags::flag;
 use super::mismatch::{KELVIN, message, usual_factors};
 use super::outliers::on_both_scales;
@@ -67,7 +68,8 @@ impl<'a> Curve<'a> {
     /// `strays` are the runs whose mean the others do not predict.
     pub(super) fn warnings(&self, mut strays: Vec<usize>) -> Vec<Warning> {
         let (data, outputs) = (self.checks.data, self.response.outputs());
-        strays.extend(self.odd_runs());
+        let (coded, of_code) = self.coded_runs();
+        strays.extend(self.odd_runs().into_iter().chain(coded.iter().copied()));
         strays.sort_unstable();
         strays.dedup();
         let sound = |j: usize| -> Vec<f64> {
@@ -84,12 +86,17 @@ impl<'a> Curve<'a> {
             (data.field()[(row, 0)], band)
         };
         let observed: Vec<(f64, [f64; 3])> = self.rows.iter().map(observe).collect();
-        let mut warnings: Vec<Warning> = self.outlier(Table::Runs, &strays).into_iter().collect();
+        strays.retain(|row| !coded.contains(row));
+        let mut warnings: Vec<Warning> =
+            of_code.into_iter().chain(self.outlier(Table::Runs, &strays)).collect();
         match self.crowding().or_else(|| self.mismatch(&observed, whole)) {
             Some(warning) => warnings.push(warning),
             None => {
-                let strays =
+                let (coded, of_code) = self.coded_observations(&observed);
+                let mut strays =
                     self.odd_observations(&observed, self.unbent(whole.1) - self.unbent(whole.0));
+                strays.retain(|row| !coded.contains(row));
+                warnings.extend(of_code);
                 warnings.extend(
                     self.outlier(Table::Observations, &strays)
                         .filter(|_| !self.checks.expects_strays),
@@ -177,16 +184,11 @@ impl<'a> Curve<'a> {
 
     /// Those far from every run, and those far from their neighbours on the curve.
     fn odd_observations(&self, observed: &[(f64, [f64; 3])], span: f64) -> Vec<usize> {
-        let data = self.checks.data;
         let gap = |k: usize, to: usize| self.unbent(observed[k].0) - self.unbent(observed[k].1[to]);
         let mut odd: Vec<usize> =
             (0..observed.len()).filter(|&k| gap(k, 2).max(-gap(k, 0)) > 1.5 * span).collect();
-        let (_, sites) = distinct_rows(&data.field().select_rows(&self.rows).remove_column(0));
-        let mut order: Vec<usize> =
-            (0..observed.len()).filter(|k| odd.binary_search(k).is_err()).collect();
-        let index = |k: usize| data.output(self.rows[k]).index.unwrap_or_default();
-        order.sort_by(|&a, &b| sites[a].cmp(&sites[b]).then(index(a).total_cmp(&index(b))));
-        for site in order.chunk_by(|&a, &b| sites[a] == sites[b]).filter(|own| own.len() >= 8) {
+        let rest = (0..observed.len()).filter(|k| odd.binary_search(k).is_err()).collect();
+        for site in self.by_site(rest).into_iter().filter(|own| own.len() >= 8) {
             let gaps: Vec<f64> = site.iter().map(|&k| gap(k, 1)).collect();
             let steps: Vec<f64> = gaps.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
             let limit = (10.0 * median(&steps)).max(0.5 * span);
@@ -194,6 +196,58 @@ impl<'a> Curve<'a> {
         }
         odd.sort_unstable();
         odd.into_iter().map(|k| self.rows[k]).collect()
+    }
+
+    /// Some of the observations, site by site and in the order of the index.
+    fn by_site(&self, mut order: Vec<usize>) -> Vec<Vec<usize>> {
+        let data = self.checks.data;
+        let (_, sites) = distinct_rows(&data.field().select_rows(&self.rows).remove_column(0));
+        let index = |k: usize| data.output(self.rows[k]).index.unwrap_or_default();
+        order.sort_by(|&a, &b| sites[a].cmp(&sites[b]).then(index(a).total_cmp(&index(b))));
+        order.chunk_by(|&a, &b| sites[a] == sites[b]).map(Vec::from).collect()
+    }
+
+    /// The runs that have a code, and the warning of it.
+    fn coded_runs(&self) -> (Vec<usize>, Option<Warning>) {
+        let outputs = self.response.outputs();
+        let trace = |row: usize| -> Trace {
+            outputs.row(row).iter().filter(|y| !y.is_nan()).map(|&y| (y, self.unbent(y))).collect()
+        };
+        let traces: Vec<Trace> = (0..outputs.nrows()).map(trace).collect();
+        let codes = codes(&traces, false);
+        let has_code = |&row: &usize| traces[row].iter().any(|(y, _)| codes.contains(y));
+        let rows: Vec<usize> = (0..traces.len()).filter(has_code).collect();
+        // What most runs have is the simulator's own doing.
+        if 2 * rows.len() > traces.len() {
+            return (Vec::new(), None);
+        }
+        (rows.clone(), self.code(Table::Runs, &rows, &codes))
+    }
+
+    /// The same for the rows of the field table.
+    fn coded_observations(&self, observed: &[(f64, [f64; 3])]) -> (Vec<usize>, Option<Warning>) {
+        let point = |&k: &usize| {
+            let (y, [_, median, _]) = observed[k];
+            (y, self.unbent(y) - self.unbent(median))
+        };
+        let sites = self.by_site((0..observed.len()).collect());
+        let traces: Vec<Trace> =
+            sites.iter().map(|site| site.iter().map(point).collect()).collect();
+        let codes = codes(&traces, true);
+        let coded = self.rows.iter().zip(observed).filter(|(_, (y, _))| codes.contains(y));
+        let rows: Vec<usize> = coded.map(|(&row, _)| row).collect();
+        (rows.clone(), self.code(Table::Observations, &rows, &codes))
+    }
+
+    fn code(&self, table: Table, rows: &[usize], codes: &[f64]) -> Option<Warning> {
+        let codes: Vec<String> = codes.iter().take(5).map(f64::to_string).collect();
+        (!rows.is_empty()).then(|| Warning::new("outlier", format!(
+            "The curve `{}` jumps to exactly {} and back in {}. If that marks a failure, give {}.",
+            self.response.name(),
+            codes.join(" or "),
+            (self.checks.locate)(table, 0, rows),
+            flag("missing", &codes)
+        )))
     }
 
     fn outlier(&self, table: Table, rows: &[usize]) -> Option<Warning> {

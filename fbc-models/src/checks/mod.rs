@@ -15,6 +15,7 @@
 //! # Ok::<(), fbc_core::Error>(())
 //! ```
 
+mod codes;
 mod comparison;
 mod curves;
 mod fill;
