@@ -5,6 +5,7 @@ use fbc_gp::internal::symmetric_eigen;
 use nalgebra::{DMatrix, DVector, RowDVector};
 
 use super::completion::patterns;
+use super::grid::Step;
 use super::response::Output;
 use super::study::Study;
 
@@ -32,6 +33,8 @@ pub struct Basis {
     scarcity: Vec<f64>,
     /// By how much new runs exceed the variance of the dropped components.
     dropped_factor: f64,
+    /// The steps of the grids whose errors count, each like a dropped component that is 0 at every output.
+    steps: Vec<Step>,
     /// From a run's outputs (across) to its kept weights.
     projection: DMatrix<f64>,
 }
@@ -89,6 +92,7 @@ impl Basis {
             variances,
             shares,
             dropped_factor: 1.0,
+            steps: Vec::new(),
             projection,
         }
         .keeping(Some(kept))
@@ -111,6 +115,16 @@ impl Basis {
     /// The same where it misses new runs by this many times the variance of the dropped components.
     pub(crate) fn missing(self, dropped_factor: f64) -> Self {
         Self { dropped_factor, ..self }
+    }
+
+    /// The same with the errors of these steps.
+    pub(crate) fn counting(self, steps: Vec<Step>) -> Self {
+        Self { steps, ..self }
+    }
+
+    /// Those steps.
+    pub(crate) fn steps(&self) -> &[Step] {
+        &self.steps
     }
 
     /// The square of what its kept `weights` leave of a standardised `run`, and the variance of the dropped components, over
@@ -143,10 +157,13 @@ impl Basis {
         self.shares[..self.components()].iter().sum()
     }
 
-    /// Every component's loading (down) at each of these outputs (across).
+    /// Every component's loading (down), and then each step's, at each of these outputs (across).
     pub(crate) fn loadings_at(&self, study: &Study, outputs: &[Output]) -> DMatrix<f64> {
         let (responses, widening) = (study.data().responses(), self.dropped_factor.sqrt());
-        DMatrix::from_fn(self.shares.len(), outputs.len(), |k, j| {
+        DMatrix::from_fn(self.shares.len() + self.steps.len(), outputs.len(), |k, j| {
+            if let Some(step) = k.checked_sub(self.shares.len()) {
+                return self.steps[step].sd_at(study, outputs[j]);
+            }
             let Output { response, index } = outputs[j];
             let loading = responses[response]
                 .interpolate(index, |own| self.loadings[(k, self.starts[response] + own)]);

@@ -4,6 +4,7 @@ mod basis;
 mod columns;
 mod completion;
 mod emphasis;
+mod grid;
 mod known_noise;
 mod matching;
 mod more_runs;

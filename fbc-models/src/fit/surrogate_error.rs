@@ -7,9 +7,9 @@ use nalgebra::DMatrix;
 use super::draws::Fit;
 use super::linear::Directions;
 use super::options::Method;
-use crate::data::{Output, Points, distinct_rows, present};
+use crate::data::{Output, distinct_rows, present};
 use crate::model::LeftOutRuns;
-use crate::parts::site_variances;
+use crate::parts::{Components, site_variances};
 use crate::posterior::{Evaluator, Owner, Parameter};
 
 /// The draws that stand for the posterior, and their number where each is expensive.
@@ -85,10 +85,9 @@ impl Fit {
         let by_response: Vec<Vec<usize>> =
             (0..data.response_names().len()).map(of_response).collect();
         let sites = by_response.concat();
-        let (some, directions) =
-            (study.sites().select(&sites, study.scaling()), Directions::new(model, &values[0]));
+        let directions = Directions::new(model, &values[0]);
         let draws = self.conditioned(&points, &[], |evaluator, index| {
-            self.at_draw(evaluator, &values[index], &directions, &some)
+            self.at_draw(evaluator, &values[index], &directions, &sites)
         })?;
 
         let of_noise = model.parts().block(Owner::Noise, &values[values.len() / 2]);
@@ -200,15 +199,16 @@ impl Fit {
         evaluator: &Evaluator<'_>,
         values: &[f64],
         directions: &Directions,
-        sites: &Points,
+        sites: &[usize],
     ) -> Result<AtDraw> {
         let parts = self.model.parts();
         let nugget = parts.surrogate.roughness(parts.block(Owner::Surrogate, values));
-        let claims = evaluator
-            .surrogate_at(sites)?
-            .variance
-            .into_iter()
-            .map(|variance| variance.max(0.0) + nugget)
+        // No run can show or mend the grid's error, which has a warning of its own.
+        let layer = parts.surrogate.components();
+        let of_grid = layer.map(Components::grid_variances).unwrap_or_default();
+        let some = parts.study.sites().select(sites, parts.study.scaling());
+        let claims = (evaluator.surrogate_at(&some)?.variance.into_iter().zip(sites))
+            .map(|(variance, &i)| (variance - of_grid.get(i).unwrap_or(&0.0)).max(0.0) + nugget)
             .collect();
         let (inputs, count) = (directions.first..directions.all.len(), parts.study.sites().len());
         if inputs.is_empty() {
@@ -224,12 +224,19 @@ impl Fit {
         of_means.stand_at(values)?;
         let whole = directions.covariance(&jacobian, evaluator, 0)?;
         let exact = directions.covariance(&jacobian, &of_means, 0)?;
-        let solved = evaluator.solve_rows(jacobian);
-        let solved = DMatrix::from_fn(solved.rows(), count, |k, site| solved[(k, site)]);
+        let [solved, of_exact] = [evaluator, &of_means].map(|evaluator| {
+            let rows = evaluator.solve_rows(jacobian.clone());
+            DMatrix::from_fn(rows.rows(), count, |k, site| rows[(k, site)])
+        });
         let gains = &whole * solved;
         // The likelihood of one response leaves out the nugget, but the simulator has what that stands for.
         let added = |k: usize| {
-            (whole[(k, k)] - exact[(k, k)]).max(0.0) + nugget * gains.row(k).norm_squared()
+            let of_grid = layer.map(|layer| {
+                let factors = exact.row(k) * &of_exact;
+                layer.grid_variance_of(factors.as_slice())
+            });
+            (whole[(k, k)] - exact[(k, k)] - of_grid.unwrap_or(0.0)).max(0.0)
+                + nugget * gains.row(k).norm_squared()
         };
         Ok(AtDraw {
             claims,

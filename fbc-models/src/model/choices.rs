@@ -32,6 +32,9 @@ pub struct SurrogateChoices {
     pub(super) variance_factor: Option<f64>,
     /// The factor of the dropped components' variance.
     pub(super) dropped_factor: f64,
+    /// Whether the error of interpolating between a grid's points counts.
+    #[serde(default)]
+    pub(super) counts_grid: bool,
 }
 
 impl SurrogateChoices {
@@ -49,6 +52,7 @@ impl SurrogateChoices {
     pub(super) fn basis(&self, study: &Study) -> Result<Basis> {
         Ok(Basis::weighted(study, &self.emphasis)?
             .keeping(self.components)?
-            .missing(self.dropped_factor))
+            .missing(self.dropped_factor)
+            .counting(if self.counts_grid { study.coarse_steps() } else { Vec::new() }))
     }
 }

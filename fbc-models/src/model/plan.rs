@@ -94,6 +94,7 @@ impl Options {
             emphasis: Vec::new(),
             variance_factor: (!self.names_any(&["sigma2S"])).then_some(1.0),
             dropped_factor: 1.0,
+            counts_grid: !self.names_any(&["sigma2S"]),
         };
         let pooling = self.pooling(study, stop);
         let guesses = if !study.data().is_scalar() {

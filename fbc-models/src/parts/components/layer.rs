@@ -139,6 +139,22 @@ impl Components {
         (0..self.parts.len()).map(of_component).collect()
     }
 
+    /// The variance that the grid's error gives each site.
+    pub(crate) fn grid_variances(&self) -> Vec<f64> {
+        let steps = self.dropped.rows_range(self.dropped.nrows() - self.basis.steps().len()..);
+        steps.column_iter().map(|sds| sds.norm_squared()).collect()
+    }
+
+    /// The variance that it gives a sum of the sites with these `factors`.
+    pub(crate) fn grid_variance_of(&self, factors: &[f64]) -> f64 {
+        let steps = self.dropped.rows_range(self.dropped.nrows() - self.basis.steps().len()..);
+        let mut sums = DMatrix::zeros(steps.nrows(), self.place_count());
+        for (i, &place) in self.places.iter().enumerate() {
+            sums.column_mut(place).axpy(factors[i], &steps.column(i), 1.0);
+        }
+        sums.norm_squared()
+    }
+
     pub(super) fn rest(&self) -> &Dense {
         self.rest.get_or_init(|| {
             let (all, count) = (self.dropped.transpose() * &self.dropped, self.places.len());
