@@ -39,6 +39,8 @@ pub struct Series<'a> {
 #[derive(Clone, Default)]
 pub struct Sweep {
     steps: Vec<Step>,
+    /// The stretches of a state.
+    parts: usize,
     /// `log det C`.
     pub log_determinant: f64,
 }
@@ -93,7 +95,7 @@ impl Sweep {
         let (parts, among) = (root.ncols(), root * root.transpose());
         let least = noise.iter().copied().fold(f64::INFINITY, f64::min);
         let tolerance = (TOLERANCE * (least / among.diagonal().max()).min(1.0)).max(ROUNDING);
-        let (mut sweep, mut skeleton) = (Self::default(), Vec::new());
+        let (mut sweep, mut skeleton) = (Self { parts, ..Self::default() }, Vec::new());
         // `u(t) = k(t, skeleton) · triangle⁻ᵀ`.
         let (mut triangle, mut explained) = (Dense::zeros(0, 0), Dense::zeros(0, 0));
         for (block, first) in times.chunks(BLOCK).zip((0..).step_by(BLOCK)) {
@@ -173,9 +175,42 @@ impl Sweep {
                 .iter()
                 .enumerate()
                 .for_each(|(j, &own)| rows.column_mut(own).copy_from_slice(block.column(j)));
-            let parts = step.gain.rows().checked_div(step.transition.columns()).unwrap_or(0);
-            state = advance(state.0.as_ref(), &step.transition, parts);
+            state = advance(state.0.as_ref(), &step.transition, self.parts);
             product(state.0.as_mut(), Accum::Add, block.0.as_ref(), step.gain.0.transpose(), 1.0);
+        }
+    }
+
+    /// The same with `L⁻ᵀ`: each operation of the forward sweep transposed, from the last to the first.
+    pub fn backward_rows(&self, rows: &mut Dense, columns: &[usize]) {
+        let mut state =
+            Dense::zeros(rows.rows(), self.steps.last().map_or(0, |last| last.gain.rows()));
+        for (step, columns) in self.steps.iter().zip(columns.chunks(BLOCK)).rev() {
+            let mut block =
+                Dense::from_fn(rows.rows(), columns.len(), |i, j| rows[(i, columns[j])]);
+            product(block.0.as_mut(), Accum::Add, state.0.as_ref(), step.gain.0.as_ref(), 1.0);
+            step.factor.backward_rows(&mut block);
+            for (j, &column) in columns.iter().enumerate() {
+                rows.column_mut(column).copy_from_slice(block.column(j));
+            }
+            state = advance(state.0.as_ref(), &step.transition.transposed(), self.parts);
+            product(state.0.as_mut(), Accum::Add, block.0.as_ref(), step.reading.0.as_ref(), -1.0);
+        }
+    }
+
+    /// Applies `L` to `values`, whose `entries` belong to the series' points. White noise becomes a draw from the process.
+    pub fn colour(&self, values: &mut [f64], entries: &[usize]) {
+        let mut state = Dense::zeros(1, 0);
+        for (step, entries) in self.steps.iter().zip(entries.chunks(BLOCK)) {
+            let white = Dense::from_fn(1, entries.len(), |_, j| values[entries[j]]);
+            let of_past = |i: usize| {
+                (0..state.columns()).map(|k| state[(0, k)] * step.reading[(i, k)]).sum::<f64>()
+            };
+            for (i, &entry) in entries.iter().enumerate() {
+                values[entry] =
+                    of_past(i) + (0..=i).map(|j| step.factor[(i, j)] * white[(0, j)]).sum::<f64>();
+            }
+            state = advance(state.0.as_ref(), &step.transition, self.parts);
+            product(state.0.as_mut(), Accum::Add, white.0.as_ref(), step.gain.0.transpose(), 1.0);
         }
     }
 }
@@ -212,8 +247,17 @@ mod tests {
         let series =
             Series { kernel, hyperparameters, times, sites: &sites, root: &root, noise: &noise };
         let sweep = Sweep::new(&series).unwrap();
-        sweep.forward_rows(&mut y, &(0..n).collect::<Vec<_>>());
+        let (all, mut coloured, mut solved) =
+            ((0..n).collect::<Vec<_>>(), white.clone(), white.clone());
+        sweep.colour(&mut coloured, &all);
+        let of_colour = (0..n).map(|i| (coloured[i] - y[(0, i)]).abs()).fold(0.0, f64::max);
+        sweep.forward_rows(&mut y, &all);
         let misfit: f64 = (0..n).map(|i| y[(0, i)].powi(2) - white[i].powi(2)).sum();
+        sweep.backward_rows(&mut y, &all);
+        dense.backward(&mut solved);
+        let of_solve =
+            (0..n).map(|i| (solved[i] - y[(0, i)]).abs() * noise[i].sqrt()).fold(0.0, f64::max);
+        assert!(of_colour < 1e-4 && of_solve < 1e-4, "{of_colour} {of_solve}");
         misfit.abs() + (sweep.log_determinant - dense.log_determinant()).abs()
     }
 

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::draws::Fit;
 use super::options::Method;
 use super::predict::checked;
-use crate::parts::Covariance;
+use crate::parts::{Covariance, site_variances};
 use crate::posterior::Evaluator;
 
 impl Fit {
@@ -20,7 +20,10 @@ impl Fit {
         let (study, points) = (self.model.study(), self.points(Method::Bayesian, draws)?);
         let rows = self.conditioned(&points, &[], |evaluator, index| {
             let mut rng = stream_for(seed, Purpose::Realisation, index);
-            let reality = reality(study.means(), evaluator, &mut rng);
+            let reality = match self.model.has_long_curves() {
+                true => self.long_reality(evaluator, &mut rng)?,
+                false => reality(study.means(), evaluator, &mut rng),
+            };
             let errors = self.errors(&evaluator.noise.arguments, &mut rng)?;
             let each = study.observations().iter().zip(errors).map(|(own, error)| {
                 study.scale_of(study.data().output(own.row)).invert(reality[own.site] + error)
@@ -28,6 +31,23 @@ impl Fit {
             Ok(each.collect::<Vec<_>>())
         })?;
         Ok(DMatrix::from_row_slice(rows.len(), study.observations().len(), &rows.concat()))
+    }
+
+    /// [`reality`] without any matrix among the sites, by Matheron's rule: errors and a signal are drawn from their priors,
+    /// and the errors then take their share of what the two leave of the residuals.
+    fn long_reality(&self, evaluator: &Evaluator<'_>, rng: &mut Generator) -> Result<Vec<f64>> {
+        let (study, noise) = (self.model.study(), &evaluator.noise);
+        let variances = site_variances(self.model.noise(), study, &noise.arguments);
+        let signal = evaluator.draw_signal(&variances, rng).ok_or_else(|| {
+            Error::Numerical("the discrepancy's covariance is singular at one of the draws".into())
+        })?;
+        let errors: Vec<f64> = variances.iter().map(|x| x.sqrt() * gaussian(rng)).collect();
+        let mut left = evaluator.residuals();
+        (0..left.len()).for_each(|i| left[i] -= signal[i] + errors[i]);
+        let weights = evaluator.solved(&left);
+        let value =
+            |i: usize| study.means()[i] - noise.mean[i] - errors[i] - variances[i] * weights[i];
+        Ok((0..left.len()).map(value).collect())
     }
 
     /// New errors of the observations, given the noise's parameters.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fbc_core::internal::LN_2PI;
-use fbc_core::{Error, Result, Support};
+use fbc_core::{Error, Generator, Result, Support};
 use fbc_gp::linalg::{Dense, dot};
 
 use super::composition::Composition;
@@ -246,6 +246,24 @@ impl<'a> Evaluator<'a> {
         self.factor.active().0.forward_rows(&mut rows);
         self.factor.active().0.backward_rows(&mut rows);
         rows
+    }
+
+    /// The sites' averages less the sum of the parts' means.
+    pub(crate) fn residuals(&self) -> Vec<f64> {
+        let mean = |i: usize| self.surrogate.mean[i] + self.bias.mean[i] + self.noise.mean[i];
+        self.parts.study.means().iter().enumerate().map(|(i, average)| average - mean(i)).collect()
+    }
+
+    /// `C⁻¹ values`.
+    pub(crate) fn solved(&self, values: &[f64]) -> Vec<f64> {
+        let row = self.solve_rows(Dense::from_fn(1, values.len(), |_, i| values[i]));
+        row.transposed().column(0).to_vec()
+    }
+
+    /// For long curves with this `noise` at the sites, a draw of the surrogate's error plus the bias, about their means and
+    /// before the observations are taken into account.
+    pub(crate) fn draw_signal(&self, noise: &[f64], rng: &mut Generator) -> Option<Vec<f64>> {
+        self.long.as_ref()?.draw(&self.bias.arguments, noise, rng)
     }
 
     /// For each of these groups of sites, in rising order: its entries of `C⁻¹ (averages − m)`, and the

@@ -3,16 +3,18 @@
 //! With `Z` the rows of `U` whitened by `D`, and `V = T Tᵀ`, Woodbury's identity leaves only the small
 //! matrix `I + Tᵀ Z Zᵀ T` to factor. A new κ changes `V` alone.
 
+use fbc_core::Generator;
+use fbc_core::internal::gaussian;
 use fbc_gp::internal::semidefinite_root;
-use fbc_gp::linalg::{Dense, Side, axpy};
+use fbc_gp::linalg::{Dense, Side, axpy, dot};
 use nalgebra::DMatrix;
 
 use super::explained::Explained;
 use super::long_curves::{Base, LongCurves};
 use crate::parts::Memo;
 
-/// The unit rows that are whitened at once.
-const UNITS: usize = 128;
+/// The shares of the noise's variance that a draw may have, the least that can be factored.
+const TRACES: [f64; 2] = [1e-4, 1e-2];
 
 #[derive(Clone)]
 struct Whitened {
@@ -100,17 +102,49 @@ impl<'a> Long<'a> {
         Explained { whitened: rows, taken }
     }
 
-    /// `rows · C⁻¹`. A sweep only whitens, so each site's entries come from its own unit row.
-    pub(super) fn solve_rows(&self, mut rows: Dense) -> Dense {
-        let (sites, given) = (rows.columns(), self.explain(rows.clone()));
-        for first in (0..sites).step_by(UNITS) {
-            let count = UNITS.min(sites - first);
-            let units =
-                self.explain(Dense::from_fn(count, sites, |k, i| f64::from(first + k == i)));
-            let entries = given.times(&units);
-            (0..count).for_each(|k| rows.column_mut(first + k).copy_from_slice(entries.column(k)));
+    /// `rows · C⁻¹`.
+    pub(super) fn solve_rows(&self, rows: Dense) -> Dense {
+        let (Explained { mut whitened, mut taken }, own) =
+            (self.explain(rows), self.whitened.active());
+        if taken.columns() > 0 {
+            self.factor.backward_rows(&mut taken);
+            let mut lost = Dense::zeros(whitened.rows(), whitened.columns());
+            lost.set_product(
+                Side::Plain(&mix(&self.transposed_roots(), &taken)),
+                Side::Plain(&own.rows),
+            );
+            (0..lost.columns()).for_each(|j| axpy(-1.0, lost.column(j), whitened.column_mut(j)));
         }
-        rows
+        self.curves.unwind(&own.base, &mut whitened);
+        whitened
+    }
+
+    /// A draw of the surrogate's error plus the bias with these parameters, about their means. A sweep needs some noise
+    /// to factor, so the draw has a trace of the `noise` too.
+    pub(super) fn draw(
+        &self,
+        bias: &[f64],
+        noise: &[f64],
+        rng: &mut Generator,
+    ) -> Option<Vec<f64>> {
+        let with_trace = |share: f64| {
+            self.curves.base(Some(bias), &noise.iter().map(|x| share * x).collect::<Vec<_>>())
+        };
+        let (base, rows) = (TRACES.into_iter().find_map(with_trace)?, self.curves.rows(noise));
+        let mut draw: Vec<f64> = noise.iter().map(|_| gaussian(rng)).collect();
+        self.curves.colour(&base, &mut draw);
+        let white: Vec<f64> = (0..rows.rows()).map(|_| gaussian(rng)).collect();
+        let weights =
+            mix(&self.transposed_roots(), &Dense::from_fn(1, white.len(), |_, k| white[k]));
+        let weights = weights.transposed();
+        (0..draw.len()).for_each(|i| draw[i] += dot(weights.column(0), rows.column(i)));
+        Some(draw)
+    }
+
+    /// The blocks of `Tᵀ`.
+    fn transposed_roots(&self) -> Vec<DMatrix<f64>> {
+        let square = |root: &DMatrix<f64>| root.clone().resize_horizontally(root.nrows(), 0.0);
+        self.roots.iter().map(|root| square(root).transpose()).collect()
     }
 
     pub(super) fn residuals(&self) -> &Explained {

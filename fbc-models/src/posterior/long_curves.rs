@@ -171,12 +171,31 @@ impl LongCurves {
 
     /// Applies the inverse of a root of `D` to each row.
     pub(super) fn whiten(&self, base: &Base, rows: &mut Dense) {
+        self.divide(base, rows, Sweep::forward_rows);
+    }
+
+    /// Applies that inverse's transpose.
+    pub(super) fn unwind(&self, base: &Base, rows: &mut Dense) {
+        self.divide(base, rows, Sweep::backward_rows);
+    }
+
+    /// Applies the root itself.
+    pub(super) fn colour(&self, base: &Base, values: &mut [f64]) {
+        for (curve, sweep) in self.curves.iter().zip(&base.sweeps) {
+            match sweep {
+                Some(sweep) => sweep.colour(values, &curve.sites),
+                None => curve.sites.iter().for_each(|&i| values[i] *= base.roots[i]),
+            }
+        }
+    }
+
+    fn divide(&self, base: &Base, rows: &mut Dense, solve: fn(&Sweep, &mut Dense, &[usize])) {
         if rows.rows() == 0 {
             return;
         }
         for (curve, sweep) in self.curves.iter().zip(&base.sweeps) {
             match sweep {
-                Some(sweep) => sweep.forward_rows(rows, &curve.sites),
+                Some(sweep) => solve(sweep, rows, &curve.sites),
                 None => curve.sites.iter().for_each(|&i| {
                     rows.column_mut(i).iter_mut().for_each(|own| *own /= base.roots[i])
                 }),
