@@ -23,8 +23,9 @@ impl Fit {
         own: Option<&Own>,
         work: impl FnOnce(&Opened) -> fbc::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        let opened = self.0.clone();
-        Job::new(own.map(|own| own.link.clone())).run(py, None, move || work(&opened))
+        let job = Job::new(own.map(|own| own.link.clone()));
+        let opened = self.0.watched(job.host());
+        job.run(py, None, move || work(&opened))
     }
 }
 

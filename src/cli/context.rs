@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::console::Console;
+use super::console::{Console, Host};
+use super::glance::Glance;
 use super::watch::Watch;
 use crate::config::{Range, column_names};
 use crate::folder::{Request, Saved};
@@ -19,6 +20,13 @@ pub struct Opened {
 }
 
 impl Opened {
+    /// The same, where what is asked of it shows its progress to `host`, and ends when that says so.
+    #[must_use]
+    pub fn watched(&self, host: Arc<dyn Host>) -> Self {
+        let fit = self.fit.clone().watched(Glance::new(&Console(host)));
+        Self { fit, request: self.request.clone() }
+    }
+
     /// How its own tables were written.
     pub(super) fn habits(&self, dates: Option<Order>, context: &Context) -> Habits {
         let Request { tables: mut columns, aliases, .. } = self.request.clone();
@@ -73,11 +81,15 @@ impl Context {
 
     pub(super) fn open(&self, dir: &Path) -> Result<Arc<Opened>> {
         if let Some(opened) = &self.opened {
-            return Ok(opened.clone());
+            return Ok(Arc::new(opened.watched(self.console.0.clone())));
         }
-        let saved = Saved::open(dir)?;
+        let (saved, glance) = (Saved::open(dir)?, Glance::new(&self.console));
         let request = saved.request().clone();
-        Ok(Arc::new(Opened { fit: saved.into_fit(|options| self.bind(options))?, request }))
+        let fit = saved.into_fit(|options| {
+            options.set_monitor(glance.clone());
+            self.bind(options);
+        })?;
+        Ok(Arc::new(Opened { fit: fit.watched(glance), request }))
     }
 
     pub(super) fn config(&self, path: Option<&Path>) -> Result<Config> {

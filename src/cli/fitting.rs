@@ -12,6 +12,7 @@ use super::args::{Calibrate, Search, Study};
 use super::console::quoted;
 use super::context::{Context, Opened};
 use super::describe;
+use super::glance::Glance;
 use super::watch::Watch;
 use crate::config::{Fitting, Kind, SamplerName};
 use crate::folder::{self, Request, Saved, Writer, journal};
@@ -200,9 +201,12 @@ fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit>
             dir.display()
         )),
     })?;
+    // A run that was stopped still gets its report.
+    let is_stopped = fit.run().is_some_and(|run| !run.is_finished());
+    let fit = if is_stopped { fit } else { fit.watched(Glance::new(console)) };
     let saving = || {
         watch.finish(&fit)?;
-        if fit.run().is_some_and(|run| !run.is_finished()) {
+        if is_stopped {
             dir.iter().for_each(|dir| {
                 console.alert(format_args!("Saved. Go on with: fbc resume {}", quoted(dir)))
             });
@@ -212,7 +216,9 @@ fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit>
             console.alert("note: this sampler cannot restore its state, so the chains warmed up again from their last draws. The draws are valid, but differ from an unbroken run's.");
         }
         let mut summary = fit.summary();
-        console.result(&describe::fit(&fit, &summary, console.width()))?;
+        let text = describe::fit(&fit, &summary, console.width());
+        fit.heed_watcher()?;
+        console.result(&text)?;
         summary.warnings.retain(|warning| !fit.model().warnings().contains(warning));
         console.warn(&summary.warnings);
         if let Some(dir) = dir {

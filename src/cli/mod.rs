@@ -7,6 +7,7 @@ mod context;
 mod describe;
 mod fitting;
 mod generate;
+mod glance;
 pub mod hosted;
 mod predicting;
 mod queries;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::console::{Console, Message};
+use super::console::{Console, Message, quoted};
 use super::context::Context;
 use crate::folder::{Writer, journal};
 use crate::{Error, Fit, Monitor, Result, SiteFit, Stage};
@@ -55,12 +55,18 @@ impl Watch {
     pub(super) fn finish(&self, fit: &Fit) -> Result<()> {
         let writer = lock(&self.writer).take();
         self.check_sound()?;
-        let Some((writer, _)) = writer else { return Ok(()) };
+        let Some((mut writer, _)) = writer else { return Ok(()) };
         if writer.would_lose_by(fit) {
             self.console.alert("Stopped before the first draw, so the earlier fit is kept.");
             return Err(Error::Interrupted);
         }
-        writer.finish(fit)
+        writer.write(fit)?;
+        let report = crate::report(fit).inspect_err(|_| {
+            let dir = self.dir.as_deref().map(quoted).unwrap_or_default();
+            self.console
+                .alert(format_args!("Saved, without its report. Make that with: fbc report {dir}"));
+        })?;
+        writer.add_report(report)
     }
 
     pub(super) fn end_stage(&self) {
@@ -80,11 +86,14 @@ impl Watch {
     }
 }
 
-fn label(stage: Stage) -> &'static str {
+pub(super) fn label(stage: Stage) -> &'static str {
     match stage {
         Stage::Surrogates => "surrogates",
         Stage::Check => "check",
         Stage::Starts => "starts",
+        Stage::Modes => "modes",
+        Stage::Predictions => "predicting",
+        Stage::Suggestions => "suggesting",
         _ => "sampling",
     }
 }

@@ -99,6 +99,8 @@ pub fn report(fit: &Fit) -> Result<String> {
         heading(2, "Model and run"),
         tables::settings(&source),
     ];
+    // A picture that was stopped must not pass for one that cannot be drawn.
+    fit.heed_watcher()?;
     Ok(format!(
         r#"<!DOCTYPE html>
 <html lang="en">

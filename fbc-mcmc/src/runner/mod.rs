@@ -4,6 +4,7 @@ mod real;
 mod scheduler;
 mod search;
 mod start;
+mod tally;
 mod worker;
 
 use std::sync::atomic::AtomicUsize;
@@ -14,6 +15,7 @@ use fbc_core::{Error, LogDensity, Result, Team, ensure};
 use real::Stop;
 use scheduler::Scheduler;
 use start::{Plan, Starts};
+use tally::{Report, Tally};
 
 use crate::run::{Record, RunState};
 use crate::warning::{LARGEST_RHAT, LEAST_ESS};
@@ -48,6 +50,7 @@ pub struct Runner<'a> {
     monitor: Monitor<'a>,
     team: &'a dyn Team,
     stop: Stop<'a>,
+    report: Report<'a>,
 }
 
 impl<'a> Runner<'a> {
@@ -62,6 +65,7 @@ impl<'a> Runner<'a> {
             monitor: Box::new(|_| Ok(())),
             team: &Alone,
             stop: &|| false,
+            report: &|_, _| (),
         }
     }
 
@@ -107,6 +111,12 @@ impl<'a> Runner<'a> {
         Self { stop, ..self }
     }
 
+    /// Tells `report` how many of how many parts of the search for modes are done. The total grows as it goes on.
+    #[must_use]
+    pub fn search_progress(self, report: &'a (dyn Fn(usize, usize) + Sync)) -> Self {
+        Self { report, ..self }
+    }
+
     fn check_stop(&self) -> Result<()> {
         if (self.stop)() { Err(Error::Interrupted) } else { Ok(()) }
     }
@@ -126,14 +136,20 @@ impl<'a> Runner<'a> {
             settings.resolve(self.sampler.lengths_for(self.density), dim)?;
         let faults = AtomicUsize::new(0);
         let starts = Starts::new(self.density, &faults, self.stop, &self.initial, settings.seed)?;
+        let tally = Tally::new(self.report);
+        tally.add(0, 0);
         let plan = match &self.origin {
-            Origin::Search => {
-                starts.search(settings.starts.unwrap_or(16.max(2 * chains)), chains, self.team)
-            }
-            Origin::From(points) => starts.search_from(points, chains),
+            Origin::Search => starts.search(
+                settings.starts.unwrap_or(16.max(2 * chains)),
+                chains,
+                self.team,
+                &tally,
+            ),
+            Origin::From(points) => starts.search_from(points, chains, &tally),
             Origin::Near(points) => starts.near(points, chains),
         };
         let Plan { positions, modes } = conclude(self.team, self.check_stop().and(plan))?;
+        tally.add(1, 0);
         let blank =
             Record { moves: vec![0; dim], visits: vec![0; modes.len()], ..Record::default() };
         let record = |position| Record { position, ..blank.clone() };

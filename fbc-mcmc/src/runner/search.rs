@@ -5,6 +5,7 @@ use fbc_core::optimize::Lbfgsb;
 use fbc_core::{Block, LogDensity, Result, Team};
 use rayon::prelude::*;
 
+use super::tally::Tally;
 use crate::modes::{self, Peak};
 use crate::section::{Conditional, is_dear};
 
@@ -21,6 +22,7 @@ pub(super) struct Search<'a> {
     /// Points whose coordinates are tried one at a time.
     pub(super) lines: Vec<Vec<f64>>,
     pub(super) team: &'a dyn Team,
+    pub(super) tally: &'a Tally<'a>,
 }
 
 impl Search<'_> {
@@ -75,10 +77,12 @@ impl Search<'_> {
 
     fn climb_all(&self, density: &dyn LogDensity, starts: Vec<Vec<f64>>) -> Result<Vec<Peak>> {
         let ends = deal(self.team, starts.len(), |own| {
+            self.tally.add(0, own.len());
             Ok(own
                 .par_iter()
                 .with_max_len(1)
                 .map(|&index| climb(density, &starts[index], &[], 1))
+                .inspect(|_| self.tally.add(1, 0))
                 .collect())
         })?;
         Ok(ends.into_iter().flatten().collect())

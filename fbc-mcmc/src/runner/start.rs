@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::real::{OnRealSpace, Stop};
 use super::search::{Search, climb, polish};
+use super::tally::Tally;
 use crate::modes::{self, Mode, Peak};
 
 /// Ends of optimisations that differ by less than this in every coordinate are the same.
@@ -66,7 +67,13 @@ impl<'a> Starts<'a> {
     }
 
     /// Optimises from `tries` random points and from those that the density proposes, which `team` shares.
-    pub(super) fn search(&self, tries: usize, chains: usize, team: &dyn Team) -> Result<Plan> {
+    pub(super) fn search(
+        &self,
+        tries: usize,
+        chains: usize,
+        team: &dyn Team,
+        tally: &Tally<'_>,
+    ) -> Result<Plan> {
         let promising = self.unconstrain(&self.density.promising_starts(self.seed))?;
         let random = (0..tries).into_par_iter().filter_map(|index| self.draw(index)).collect();
         let (mut rng, mut x) =
@@ -75,13 +82,20 @@ impl<'a> Starts<'a> {
             self.density.draw_start(&mut rng, &mut x);
             self.inside(&x)
         };
-        let search = Search { promising, random, lines: (0..LINE).map(draw).collect(), team };
+        let search =
+            Search { promising, random, lines: (0..LINE).map(draw).collect(), team, tally };
         self.plan(search.peaks(&self.real)?, chains)
     }
 
     /// Optimises from each of `points`, on the density's approximation where it has one.
-    pub(super) fn search_from(&self, points: &[Vec<f64>], chains: usize) -> Result<Plan> {
+    pub(super) fn search_from(
+        &self,
+        points: &[Vec<f64>],
+        chains: usize,
+        tally: &Tally<'_>,
+    ) -> Result<Plan> {
         let mut ends: Vec<Vec<f64>> = Vec::new();
+        tally.add(0, points.len());
         for z in self.unconstrain(points)? {
             let cheap = self.real.approximation(&z);
             let end =
@@ -90,6 +104,7 @@ impl<'a> Starts<'a> {
                 ends.iter().all(|other| other.iter().zip(end).any(|(a, b)| (a - b).abs() > SAME))
             };
             ends.extend(end.filter(is_new));
+            tally.add(1, 0);
         }
         let mut heights = vec![0.0; ends.len()];
         self.real.log_densities(&ends.concat(), &mut heights);

@@ -70,16 +70,18 @@ impl Model {
         optima: Option<&Optima>,
         go: impl FnOnce(Runner<'_>) -> Result<Run>,
     ) -> Result<Fit> {
-        let fit = |run: Run| Fit {
-            model: self.clone(),
-            run: Some(run),
-            optima: optima.cloned(),
-            adequacy: Default::default(),
+        let fit = |run: Run| Fit::of(self.clone(), Some(run), optima.cloned());
+        // A monitor that fails here does so again at the first report of the sampling.
+        let report = |done, total| {
+            let _ = self.options().monitor().map(|all| all.progress(Stage::Modes, done, total));
         };
         self.side_by_side(|team| {
             let stop = self.options().stop();
-            let mut runner =
-                Runner::new(self, sampler).team(team).stop_when(&*stop).monitor(|run| {
+            let mut runner = Runner::new(self, sampler)
+                .team(team)
+                .stop_when(&*stop)
+                .search_progress(&report)
+                .monitor(|run| {
                     let Some(monitor) = self.options().monitor() else { return Ok(()) };
                     let (done, total) = run.progress();
                     monitor.checkpoint(&|| fit(run.clone()))?;

@@ -1,12 +1,13 @@
 //! A model with its draws or optima.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::Run;
 use fbc_mcmc::internal::ROW_PREFIX;
 use rayon::prelude::*;
 
+use super::monitor::Watcher;
 use super::options::Method;
 use super::verdict::Answer;
 use crate::model::{Model, Optima};
@@ -25,7 +26,8 @@ pub struct Fit {
     pub(super) run: Option<Run>,
     pub(super) optima: Option<Optima>,
     /// Whether its surrogate is good enough, once that was asked.
-    pub(super) adequacy: OnceLock<Answer>,
+    pub(super) adequacy: Arc<OnceLock<Answer>>,
+    pub(super) watcher: Watcher,
 }
 
 impl Fit {
@@ -38,7 +40,11 @@ impl Fit {
                 && optima.as_ref().is_none_or(|optima| optima.names().starts_with(&names)),
             "the fit has other parameters than the model"
         );
-        Ok(Self { model, run, optima, adequacy: OnceLock::new() })
+        Ok(Self::of(model, run, optima))
+    }
+
+    pub(super) fn of(model: Model, run: Option<Run>, optima: Option<Optima>) -> Self {
+        Self { model, run, optima, adequacy: Arc::default(), watcher: Watcher::default() }
     }
 
     /// The model, with its data, scaling and priors.
@@ -107,11 +113,13 @@ impl Fit {
         let threads = if is_site_wise { 1 } else { rayon::current_num_threads() };
         let size = points.len().div_ceil(threads).clamp(1, BATCH);
         let batch = |(number, points): (usize, &[Vec<f64>])| -> Result<Vec<T>> {
+            self.heed_watcher()?;
             let values: Vec<_> = points.iter().map(|point| self.model.values(point)).collect();
             let mut evaluator =
                 Evaluator::new(self.model.parts(), self.model.parts().surrogate_state(further));
             evaluator.prefetch(&values);
             let each = values.iter().enumerate().map(|(k, values)| {
+                self.heed_watcher()?;
                 evaluator.stand_at(values)?;
                 work(&mut evaluator, number * size + k)
             });

@@ -1,9 +1,10 @@
 //! Progress, stopping and checkpoints.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use fbc_core::Result;
+use fbc_core::{Error, Result};
 
 use super::draws::Fit;
 use crate::model::{Builder, Listener, Options};
@@ -71,6 +72,52 @@ impl Fit {
     pub fn with_monitor(mut self, monitor: Arc<dyn Monitor>) -> Self {
         Arc::make_mut(&mut self.model.options).set_monitor(monitor);
         self
+    }
+
+    /// The same fit, whose predictions, validations, suggestions and verdict report to `monitor`, and end once it
+    /// [wants a stop](Monitor::wants_stop). A summary or a verdict that was stopped lacks some of its checks.
+    #[must_use]
+    pub fn watched(self, monitor: Arc<dyn Monitor>) -> Self {
+        Self { watcher: Watcher(Some(monitor.clone())), ..self.with_monitor(monitor) }
+    }
+
+    /// [`Error::Interrupted`] once the monitor of a [watched](Self::watched) fit wants a stop.
+    pub fn heed_watcher(&self) -> Result<()> {
+        let wants_stop = self.watcher.0.as_ref().is_some_and(|monitor| monitor.wants_stop());
+        if wants_stop { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    pub(super) fn meter(&self, stage: Stage, total: usize) -> Meter<'_> {
+        Meter { fit: self, stage, total, done: Mutex::new(0) }
+    }
+}
+
+/// The monitor of what is asked of a fit.
+#[derive(Clone, Default)]
+pub(super) struct Watcher(Option<Arc<dyn Monitor>>);
+
+impl fmt::Debug for Watcher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Watcher").finish_non_exhaustive()
+    }
+}
+
+/// Counts the parts of a stage for it.
+pub(super) struct Meter<'a> {
+    fit: &'a Fit,
+    stage: Stage,
+    total: usize,
+    done: Mutex<usize>,
+}
+
+impl Meter<'_> {
+    /// Says that one more is done, and fails if the work is to end.
+    pub(super) fn tick(&self) -> Result<()> {
+        let Some(monitor) = &self.fit.watcher.0 else { return Ok(()) };
+        let mut done = self.done.lock().unwrap_or_else(PoisonError::into_inner);
+        *done += 1;
+        monitor.progress(self.stage, *done, self.total)?;
+        self.fit.heed_watcher()
     }
 }
 

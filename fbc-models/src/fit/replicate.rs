@@ -11,6 +11,7 @@ use super::options::Method;
 use super::predict::checked;
 use crate::parts::{Covariance, site_variances};
 use crate::posterior::Evaluator;
+use crate::work::Stage;
 
 impl Fit {
     /// Draws from the posterior predictive distribution of all the [observations](crate::parts::Study::observations)
@@ -18,7 +19,9 @@ impl Fit {
     /// draws: of `n` rows, row `i` is from draw `⌊i · total / n⌋`.
     pub fn replicate(&self, draws: usize, seed: u64) -> Result<DMatrix<f64>> {
         let (study, points) = (self.model.study(), self.points(Method::Bayesian, draws)?);
+        let meter = self.meter(Stage::Predictions, points.len());
         let rows = self.conditioned(&points, &[], |evaluator, index| {
+            meter.tick()?;
             let mut rng = stream_for(seed, Purpose::Realisation, index);
             let reality = match self.model.has_long_curves() {
                 true => self.long_reality(evaluator, &mut rng)?,

@@ -10,6 +10,7 @@ use super::options::Method;
 use crate::data::{Output, principal_axes};
 use crate::parts::Realisations;
 use crate::posterior::Owner;
+use crate::work::Stage;
 
 /// Functions drawn from the surrogate's posterior.
 const REALISATIONS: usize = 100;
@@ -49,9 +50,11 @@ impl Fit {
         let quasi = |i: usize, k: usize| {
             quantile(k % d, sobol_burley::sample(i as u32, k as u32, seed as u32).into())
         };
+        let meter = self.meter(Stage::Predictions, SAMPLE / BLOCK);
         let share = |start: usize| {
             let mut sums = vec![vec![Sums::new(d); axes.len()]; REALISATIONS];
             for first in (start..start + SHARE).step_by(BLOCK) {
+                meter.tick()?;
                 // Each sample point gives a, b, and for each input a with that input from b.
                 let points = DMatrix::from_fn(BLOCK * (d + 2), d, |row, k| {
                     let from_b = row % (d + 2) == 1 || row % (d + 2) == k + 2;
@@ -69,9 +72,10 @@ impl Fit {
                     }
                 }
             }
-            sums
+            Ok(sums)
         };
-        let shares: Vec<_> = (0..SAMPLE).into_par_iter().step_by(SHARE).map(share).collect();
+        let shares: Vec<_> =
+            (0..SAMPLE).into_par_iter().step_by(SHARE).map(share).collect::<Result<_>>()?;
         let mut all = Vec::new();
         for (r, response) in model.data().response_names().into_iter().enumerate() {
             let of_function = |function: usize| {
@@ -105,6 +109,7 @@ impl Fit {
         let values: Vec<Vec<f64>> =
             points.iter().cycle().take(REALISATIONS).map(|own| model.values(own)).collect();
         let each = model.surrogates().into_iter().enumerate().map(|(k, (study, surrogate))| {
+            self.heed_watcher()?;
             let own = |all: &Vec<f64>| model.parts().split_surrogate(model.parts().block(Owner::Surrogate, all))[k].to_vec();
             let parameters: Vec<Vec<f64>> = values.iter().map(own).collect();
             surrogate.realisations(study, &parameters, seed.wrapping_add((k as u64) << 32)).ok_or_else(|| {

@@ -12,6 +12,7 @@ use super::validation::{LeftOut, Validation, Value};
 use crate::data::Study;
 use crate::parts::{Covariance, site_variances};
 use crate::posterior::Evaluator;
+use crate::work::Stage;
 
 /// The stretches that a lone curve is cut into.
 const STRETCHES: usize = 10;
@@ -33,7 +34,9 @@ impl Fit {
             None => self.points(options.method, options.draws)?,
         };
         let (left_out, groups) = groups(study);
+        let meter = self.meter(Stage::Predictions, points.len());
         let by_draw = self.conditioned(&points, &[], |evaluator, _| {
+            meter.tick()?;
             let (singular, own) = (
                 || Error::Numerical("the observations' covariance is singular".into()),
                 &evaluator.noise.arguments,

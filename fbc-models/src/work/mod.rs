@@ -28,6 +28,12 @@ pub enum Stage {
     Sampling,
     /// Checking the surrogate by refitting it, counted in folds.
     Check,
+    /// Searching for the posterior's modes before sampling, counted in climbs. Their number grows as it goes on.
+    Modes,
+    /// Predicting or validating from a [watched](crate::Fit::watched) fit, counted in draws.
+    Predictions,
+    /// Choosing its next runs or experiments, counted in those.
+    Suggestions,
 }
 
 type Progress = Box<dyn Fn(Stage, usize, usize) -> Result<()> + Send + Sync>;

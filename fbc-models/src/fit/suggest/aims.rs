@@ -80,7 +80,10 @@ impl Aims {
         };
         let of_batch = |points: &[Vec<f64>]| {
             let mut evaluator = Evaluator::of_means(parts);
-            points.iter().map(|own| anchor(&mut evaluator, own)).collect::<Vec<Result<_>>>()
+            points
+                .iter()
+                .map(|own| fit.heed_watcher().and_then(|()| anchor(&mut evaluator, own)))
+                .collect::<Vec<Result<_>>>()
         };
         let batches = points.par_chunks(points.len().div_ceil(rayon::current_num_threads()));
         let size = |loadings: &[f64]| loadings.iter().map(|own| own * own).sum::<f64>().sqrt();

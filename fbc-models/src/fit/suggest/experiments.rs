@@ -13,6 +13,7 @@ use super::request::{SuggestOptions, Suggestion, sift};
 use super::settings::{Settings, VALUES};
 use crate::fit::Fit;
 use crate::fit::linear::Directions;
+use crate::work::Stage;
 
 /// The most pairs of values whose covariances are held, over all draws.
 const PAIRS: usize = 12_000_000;
@@ -98,6 +99,7 @@ impl Chooser<'_> {
                 settings,
             )
         })?;
+        let meter = self.fit.meter(Stage::Suggestions, count);
         let next = |_| {
             let gains: Vec<Vec<f64>> =
                 outlooks.par_iter().map(|own| own.gains(&experiments)).collect();
@@ -109,9 +111,9 @@ impl Chooser<'_> {
                 .max_by(|a, b| a.1.total_cmp(&b.1))
                 .unwrap_or_default();
             outlooks.par_iter_mut().for_each(|own| own.take(&experiments[best.0]));
-            best
+            meter.tick().map(|()| best)
         };
-        Ok((0..count).map(next).unzip())
+        (0..count).map(next).collect()
     }
 
     /// The settings at which a direct simulator fails at none of the draws.

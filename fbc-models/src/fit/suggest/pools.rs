@@ -6,8 +6,10 @@ use rayon::prelude::*;
 
 use super::aims::{Aim, Aims};
 use crate::data::{Point, closest, group_runs};
+use crate::fit::Fit;
 use crate::model::Model;
 use crate::parts::{ErrorProcess, Errors};
+use crate::work::Stage;
 
 /// The most numbers that the candidates' correlations with the runs may take.
 const ROOM: usize = 400_000_000;
@@ -57,7 +59,7 @@ impl Pool {
 
 /// What is to be chosen from, and to what end.
 pub(super) struct Choice<'a> {
-    pub(super) model: &'a Model,
+    pub(super) fit: &'a Fit,
     pub(super) aims: Aims,
     /// The surrogate's parameters.
     pub(super) parameters: &'a [f64],
@@ -82,13 +84,15 @@ impl Choice<'_> {
         whole: Option<Vec<ErrorProcess>>,
         count: usize,
     ) -> Result<(Vec<usize>, Vec<f64>)> {
-        let (mut pools, done) = (self.pools(whole)?, self.model.data().sim().nrows());
+        let (mut pools, done) = (self.pools(whole)?, self.fit.model.data().sim().nrows());
         let variance: f64 = pools
             .iter()
             .flat_map(|own| &own.errors)
             .map(|own| own.total(Aim::Posterior as usize))
             .sum();
+        let meter = self.fit.meter(Stage::Suggestions, count);
         let next = |taken: usize| {
+            meter.tick()?;
             let aim = if self.aims.scanned.is_empty() {
                 Aim::Posterior
             } else {
@@ -112,7 +116,8 @@ impl Choice<'_> {
 
     /// One pool with the `whole` processes, or else one for each site, with the candidates nearest to it.
     fn pools(&self, whole: Option<Vec<ErrorProcess>>) -> Result<Vec<Pool>> {
-        let (model, places, sim) = (self.model, &self.aims.places, self.model.data().sim());
+        let (model, places, sim) =
+            (self.fit.model(), &self.aims.places, self.fit.model.data().sim());
         let all = |count: usize| (0..count).collect::<Vec<usize>>();
         let runs = all(sim.nrows());
         if let Some(whole) = whole {
@@ -133,6 +138,7 @@ impl Choice<'_> {
             .then(|| group_runs(sim, model.scaling(), places, model.options().site_tolerance).0);
         let sites = model.surrogates()[0].0.sites();
         let of_place = |(place, rows): (usize, Vec<usize>)| {
+            self.fit.heed_watcher()?;
             let near: Vec<_> =
                 self.aims.anchors.iter().map(|own| sites.get(place, &own.kappa)).collect();
             let own = processes(model, self.parameters, &near).ok_or_else(|| {
@@ -163,15 +169,17 @@ impl Choice<'_> {
         );
         let at = self.candidates.select_rows(&rows);
         let errors = |(component, own): (usize, ErrorProcess)| {
+            self.fit.heed_watcher()?;
             own.at(&at, &self.aims.sums(component, places))
         };
         let errors = processes.into_iter().enumerate().map(errors).collect::<Result<_>>()?;
-        let (sim, explores) = (self.model.data().sim(), !self.aims.scanned.is_empty());
+        let (sim, explores) = (self.fit.model.data().sim(), !self.aims.scanned.is_empty());
         let (failed, mut converged): (Vec<usize>, Vec<usize>) =
             runs.iter().partition(|&&row| sim[(row, 0)].is_nan());
         converged.retain(|_| explores || !failed.is_empty());
-        let runs = [failed, converged]
-            .map(|rows| self.model.scaling().points(&sim.columns_range(1..).select_rows(&rows)));
+        let runs = [failed, converged].map(|rows| {
+            self.fit.model.scaling().points(&sim.columns_range(1..).select_rows(&rows))
+        });
         let worths = [Vec::new(), Vec::new(), gaps(&at, &runs[1], self.aims.places.ncols())];
         let mut pool = Pool { rows, errors, chances: chances(&at, &runs), at, worths };
         pool.update();

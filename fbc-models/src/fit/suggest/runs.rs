@@ -67,7 +67,8 @@ impl Fit {
                 &mut rng,
             ),
         };
-        let choice = Choice { model, aims, parameters, candidates: model.scaling().points(&table) };
+        let choice =
+            Choice { fit: self, aims, parameters, candidates: model.scaling().points(&table) };
         let (rows, gain) = choice.make(whole, count)?;
         if options.candidates.is_some() {
             warnings.extend(model.scaling().extrapolation(

@@ -1,0 +1,45 @@
+//! Progress of what is asked of a fit. Most of that is quick, and then shows none.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::console::{Console, Message};
+use super::watch::label;
+use crate::{Monitor, Result, Stage};
+
+/// How long work goes on before its progress is shown, and the time between reports.
+const PATIENCE: Duration = Duration::from_secs(1);
+const PAUSE: Duration = Duration::from_millis(100);
+
+pub(super) struct Glance {
+    console: Console,
+    /// When the next report is due, and the stage that is being shown.
+    state: Mutex<(Instant, Option<Stage>)>,
+}
+
+impl Glance {
+    pub(super) fn new(console: &Console) -> Arc<Self> {
+        let state = Mutex::new((Instant::now() + PATIENCE, None));
+        Arc::new(Self { console: console.clone(), state })
+    }
+}
+
+impl Monitor for Glance {
+    fn progress(&self, stage: Stage, done: usize, total: usize) -> Result<()> {
+        let (due, shown) = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let result = self.console.0.check();
+        let is_over = done == total || result.is_err();
+        if shown.take_if(|shown| is_over || *shown != stage).is_some() {
+            self.console.0.tell(Message::Ended);
+        }
+        if !is_over && Instant::now() >= *due {
+            (*due, *shown) = (Instant::now() + PAUSE, Some(stage));
+            self.console.0.tell(Message::Progress(label(stage), done, total));
+        }
+        result
+    }
+
+    fn wants_stop(&self) -> bool {
+        self.console.0.check().is_err()
+    }
+}
