@@ -303,6 +303,7 @@ pub(super) enum Target {
     Reality,
     Simulator,
     Discrepancy,
+    Surrogate,
 }
 
 #[derive(Args)]
@@ -327,9 +328,12 @@ pub(super) struct Predict {
     /// A table of experimental inputs, and of the index unless whole curves are wanted; a fit without inputs needs none
     #[arg(long, value_name = "FILE")]
     pub at: Option<PathBuf>,
-    /// A new observation, reality without noise, the simulator, or their difference
+    /// A new observation, reality without noise, the simulator, their difference, or what the runs alone say of the simulator
     #[arg(long, default_value = "field")]
     pub target: Target,
+    /// Only these responses [default: all]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub response: Option<Vec<String>>,
     /// On-site: simulator runs at the new sites
     #[arg(long, value_name = "FILE")]
     pub sim: Option<PathBuf>,
@@ -348,6 +352,15 @@ pub(super) struct Validate {
     /// Leave out one run at a time in closed form, at the best draw; the fit has seen it, so this is too kind
     #[arg(long, requires = "surrogate")]
     pub no_refit: bool,
+    /// Score this table's observations, or with --surrogate its runs, which the fit never saw
+    #[arg(long, value_name = "FILE", conflicts_with = "no_refit")]
+    pub against: Option<PathBuf>,
+    /// On-site: simulator runs at that table's sites
+    #[arg(long, value_name = "FILE", requires = "against")]
+    pub sim: Option<PathBuf>,
+    /// Whether the day or the month comes first, where the dates do not show it
+    #[arg(long, value_name = "ORDER", requires = "against")]
+    pub dates: Option<Order>,
     /// Print only the RMSE, coverage and log score
     #[arg(long)]
     pub scores: bool,

@@ -15,6 +15,7 @@ mod signals;
 mod study;
 mod suggesting;
 mod terminal;
+mod validating;
 mod watch;
 
 use std::ffi::OsString;
@@ -84,7 +85,7 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
             return Ok(Some(opened));
         }
         Command::Predict(args) => predicting::predict(args, context)?,
-        Command::Validate(args) => predicting::validate(args, context)?,
+        Command::Validate(args) => validating::validate(args, context)?,
         Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,
         Command::Suggest(args) => suggesting::suggest(args, context)?,
         Command::Report { dir, out } => queries::report(dir, out.as_deref(), context)?,

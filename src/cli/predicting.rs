@@ -1,21 +1,21 @@
-//! The commands that predict: at new inputs, and what was left out.
+//! The command that predicts at new inputs.
 
 use std::path::Path;
 
 use fbc_core::ensure;
-use fbc_core::text::significant;
 
 use super::args::{self, Mixing};
 use super::context::Context;
 use super::queries::warn_of_run;
+use super::study::filled;
 use crate::checks::fills_among;
 use crate::folder::tables;
 use crate::nalgebra::DMatrix;
 use crate::table::{self, CsvText, Habits};
-use crate::{Data, Method, PredictOptions, Prediction, Result, Target, Validation};
+use crate::{Data, Method, PredictOptions, Prediction, Result, Target};
 
 impl Mixing {
-    fn options(&self) -> PredictOptions {
+    pub(super) fn options(&self) -> PredictOptions {
         let method = if self.method == args::Method::Map { Method::Map } else { Method::Bayesian };
         PredictOptions::default()
             .method(method)
@@ -25,7 +25,7 @@ impl Mixing {
 }
 
 /// `inputs` and `index` have a row for each value.
-fn predictions(
+pub(super) fn predictions(
     data: &Data,
     inputs: &DMatrix<f64>,
     index: &[f64],
@@ -58,7 +58,7 @@ fn predictions(
     csv.finish()
 }
 
-fn indices(prediction: &Prediction) -> Vec<f64> {
+pub(super) fn indices(prediction: &Prediction) -> Vec<f64> {
     prediction.outputs.iter().map(|own| own.index.unwrap_or(f64::NAN)).collect()
 }
 
@@ -79,10 +79,11 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
         args::Target::Reality => Target::Reality,
         args::Target::Simulator => Target::Simulator,
         args::Target::Discrepancy => Target::Discrepancy,
+        args::Target::Surrogate => Target::Surrogate,
     };
     let (at, index) = match &args.at {
         Some(path) => {
-            let optional = if target == Target::Simulator { data.calibration() } else { &[] };
+            let optional = if target.is_simulated() { data.calibration() } else { &[] };
             let (at, index, notes) =
                 table::read_points(path, data.experimental(), optional, data.index(), &like)?;
             notes.iter().for_each(|note| context.console.note(note));
@@ -100,6 +101,12 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let mut options = args.mixing.options().target(target);
     if let Some(index) = &index {
         options = options.index(&snapped(data, index));
+    }
+    if let Some(names) = &args.response {
+        let known: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
+        let spelled =
+            |name: String| table::find_name(&name, &known).map_or(name, |r| known[r].clone());
+        options = options.responses(&filled(names).into_iter().map(spelled).collect::<Vec<_>>());
     }
     if let Some(path) = &args.sim {
         options = options.runs(further_runs(path, data, &like, context)?);
@@ -122,7 +129,7 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
 }
 
 /// All outputs, without fill values, and then the inputs.
-fn further_runs(
+pub(super) fn further_runs(
     path: &Path,
     data: &Data,
     like: &Habits,
@@ -152,55 +159,4 @@ fn further_runs(
         runs.nrows()
     ));
     Ok(runs)
-}
-
-pub(super) fn validate(args: &args::Validate, context: &Context) -> Result<()> {
-    let fit = &context.open(&args.mixing.dir)?.fit;
-    let data = fit.model().data();
-    // A program's own surrogate may know how to leave out a run, and not how to be fitted again.
-    let refits = !args.no_refit && fit.model().surrogate().learns_from_runs();
-    let of_surrogate =
-        || if refits { fit.cross_validate_surrogate() } else { fit.validate_surrogate() };
-    let validation =
-        if args.surrogate { of_surrogate()? } else { fit.validate_with(&args.mixing.options())? };
-    let Validation { inputs, observed, prediction, .. } = &validation;
-    context.console.result(&match args.scores {
-        true => scores(data, &validation),
-        false => predictions(data, inputs, &indices(prediction), Some(observed), prediction),
-    })?;
-    let note = |what: &str, scores: &Validation, level: f64| {
-        context.console.note(format_args!(
-            "{what}: RMSE {}{}, coverage {:.1}% by {}% intervals, log score {}",
-            significant(scores.rmse, 4),
-            if data.responses().len() > 1 { " of the runs' spread" } else { "" },
-            100.0 * scores.coverage,
-            (level * 1e6).round() / 1e4,
-            significant(scores.log_score, 4)
-        ));
-    };
-    let note_surrogate = |scores: &Validation| match refits {
-        true => {
-            note(&format!("surrogate, refitted to predict {} runs", scores.groups), scores, 0.95)
-        }
-        false => note("surrogate, leaving one run out", scores, 0.95),
-    };
-    if args.surrogate {
-        note_surrogate(&validation);
-    } else {
-        note(&format!("leaving one {} out", validation.left_out), &validation, args.mixing.level);
-        of_surrogate().iter().for_each(note_surrogate);
-    }
-    warn_of_run(fit, context);
-    Ok(())
-}
-
-fn scores(data: &Data, validation: &Validation) -> String {
-    let label = (!data.is_scalar()).then_some("response");
-    let mut csv = CsvText::new(label.into_iter().chain(["rmse", "coverage", "log_score"]));
-    for own in &validation.by_response {
-        label.iter().for_each(|_| csv.text(&own.response));
-        csv.numbers([own.rmse, own.coverage, own.log_score]);
-        csv.end_row();
-    }
-    csv.finish()
 }

@@ -23,7 +23,7 @@ const MOST_OBSERVATIONS: usize = 1200;
 #[derive(Clone, Copy)]
 pub(super) struct Series(pub Target, pub &'static str, pub &'static str);
 
-pub(super) const SIMULATOR: Series = Series(Target::Simulator, "calibrated simulator", ORANGE);
+pub(super) const SIMULATOR: Series = Series(Target::Surrogate, "calibrated simulator", ORANGE);
 pub(super) const CORRECTED: Series = Series(Target::Reality, "corrected prediction", BLUE);
 pub(super) const DISCREPANCY: Series = Series(Target::Discrepancy, "discrepancy", GREEN);
 
@@ -92,7 +92,7 @@ pub(super) fn bands(
         // Blue over orange would turn grey.
         bands.extend((target == Target::Reality).then(|| band.clone().veil()));
         bands.push(band.label(label));
-        means.push(if target == Target::Simulator { mean.dashed() } else { mean });
+        means.push(if target == Target::Surrogate { mean.dashed() } else { mean });
     }
     [bands, means].concat()
 }
@@ -151,7 +151,7 @@ impl Picture<'_> {
     fn at_sites(&self, inputs: &[usize]) -> Result<Figure> {
         let sites = &self.source.sites;
         let predict = |series: &Series| match series.0 {
-            Target::Simulator => self.source.simulator().cloned(),
+            Target::Surrogate => self.source.simulator().cloned(),
             target => self.source.predict(sites, target),
         };
         let predictions: Vec<Prediction> =

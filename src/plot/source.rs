@@ -119,9 +119,9 @@ impl<'a> Source<'a> {
         )
     }
 
-    /// The calibrated simulator at the sites.
+    /// The calibrated simulator at the sites, as the runs alone predict it.
     pub(super) fn simulator(&self) -> Result<&Prediction> {
-        let predict = || self.predict(&self.sites, Target::Simulator);
+        let predict = || self.predict(&self.sites, Target::Surrogate);
         self.simulator.get_or_init(predict).as_ref().map_err(Clone::clone)
     }
 

@@ -53,7 +53,7 @@ pub(crate) use held::Held;
 pub(crate) use inputs::{Habits, Spelling, read_all, read_inputs, read_points, read_runs};
 pub(crate) use layout::GAIN;
 pub(crate) use names::{counted, find as find_name};
-pub(crate) use several::{Several, read_further, snapped};
+pub(crate) use several::{Several, read_further, read_observations, snapped};
 pub(crate) use source::read_text;
 pub(crate) use study::{Study, read_study};
 pub(crate) use write::{CsvText, beside};

@@ -173,10 +173,10 @@ fn common_grid(runs: &[Vec<(f64, f64)>]) -> Vec<f64> {
 /// One observed number of a study with several responses.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurement {
-    pub(super) response: String,
-    pub(super) x: Vec<f64>,
-    pub(super) index: Option<f64>,
-    pub(super) value: f64,
+    pub(crate) response: String,
+    pub(crate) x: Vec<f64>,
+    pub(crate) index: Option<f64>,
+    pub(crate) value: f64,
 }
 
 impl Measurement {

@@ -84,7 +84,7 @@ impl Study {
         let ends = |scale: &Scale| (scale.invert(0.0), scale.invert(1.0));
         view.ranges = Some(scaling.inputs[width - 1..].iter().map(ends).collect());
         view.noise_sd = sd.iter().any(|own| !own.is_nan()).then_some(sd);
-        if let Some(grid) = own.grid() {
+        if let Some((grid, scale)) = own.grid().zip(self.index_scale(response)) {
             field = field.insert_column(width, 0.0);
             (0..field.nrows())
                 .for_each(|row| field[(row, width)] = data.output(row).index.unwrap_or(grid[0]));
@@ -92,11 +92,17 @@ impl Study {
                 (Arc::new(field), Arc::new(DMatrix::zeros(0, data.sim().ncols() + 1)));
             view.names.insert(width, data.index.clone());
             view.columns.insert(width, data.index_column.clone());
-            let log = data.index_column.log;
-            let [first, last] = [grid[0], grid[grid.len() - 1]].map(|t| unbent(t, log));
-            scaling.inputs.insert(width - 1, Scale::new(first, last - first, log));
+            scaling.inputs.insert(width - 1, scale);
         }
         Self::scaled(view, scaling)
+    }
+
+    /// The map of a response's grid to [0, 1], if it is a curve.
+    pub(crate) fn index_scale(&self, response: usize) -> Option<Scale> {
+        let (grid, log) =
+            (self.data().responses().get(response)?.grid()?, self.data().index_column.log);
+        let [first, last] = [grid[0], grid[grid.len() - 1]].map(|t| unbent(t, log));
+        Some(Scale::new(first, last - first, log))
     }
 
     /// Those of a whole model's `points` that are in `rows`, as this study of their response has them.

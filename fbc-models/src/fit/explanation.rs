@@ -56,6 +56,9 @@ impl Fit {
         let (study, outputs) = (self.model.study(), &check.prediction.outputs);
         let rows: Vec<usize> =
             (0..outputs.len()).filter(|&k| outputs[k].response == response).collect();
+        if rows.is_empty() {
+            return Vec::new();
+        }
         let each =
             |value: &dyn Fn(usize) -> f64| rows.iter().map(|&k| value(k)).collect::<Vec<_>>();
         let scale = study.scale_of(outputs[rows[0]]);
@@ -65,13 +68,16 @@ impl Fit {
         }))
         .sqrt();
         let all = study.observations();
-        let mut sites: Vec<usize> = rows.iter().map(|&k| all[k].site).collect();
+        // A validation may be of other observations than the fit's.
+        let own: Vec<_> =
+            all.iter().filter(|at| study.data().output(at.row).response == response).collect();
+        let mut sites: Vec<usize> = own.iter().map(|at| at.site).collect();
         sites.sort_unstable();
         sites.dedup();
-        let replicates = (rows.len() - sites.len()) as f64;
+        let replicates = (own.len() - sites.len()) as f64;
         let scatter: f64 =
-            each(&|k| (all[k].response - study.means()[all[k].site]).powi(2)).iter().sum();
-        let is_bare = self.model.bias().is_zero() && all[rows[0]].variance.is_none();
+            own.iter().map(|at| (at.response - study.means()[at.site]).powi(2)).sum();
+        let is_bare = self.model.bias().is_zero() && own[0].variance.is_none();
         let (them, whose) = match &check.by_response[..] {
             [_] => ("them".to_owned(), String::new()),
             all => (

@@ -26,7 +26,7 @@ pub struct Prediction {
     pub rows: Vec<usize>,
     /// Which of several responses each is of, and where on its curve.
     pub outputs: Vec<Output>,
-    /// Doubts about them, with the codes `extrapolation`, `noise` and `held-noise`.
+    /// Doubts about them, with the codes `extrapolation`, `unobserved`, `noise` and `held-noise`.
     pub warnings: Vec<Warning>,
 }
 

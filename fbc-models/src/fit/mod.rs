@@ -1,6 +1,7 @@
 //! The last layer: fitting a model, and what can be asked of a fit.
 
 mod adequacy;
+mod against;
 mod calibrate;
 mod confounding;
 mod draws;
@@ -19,6 +20,7 @@ mod sensitivity;
 mod suggest;
 mod summary;
 mod surrogate_error;
+mod unobserved;
 mod validate;
 mod validation;
 mod verdict;

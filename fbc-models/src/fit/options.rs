@@ -28,6 +28,16 @@ pub enum Target {
     Simulator,
     /// Reality minus the calibrated simulator.
     Discrepancy,
+    /// What the runs alone say of the simulator, at the same inputs as for [`Simulator`](Self::Simulator). That target is
+    /// also conditioned on the observations, and so bends towards them.
+    Surrogate,
+}
+
+impl Target {
+    /// Whether it is of the simulator alone, and so takes calibration inputs.
+    pub fn is_simulated(self) -> bool {
+        matches!(self, Self::Simulator | Self::Surrogate)
+    }
 }
 
 /// The settings of a prediction or a validation.
@@ -45,6 +55,7 @@ pub struct PredictOptions {
     pub(super) draws: usize,
     pub(super) runs: Option<DMatrix<f64>>,
     pub(super) wanted: Wanted,
+    pub(super) responses: Option<Vec<String>>,
 }
 
 /// Which outputs of several responses are predicted at each row of inputs.
@@ -64,6 +75,7 @@ impl Default for PredictOptions {
             draws: usize::MAX,
             runs: None,
             wanted: Wanted::All,
+            responses: None,
         }
     }
 }
@@ -106,6 +118,12 @@ impl PredictOptions {
     #[must_use]
     pub fn index(self, values: &[f64]) -> Self {
         Self { wanted: Wanted::At(values.to_vec()), ..self }
+    }
+
+    /// Predicts only the responses of these names.
+    #[must_use]
+    pub fn responses<S: AsRef<str>>(self, names: &[S]) -> Self {
+        Self { responses: Some(names.iter().map(|name| name.as_ref().into()).collect()), ..self }
     }
 
     /// Predicts just one output at each row, in place of all.

@@ -8,14 +8,19 @@ use nalgebra::DMatrix;
 
 use super::draws::Fit;
 use super::mixture::{Mixture, Prediction, check_level};
+use super::monitor::Meter;
 use super::options::{PredictOptions, Target};
-use crate::data::{Points, Scale, Study};
+use super::unobserved::unobserved;
+use crate::data::{Output, Points, Scale, Study};
 use crate::model::Model;
-use crate::parts::{Extension, Spread};
+use crate::parts::{Extension, Further, Spread};
 use crate::posterior::{Composition, Evaluator};
+use crate::work::Stage;
 
 /// The most pairs of a point and a draw that are held at once.
-const MOST_PARTS: usize = 4_000_000;
+pub(super) const MOST_PARTS: usize = 4_000_000;
+/// The most values that are predicted together.
+pub(super) const BLOCK: usize = 1000;
 
 impl Fit {
     /// Predicts a new observation at each row of experimental inputs, with a 95% interval. With several
@@ -24,55 +29,103 @@ impl Fit {
         self.predict_with(at, &PredictOptions::default())
     }
 
-    /// Predicts at each row of experimental inputs. For [`Target::Simulator`], calibration inputs may
+    /// Predicts at each row of experimental inputs. For [`Target::Simulator`] and [`Target::Surrogate`], calibration inputs may
     /// follow them.
     pub fn predict_with(&self, at: &DMatrix<f64>, options: &PredictOptions) -> Result<Prediction> {
+        let (request, mut prediction) = self.request(at, options)?;
+        let size = (MOST_PARTS / request.draws.len()).clamp(1, BLOCK);
+        let blocks = request.rows.chunks(size).zip(request.outputs.chunks(size));
+        let meter = self.meter(Stage::Predictions, blocks.len() * request.draws.len());
+        for (rows, outputs) in blocks {
+            // A discrepancy is a difference of responses, in which their mean cancels; on a log
+            // scale it is thus a ratio.
+            let scale = |k: usize| {
+                let own = self.model.study().scale_of(outputs[k]);
+                if options.target == Target::Discrepancy {
+                    Scale { offset: 0.0, ..own }
+                } else {
+                    own
+                }
+            };
+            let by_draw = self.by_draw(&request, (rows, outputs), &meter)?;
+            prediction.extend(rows.len(), |k| by_draw.mixture(k, 0.0), options.level, scale);
+        }
+        Ok(Prediction { rows: request.rows, outputs: request.outputs, ..prediction })
+    }
+
+    /// What is to be predicted, and an empty prediction with the warnings about that.
+    pub(super) fn request<'a>(
+        &self,
+        at: &'a DMatrix<f64>,
+        options: &PredictOptions,
+    ) -> Result<(Request<'a>, Prediction)> {
         let (parts, study, target) = (self.model.parts(), self.model.study(), options.target);
         check(&self.model, at, options)?;
-        let points =
-            |at: &DMatrix<f64>| Points::new(at, study.scaling(), study.data().experimental().len());
-        let (draws, all) = (self.points(options.method, options.draws)?, points(at));
+        let draws = self.points(options.method, options.draws)?;
+        let all = Points::new(at, study.scaling(), study.data().experimental().len());
         let further = match target {
             Target::Discrepancy => Vec::new(),
             _ => parts.further(&all, options.runs.as_ref())?,
         };
         let mut warnings = study.scaling().extrapolation(study.data(), all.matrix(), "points");
-        let (rows, outputs) = options.wanted.list(study.data(), at.nrows(), &mut warnings)?;
-        let mut prediction = Prediction { warnings, ..Prediction::default() };
+        let (rows, outputs) = options.list(study.data(), at.nrows(), &mut warnings)?;
+        if !target.is_simulated() {
+            warnings.extend(unobserved(study, &all, (&rows, &outputs), !parts.bias.is_zero()));
+        }
         if target == Target::Field && has_uneven_noise(study) {
-            prediction.warnings.push(Warning::new(
+            warnings.push(Warning::new(
                 "noise",
                 "The known noise differs between observations, so a new one gets their mean variance. The target `reality` leaves noise out.",
             ));
         }
-        prediction
-            .warnings
-            .extend((target == Target::Field).then(|| self.held_noise_warning()).flatten());
-        let size = (MOST_PARTS / draws.len()).clamp(1, 1000);
-        for (rows, outputs) in rows.chunks(size).zip(outputs.chunks(size)) {
-            let block = points(&at.select_rows(rows)).of_outputs(outputs.to_vec());
-            // A discrepancy is a difference of responses, in which their mean cancels; on a log
-            // scale it is thus a ratio.
-            let scale = |k: usize| {
-                let own = study.scale_of(outputs[k]);
-                if target == Target::Discrepancy { Scale { offset: 0.0, ..own } } else { own }
-            };
-            let by_draw = self.conditioned(&draws, &further, |evaluator, _| {
-                let errors = (target == Target::Field)
-                    .then(|| parts.noise.new_errors(&evaluator.noise.arguments, &block));
-                let errors = errors.map(|own| checked(own, block.len())).transpose()?;
-                Ok((moments(parts, evaluator, &block, target)?, errors))
-            })?;
-            let mixture = |k: usize| {
-                Mixture::new(
-                    by_draw
-                        .iter()
-                        .map(|(moments, errors)| (moments[k], errors.as_ref().map(|own| (own, k)))),
-                )
-            };
-            prediction.extend(block.len(), mixture, options.level, scale);
-        }
-        Ok(Prediction { rows, outputs, ..prediction })
+        warnings.extend((target == Target::Field).then(|| self.held_noise_warning()).flatten());
+        let request = Request { at, target, draws, further, rows, outputs };
+        Ok((request, Prediction { warnings, ..Prediction::default() }))
+    }
+
+    /// Each draw's prediction of some of a request's values.
+    pub(super) fn by_draw(
+        &self,
+        request: &Request<'_>,
+        (rows, outputs): (&[usize], &[Output]),
+        meter: &Meter<'_>,
+    ) -> Result<ByDraw> {
+        let (parts, study, target) = (self.model.parts(), self.model.study(), request.target);
+        let p = study.data().experimental().len();
+        let block = Points::new(&request.at.select_rows(rows), study.scaling(), p)
+            .of_outputs(outputs.to_vec());
+        let each = self.conditioned(&request.draws, &request.further, |evaluator, _| {
+            meter.tick()?;
+            let errors = (target == Target::Field)
+                .then(|| parts.noise.new_errors(&evaluator.noise.arguments, &block));
+            let errors = errors.map(|own| checked(own, block.len())).transpose()?;
+            Ok((moments(parts, evaluator, &block, target)?, errors))
+        });
+        each.map(ByDraw)
+    }
+}
+
+pub(super) struct Request<'a> {
+    at: &'a DMatrix<f64>,
+    target: Target,
+    pub(super) draws: Vec<Vec<f64>>,
+    further: Vec<Further>,
+    /// Of each value.
+    pub(super) rows: Vec<usize>,
+    pub(super) outputs: Vec<Output>,
+}
+
+/// The mean and variance of each value, and any noise.
+type OfDraw = (Vec<(f64, f64)>, Option<Spread>);
+
+pub(super) struct ByDraw(Vec<OfDraw>);
+
+impl ByDraw {
+    /// Of one value, with some `more` variance.
+    pub(super) fn mixture(&self, k: usize, more: f64) -> Mixture {
+        Mixture::new(self.0.iter().map(|(moments, errors)| {
+            ((moments[k].0, moments[k].1 + more), errors.as_ref().map(|spread| (spread, k)))
+        }))
     }
 }
 
@@ -96,8 +149,8 @@ fn check(model: &Model, at: &DMatrix<f64>, options: &PredictOptions) -> Result<(
     let (p, inputs) = (data.experimental().len(), data.inputs().len());
     check_level(options.level)?;
     ensure!(
-        at.ncols() == p || (at.ncols() == inputs && options.target == Target::Simulator),
-        "the points have {} columns, but need the {p} experimental inputs; only the target `simulator` takes all {inputs} inputs",
+        at.ncols() == p || (at.ncols() == inputs && options.target.is_simulated()),
+        "the points have {} columns, but need the {p} experimental inputs; only the target `simulator` takes all {inputs} inputs, as does `surrogate`",
         at.ncols()
     );
     check_values(model, at, "point")?;
@@ -133,7 +186,9 @@ fn moments(
         Target::Discrepancy => Extension::zero(points.len(), parts.study.sites().len()),
         _ => evaluator.surrogate_at(points)?,
     };
-    if target != Target::Simulator {
+    if target == Target::Surrogate {
+        return Ok(sum.mean.into_iter().zip(sum.variance).collect());
+    } else if target != Target::Simulator {
         sum.add(&evaluator.bias_at(points));
     }
     let Extension { mean, variance, cross, .. } = sum;

@@ -1,15 +1,29 @@
 //! Which outputs a prediction is of.
 
+use fbc_core::text::nearest;
 use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 
-use super::options::Wanted;
+use super::options::{PredictOptions, Wanted};
 use crate::data::{Data, Output};
 
 /// The most values in one prediction.
 const MOST: usize = 20_000_000;
 
-impl Wanted {
+impl PredictOptions {
+    /// Whether each response is wanted.
+    fn chosen(&self, data: &Data) -> Result<Vec<bool>> {
+        let (known, Some(names)) = (data.response_names(), &self.responses) else {
+            return Ok(vec![true; data.response_names().len()]);
+        };
+        ensure!(!names.is_empty(), "name at least one response to predict");
+        for name in names {
+            let hint = nearest(name, known.iter().copied());
+            ensure!(known.contains(&name.as_str()), "the fit has no response `{name}`{hint}");
+        }
+        Ok(known.into_iter().map(|response| names.iter().any(|name| name == response)).collect())
+    }
+
     /// The row and the output of each value, for this many rows of inputs.
     pub(super) fn list(
         &self,
@@ -17,10 +31,11 @@ impl Wanted {
         rows: usize,
         warnings: &mut Vec<Warning>,
     ) -> Result<(Vec<usize>, Vec<Output>)> {
-        let responses = data.responses();
-        match self {
-            Self::All => {
-                let all = data.outputs();
+        let (responses, chosen) = (data.responses(), self.chosen(data)?);
+        match &self.wanted {
+            Wanted::All => {
+                let mut all = data.outputs();
+                all.retain(|output| chosen[output.response]);
                 ensure!(
                     rows * all.len() <= MOST,
                     "{rows} points with {} outputs each are too many to predict at once; give an index",
@@ -28,7 +43,7 @@ impl Wanted {
                 );
                 Ok((0..rows).flat_map(|row| all.iter().map(move |&own| (row, own))).unzip())
             }
-            Self::At(values) => {
+            Wanted::At(values) => {
                 ensure!(data.index().is_some(), "these data have no curve, and so no index");
                 ensure!(
                     values.len() == rows,
@@ -36,10 +51,14 @@ impl Wanted {
                     values.len()
                 );
                 let (mut all, mut short) = (Vec::new(), vec![false; responses.len()]);
+                let wants_curve = responses
+                    .iter()
+                    .zip(&chosen)
+                    .any(|(own, &is_chosen)| is_chosen && own.grid().is_some());
                 for (row, &t) in values.iter().enumerate() {
-                    let mut is_reached =
-                        t.is_nan() && responses.iter().any(|own| own.grid().is_none());
-                    for (r, own) in responses.iter().enumerate() {
+                    let mut is_reached = !wants_curve
+                        || (t.is_nan() && responses.iter().any(|own| own.grid().is_none()));
+                    for (r, own) in responses.iter().enumerate().filter(|(r, _)| chosen[*r]) {
                         let (index, is_covered) = (own.grid().map(|_| t), own.covers(Some(t)));
                         all.extend(is_covered.then_some((row, Output::new(r, index))));
                         is_reached |= is_covered && index.is_some();
@@ -59,7 +78,7 @@ impl Wanted {
                 ))));
                 Ok(all.into_iter().unzip())
             }
-            Self::Each(outputs) => {
+            Wanted::Each(outputs) => {
                 ensure!(outputs.len() == rows, "{} outputs for {rows} points", outputs.len());
                 for (row, own) in outputs.iter().enumerate() {
                     let is_known = match responses.get(own.response) {
@@ -74,7 +93,12 @@ impl Wanted {
                         row + 1
                     );
                 }
-                Ok(((0..rows).collect(), outputs.clone()))
+                Ok(outputs
+                    .iter()
+                    .copied()
+                    .enumerate()
+                    .filter(|(_, at)| chosen[at.response])
+                    .unzip())
             }
         }
     }

@@ -53,7 +53,7 @@ pub(in crate::plot) fn discrepancy(source: &Source<'_>, chosen: &Chosen) -> Resu
     ensure!(source.has_discrepancy(), "this model has no discrepancy to plot");
     let (sites, names): (Vec<usize>, _) =
         (source.observations.iter().map(|own| own.0).collect(), source.data.response_names());
-    let simulator = source.predict_outputs(&sites, &source.outputs, Target::Simulator)?.pred;
+    let simulator = source.predict_outputs(&sites, &source.outputs, Target::Surrogate)?.pred;
     let gap = |i: usize| {
         source.gap_in(names[source.outputs[i].response], source.observations[i].1, simulator[i])
     };

@@ -17,7 +17,7 @@ mod sheet;
 use fbc_core::{Result, ensure};
 
 pub(super) use self::choice::{Choice, choose, hint};
-pub(crate) use self::further::read_further;
+pub(crate) use self::further::{read_further, read_observations};
 pub(super) use self::headings::position;
 pub(crate) use self::observations::snapped;
 use self::sheet::Sheet;
@@ -123,7 +123,8 @@ pub(super) fn read(
             .unwrap_or(&sim)
             .lacks(name, "which --index names, and no response has columns such as `v@0.1`"));
     }
-    let seen = observations::observe((&of_field, &mut field), &study.field, &responses, clip)?;
+    let seen =
+        observations::observe((&of_field, &mut field), &study.field, &responses, Some(clip))?;
 
     study.sim = study.sim.select(&firsts);
     study.field = study.field.select(&seen.iter().map(|own| own.row).collect::<Vec<_>>());

@@ -31,12 +31,13 @@ pub(crate) fn snapped(response: &Response, index: f64) -> f64 {
     if (index - inside).abs() <= ROUNDING * (last - first) { inside } else { index }
 }
 
-/// The observations, row by row and from left to right. `inputs` has the sites after a first column.
+/// The observations, row by row and from left to right. `inputs` has the sites after a first column. `clip` is
+/// `None` where the command has no such flag.
 pub(super) fn observe(
     (sheet, table): (&Sheet, &mut Table),
     inputs: &Numbers,
     responses: &[Response],
-    clip: bool,
+    clip: Option<bool>,
 ) -> Result<Vec<Seen>> {
     let (mut all, mut repeated, mut beyond) = (Vec::new(), HashSet::new(), Vec::new());
     let (mut repeats, lines) = (0, &sheet.numbers.lines);
@@ -79,7 +80,7 @@ pub(super) fn observe(
             all.push(Seen { row, strip: k, output: Output::new(strip.response, index), value });
         }
     }
-    if let Some(&first) = beyond.first().filter(|_| !clip) {
+    if let Some(&first) = beyond.first().filter(|_| clip != Some(true)) {
         let Seen { output, strip, .. } = all[first];
         let mut rows: Vec<usize> = beyond.iter().map(|&k| lines[all[k].row]).collect();
         rows.dedup();
@@ -87,12 +88,13 @@ pub(super) fn observe(
             (&responses[output.response], if table.source.worksheet { "row" } else { "line" });
         let (grid, index) = (own.grid().unwrap_or_default(), output.index.unwrap_or_default());
         return Err(Error::Input(format!(
-            "{}, {}: `{}` is observed at {index}, outside its simulated range of {} to {}; check the index's units, or give --clip to drop {}",
+            "{}, {}: `{}` is observed at {index}, outside its simulated range of {} to {}; check the index's units, or {} {}",
             table.source.file,
             numbered(noun, rows.into_iter()),
             sheet.strips[strip].name,
             grid[0],
             grid[grid.len() - 1],
+            if clip.is_some() { "give --clip to drop" } else { "remove" },
             if beyond.len() == 1 {
                 "it".into()
             } else {

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 
 use super::request::{SuggestOptions, sift};
 use crate::data::{Output, Points, Scale, distinct_rows};
-use crate::fit::options::Wanted;
+use crate::fit::options::PredictOptions;
 use crate::model::Model;
 
 /// The most settings that are tried, and the most values that they measure together.
@@ -92,8 +92,11 @@ impl Settings {
         );
         let mut measured = vec![if index.is_some() { Vec::new() } else { usual }; inputs.nrows()];
         if let Some(index) = &index {
-            let (rows, outputs) =
-                Wanted::At(index.clone()).list(data, inputs.nrows(), &mut Vec::new())?;
+            let (rows, outputs) = PredictOptions::default().index(index).list(
+                data,
+                inputs.nrows(),
+                &mut Vec::new(),
+            )?;
             let each = rows
                 .into_iter()
                 .zip(outputs)

@@ -1,0 +1,120 @@
+//! The command that predicts what was left out, or what a fit never saw.
+
+use std::path::Path;
+
+use fbc_core::text::significant;
+
+use super::args::Validate;
+use super::context::{Context, Opened};
+use super::predicting::{further_runs, indices, predictions};
+use super::queries::warn_of_run;
+use crate::checks::fills_among;
+use crate::table::{self, CsvText, Habits, counted};
+use crate::{Data, Measurement, Output, Result, Validation};
+
+pub(super) fn validate(args: &Validate, context: &Context) -> Result<()> {
+    let opened = context.open(&args.mixing.dir)?;
+    let (fit, data) = (&opened.fit, opened.fit.model().data());
+    // A program's own surrogate may know how to leave out a run, and not how to be fitted again.
+    let refits = !args.no_refit && fit.model().surrogate().learns_from_runs();
+    let of_surrogate = || match refits {
+        true => fit
+            .cross_validate_surrogate()
+            .map(|found| (format!("surrogate, refitted to predict {} runs", found.groups), found)),
+        false => {
+            fit.validate_surrogate().map(|found| ("surrogate, leaving one run out".into(), found))
+        }
+    };
+    let (what, validation) = match &args.against {
+        Some(path) => against(path, args, &opened, context)?,
+        None if args.surrogate => of_surrogate()?,
+        None => {
+            let found = fit.validate_with(&args.mixing.options())?;
+            (format!("leaving one {} out", found.left_out), found)
+        }
+    };
+    let Validation { inputs, observed, prediction, .. } = &validation;
+    context.console.result(&match args.scores {
+        true => scores(data, &validation),
+        false => predictions(data, inputs, &indices(prediction), Some(observed), prediction),
+    })?;
+    let note = |what: &str, scores: &Validation| {
+        context.console.note(format_args!(
+            "{what}: RMSE {}{}, coverage {:.1}% by {}% intervals, log score {}",
+            significant(scores.rmse, 4),
+            if data.responses().len() > 1 { " of the runs' spread" } else { "" },
+            100.0 * scores.coverage,
+            (scores.level * 1e6).round() / 1e4,
+            significant(scores.log_score, 4)
+        ));
+    };
+    note(&what, &validation);
+    if !args.surrogate && args.against.is_none() {
+        of_surrogate().iter().for_each(|(what, found)| note(what, found));
+    }
+    context.console.warn(&prediction.warnings);
+    warn_of_run(fit, context);
+    Ok(())
+}
+
+fn against(
+    path: &Path,
+    args: &Validate,
+    opened: &Opened,
+    context: &Context,
+) -> Result<(String, Validation)> {
+    let (fit, like) = (&opened.fit, opened.habits(args.dates, context));
+    let (data, mut options) = (fit.model().data(), args.mixing.options());
+    if let Some(path) = &args.sim {
+        options = options.runs(further_runs(path, data, &like, context)?);
+    }
+    if args.surrogate {
+        let found =
+            fit.validate_surrogate_against(&further_runs(path, data, &like, context)?, &options)?;
+        return Ok((
+            format!("surrogate, predicting {}", counted(found.groups, "fresh run")),
+            found,
+        ));
+    }
+    let found = fit.validate_against(&measurements(path, data, &like)?, &options)?;
+    Ok((format!("predicting {}", counted(found.observed.len(), "new observation")), found))
+}
+
+/// A table that is laid out like a field, without its fill values.
+fn measurements(path: &Path, data: &Data, like: &Habits) -> Result<Vec<Measurement>> {
+    let (table, outputs) = match data.is_scalar() {
+        true => {
+            let table = table::read_runs(path, data.response(), data.experimental(), like)?;
+            (table.clone().into_matrix(), vec![Output::default(); table.rows])
+        }
+        false => table::read_observations(path, data, like)?,
+    };
+    let fills_of = |r: usize| {
+        let of_response = |row: &usize| outputs[*row].response == r;
+        let theirs: Vec<f64> =
+            (0..outputs.len()).filter(of_response).map(|row| table[(row, 0)]).collect();
+        let ours = (0..data.field().nrows()).filter(|&row| data.output(row).response == r);
+        fills_among(&theirs, &ours.map(|row| data.field()[(row, 0)]).collect::<Vec<_>>())
+    };
+    let names = data.response_names();
+    let fills: Vec<Vec<f64>> = (0..names.len()).map(fills_of).collect();
+    let measurement = |(row, at): (usize, &Output)| {
+        let cells: Vec<f64> = table.row(row).iter().copied().collect();
+        let value = if fills[at.response].contains(&cells[0]) { f64::NAN } else { cells[0] };
+        at.index
+            .into_iter()
+            .fold(Measurement::new(names[at.response], &cells[1..], value), Measurement::at)
+    };
+    Ok(outputs.iter().enumerate().map(measurement).collect())
+}
+
+fn scores(data: &Data, validation: &Validation) -> String {
+    let label = (!data.is_scalar()).then_some("response");
+    let mut csv = CsvText::new(label.into_iter().chain(["rmse", "coverage", "log_score"]));
+    for own in validation.by_response.iter().filter(|own| !own.rmse.is_nan()) {
+        label.iter().for_each(|_| csv.text(&own.response));
+        csv.numbers([own.rmse, own.coverage, own.log_score]);
+        csv.end_row();
+    }
+    csv.finish()
+}
