@@ -59,6 +59,13 @@ impl Summary {
 impl Run {
     /// Summarises and checks the draws.
     pub fn summary(&self) -> Summary {
+        self.summary_with_labels(&[])
+    }
+
+    /// The same, where the warnings call each parameter by its label. One without a label keeps its name.
+    pub fn summary_with_labels(&self, labels: &[String]) -> Summary {
+        let label = |(index, name): (usize, &String)| labels.get(index).unwrap_or(name).clone();
+        let labels: Vec<String> = self.names().iter().enumerate().map(label).collect();
         let steps: usize =
             self.0.chains.iter().map(|chain| chain.done.saturating_sub(self.0.warmup)).sum();
         let summarise = |(index, name): (usize, &String)| {
@@ -82,7 +89,7 @@ impl Run {
             }
         };
         let parameters: Vec<_> = self.names().par_iter().enumerate().map(summarise).collect();
-        Summary { warnings: warning::check(self, &parameters), parameters }
+        Summary { warnings: warning::check(self, &parameters, &labels), parameters }
     }
 }
 

@@ -34,7 +34,7 @@ impl fmt::Display for Warning {
     }
 }
 
-pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> {
+pub(crate) fn check(run: &Run, parameters: &[ParameterSummary], labels: &[String]) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let mut warn = |code, message: String| warnings.push(Warning::new(code, message));
     if !run.is_finished() {
@@ -49,7 +49,7 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
     if run.draws_per_chain() == 0 {
         return warnings;
     }
-    if let Some((chain, names)) = stuck(run) {
+    if let Some((chain, names)) = stuck(run, labels) {
         warn(
             "stuck",
             format!(
@@ -58,10 +58,14 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
         );
     }
     let worst = |badness: fn(&ParameterSummary) -> f64, limit: f64| {
-        let mut bad: Vec<_> =
-            parameters.iter().filter(|parameter| badness(parameter) > limit).collect();
-        bad.sort_by(|a, b| badness(b).total_cmp(&badness(a)));
-        Some((badness(bad.first()?), list(bad.iter().map(|parameter| &parameter.name))))
+        let mut bad: Vec<_> = parameters
+            .iter()
+            .map(badness)
+            .zip(labels)
+            .filter(|(value, _)| *value > limit)
+            .collect();
+        bad.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Some((bad.first()?.0, list(bad.iter().map(|(_, label)| *label))))
     };
     if let Some((rhat, names)) = worst(|parameter| parameter.rhat, LARGEST_RHAT) {
         let remedy = match rhat > 1.2 && run.sampler() != "tempered" {
@@ -104,10 +108,10 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
             format!(
                 "{} of the iterations diverged ({share:.2}%), {meaning}. {} with the `adaptive` sampler.",
                 run.divergences(),
-                if run.sampler() == "blocked" {
-                    "Compare"
-                } else {
+                if run.sampler() == "nuts" {
                     "Raise `target_acceptance`, say to 0.97, or compare"
+                } else {
+                    "Compare"
                 }
             ),
         );
@@ -121,12 +125,12 @@ pub(crate) fn check(run: &Run, parameters: &[ParameterSummary]) -> Vec<Warning> 
             ),
         );
     }
-    warnings.extend(crate::modes::warning(run, parameters));
+    warnings.extend(crate::modes::warning(run, parameters, labels));
     warnings
 }
 
 /// The first chain in which some parameters are constant or move in under 1% of iterations.
-fn stuck(run: &Run) -> Option<(usize, String)> {
+fn stuck(run: &Run, labels: &[String]) -> Option<(usize, String)> {
     let width = ROW_PREFIX + run.names().len();
     run.0.chains.iter().enumerate().find_map(|(index, chain)| {
         let steps = chain.done.saturating_sub(run.0.warmup);
@@ -135,8 +139,7 @@ fn stuck(run: &Run) -> Option<(usize, String)> {
             100 * chain.moves[*i] < steps
                 || (draws.len() >= 20 && draws.all(|x| x == chain.rows[ROW_PREFIX + i]))
         };
-        let names: Vec<_> =
-            (0..run.names().len()).filter(is_stuck).map(|i| &run.names()[i]).collect();
+        let names: Vec<_> = (0..run.names().len()).filter(is_stuck).map(|i| &labels[i]).collect();
         (steps >= 20 && !names.is_empty()).then(|| (index + 1, list(names.into_iter())))
     })
 }

@@ -4,6 +4,7 @@ use fbc_core::stats::{quantiles, sd};
 use fbc_core::text::significant;
 
 use crate::run::ROW_PREFIX;
+use crate::warning::LARGEST_RHAT;
 use crate::{ParameterSummary, Run, Warning};
 
 /// The least share for which a mode is worth a warning.
@@ -15,12 +16,16 @@ const SHOWN: usize = 3;
 
 /// Warns of modes that the search found and the chains did not reach, or else of draws that fall
 /// into separate groups.
-pub(crate) fn warning(run: &Run, parameters: &[ParameterSummary]) -> Option<Warning> {
-    let message = unvisited(run).or_else(|| separated(run, parameters))?;
+pub(crate) fn warning(
+    run: &Run,
+    parameters: &[ParameterSummary],
+    labels: &[String],
+) -> Option<Warning> {
+    let message = unvisited(run, labels).or_else(|| separated(run, parameters, labels))?;
     Some(Warning::new("modes", message))
 }
 
-fn unvisited(run: &Run) -> Option<String> {
+fn unvisited(run: &Run, labels: &[String]) -> Option<String> {
     let modes = &run.0.modes;
     let visits =
         |k: usize| -> usize { run.0.chains.iter().filter_map(|chain| chain.visits.get(k)).sum() };
@@ -32,12 +37,12 @@ fn unvisited(run: &Run) -> Option<String> {
         let widths: Vec<f64> = (0..run.names().len()).map(|i| sd(&run.column(ROW_PREFIX + i))).collect();
         format!(
             "The density has several modes, and the chains did not reach them all. By their height and width, the shares are roughly {}. Try the `tempered` sampler, or a prior that rules some out.",
-            describe(run, &places, &widths)
+            describe(labels, &places, &widths)
         )
     })
 }
 
-fn separated(run: &Run, parameters: &[ParameterSummary]) -> Option<String> {
+fn separated(run: &Run, parameters: &[ParameterSummary], labels: &[String]) -> Option<String> {
     let columns: Vec<Vec<f64>> =
         (0..parameters.len()).map(|i| run.column(ROW_PREFIX + i)).collect();
     // Chains that have yet to mix leave gaps too, so those count only where modes are known.
@@ -67,6 +72,9 @@ fn separated(run: &Run, parameters: &[ParameterSummary]) -> Option<String> {
     let crossings =
         chains.flat_map(|chain| chain.windows(2)).filter(|pair| pair[0] != pair[1]).count();
     let advice = match crossings >= CROSSINGS {
+        true if parameters.iter().any(|parameter| parameter.rhat > LARGEST_RHAT) => {
+            "The chains disagree, so these shares are not reliable yet. Run longer, or try the `tempered` sampler"
+        }
         true => {
             "The chains crossed often, so the draws weigh them rightly, but a mean or an interval spans the gap: look at the density. The `tempered` sampler can look for more"
         }
@@ -77,7 +85,7 @@ fn separated(run: &Run, parameters: &[ParameterSummary]) -> Option<String> {
     Some(format!(
         "The draws fall into {} separate modes: {}. {advice}.",
         places.len(),
-        describe(run, &places, &columns.iter().map(width).collect::<Vec<_>>())
+        describe(labels, &places, &columns.iter().map(width).collect::<Vec<_>>())
     ))
 }
 
@@ -101,7 +109,7 @@ fn gaps(sorted: &[f64], all: usize) -> Vec<f64> {
 }
 
 /// Each mode's share, and its place in the coordinates that differ most, measured in `widths`.
-fn describe(run: &Run, places: &[(Vec<f64>, f64)], widths: &[f64]) -> String {
+fn describe(labels: &[String], places: &[(Vec<f64>, f64)], widths: &[f64]) -> String {
     let difference = |&i: &usize| {
         let values: Vec<f64> = places.iter().map(|place| place.0[i]).collect();
         (sd(&values) / widths[i]).max(0.0)
@@ -111,7 +119,7 @@ fn describe(run: &Run, places: &[(Vec<f64>, f64)], widths: &[f64]) -> String {
     shown.truncate(shown.iter().take_while(|i| difference(i) > 1.0).count().clamp(1, SHOWN));
     shown.sort_unstable();
     let mode = |(place, share): &(Vec<f64>, f64)| {
-        let value = |&i: &usize| format!("{} = {}", run.names()[i], significant(place[i], 3));
+        let value = |&i: &usize| format!("{} = {}", labels[i], significant(place[i], 3));
         format!(
             "{:.0}% near {}",
             100.0 * share,
