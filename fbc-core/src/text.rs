@@ -21,6 +21,13 @@ pub fn digits_to_show(value: f64, spread: f64, least: usize) -> usize {
     (((value / spread).abs().log10().ceil() + 2.0) as usize).clamp(least, 12)
 }
 
+/// The ends of a range, to `least` significant digits or as many more as tell them well apart.
+pub fn ends(lower: f64, upper: f64, least: usize) -> [String; 2] {
+    let size = lower.abs().max(upper.abs());
+    let digits = if lower < upper { digits_to_show(size, upper - lower, least) } else { least };
+    [lower, upper].map(|end| significant(end, digits))
+}
+
 /// Lays out rows as a text table: the first `left` columns flush left, the others flush right.
 pub fn align(rows: &[Vec<String>], left: usize) -> String {
     let width = |j: usize| {
@@ -66,7 +73,12 @@ pub fn numbered(noun: &str, numbers: impl ExactSizeIterator<Item = usize>) -> St
 
 #[cfg(test)]
 mod tests {
-    use super::significant;
+    use super::{ends, significant};
+
+    #[test]
+    fn the_ends_of_a_narrow_range_differ() {
+        assert_eq!(ends(1000.1, 1000.4, 4), ["1000.10", "1000.40"]);
+    }
 
     #[test]
     fn small_and_large_numbers_keep_their_digits() {
