@@ -8,8 +8,9 @@ use nalgebra::DMatrix;
 use super::scaling::unbent;
 use super::tables::Column;
 
-/// A run that misses an end of the grid by this share of its length differs only in its digits.
+/// A run that misses an end of the grid by this share of its length, and by at most this share of a step, differs only in its digits.
 const ROUNDING: f64 = 1e-6;
+const OF_STEP: f64 = 0.1;
 
 /// A response with its *outputs* in each run: one for a scalar, and one for each point of a curve's
 /// grid. NaN marks an output that a run lacks. [`Data::from_responses`](crate::Data::from_responses)
@@ -50,7 +51,12 @@ impl Response {
     /// its own range.
     pub fn from_runs(name: &str, runs: &[Vec<(f64, f64)>]) -> Self {
         let grid = common_grid(runs);
-        let slack = ROUNDING * (range(&grid).1 - range(&grid).0);
+        let whole = ROUNDING * (range(&grid).1 - range(&grid).0);
+        // Over decades, that share of the length is many steps at the low end.
+        let slack = |j: usize| {
+            let steps = grid[j.saturating_sub(1)..grid.len().min(j + 2)].windows(2);
+            steps.fold(whole, |least, step| least.min(OF_STEP * (step[1] - step[0])))
+        };
         let outputs = DMatrix::from_fn(runs.len(), grid.len(), |i, j| {
             let (run, t) = (&runs[i], grid[j]);
             let after = run.partition_point(|point| point.0 < t);
@@ -60,7 +66,7 @@ impl Response {
                     left.1 + (right.1 - left.1) * (t - left.0) / (right.0 - left.0)
                 }
                 (Some((at, value)), None) | (None, Some(&(at, value)))
-                    if (at - t).abs() <= slack =>
+                    if (at - t).abs() <= slack(j) =>
                 {
                     value
                 }

@@ -12,8 +12,9 @@ use crate::table::layout::Table;
 use crate::table::names::counted;
 use crate::{Output, Response};
 
-/// An index this share of the grid's length beyond its end differs only in its digits.
+/// An index this share of the grid's length beyond its end, and at most this share of a step, differs only in its digits.
 const ROUNDING: f64 = 1e-6;
+const OF_STEP: f64 = 0.1;
 
 /// One number of the field table.
 pub(super) struct Seen {
@@ -26,9 +27,14 @@ pub(super) struct Seen {
 
 /// Puts an index that misses the grid by rounding on its end.
 pub(crate) fn snapped(response: &Response, index: f64) -> f64 {
-    let Some(&[first, .., last]) = response.grid() else { return index };
+    let Some(grid @ &[first, .., last]) = response.grid() else { return index };
     let inside = index.clamp(first, last);
-    if (index - inside).abs() <= ROUNDING * (last - first) { inside } else { index }
+    let step = if index < first { grid[1] - first } else { last - grid[grid.len() - 2] };
+    if (index - inside).abs() <= (ROUNDING * (last - first)).min(OF_STEP * step) {
+        inside
+    } else {
+        index
+    }
 }
 
 /// The observations, row by row and from left to right. `inputs` has the sites after a first column. `clip` is
