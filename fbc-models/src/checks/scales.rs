@@ -79,7 +79,10 @@ pub(super) fn advise_inputs(
             continue;
         }
         let decades = even_decades(runs.column(j)).unwrap_or(0.0);
-        if (decades >= ADVISED || is_designed_in_logs(runs.column(j))) && is_positive(&field, j) {
+        // Failed runs were part of the design too.
+        let design = checks.data.sim().column(runs.columns[j]);
+        if (decades >= ADVISED || is_designed_in_logs(design.as_slice())) && is_positive(&field, j)
+        {
             runs.take_log(j);
             (j < field.values.ncols()).then(|| field.take_log(j));
             able.push(name.as_str());
