@@ -37,6 +37,7 @@ pub mod testing;
 
 pub use data::{Basis, Measurement, Output, Response, ResponseSimulator};
 pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
+pub use fit::{Agreement, Choices, UnderChoice};
 pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
 pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};

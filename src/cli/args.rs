@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
-use crate::config::{Bias, Fitting, Kind, Neighbours, Preset, SamplerName, Tails};
+use crate::config::{Bias, BiasSd, Fitting, Kind, Neighbours, Preset, SamplerName, Tails};
 use crate::table::Order;
 
 /// Bayesian calibration of computer models.
@@ -54,17 +54,11 @@ pub(super) enum Command {
         #[arg(long, value_name = "N")]
         iterations: Option<usize>,
     },
-    /// Print the posterior's statistics and warnings
-    Summary {
-        /// A fit folder
-        dir: PathBuf,
-        /// Print CSV at full precision
-        #[arg(long)]
-        csv: bool,
-    },
+    /// Print the posterior's statistics, the verdict and the warnings
+    Summary(Summary),
     /// Predict at new inputs
     Predict(Predict),
-    /// Predict each observation with its site left out
+    /// Test a fit: on its sites left out, on tables that it never saw, or under other choices
     Validate(Validate),
     /// Print the surrogate's Sobol indices
     Sensitivity {
@@ -172,6 +166,9 @@ pub(super) struct Study {
     /// The simulator's bias [default: gp]
     #[arg(long)]
     pub discrepancy: Option<Bias>,
+    /// About how large the bias is, in the response's units; or for each response, as in V=0.01,Q=0.1
+    #[arg(long, value_name = "SD")]
+    pub bias_sd: Option<BiasSd>,
     /// The noise's distribution; student-t discounts stray observations [default: gaussian]
     #[arg(long)]
     pub noise: Option<Tails>,
@@ -291,6 +288,21 @@ pub(super) struct Calibrate {
     pub sample_discrepancy: Option<bool>,
 }
 
+#[derive(Args, Default)]
+pub(super) struct Summary {
+    /// A fit folder
+    pub dir: PathBuf,
+    /// Print CSV at full precision
+    #[arg(long)]
+    pub csv: bool,
+    /// Print the statistics, the verdict with its figures, and the warnings as JSON
+    #[arg(long, conflicts_with = "csv")]
+    pub json: bool,
+    /// Also give the central intervals of this probability, such as 0.95
+    #[arg(long)]
+    pub level: Option<f64>,
+}
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(super) enum Method {
     Bayesian,
@@ -361,6 +373,9 @@ pub(super) struct Validate {
     /// Whether the day or the month comes first, where the dates do not show it
     #[arg(long, value_name = "ORDER", requires = "against")]
     pub dates: Option<Order>,
+    /// Calibrate again under other reasonable choices of components and discrepancy, and print the inputs under each
+    #[arg(long, conflicts_with_all = ["surrogate", "against", "scores", "method", "draws"])]
+    pub choices: bool,
     /// Print only the RMSE, coverage and log score
     #[arg(long)]
     pub scores: bool,

@@ -5,14 +5,41 @@ use fbc_core::text::{align, significant};
 use super::console::printable;
 use crate::parts::Role;
 use crate::table::{counted, spell_days};
-use crate::{Fit, Model, Optima, ParameterSummary, PredictOptions, Site, Summary, stats};
+use crate::{Fit, Model, Optima, ParameterSummary, PredictOptions, Result, Site, Summary};
+use crate::{Validation, stats};
 
 /// The statistics that give way in a narrow window, in turn.
 const SPARE: [&[&str]; 5] =
     [&["acceptance"], &["mode"], &["lwr50", "upr50"], &["ess_tail"], &["median"]];
 
+/// An interval that was asked for.
+pub(super) struct Level {
+    pub level: f64,
+    /// Of the columns of its ends, such as `lwr95`.
+    pub names: [String; 2],
+    /// Of each free parameter.
+    pub intervals: Vec<(f64, f64)>,
+}
+
+impl Level {
+    pub(super) fn new(fit: &Fit, level: f64) -> Result<Self> {
+        let names = ["lwr", "upr"].map(|end| format!("{end}{}", (level * 1e6).round() / 1e4));
+        Ok(Self { level, names, intervals: fit.intervals(level)? })
+    }
+}
+
+/// The validation that a verdict rests on.
+pub(super) fn validation(fit: &Fit) -> Option<Validation> {
+    fit.validate_with(&PredictOptions::default().draws(fit.affordable_draws(200))).ok()
+}
+
 /// `width` is the window's, if there is one.
-pub(super) fn fit(fit: &Fit, summary: &Summary, width: Option<usize>) -> String {
+pub(super) fn fit(
+    fit: &Fit,
+    summary: &Summary,
+    level: Option<&Level>,
+    width: Option<usize>,
+) -> String {
     let mut parts = Vec::new();
     parts.extend(basis(fit));
     parts.extend(fit.model().site_surrogates().map(|own| sites(fit.model(), own)));
@@ -28,7 +55,7 @@ pub(super) fn fit(fit: &Fit, summary: &Summary, width: Option<usize>) -> String 
             lengths.iterations,
             lengths.warmup,
             run.seed(),
-            statistics(&shown, width.unwrap_or(usize::MAX))
+            statistics(&shown, level, width.unwrap_or(usize::MAX))
         ));
         if let [first, .., last] = &summary.parameters[shown.parameters.len()..] {
             parts.push(format!(
@@ -38,20 +65,27 @@ pub(super) fn fit(fit: &Fit, summary: &Summary, width: Option<usize>) -> String 
         }
     }
     parts.push(dated(fit, summary));
-    let options = PredictOptions::default().draws(fit.affordable_draws(200));
-    parts.push(fit.verdict_from(summary, fit.validate_with(&options).ok().as_ref()).to_string());
+    parts.push(fit.verdict_from(summary, validation(fit).as_ref()).to_string());
     parts.retain(|part| !part.is_empty());
     printable(&parts.join("\n\n")) + "\n"
 }
 
-/// The summary's table, less any columns for which there is no room.
-fn statistics(summary: &Summary, width: usize) -> String {
-    let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS].concat();
-    let cells = |own: &ParameterSummary| {
+/// The summary's table, less any columns for which there is no room. An interval that was asked for takes the place of the 80% one.
+fn statistics(summary: &Summary, level: Option<&Level>, width: usize) -> String {
+    let level = level.filter(|level| level.names[0] != "lwr50");
+    let column = |name: &'static str| match (name, level) {
+        ("lwr80", Some(level)) => &level.names[0],
+        ("upr80", Some(level)) => &level.names[1],
+        _ => name,
+    };
+    let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS.map(column)].concat();
+    let cells = |(k, own): (usize, &ParameterSummary)| {
+        let mut own = own.clone();
+        own.interval80 = level.map_or(own.interval80, |level| level.intervals[k]);
         [vec![own.name.clone(), own.input.clone().unwrap_or_default()], own.cells()].concat()
     };
     let mut rows = vec![header.iter().map(|&own| own.to_owned()).collect::<Vec<_>>()];
-    rows.extend(summary.parameters.iter().map(cells));
+    rows.extend(summary.parameters.iter().enumerate().map(cells));
     let (mut table, mut note) = (align(&rows, 2), "");
     for spare in SPARE {
         if table.lines().all(|line| line.chars().count() <= width) {

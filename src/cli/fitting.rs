@@ -216,7 +216,7 @@ fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit>
             console.alert("note: this sampler cannot restore its state, so the chains warmed up again from their last draws. The draws are valid, but differ from an unbroken run's.");
         }
         let mut summary = fit.summary();
-        let text = describe::fit(&fit, &summary, console.width());
+        let text = describe::fit(&fit, &summary, None, console.width());
         fit.heed_watcher()?;
         console.result(&text)?;
         summary.warnings.retain(|warning| !fit.model().warnings().contains(warning));

@@ -9,11 +9,13 @@ mod fitting;
 mod generate;
 mod glance;
 pub mod hosted;
+mod json;
 mod predicting;
 mod queries;
 mod signals;
 mod study;
 mod suggesting;
+mod summarising;
 mod terminal;
 mod validating;
 mod watch;
@@ -79,9 +81,9 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
         _ if context.team.rank() > 0 => {}
         Command::Example(args) => generate::example(args, context)?,
         Command::Design(args) => generate::design(args, context)?,
-        Command::Summary { dir, csv } => {
-            let opened = context.open(dir)?;
-            queries::summary(&opened.fit, *csv, context)?;
+        Command::Summary(args) => {
+            let opened = context.open(&args.dir)?;
+            summarising::summary(&opened.fit, args, context)?;
             return Ok(Some(opened));
         }
         Command::Predict(args) => predicting::predict(args, context)?,
@@ -92,7 +94,7 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
         Command::Copy { dir, out, force, summary } => {
             let copied = queries::copy(dir, out, *force, context)?;
             if *summary {
-                queries::summary(&copied.fit, false, context)?;
+                summarising::summary(&copied.fit, &args::Summary::default(), context)?;
             }
         }
         Command::Plot(args) => queries::plot(args, context)?,

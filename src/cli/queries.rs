@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use super::args;
 use super::context::{Context, Opened};
-use super::describe;
-use crate::folder::{self, Saved, Writer, store, tables};
+use crate::folder::{self, Saved, Writer, store};
 use crate::table::CsvText;
 use crate::{Error, Fit, Result};
 
@@ -18,26 +17,7 @@ pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
         );
     }
     context.console.warn(fit.model().data().warnings());
-    fit.run().into_iter().for_each(|run| context.console.warn(&run.summary().warnings));
-}
-
-pub(super) fn summary(fit: &Fit, as_csv: bool, context: &Context) -> Result<()> {
-    let summary = fit.summary();
-    context.console.result(&match (as_csv, fit.run(), fit.optima()) {
-        (false, ..) => describe::fit(fit, &summary, context.console.width()),
-        (true, None, Some(optima)) => {
-            let mut csv = CsvText::new(["parameter", "input", "optimum"]);
-            for (name, input, value) in describe::best_values(fit.model(), optima) {
-                [name, input].iter().for_each(|text| csv.text(text));
-                csv.number(value);
-                csv.end_row();
-            }
-            csv.finish()
-        }
-        (true, ..) => tables::summary(&summary),
-    })?;
-    context.console.warn(&summary.warnings);
-    Ok(())
+    context.console.warn(&fit.statistics().warnings);
 }
 
 pub(super) fn sensitivity(dir: &Path, context: &Context) -> Result<()> {

@@ -69,6 +69,7 @@ impl Study {
         model.kind = self.model.or(model.kind);
         model.preset = self.preset.or(model.preset);
         model.discrepancy = self.discrepancy.or(model.discrepancy);
+        model.bias_sd = self.bias_sd.clone().or(model.bias_sd.take());
         model.noise = self.noise.or(model.noise);
         if let Some(texts) = &self.constraints {
             model.constraints = filled(texts);

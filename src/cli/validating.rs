@@ -10,11 +10,14 @@ use super::predicting::{further_runs, indices, predictions};
 use super::queries::warn_of_run;
 use crate::checks::fills_among;
 use crate::table::{self, CsvText, Habits, counted};
-use crate::{Data, Measurement, Output, Result, Validation};
+use crate::{Data, Fit, Measurement, Output, Result, Validation, default_sampler};
 
 pub(super) fn validate(args: &Validate, context: &Context) -> Result<()> {
     let opened = context.open(&args.mixing.dir)?;
     let (fit, data) = (&opened.fit, opened.fit.model().data());
+    if args.choices {
+        return choices(fit, args.mixing.level, context);
+    }
     // A program's own surrogate may know how to leave out a run, and not how to be fitted again.
     let refits = !args.no_refit && fit.model().surrogate().learns_from_runs();
     let of_surrogate = || match refits {
@@ -53,6 +56,24 @@ pub(super) fn validate(args: &Validate, context: &Context) -> Result<()> {
         of_surrogate().iter().for_each(|(what, found)| note(what, found));
     }
     context.console.warn(&prediction.warnings);
+    warn_of_run(fit, context);
+    Ok(())
+}
+
+fn choices(fit: &Fit, level: f64, context: &Context) -> Result<()> {
+    let found = fit.validate_choices(&default_sampler, level, context.seed.unwrap_or(1))?;
+    let mut csv = CsvText::new(["choice", "input", "median", "sd", "lwr", "upr", "shift", "rhat"]);
+    for row in &found.rows {
+        [&row.choice, &row.input].into_iter().for_each(|text| csv.text(text));
+        csv.numbers([row.median, row.sd, row.interval.0, row.interval.1, row.shift, row.rhat]);
+        csv.end_row();
+    }
+    context.console.result(&csv.finish())?;
+    let largest = found.rows.iter().map(|row| row.shift.abs()).fold(0.0, f64::max);
+    context
+        .console
+        .note(format_args!("The largest shift of a median is {} sd.", significant(largest, 2)));
+    context.console.warn(&found.warnings);
     warn_of_run(fit, context);
     Ok(())
 }

@@ -91,6 +91,7 @@ pub(super) fn label(stage: Stage) -> &'static str {
         Stage::Surrogates => "surrogates",
         Stage::Check => "check",
         Stage::Starts => "starts",
+        Stage::Choices => "choices",
         Stage::Modes => "modes",
         Stage::Predictions => "predicting",
         Stage::Suggestions => "suggesting",

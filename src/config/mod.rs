@@ -147,6 +147,17 @@ impl Config {
                 name.clone_from(&data.calibration()[index]);
             }
         }
+        let responses: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
+        let spelled = |name: &String| {
+            table::find_name(name, &responses).map_or(name, |r| &responses[r]).clone()
+        };
+        options.bias_sd = match &self.model.bias_sd {
+            Some(BiasSd::All(sd)) => responses.iter().map(|name| (name.clone(), *sd)).collect(),
+            Some(BiasSd::Each(each)) => {
+                each.iter().map(|(name, sd)| (spelled(name), *sd)).collect()
+            }
+            None => Vec::new(),
+        };
         let rungs = if self.sampler.name == Some(SamplerName::Tempered) {
             self.sampler.rungs.unwrap_or(8)
         } else {

@@ -57,6 +57,28 @@ impl fmt::Display for Noise {
     }
 }
 
+/// The size of the bias: one for every response, or each one's.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "`bias_sd` must be a number, or a table with one for each response")]
+pub(crate) enum BiasSd {
+    All(f64),
+    Each(BTreeMap<String, f64>),
+}
+
+impl std::str::FromStr for BiasSd {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let entry = |entry: &str| {
+            let (name, sd) = entry.rsplit_once('=')?;
+            Some((name.trim().to_owned(), sd.trim().parse().ok()?))
+        };
+        let each = || text.split(',').map(entry).collect::<Option<_>>().map(Self::Each);
+        let found = text.trim().parse().ok().map(Self::All).or_else(each);
+        found.ok_or("give a number, or one for each response as in V=0.01,Q=0.1")
+    }
+}
+
 choice!(All: All);
 
 /// How many runs a modular surrogate predicts from.
@@ -89,6 +111,9 @@ pub(crate) struct ModelSection {
     pub surrogate_kernel: Option<String>,
     pub discrepancy_kernel: Option<String>,
     pub discrepancy: Option<Bias>,
+    /// A fit folder has the priors that it stands for.
+    #[serde(skip_serializing)]
+    pub bias_sd: Option<BiasSd>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lambda_z: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]

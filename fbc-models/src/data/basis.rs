@@ -5,7 +5,7 @@ use fbc_gp::internal::symmetric_eigen;
 use nalgebra::{DMatrix, DVector, RowDVector};
 
 use super::completion::patterns;
-use super::grid::Step;
+use super::grid::GridError;
 use super::response::Output;
 use super::study::Study;
 
@@ -33,8 +33,8 @@ pub struct Basis {
     scarcity: Vec<f64>,
     /// By how much new runs exceed the variance of the dropped components.
     dropped_factor: f64,
-    /// The steps of the grids whose errors count, each like a dropped component that is 0 at every output.
-    steps: Vec<Step>,
+    /// Each is like a dropped component that is 0 at every output.
+    grid_errors: Vec<GridError>,
     /// From a run's outputs (across) to its kept weights.
     projection: DMatrix<f64>,
 }
@@ -92,7 +92,7 @@ impl Basis {
             variances,
             shares,
             dropped_factor: 1.0,
-            steps: Vec::new(),
+            grid_errors: Vec::new(),
             projection,
         }
         .keeping(Some(kept))
@@ -117,14 +117,14 @@ impl Basis {
         Self { dropped_factor, ..self }
     }
 
-    /// The same with the errors of these steps.
-    pub(crate) fn counting(self, steps: Vec<Step>) -> Self {
-        Self { steps, ..self }
+    /// The same with these errors of interpolation.
+    pub(crate) fn counting(self, grid_errors: Vec<GridError>) -> Self {
+        Self { grid_errors, ..self }
     }
 
-    /// Those steps.
-    pub(crate) fn steps(&self) -> &[Step] {
-        &self.steps
+    /// How many of those it has.
+    pub(crate) fn grid_errors(&self) -> usize {
+        self.grid_errors.len()
     }
 
     /// The square of what its kept `weights` leave of a standardised `run`, and the variance of the dropped components, over
@@ -157,12 +157,12 @@ impl Basis {
         self.shares[..self.components()].iter().sum()
     }
 
-    /// Every component's loading (down), and then each step's, at each of these outputs (across).
+    /// Every component's loading (down), and then each error of the grid, at each of these outputs (across).
     pub(crate) fn loadings_at(&self, study: &Study, outputs: &[Output]) -> DMatrix<f64> {
         let (responses, widening) = (study.data().responses(), self.dropped_factor.sqrt());
-        DMatrix::from_fn(self.shares.len() + self.steps.len(), outputs.len(), |k, j| {
-            if let Some(step) = k.checked_sub(self.shares.len()) {
-                return self.steps[step].sd_at(study, outputs[j]);
+        DMatrix::from_fn(self.shares.len() + self.grid_errors.len(), outputs.len(), |k, j| {
+            if let Some(error) = k.checked_sub(self.shares.len()) {
+                return self.grid_errors[error].at(study, outputs[j]);
             }
             let Output { response, index } = outputs[j];
             let loading = responses[response]

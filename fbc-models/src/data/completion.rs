@@ -18,7 +18,7 @@ use super::tables::Data;
 const COMPONENTS: usize = 40;
 const LEARNT: usize = 400;
 /// The passes at each number of components, and at the last.
-const PASSES: [usize; 2] = [3, 12];
+const PASSES: [usize; 2] = [6, 8];
 
 /// Every output (across) of the runs that count (down), or its logarithm.
 pub(super) fn basis_runs(data: &Data) -> Result<DMatrix<f64>> {

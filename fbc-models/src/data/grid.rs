@@ -9,34 +9,39 @@ use super::study::Study;
 /// A step counts if its error is over this share of the least noise sd. An unknown one is taken as this share of the runs' sd.
 const NOTABLE: f64 = 0.1;
 const SMALL_NOISE: f64 = 0.005;
-/// The most steps of a curve that count, and the most runs that they are judged by.
-const STEPS: usize = 64;
+/// The most independent errors of a curve. Further steps share them.
+const ERRORS: usize = 64;
+/// The share of a step's error that is its own at the least, since second differences only estimate the curvature.
+const UNSHARED: f64 = 0.5;
+/// The most runs that a grid is judged by.
 const RUNS: usize = 300;
 
-/// One step of a grid. Within it the error is a parabola, whose height is Gaussian.
+/// An error along one curve, times a standard Gaussian. Within each step of the grid it is a parabola.
 #[derive(Clone, Debug)]
-pub(crate) struct Step {
+pub(crate) struct GridError {
     response: usize,
-    ends: [f64; 2],
-    /// The sd of that height, on the model's scale.
-    height: f64,
+    /// In the middle of each step, on the model's scale.
+    heights: Vec<f64>,
 }
 
-impl Step {
-    /// The sd of its error at an output, which is 0 outside it.
-    pub(crate) fn sd_at(&self, study: &Study, at: Output) -> f64 {
-        let is_inside =
-            |&t: &f64| at.response == self.response && t > self.ends[0] && t < self.ends[1];
-        at.index.filter(is_inside).map_or(0.0, |t| {
-            let share = study.data().responses()[self.response].share_of_step(t, self.ends);
-            4.0 * share * (1.0 - share) * self.height
-        })
+impl GridError {
+    pub(crate) fn at(&self, study: &Study, at: Output) -> f64 {
+        let response = &study.data().responses()[at.response];
+        let Some((grid, t)) =
+            response.grid().zip(at.index).filter(|_| at.response == self.response)
+        else {
+            return 0.0;
+        };
+        let step = grid.partition_point(|&point| point < t).clamp(1, grid.len() - 1) - 1;
+        let share = response.share_of_step(t, [grid[step], grid[step + 1]]);
+        4.0 * share * (1.0 - share) * self.heights[step]
     }
 }
 
 impl Study {
-    /// The steps whose error is not negligible beside the noise.
-    pub(crate) fn coarse_steps(&self) -> Vec<Step> {
+    /// The errors that are not negligible beside the noise. A curve has one that follows the runs' mean curvature over all
+    /// its steps, and one for the rest of each step's.
+    pub(crate) fn grid_errors(&self) -> Vec<GridError> {
         let data = self.data();
         let of_response = |(r, response): (usize, &Response)| {
             let Some(grid) = response.grid() else { return Vec::new() };
@@ -44,25 +49,34 @@ impl Study {
             let observed =
                 self.observations().iter().filter(|at| data.output(at.row).response == r);
             let noise = observed.filter_map(|at| at.variance).reduce(f64::min);
-            let floor = NOTABLE * noise.map_or(SMALL_NOISE, f64::sqrt);
-            let step = |(j, height): (usize, f64)| Step {
-                response: r,
-                ends: [grid[j], grid[j + 1]],
-                height: height / scale.width,
-            };
-            let all = heights(response, grid, scale.log).into_iter().enumerate().map(step);
-            let mut steps: Vec<Step> = all.filter(|step| step.height > floor).collect();
-            steps.sort_by(|a, b| b.height.total_cmp(&a.height));
-            steps.truncate(STEPS);
-            steps
+            let floor = NOTABLE * noise.map_or(SMALL_NOISE, f64::sqrt) * scale.width;
+            let steps = heights(response, grid, scale.log);
+            let notable: Vec<usize> = (0..steps.len()).filter(|&j| steps[j].size > floor).collect();
+            let count = if notable.is_empty() { 0 } else { 1 + notable.len().min(ERRORS) };
+            let mut errors =
+                vec![GridError { response: r, heights: vec![0.0; steps.len()] }; count];
+            for (rank, j) in notable.into_iter().enumerate() {
+                let [shared, size] = [steps[j].mean, steps[j].size].map(|x| x / scale.width);
+                errors[0].heights[j] = shared;
+                errors[1 + rank % ERRORS].heights[j] =
+                    (size * size - shared * shared).sqrt().max(UNSHARED * size);
+            }
+            errors
         };
         data.responses().iter().enumerate().flat_map(of_response).collect()
     }
 }
 
-/// The error in the middle of each step, `h² f'' / 8`, in the root mean square over the runs. `f''` is the greater of the
-/// second differences at its ends. Towards an end of the grid it is taken to go on growing, by at most a factor of 2.
-fn heights(response: &Response, grid: &[f64], is_log: bool) -> Vec<f64> {
+/// A quantity's mean over the runs, and its root mean square.
+#[derive(Clone, Copy)]
+struct Moments {
+    mean: f64,
+    size: f64,
+}
+
+/// The error in the middle of each step, `h² f'' / 8`. Its size takes the greater of the second differences at the step's ends.
+/// Towards an end of the grid those are taken to go on growing, by at most a factor of 2.
+fn heights(response: &Response, grid: &[f64], is_log: bool) -> Vec<Moments> {
     let (outputs, count) = (response.outputs(), grid.len());
     if count < 3 || outputs.nrows() == 0 {
         return Vec::new();
@@ -72,16 +86,32 @@ fn heights(response: &Response, grid: &[f64], is_log: bool) -> Vec<f64> {
         let of_run = |run: usize| {
             let y = |j: usize| unbent(outputs[(run, j)], is_log);
             let slope = |j: usize| (y(j + 1) - y(j)) / (t[j + 1] - t[j]);
-            (2.0 * (slope(j) - slope(j - 1)) / (t[j + 1] - t[j - 1])).powi(2)
+            2.0 * (slope(j) - slope(j - 1)) / (t[j + 1] - t[j - 1])
         };
         let runs = (0..outputs.nrows()).step_by(outputs.nrows().div_ceil(RUNS));
-        mean(&runs.map(of_run).filter(|square| square.is_finite()).collect::<Vec<_>>()).sqrt()
+        let all: Vec<f64> = runs.map(of_run).filter(|x| (x * x).is_finite()).collect();
+        match all.is_empty() {
+            true => Moments { mean: 0.0, size: 0.0 },
+            false => Moments {
+                mean: mean(&all),
+                size: mean(&all.iter().map(|x| x * x).collect::<Vec<_>>()).sqrt(),
+            },
+        }
     };
-    let inner: Vec<f64> = (1..count - 1).map(curvature).collect();
-    let beyond =
-        |last: f64, before: Option<&f64>| last * before.map_or(1.0, |x| (last / x).min(2.0));
+    let inner: Vec<Moments> = (1..count - 1).map(curvature).collect();
+    let beyond = |last: Moments, before: Option<&Moments>| {
+        let growth = before.map_or(1.0, |before| (last.size / before.size).min(2.0));
+        Moments { mean: growth * last.mean, size: growth * last.size }
+    };
     let first = beyond(inner[0], inner.get(1));
     let last = beyond(inner[count - 3], count.checked_sub(4).map(|j| &inner[j]));
     let all = [&[first], &inner[..], &[last]].concat();
-    (0..count - 1).map(|j| all[j].max(all[j + 1]) * (t[j + 1] - t[j]).powi(2) / 8.0).collect()
+    let height = |j: usize| {
+        let (factor, [left, right]) = ((t[j + 1] - t[j]).powi(2) / 8.0, [all[j], all[j + 1]]);
+        Moments {
+            mean: factor * left.mean.midpoint(right.mean),
+            size: factor * left.size.max(right.size),
+        }
+    };
+    (0..count - 1).map(height).collect()
 }

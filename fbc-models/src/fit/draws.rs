@@ -7,6 +7,7 @@ use fbc_mcmc::Run;
 use fbc_mcmc::internal::ROW_PREFIX;
 use rayon::prelude::*;
 
+use super::findings::Findings;
 use super::monitor::Watcher;
 use super::options::Method;
 use super::verdict::Answer;
@@ -27,6 +28,7 @@ pub struct Fit {
     pub(super) optima: Option<Optima>,
     /// Whether its surrogate is good enough, once that was asked.
     pub(super) adequacy: Arc<OnceLock<Answer>>,
+    pub(super) findings: Arc<OnceLock<Findings>>,
     pub(super) watcher: Watcher,
 }
 
@@ -44,7 +46,14 @@ impl Fit {
     }
 
     pub(super) fn of(model: Model, run: Option<Run>, optima: Option<Optima>) -> Self {
-        Self { model, run, optima, adequacy: Arc::default(), watcher: Watcher::default() }
+        Self {
+            model,
+            run,
+            optima,
+            adequacy: Arc::default(),
+            findings: Arc::default(),
+            watcher: Watcher::default(),
+        }
     }
 
     /// The model, with its data, scaling and priors.

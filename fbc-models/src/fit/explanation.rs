@@ -4,22 +4,26 @@ use fbc_core::stats::{mean, sd};
 use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
+use super::agreement::Agreement;
 use super::draws::Fit;
 use super::validation::{LeftOut, Validation};
 use super::verdict::{Answer, Grade, has};
 
 /// The warnings that say that the data are probably not what the model took them for.
 const MISREAD: [&str; 3] = ["roles", "outlier", "mismatch"];
+/// Of many responses, so many have their own sentences.
+const SHOWN: usize = 3;
 
 impl Fit {
     pub(super) fn explanation(
         &self,
         validation: Option<&Validation>,
+        agreements: &[Agreement],
         warnings: Vec<Warning>,
     ) -> Answer {
         let groups = validation.map_or(self.model.data().sites(), |check| check.groups);
         let mut grade = if has(&warnings, &MISREAD) { Grade::Bad } else { Grade::Good };
-        let (validation, mut findings) = (validation.filter(|_| groups > 2), Vec::new());
+        let (validation, mut findings) = (validation.filter(|_| groups > 2), sizes(agreements));
         if let Some(check) = validation {
             findings.push(overview(check));
             let binomial_sd = (check.level * (1.0 - check.level) / groups as f64).sqrt();
@@ -37,6 +41,9 @@ impl Fit {
             findings.extend(doubts);
         }
         let (grade, headline) = match grade {
+            _ if has(&warnings, &["misfit"]) && !has(&warnings, &MISREAD) => {
+                (Grade::Bad, "No: it misses them by more than the noise allows.")
+            }
             Grade::Bad => (grade, "No, or the data were misread."),
             _ if groups <= 2 => (Grade::Caution, "There are too few sites to tell."),
             _ if validation.is_none() => (Grade::Caution, "That cannot be checked yet."),
@@ -95,6 +102,22 @@ impl Fit {
         ];
         doubts.into_iter().flatten().collect()
     }
+}
+
+/// The agreement of each response, or of those that the simulator misses most.
+fn sizes(agreements: &[Agreement]) -> Vec<String> {
+    let ratio = |agreement: &Agreement| agreement.miss / agreement.noise;
+    let mut all: Vec<&Agreement> = agreements.iter().collect();
+    if all.len() <= SHOWN + 1 {
+        return all.iter().map(ToString::to_string).collect();
+    }
+    all.sort_by(|a, b| ratio(b).total_cmp(&ratio(a)));
+    let others = format!(
+        "It misses the other {} responses by at most {} times their noise.",
+        all.len() - SHOWN,
+        significant(ratio(all[SHOWN]), 2)
+    );
+    all[..SHOWN].iter().map(ToString::to_string).chain([others]).collect()
 }
 
 fn overview(check: &Validation) -> String {

@@ -2,20 +2,25 @@
 
 mod adequacy;
 mod against;
+mod agreement;
 mod calibrate;
+mod choices;
 mod confounding;
 mod draws;
 mod explanation;
+mod findings;
 mod held_noise;
 mod least_squares;
 mod left_out_runs;
 mod linear;
+mod misfit;
 mod mixture;
 mod monitor;
 mod narrowing;
 mod options;
 mod predict;
 mod replicate;
+mod residuals;
 mod sensitivity;
 mod suggest;
 mod summary;
@@ -25,7 +30,10 @@ mod validate;
 mod validation;
 mod verdict;
 mod wanted;
+mod wide_prior;
 
+pub use agreement::Agreement;
+pub use choices::{Choices, UnderChoice};
 pub use draws::Fit;
 pub use least_squares::{LeastSquares, LeastSquaresStart};
 pub use mixture::Prediction;

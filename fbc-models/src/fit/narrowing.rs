@@ -3,10 +3,11 @@
 use std::fmt;
 
 use fbc_core::stats::quantiles;
-use fbc_core::text::{digits_to_show, significant};
+use fbc_core::text::ends;
 use fbc_mcmc::Warning;
 
 use super::draws::Fit;
+use super::verdict::has;
 use crate::posterior::{Joint, Parameter};
 
 /// Below this narrowing, the data have said little.
@@ -43,10 +44,7 @@ impl Narrowing {
 
 impl fmt::Display for Narrowing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let span = |(lower, upper): (f64, f64)| {
-            let digits = digits_to_show(upper, upper - lower, 3);
-            format!("{} to {}", significant(lower, digits), significant(upper, digits))
-        };
+        let span = |(lower, upper): (f64, f64)| ends(lower, upper, 3).join(" to ");
         write!(f, "{}: the 80% interval is {}", self.input, span(self.posterior))?;
         let (Some(prior), Some(fraction)) = (self.prior, self.fraction()) else {
             return write!(f, "; the prior is improper.");
@@ -58,8 +56,9 @@ impl fmt::Display for Narrowing {
         };
         write!(
             f,
-            ", {percent}% {} than the prior's {}.",
+            ", {percent}% {}{} than the prior's {}.",
             if fraction < 0.0 { "wider" } else { "narrower" },
+            if self.log { " on the log scale" } else { "" },
             span(prior)
         )
     }
@@ -72,7 +71,7 @@ impl Fit {
             Joint::weighted_draws(&self.model.parts().joints, &self.model.density.parameters);
         let narrowing = |(k, (parameter, draws)): (usize, (&Parameter, Vec<f64>))| Narrowing {
             input: parameter.input().unwrap_or_default().to_owned(),
-            prior: (joint.as_ref().and_then(|own| weighted_interval(own, k)))
+            prior: (joint.as_ref().and_then(|own| weighted_quantiles(own, k, [0.1, 0.9])))
                 .or_else(|| parameter.prior_quantiles([0.1, 0.9]))
                 .map(Into::into),
             posterior: quantiles(&draws, [0.1, 0.9]).into(),
@@ -81,7 +80,7 @@ impl Fit {
         self.calibration_draws().enumerate().map(narrowing).collect()
     }
 
-    fn calibration_draws(&self) -> impl Iterator<Item = (&Parameter, Vec<f64>)> {
+    pub(super) fn calibration_draws(&self) -> impl Iterator<Item = (&Parameter, Vec<f64>)> {
         let inputs = self.model.free_parameters().filter(|parameter| parameter.is_calibration());
         inputs.filter_map(|parameter| {
             Some((
@@ -91,8 +90,30 @@ impl Fit {
         })
     }
 
-    pub(super) fn calibration_warnings(&self) -> Vec<Warning> {
-        let mut warnings = Vec::new();
+    /// The warnings `edge` and `uninformed`, whose advice heeds the other `findings`.
+    pub(super) fn calibration_warnings(&self, findings: &[Warning]) -> Vec<Warning> {
+        let (mut warnings, model) = (Vec::new(), &self.model);
+        let at_edge = match () {
+            () if has(findings, &["misfit", "mismatch"]) => {
+                "The model does not fit, which can drive it there; mend that first"
+            }
+            () if has(findings, &["wide-prior"]) => "Bound its prior first",
+            () if model.surrogate().is_exact() => "The true value may lie outside: widen its range",
+            () => "The true value may lie outside: run the simulator over a wider range",
+        };
+        let has_sensitivity = model.options().is_global();
+        let has_bias_sd =
+            model.free_parameters().any(|own| matches!(own.class(), "sigma2B" | "muB"));
+        let uninformed = [
+            "The simulator may be insensitive to it",
+            if has_sensitivity { ", as `fbc sensitivity` would show." } else { " where it was observed." },
+            if has_bias_sd {
+                " Or the discrepancy absorbs its effect: if you know how large the bias can be, give --bias-sd."
+            } else {
+                " Measure elsewhere, or more closely."
+            },
+        ]
+        .concat();
         let optimum = self.optimum().filter(|_| self.run().is_none()).unwrap_or_default();
         let at_optimum = self
             .model
@@ -109,9 +130,9 @@ impl Fit {
                     .count();
                 if near as f64 > PILE * values.len() as f64 {
                     warnings.push(Warning::new("edge", format!(
-                        "`{}` piles up at or past the {side} edge of its simulated range, {}. The true value may lie outside: run the simulator over a wider range.",
+                        "`{}` piles up at or past the {side} edge of its simulated range, {}. {at_edge}.",
                         parameter.input().unwrap_or_default(),
-                        significant(parameter.scale.invert(end), 4)
+                        ends(parameter.scale.invert(0.0), parameter.scale.invert(1.0), 4)[end as usize]
                     )));
                 }
             }
@@ -122,7 +143,7 @@ impl Fit {
             .filter(|narrowing| narrowing.fraction().is_some_and(|fraction| fraction < LITTLE))
         {
             warnings.push(Warning::new("uninformed", format!(
-                "The data barely narrowed `{}`, so its interval owes much to its prior. The simulator may be insensitive to it, or the discrepancy may absorb its effect: check its sensitivity, or tighten the prior on `sigma2B`.",
+                "The data barely narrowed `{}`, so its interval owes much to its prior. {uninformed}",
                 narrowing.input
             )));
         }
@@ -130,8 +151,12 @@ impl Fit {
     }
 }
 
-/// The central 80% interval of coordinate `k` of weighted draws, if they have it.
-fn weighted_interval(draws: &[(f64, Vec<f64>)], k: usize) -> Option<[f64; 2]> {
+/// Quantiles of coordinate `k` of weighted draws, if they have it.
+pub(super) fn weighted_quantiles<const N: usize>(
+    draws: &[(f64, Vec<f64>)],
+    k: usize,
+    shares: [f64; N],
+) -> Option<[f64; N]> {
     let value = |own: &(f64, Vec<f64>)| Some((*own.1.get(k).filter(|x| !x.is_nan())?, own.0));
     let mut values: Vec<(f64, f64)> = draws.iter().map(value).collect::<Option<_>>()?;
     values.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -140,5 +165,5 @@ fn weighted_interval(draws: &[(f64, Vec<f64>)], k: usize) -> Option<[f64; 2]> {
         total += own.1;
         own.1 = total;
     }
-    Some([0.1, 0.9].map(|share| values[values.partition_point(|own| own.1 < share * total)].0))
+    Some(shares.map(|share| values[values.partition_point(|own| own.1 < share * total)].0))
 }

@@ -1,25 +1,57 @@
 //! A fit's statistics and warnings.
 
+use fbc_core::Result;
 use fbc_core::stats::quantiles;
 use fbc_mcmc::{Run, Summary, Warning};
 
 use super::draws::Fit;
+use super::mixture::check_level;
 use crate::data::Output;
 use crate::parts::site_variances;
-use crate::posterior::Owner;
+use crate::posterior::{Owner, Parameter};
 
 impl Fit {
-    /// Each free parameter's statistics, and every warning about the model and the run. Beyond theirs,
-    /// it warns with the codes `edge`, `uninformed`, `held-noise` and `surrogate`, and adds those of the parts'
-    /// reviews, such as `discounted`. An optimum has no statistics.
-    pub fn summary(&self) -> Summary {
-        let mut summary = self.run.as_ref().map(Run::summary).unwrap_or_default();
+    /// Each free parameter's statistics, with the warnings about the run alone. It is quick. An optimum has neither.
+    pub fn statistics(&self) -> Summary {
+        let names = self.model.data().response_names();
+        let label = |parameter: &Parameter| {
+            let response = parameter.response().map(|r| format!("of `{}`", names[r]));
+            let input = parameter.input().map(|name| format!("`{name}`"));
+            match input.into_iter().chain(response).collect::<Vec<_>>() {
+                words if words.is_empty() => parameter.name().to_owned(),
+                words => format!("{} ({})", parameter.name(), words.join(", ")),
+            }
+        };
+        let labels: Vec<String> = self.model.free_parameters().map(label).collect();
+        let mut summary =
+            self.run().map(|run| run.summary_with_labels(&labels)).unwrap_or_default();
         for (row, parameter) in summary.parameters.iter_mut().zip(self.model.free_parameters()) {
             row.input = parameter.input().map(str::to_owned);
         }
-        summary.warnings.extend(self.calibration_warnings());
+        summary
+    }
+
+    /// The central interval of each free parameter that holds this share of the draws. An optimum has none.
+    pub fn intervals(&self, level: f64) -> Result<Vec<(f64, f64)>> {
+        check_level(level)?;
+        let draws = self.run().map(Run::draws).unwrap_or_default();
+        let ends = [0.5 - 0.5 * level, 0.5 + 0.5 * level];
+        Ok((0..draws.ncols())
+            .map(|k| {
+                quantiles(&draws.as_slice()[k * draws.nrows()..][..draws.nrows()], ends).into()
+            })
+            .collect())
+    }
+
+    /// The [`statistics`](Self::statistics), with every warning about the data, the model and the run. `docs/diagnostics.md`
+    /// lists their codes. The first call makes the checks that those rest on.
+    pub fn summary(&self) -> Summary {
+        let mut summary = self.statistics();
+        let findings = self.findings().map(|found| &found.warnings[..]).unwrap_or_default();
+        summary.warnings.extend(self.calibration_warnings(findings));
+        summary.warnings.extend_from_slice(findings);
         summary.warnings.extend(self.held_noise_warning());
-        // It is asked for at every checkpoint, and the check of an older folder's surrogate can take long.
+        // The check of an older folder's surrogate can take long.
         let is_judged =
             self.model.left_out_runs().is_some() && self.run().is_none_or(Run::is_finished);
         let of_check = if is_judged { self.adequacy().warnings } else { Vec::new() };

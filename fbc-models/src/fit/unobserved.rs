@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use fbc_core::stats::range;
-use fbc_core::text::{numbered, significant};
+use fbc_core::text::{ends, numbered};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
@@ -41,7 +41,7 @@ impl Beyond {
         let margin = (MARGIN.0 * (greatest - least)).max(MARGIN.1);
         let far = asked.filter(|&(_, x)| x < least - margin || x > greatest + margin);
         self.add(far.map(|(row, _)| row), || {
-            match [least, greatest].map(|x| significant(scale.invert(x), 4)) {
+            match ends(scale.invert(least), scale.invert(greatest), 4) {
                 [only, same] if only == same => format!("`{name}` was observed only at {only}"),
                 [least, greatest] => format!("`{name}` was observed from {least} to {greatest}"),
             }

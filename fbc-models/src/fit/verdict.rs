@@ -5,6 +5,7 @@ use std::fmt;
 use fbc_core::text::significant;
 use fbc_mcmc::{Summary, Warning};
 
+use super::agreement::Agreement;
 use super::draws::Fit;
 use super::narrowing::LITTLE;
 use super::options::PredictOptions;
@@ -13,8 +14,8 @@ use super::validation::Validation;
 /// The warnings that make the draws unusable as they are, and the others about the computation.
 const UNUSABLE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
 const OF_COMPUTATION: [&str; 2] = ["divergences", "modes"];
-const OF_SURROGATE: [&str; 1] = ["surrogate"];
-const OF_INPUTS: [&str; 2] = ["edge", "uninformed"];
+const OF_SURROGATE: [&str; 3] = ["surrogate", "wide-prior", "grid"];
+const OF_INPUTS: [&str; 3] = ["edge", "uninformed", "fragile"];
 /// From this widening on, the bias is said to stand in for an input.
 const CONFOUNDED: f64 = 2.0;
 
@@ -58,6 +59,8 @@ pub struct Verdict {
     pub model: Answer,
     /// What did the data say about each input?
     pub inputs: Answer,
+    /// The size of each response's bias, which the answer on the model rests on. An unfinished run has none.
+    pub agreements: Vec<Agreement>,
 }
 
 impl Verdict {
@@ -93,12 +96,23 @@ pub(super) fn has(warnings: &[Warning], codes: &[&str]) -> bool {
     warnings.iter().any(|warning| codes.contains(&warning.code()))
 }
 
-/// A surrogate's review of itself may raise a doubt that its check did not.
+/// The answer on the surrogate, with doubts that its check did not raise.
 fn reviewed(answer: Answer, warnings: Vec<Warning>) -> Answer {
-    match answer.warnings.is_empty() && !warnings.is_empty() {
-        true => Answer { grade: Grade::Caution, headline: "There are doubts.", warnings, ..answer },
-        false => answer,
-    }
+    let (grade, headline) = match () {
+        () if has(&warnings, &["wide-prior"]) => {
+            (Grade::Bad, "No: the priors reach far beyond the runs.")
+        }
+        () if warnings.is_empty() => return answer,
+        () if !answer.warnings.is_empty() => (answer.grade, answer.headline),
+        () if has(&warnings, &["surrogate"]) => (Grade::Caution, "There are doubts."),
+        () => (Grade::Caution, "The runs' grid is too coarse for the observations."),
+    };
+    let warnings = if has(&warnings, &["surrogate"]) {
+        warnings
+    } else {
+        [answer.warnings, warnings].concat()
+    };
+    Answer { grade, headline, warnings, ..answer }
 }
 
 impl Fit {
@@ -123,10 +137,16 @@ impl Fit {
         let computation = self.computation(summary, among(&of_computation, true));
         let surrogate = reviewed(self.adequacy(), among(&OF_SURROGATE, true));
         let of_others = [&of_computation[..], &OF_SURROGATE, &OF_INPUTS].concat();
-        let model = self.explanation(validation, among(&of_others, false));
+        let agreements = self.findings().map(|found| found.agreements.clone()).unwrap_or_default();
+        let mut model = self.explanation(validation, &agreements, among(&of_others, false));
+        if model.grade == Grade::Good
+            && (agreements.is_empty() || has(&summary.warnings, &["wide-prior"]))
+        {
+            (model.grade, model.headline) = (Grade::Caution, "That cannot be checked yet.");
+        }
         let is_sound = computation.grade.max(surrogate.grade).max(model.grade) < Grade::Bad;
         let inputs = self.learning(among(&OF_INPUTS, true), is_sound);
-        Verdict { computation, surrogate, model, inputs }
+        Verdict { computation, surrogate, model, inputs, agreements }
     }
 
     fn computation(&self, summary: &Summary, warnings: Vec<Warning>) -> Answer {
@@ -175,6 +195,9 @@ impl Fit {
         let (grade, headline) = match () {
             () if narrowing.is_empty() => (Grade::Caution, "No calibration input has draws."),
             () if !is_sound => (Grade::Caution, "Do not rely on this until the above is mended."),
+            () if has(&warnings, &["fragile"]) => {
+                (Grade::Caution, "That depends on how the bias is modelled.")
+            }
             () if informed == 0 => (Grade::Caution, "Little."),
             () if informed < narrowing.len() => {
                 (Grade::Caution, "They narrowed some inputs, and not others.")

@@ -18,11 +18,36 @@ use super::refusal::Refusal;
 use super::surrogate::{Effort, fit};
 use crate::checks::stray_sites;
 use crate::data::{Data, MARGIN, Output, Study};
-use crate::parts::{JointPrior, Surrogate, View, check_size};
+use crate::parts::{Bias, JointPrior, Noise, Surrogate, View, check_size};
 use crate::posterior::{
     Composition, Density, Joint, Layout, LongCurves, Owner, Parameter, Parameters,
 };
 use crate::work::Workers;
+
+/// The parts beside the surrogate, and the parameters of all.
+pub(super) struct Others {
+    bias: Box<dyn Bias>,
+    noise: Box<dyn Noise>,
+    joints: Vec<Joint>,
+    layout: Layout,
+    long: Option<LongCurves>,
+    pub(super) parameters: Vec<Parameter>,
+    warnings: Vec<Warning>,
+}
+
+impl Others {
+    pub(super) fn around(
+        self,
+        study: Study,
+        surrogate: Arc<dyn Surrogate>,
+        workers: Arc<Workers>,
+    ) -> Result<Density> {
+        let Self { bias, noise, joints, layout, long, parameters, .. } = self;
+        let parts = Composition { study, surrogate, bias, noise, joints, layout, workers, long };
+        let density = Density::exact(Arc::new(parts), Parameters::new(parameters));
+        check_room(&density).map(|()| density)
+    }
+}
 
 impl Options {
     /// Checks the settings against the data, binds the parts to them, and fits what the surrogate fits.
@@ -39,51 +64,58 @@ impl Options {
         let plan =
             is_automatic.then(|| self.checked_plan(&study, &workers, &left_out)).transpose()?;
         let effort = plan.as_ref().map_or(Effort::Thorough, Effort::Planned);
-        let (mut surrogate, views) = (self.bind_surrogate(&study, effort)?, View::all(&study)?);
+        let mut surrogate = self.bind_surrogate(&study, effort)?;
         let unused = self.unused(&*surrogate);
         (self.site_fits, self.surrogate_choices) = (Vec::new(), None);
-        let components = surrogate.components().map_or(0, |layer| layer.each().len());
-        let is_long = self.rank_if_long(&study, components).is_some();
-        let (bias, noise) =
-            (self.bind_bias(&study, &views, is_long)?, self.bind_noise(&study, &views)?);
-        let [_, kernel] = self.kernels();
-        let long = is_long
-            .then(|| LongCurves::new(&views, kernel, &bias.parameters(), surrogate.components()))
-            .transpose()?;
-        let priors = self.bind_joint_priors(&study)?;
+        let mut others = self.bind_others(&study, &*surrogate)?;
+        let mut warnings = [study.data().warnings(), &others.warnings, &unused].concat();
+        warnings.extend(extrapolation(&study, &others.parameters, &*surrogate));
 
-        let mut layout = Layout::default();
-        layout.push(Owner::Surrogate, surrogate.parameters());
-        layout.push(Owner::Calibration, self.declare_kappa(&study)?);
-        layout.push(Owner::Bias, bias.parameters());
-        layout.push(Owner::Noise, noise.parameters());
-        let blocks: Vec<_> =
-            priors.iter().map(|own| layout.push(Owner::JointPrior, own.parameters())).collect();
-        let parameter = |(slot, owner, declared)| Parameter::new(slot, owner, declared, &study);
-        let mut all: Vec<Parameter> = layout.in_order().map(parameter).collect();
-        check_names(&all)?;
-        check_size(&*noise, &study)?;
-        let mut warnings = study.data().warnings().to_vec();
-        warnings.extend(customise(&mut all, &self, study.data())?);
-        warnings.extend(unused);
-        warnings.extend(extrapolation(&study, &all, &*surrogate));
-        let tie = |(prior, own)| tie(prior, own, &all);
-        let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
-
-        let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut all);
+        let fitted = fit(&mut *surrogate, &study, &workers, self.modular, &mut others.parameters);
         warnings.extend(conclude(&*self.team, fitted)?);
         // Later work asks the options, whose monitor a fit may replace.
         workers.stop = Arc::new(|| false);
-        let parts = Composition { study, surrogate, bias, noise, joints, layout, workers, long };
-        let density = Density::exact(Arc::new(parts), Parameters::new(all));
-        check_room(&density)?;
         Ok(Model {
-            density,
+            density: others.around(study, surrogate.into(), Arc::new(workers))?,
             options: Arc::new(self),
             warnings: warnings.into(),
             choices: plan.map(|plan| Arc::new(plan.choices)),
             left_out: Arc::new(left_out),
         })
+    }
+
+    pub(super) fn bind_others(
+        &mut self,
+        study: &Study,
+        surrogate: &dyn Surrogate,
+    ) -> Result<Others, Refusal> {
+        let (views, layer) = (View::all(study)?, surrogate.components());
+        let is_long =
+            self.rank_if_long(study, layer.map_or(0, |layer| layer.each().len())).is_some();
+        let (bias, noise) =
+            (self.bind_bias(study, &views, is_long)?, self.bind_noise(study, &views)?);
+        let [_, kernel] = self.kernels();
+        let long = is_long
+            .then(|| LongCurves::new(&views, kernel, &bias.parameters(), layer))
+            .transpose()?;
+        let priors = self.bind_joint_priors(study)?;
+
+        let mut layout = Layout::default();
+        layout.push(Owner::Surrogate, surrogate.parameters());
+        layout.push(Owner::Calibration, self.declare_kappa(study)?);
+        layout.push(Owner::Bias, bias.parameters());
+        layout.push(Owner::Noise, noise.parameters());
+        let blocks: Vec<_> =
+            priors.iter().map(|own| layout.push(Owner::JointPrior, own.parameters())).collect();
+        let parameter = |(slot, owner, declared)| Parameter::new(slot, owner, declared, study);
+        let mut parameters: Vec<Parameter> = layout.in_order().map(parameter).collect();
+        check_names(&parameters)?;
+        check_size(&*noise, study)?;
+        let mut warnings = self.size_bias(study, &parameters)?;
+        warnings.extend(customise(&mut parameters, self, study.data())?);
+        let tie = |(prior, own)| tie(prior, own, &parameters);
+        let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
+        Ok(Others { bias, noise, joints, layout, long, parameters, warnings })
     }
 
     /// The saved choices of an automatic fit, or else new ones, whose variance is scaled by the check that this makes.

@@ -51,6 +51,12 @@ impl<M> Builder<M> {
         self.with(|options| options.discrepancy = discrepancy)
     }
 
+    /// Expects the bias in this response to be about `sd` in size, in its units. That sets the priors of `muB` and `sigma2B`,
+    /// which leave room for a factor of three or so.
+    pub fn bias_sd(self, response: &str, sd: f64) -> Self {
+        self.with(|options| options.bias_sd.push((response.into(), sd)))
+    }
+
     /// λ of a [scaled](Discrepancy::ScaledGp) discrepancy, in place of `√(n · sigma2B / sigma2E)`.
     pub fn lambda_z(self, lambda: f64) -> Self {
         self.with(|options| options.lambda_z = Some(lambda))

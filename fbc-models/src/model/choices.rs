@@ -53,6 +53,6 @@ impl SurrogateChoices {
         Ok(Basis::weighted(study, &self.emphasis)?
             .keeping(self.components)?
             .missing(self.dropped_factor)
-            .counting(if self.counts_grid { study.coarse_steps() } else { Vec::new() }))
+            .counting(if self.counts_grid { study.grid_errors() } else { Vec::new() }))
     }
 }

@@ -2,6 +2,7 @@
 
 mod as_density;
 mod assemble;
+mod bias_size;
 mod bound;
 mod builder;
 mod choices;
@@ -21,6 +22,7 @@ mod sketch;
 mod starts;
 mod surrogate;
 mod unused;
+mod variants;
 
 pub use bound::Model;
 pub use builder::Builder;
@@ -32,3 +34,4 @@ pub(crate) use options::Listener;
 pub use options::{Discrepancy, Options};
 pub use refusal::Refusal;
 pub use size::Size;
+pub(crate) use variants::Variant;

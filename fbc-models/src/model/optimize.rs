@@ -144,7 +144,12 @@ impl Model {
     }
 
     /// The local optimum of `criterion` from `x`, followed by its value.
-    pub(super) fn climb(&self, criterion: &Density, mut x: Vec<f64>) -> Vec<f64> {
+    pub(super) fn climb(&self, criterion: &Density, x: Vec<f64>) -> Vec<f64> {
+        self.ascend(criterion, x, 0.0)
+    }
+
+    /// The same with this weight of the Jacobian of the unconstrained scale.
+    pub(super) fn ascend(&self, criterion: &Density, mut x: Vec<f64>, jacobian: f64) -> Vec<f64> {
         let map = Unconstrained::new(criterion);
         let bound = |(index, own): (usize, &Parameter)| {
             if map.is_walled(index) {
@@ -172,7 +177,7 @@ impl Model {
                 if stop() {
                     return f64::INFINITY;
                 }
-                let value = map.value_and_gradient(&mut f, 0.0, z, &mut x, gradient);
+                let value = map.value_and_gradient(&mut f, jacobian, z, &mut x, gradient);
                 gradient.iter_mut().for_each(|slope| *slope *= -per_site);
                 -value * per_site
             },

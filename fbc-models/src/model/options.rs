@@ -68,6 +68,8 @@ pub struct Options {
     pub preset: Preset,
     /// The built-in bias.
     pub discrepancy: Discrepancy,
+    /// The size of the bias, by response and in its units. Building turns each into priors.
+    pub bias_sd: Vec<(String, f64)>,
     /// λ of a scaled discrepancy, unless it is to follow from the variances.
     pub lambda_z: Option<f64>,
     /// The degrees of freedom of Student-t noise, or `None` for Gaussian noise.
@@ -130,6 +132,10 @@ impl Options {
         self.surrogate = Some(Arc::new(move |study| Ok(Box::new(bind(study)?))));
     }
 
+    pub(crate) fn has_own_noise(&self) -> bool {
+        self.noise.is_some()
+    }
+
     /// Members of a team must make the same calls, so they stop only where they report.
     pub(crate) fn stop(&self) -> Stop {
         let listener = self.listener.clone().filter(|_| self.team.size() == 1);
@@ -146,7 +152,7 @@ impl Options {
     }
 
     /// The same settings for a model that only serves a search, and reports nothing.
-    pub(super) fn unheard(&self) -> Self {
+    pub(crate) fn unheard(&self) -> Self {
         Self { listener: Some(Arc::new(Deaf(self.stop()))), ..self.clone() }
     }
 }
@@ -159,6 +165,7 @@ impl Default for Options {
             response_simulator: None,
             preset: Preset::Weak,
             discrepancy: Discrepancy::Gp,
+            bias_sd: Vec::new(),
             lambda_z: None,
             student_t: None,
             surrogate_kernel: None,

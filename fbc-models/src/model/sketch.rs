@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use fbc_core::prior::Fixed;
-use fbc_core::{LogDensity, Prior, Result};
+use fbc_core::{LogDensity, Prior, Result, Team};
 use fbc_mcmc::Settings;
 
 use super::bound::Model;
+use super::options::Options;
 use crate::posterior::Parameter;
 
 /// The sites of a sketch. A model with up to twice as many has none.
@@ -19,11 +20,11 @@ const RIVAL: f64 = 30.0;
 
 impl Model {
     /// The same model of fewer sites, if it predicts from neighbours and has many.
-    pub(super) fn sketch(&self) -> Option<Self> {
+    pub(super) fn sketch(&self, team: Arc<dyn Team>) -> Option<Self> {
         if self.options().neighbours.is_none() || self.data().sites() <= 2 * SITES {
             return None;
         }
-        let mut options = self.options().unheard();
+        let mut options = Options { team, ..self.options().unheard() };
         options.surrogate_choices = self.surrogate_choices().cloned();
         for own in self.parameters().iter().filter(|own| own.is_of_surrogate()) {
             let prior: Arc<dyn Prior> = Arc::new(Fixed::new(own.fixed()?).ok()?);
@@ -48,7 +49,7 @@ impl Model {
     /// Where to seek the modes from, if it has a sketch: the best optima of that, and the one that suits all
     /// sites best.
     pub(crate) fn sketched_starts(&self, settings: &Settings) -> Result<Option<Vec<Vec<f64>>>> {
-        let Some(sketch) = self.sketch() else { return Ok(None) };
+        let Some(sketch) = self.sketch(self.options().team.clone()) else { return Ok(None) };
         let ends = sketch.distinct_optima(&sketch.search(settings)?, OPTIMA);
         let heights: Vec<f64> = ends.iter().map(|end| sketch.log_density(end)).collect();
         let ends: Vec<Vec<f64>> = ends.into_iter().map(|end| self.adopt(&sketch, end)).collect();

@@ -31,12 +31,13 @@ const NEAR: f64 = 0.1;
 
 impl Model {
     /// Points near the best matches of the surrogate to the observations.
-    pub(super) fn scan(&self, seed: u64) -> Vec<Vec<f64>> {
+    pub(crate) fn scan(&self, seed: u64) -> Vec<Vec<f64>> {
         // These have no plain, or a search of their own.
         if self.free_inputs() == 0 || self.surrogate().is_exact() || self.is_site_wise() {
             return Vec::new();
         }
-        if let Some(sketch) = self.sketch() {
+        // A leader may scan without the others.
+        if let Some(sketch) = self.sketch(Arc::new(Alone)) {
             return sketch.scan(seed).into_iter().map(|point| self.adopt(&sketch, point)).collect();
         }
         let is_free = self.free_parameters().any(Parameter::is_of_surrogate);

@@ -1,5 +1,7 @@
 //! A model's parts, bound to its data.
 
+use std::sync::Arc;
+
 use fbc_core::Result;
 use nalgebra::DMatrix;
 
@@ -13,12 +15,12 @@ use crate::work::Workers;
 /// All of a model that its parameters' own priors leave alone.
 pub(crate) struct Composition {
     pub(crate) study: Study,
-    pub(crate) surrogate: Box<dyn Surrogate>,
+    pub(crate) surrogate: Arc<dyn Surrogate>,
     pub(crate) bias: Box<dyn Bias>,
     pub(crate) noise: Box<dyn Noise>,
     pub(crate) joints: Vec<Joint>,
     pub(crate) layout: Layout,
-    pub(crate) workers: Workers,
+    pub(crate) workers: Arc<Workers>,
     /// If the covariance of the sites is never formed.
     pub(crate) long: Option<LongCurves>,
 }

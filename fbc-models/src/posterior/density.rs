@@ -47,6 +47,24 @@ impl Density {
         Self { is_criterion: true, frozen: Some(None), ..self.clone() }
     }
 
+    /// The same with the surrogate's covariance as it is at this point, where that is much faster.
+    pub(crate) fn frozen_at(&self, point: &[f64]) -> Option<Self> {
+        if self.is_criterion
+            || self.frozen.is_some()
+            || self.parts.long.is_some()
+            || !self.has_quick_means()
+        {
+            return None;
+        }
+        let (values, sites) = (self.parameters.values(point), self.parts.study.sites().len());
+        let arguments = self.parts.surrogate_arguments(&values);
+        let (mut state, mut covariance) =
+            (self.parts.surrogate_state(&[]), Dense::zeros(sites, sites));
+        state.update(&arguments, &mut vec![0.0; sites])?;
+        state.add_covariance(&arguments, &mut covariance);
+        Some(Self { frozen: Some(Some(covariance)), ..self.clone() })
+    }
+
     pub(crate) fn evaluator(&self) -> Evaluator<'_> {
         let parts: &Composition = &self.parts;
         let Some(covariance) = &self.frozen else { return Evaluator::exact(parts) };
@@ -217,19 +235,6 @@ impl LogDensity for Density {
     }
 
     fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-        if self.is_criterion
-            || self.frozen.is_some()
-            || self.parts.long.is_some()
-            || !self.has_quick_means()
-        {
-            return None;
-        }
-        let (values, sites) = (self.parameters.values(point), self.parts.study.sites().len());
-        let arguments = self.parts.surrogate_arguments(&values);
-        let (mut state, mut covariance) =
-            (self.parts.surrogate_state(&[]), Dense::zeros(sites, sites));
-        state.update(&arguments, &mut vec![0.0; sites])?;
-        state.add_covariance(&arguments, &mut covariance);
-        Some(Box::new(Self { frozen: Some(Some(covariance)), ..self.clone() }))
+        Some(Box::new(self.frozen_at(point)?))
     }
 }

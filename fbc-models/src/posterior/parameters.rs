@@ -38,7 +38,7 @@ impl Parameters {
     }
 
     /// The parameter in a slot, and its place in a point if it is free.
-    pub(super) fn in_slot(&self, slot: usize) -> (&Parameter, Option<usize>) {
+    pub(crate) fn in_slot(&self, slot: usize) -> (&Parameter, Option<usize>) {
         let index = self.by_slot[slot];
         (&self.all[index], self.free.binary_search(&index).ok())
     }

@@ -34,6 +34,8 @@ pub enum Stage {
     Predictions,
     /// Choosing its next runs or experiments, counted in those.
     Suggestions,
+    /// Calibrating it again under other choices, counted in those.
+    Choices,
 }
 
 type Progress = Box<dyn Fn(Stage, usize, usize) -> Result<()> + Send + Sync>;

@@ -141,16 +141,16 @@ impl Components {
 
     /// The variance that the grid's error gives each site.
     pub(crate) fn grid_variances(&self) -> Vec<f64> {
-        let steps = self.dropped.rows_range(self.dropped.nrows() - self.basis.steps().len()..);
-        steps.column_iter().map(|sds| sds.norm_squared()).collect()
+        let errors = self.dropped.rows_range(self.dropped.nrows() - self.basis.grid_errors()..);
+        errors.column_iter().map(|sds| sds.norm_squared()).collect()
     }
 
     /// The variance that it gives a sum of the sites with these `factors`.
     pub(crate) fn grid_variance_of(&self, factors: &[f64]) -> f64 {
-        let steps = self.dropped.rows_range(self.dropped.nrows() - self.basis.steps().len()..);
-        let mut sums = DMatrix::zeros(steps.nrows(), self.place_count());
+        let errors = self.dropped.rows_range(self.dropped.nrows() - self.basis.grid_errors()..);
+        let mut sums = DMatrix::zeros(errors.nrows(), self.place_count());
         for (i, &place) in self.places.iter().enumerate() {
-            sums.column_mut(place).axpy(factors[i], &steps.column(i), 1.0);
+            sums.column_mut(place).axpy(factors[i], &errors.column(i), 1.0);
         }
         sums.norm_squared()
     }

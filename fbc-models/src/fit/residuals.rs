@@ -1,0 +1,116 @@
+//! How the model shares out what the calibrated simulator misses: to the surrogate's error, the bias and the noise.
+
+use fbc_core::Result;
+use fbc_core::stats::{mean, quantiles};
+use fbc_gp::linalg::{Dense, dot};
+use nalgebra::DVector;
+
+use super::draws::Fit;
+use crate::parts::{Covariance, site_variances};
+use crate::posterior::Evaluator;
+use crate::work::Stage;
+
+/// The sites whose covariances with all are held at once.
+const CHUNK: usize = 400;
+
+/// At one draw, for each site and on the model's scale. With the covariance `C = S + B + N` of the residuals `r`, and
+/// `α = C⁻¹ r`, the three have the posterior means `S α`, `B α` and `N α`.
+pub(super) struct Residuals {
+    /// What the runs alone predict, and the variance that is claimed for that.
+    pub(super) simulator: Vec<f64>,
+    pub(super) claim: Vec<f64>,
+    /// How far the observations pull the surrogate from it.
+    pub(super) pull: Vec<f64>,
+    /// The bias, its mean included.
+    pub(super) bias: Vec<f64>,
+    /// What is left for the noise, and that noise's variance.
+    pub(super) left: Vec<f64>,
+    pub(super) noise: Vec<f64>,
+    /// `α`.
+    pub(super) weights: Vec<f64>,
+    /// The sum of squares of all whitened residuals, replicates' included. The model expects the number of observations.
+    pub(super) chi_square: f64,
+    /// The trace of `S C⁻¹`, which is what the model expects of `αᵀ S α`.
+    pub(super) freedom: f64,
+}
+
+impl Residuals {
+    /// What the simulator and the bias together miss at a site.
+    pub(super) fn miss(&self, site: usize) -> f64 {
+        self.pull[site] + self.left[site]
+    }
+}
+
+/// The median of a figure over the draws.
+pub(super) fn typical(draws: &[Residuals], figure: impl Fn(&Residuals) -> f64) -> f64 {
+    quantiles(&draws.iter().map(figure).collect::<Vec<_>>(), [0.5])[0]
+}
+
+/// The mean of a figure over these sites.
+pub(super) fn over(sites: &[usize], figure: impl Fn(usize) -> f64) -> f64 {
+    mean(&sites.iter().map(|&site| figure(site)).collect::<Vec<_>>())
+}
+
+fn times(rows: &Dense, vector: &[f64]) -> Vec<f64> {
+    let mut sums = vec![0.0; rows.rows()];
+    (0..rows.columns()).for_each(|j| fbc_gp::linalg::axpy(vector[j], rows.column(j), &mut sums));
+    sums
+}
+
+impl Fit {
+    pub(super) fn residuals(&self, points: &[Vec<f64>]) -> Result<Vec<Residuals>> {
+        let meter = self.meter(Stage::Predictions, points.len());
+        self.conditioned(points, &[], |evaluator, _| {
+            meter.tick().and_then(|()| self.share_out(evaluator))
+        })
+    }
+
+    /// The study's sites, by response.
+    pub(super) fn sites_by_response(&self) -> Vec<Vec<usize>> {
+        let sites = self.model.study().sites();
+        let mut all = vec![Vec::new(); self.model.data().response_names().len()];
+        (0..sites.len()).for_each(|site| all[sites.get(site, &[]).output.response].push(site));
+        all
+    }
+
+    fn share_out(&self, evaluator: &Evaluator<'_>) -> Result<Residuals> {
+        let (study, residuals) = (self.model.study(), evaluator.residuals());
+        let (weights, count) = (evaluator.solved(&residuals), residuals.len());
+        let noise = site_variances(self.model.noise(), study, &evaluator.noise.arguments);
+        let (mut claim, mut pull, mut bias, mut freedom) =
+            (Vec::new(), Vec::new(), Vec::new(), 0.0);
+        for sites in (0..count).collect::<Vec<_>>().chunks(CHUNK) {
+            self.heed_watcher()?;
+            let points = study.sites().select(sites, study.scaling());
+            let (surrogate, process) =
+                (evaluator.surrogate_at(&points)?, evaluator.bias_at(&points));
+            pull.extend(times(&surrogate.cross, &weights));
+            bias.extend(
+                times(&process.cross, &weights).iter().zip(process.mean).map(|(a, b)| a + b),
+            );
+            claim.extend(surrogate.variance.iter().map(|variance| variance.max(0.0)));
+            let solved = evaluator.solve_rows(surrogate.cross);
+            freedom += sites.iter().enumerate().map(|(k, &site)| solved[(k, site)]).sum::<f64>();
+        }
+        let scatter = |at: &crate::data::Observation| {
+            at.response - study.means()[at.site] + evaluator.noise.mean[at.site]
+        };
+        let scatter: Vec<f64> = study.observations().iter().map(scatter).collect();
+        let (left, within) = match self.model.noise().covariance(&evaluator.noise.arguments) {
+            Covariance::Diagonal(variances) => (
+                noise.iter().zip(&weights).map(|(variance, weight)| variance * weight).collect(),
+                scatter.iter().zip(variances).map(|(gap, variance)| gap * gap / variance).sum(),
+            ),
+            Covariance::Full(matrix) => {
+                let (mut among, scatter) = (Dense::zeros(count, count), DVector::from(scatter));
+                evaluator.noise.state.add_covariance(&evaluator.noise.arguments, &mut among);
+                among.mirror();
+                let within = matrix.cholesky().map(|factor| scatter.dot(&factor.solve(&scatter)));
+                (times(&among, &weights), within.unwrap_or(0.0))
+            }
+        };
+        let (simulator, chi_square) =
+            (evaluator.surrogate.mean.clone(), within + dot(&residuals, &weights));
+        Ok(Residuals { simulator, claim, pull, bias, left, noise, weights, chi_square, freedom })
+    }
+}
