@@ -2,10 +2,12 @@
 
 import base64
 import html
+import json
 import os
 import pathlib
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
@@ -48,9 +50,22 @@ class Fit:
         """The table sites.csv: each on-site surrogate, and how well it predicts."""
         return self._table("sites.csv", "only an on-site model has a table of sites")
 
-    def summary(self) -> pd.DataFrame:
-        """The table summary.csv, or for an optimum each parameter's best value."""
-        text = self._call("summary", {"csv": True}, warns=False).text
+    @cached_property
+    def verdict(self) -> dict[str, dict[str, Any]]:
+        """The answers on the `computation`, the `surrogate`, the `model` and the `inputs`.
+
+        Each has its `question`, a `grade` of good, caution or bad, a `headline`, and its
+        `findings`, `figures` and `warnings`.
+        """
+        text = self._call("summary", {"json": True}, warns=False).text
+        return dict(json.loads(text)["verdict"])
+
+    def summary(self, level: float | None = None) -> pd.DataFrame:
+        """The table summary.csv, or for an optimum each parameter's best value.
+
+        A `level` such as 0.95 adds the columns `lwr95` and `upr95`.
+        """
+        text = self._call("summary", {"csv": True, "level": level}, warns=False).text
         return from_text(text, labels=["parameter", "input"])
 
     def predict(self, at: Table | None = None, **flags: Unpack[kinds.Predict]) -> pd.DataFrame:
@@ -61,10 +76,12 @@ class Fit:
     def validate(self, **flags: Unpack[kinds.Validate]) -> pd.DataFrame:
         """Predict each observation with its site left out.
 
-        With `surrogate`, predict runs by surrogates that were fitted without them.
+        With `surrogate`, predict runs by surrogates that were fitted without them. `against`
+        scores a table that the fit never saw, and `choices` calibrates again under other choices.
         """
         check_keywords(flags, kinds.Validate)
-        return self._read(self._call("validate", flags).text)
+        text = self._call("validate", flags).text
+        return from_text(text, ["choice", "input"]) if flags.get("choices") else self._read(text)
 
     def sensitivity(self, **flags: Unpack[kinds.Common]) -> pd.DataFrame:
         """The surrogate's Sobol indices, with their 95% intervals."""

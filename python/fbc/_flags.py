@@ -11,7 +11,7 @@ import tomli_w
 
 from ._tables import to_text
 
-_TABLES = {"sim", "field", "at", "candidates", "outputs", "noise_covariance", "noise_sd"}
+_TABLES = {"sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd"}
 _SWITCHES = {
     "force",
     "quiet",
@@ -22,7 +22,9 @@ _SWITCHES = {
     "surrogate",
     "no_refit",
     "scores",
+    "choices",
     "csv",
+    "json",
 }
 
 
@@ -56,7 +58,7 @@ def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dic
         elif key == "noise_sd" and _is_sd(value):
             words.append(f"{flag}={_word(value)}")
         elif key in _TABLES or (key, command) == ("sites", "design"):
-            has_response = key in ("sim", "field") and flags.get("response") is None
+            has_response = key in ("sim", "field", "against") and flags.get("response") is None
             texts[name] = to_text(value, key, response_first=has_response)
             words.append(f"{flag}={name}")
         else:

@@ -60,6 +60,7 @@ class Study(Reopen, total=False):
     model: Literal["koh", "oss"] | None
     preset: Literal["weak", "classic"] | None
     discrepancy: Literal["gp", "scaled-gp", "none"] | None
+    bias_sd: float | Mapping[str, float] | None
     noise: Literal["gaussian", "student-t"] | None
     constraints: Names | None
     modular: bool
@@ -111,7 +112,8 @@ class Mixing(Common, total=False):
 
 
 class Predict(Mixing, total=False):
-    target: Literal["field", "reality", "simulator", "discrepancy"] | None
+    target: Literal["field", "reality", "simulator", "discrepancy", "surrogate"] | None
+    response: Names | None
     sim: Table | None
     dates: Order | None
 
@@ -119,6 +121,10 @@ class Predict(Mixing, total=False):
 class Validate(Mixing, total=False):
     surrogate: bool
     no_refit: bool
+    against: Table | None
+    sim: Table | None
+    dates: Order | None
+    choices: bool
     scores: bool
 
 

@@ -1,5 +1,6 @@
 """Each function against the command that it stands for."""
 
+import json
 import os
 import pickle
 import re
@@ -89,6 +90,20 @@ def test_results_are_the_commands_tables(ball):
     assert figure.svg == Path("theirs.svg").read_text("utf-8") and figure.png().startswith(
         b"\x89PNG"
     )
+
+
+def test_the_verdict_and_other_checks_are_the_commands(ball):
+    calibrate_files("--modular", "--bias-sd=t=0.02")
+    fit = fbc.calibrate(*ball, modular=True, bias_sd={"t": 0.02}, **QUICK)
+    assert fit.verdict == json.loads(command("summary", "fit", "--json"))["verdict"]
+    assert fit.verdict["model"]["figures"]["responses"][0]["response"] == "t"
+    theirs = from_command("summary", "fit", "--csv", "--level=0.95")
+    assert fit.summary(level=0.95)["upr95"].equals(theirs["upr95"])
+    same(fit.validate(against=ball[1]), from_command("validate", "fit", "--against=field.csv"))
+    same(fit.validate(choices=True), from_command("validate", "fit", "--choices"))
+    with pytest.warns(fbc.FbcWarning) as caught:
+        fit.predict({"h": [40.0]}, response="t")
+    assert "unobserved" in [own.message.code for own in caught]
 
 
 def test_design():

@@ -48,6 +48,31 @@ def test_ctrl_c_stops_a_fit_and_saves_it(ball):
 
 
 @unix
+def test_no_thread_works_on_after_ctrl_c_in_a_prediction(ball):
+    script = f"""
+import numpy
+fit = fbc.calibrate('sim.csv', 'field.csv', **{QUICK | {"iterations": 1000}})
+at = {{'h': numpy.linspace(1, 2, 1_000_000)}}
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.alarm(5)
+try:
+    fit.predict(at)
+except KeyboardInterrupt:
+    pass
+# The work would take many minutes.
+for _ in range(40):
+    used = time.process_time()
+    time.sleep(0.5)
+    if time.process_time() - used < 0.02:
+        os._exit(0)
+os._exit(1)
+"""
+    child = python(script)
+    said = child.communicate(timeout=120)[1]
+    assert child.returncode == 0, said
+
+
+@unix
 def test_ctrl_c_reaches_a_slow_simulator(ball):
     script = """
 def slow(x, u):

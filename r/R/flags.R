@@ -1,7 +1,9 @@
-table_flags <- c("sim", "field", "at", "candidates", "outputs", "noise_covariance", "noise_sd")
+table_flags <- c(
+  "sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd"
+)
 switches <- c(
   "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv",
-  "summary", "no_refit"
+  "summary", "no_refit", "choices", "json"
 )
 
 # The command's words for a named list. Tables and a configuration are written to `scratch`. A path
@@ -26,7 +28,7 @@ flag_words <- function(flags, command, scratch) {
 flag_value <- function(name, value, is_table, scratch) {
   if (name == "label") {
     paste0(names(value), "=", unlist(value))
-  } else if (name == "noise_sd" && is_sd(value)) {
+  } else if (name == "bias_sd" || (name == "noise_sd" && is_sd(value))) {
     listed(value)
   } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates"))) {
     if (inherits(value, "AsIs")) unclass(value) else absolute(value)
@@ -77,7 +79,7 @@ toml_text <- function(config) {
 toml_arrays <- c("experimental", "calibration", "constraints")
 
 # With these, one named value is a table.
-toml_keys <- c("noise_sd", "init")
+toml_keys <- c("noise_sd", "bias_sd", "init")
 
 toml_pairs <- function(entries) {
   entries <- Filter(Negate(is.null), as.list(entries))

@@ -4,15 +4,38 @@
 #' manner the table of `estimates`.
 #'
 #' @param object,x A fit.
+#' @param level A probability such as 0.95, which adds the columns `lwr95` and `upr95`.
 #' @param ... Not used.
 #' @return `summary()` gives a data frame with each free parameter's statistics, effective sample
 #'   sizes and R-hat, or for an optimum its best value.
 #' @export
-summary.fbc <- function(object, ...) {
+summary.fbc <- function(object, level = NULL, ...) {
   if (is.null(object$draws)) {
     return(ask(object, "summary", list(csv = TRUE), c("parameter", "input"), warns = FALSE))
   }
-  attr(object, "statistics")
+  statistics <- attr(object, "statistics")
+  if (!is.null(level)) {
+    flags <- list(csv = TRUE, level = level)
+    ends <- ask(object, "summary", flags, c("parameter", "input"), warns = FALSE)
+    statistics <- cbind(statistics, ends[setdiff(names(ends), names(statistics))])
+  }
+  statistics
+}
+
+#' Whether to believe a fit
+#'
+#' @param fit A fit.
+#' @return A list with the answers on the `computation`, the `surrogate`, the `model` and the
+#'   `inputs`. Each has its `question`, a `grade` of good, caution or bad, a `headline`, and its
+#'   `findings`, `figures` and `warnings`.
+#' @export
+verdict <- function(fit) {
+  in_scratch(function(scratch) {
+    unpack(fit, scratch)
+    text <- run_command("summary", list(json = TRUE), scratch, "fit", warns = FALSE)$text
+    answers <- jsonlite::parse_json(text, simplifyVector = TRUE)$verdict
+    answers[c("computation", "surrogate", "model", "inputs")]
+  })
 }
 
 #' @rdname summary.fbc
@@ -28,7 +51,7 @@ print.fbc <- function(x, ...) {
 #' @param newdata A table of experimental inputs. A matrix or a vector without names has them in
 #'   the order of the runs' table.
 #' @param method `"Bayesian"` mixes the posterior draws, and `"MAP"` uses the best alone.
-#' @param ... Flags of `fbc predict`: `target`, `level`, `draws`, `sim` and `dates`.
+#' @param ... Flags of `fbc predict`: `target`, `response`, `level`, `draws`, `sim` and `dates`.
 #' @return A data frame with the inputs, and then `pred`, `se`, `lwr` and `upr`.
 #' @export
 predict.fbc <- function(object, newdata = NULL, method = "Bayesian", ...) {
@@ -48,11 +71,12 @@ predict.fbc <- function(object, newdata = NULL, method = "Bayesian", ...) {
 #'
 #' @param fit A fit.
 #' @param file A path.
-#' @param ... Flags of the command of the same name, such as `scores = TRUE` or `surrogate = TRUE`.
+#' @param ... Flags of the command of the same name, such as `scores = TRUE`, `surrogate = TRUE`,
+#'   `choices = TRUE`, or `against` with a table that the fit never saw.
 #' @return A data frame with the command's columns; for `report()`, the path.
 #' @export
 validate <- function(fit, ...) {
-  ask(fit, "validate", list(...))
+  ask(fit, "validate", list(...), if (isTRUE(list(...)$choices)) "input")
 }
 
 #' @rdname validate

@@ -5,12 +5,14 @@
 \alias{print.fbc}
 \title{Summarise a fit}
 \usage{
-\method{summary}{fbc}(object, ...)
+\method{summary}{fbc}(object, level = NULL, ...)
 
 \method{print}{fbc}(x, ...)
 }
 \arguments{
 \item{object, x}{A fit.}
+
+\item{level}{A probability such as 0.95, which adds the columns \code{lwr95} and \code{upr95}.}
 
 \item{...}{Not used.}
 }

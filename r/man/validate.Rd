@@ -15,7 +15,8 @@ report(fit, file)
 \arguments{
 \item{fit}{A fit.}
 
-\item{...}{Flags of the command of the same name, such as \code{scores = TRUE} or \code{surrogate = TRUE}.}
+\item{...}{Flags of the command of the same name, such as \code{scores = TRUE}, \code{surrogate = TRUE},
+\code{choices = TRUE}, or \code{against} with a table that the fit never saw.}
 
 \item{file}{A path.}
 }

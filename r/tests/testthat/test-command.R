@@ -55,6 +55,30 @@ test_that("posterior reads a fit, and finds our R-hat and ESS", {
   expect_equal(as.numeric(theirs$mean), summary(fit)$mean, tolerance = 1e-8)
 })
 
+test_that("posterior finds our R-hat in chains of odd length too", {
+  flags <- utils::modifyList(quick, list(iterations = 21))
+  fit <- calmly(do.call(fbcr::calibrate, c(ball, flags)))
+  theirs <- posterior::summarise_draws(posterior::as_draws_df(fit), "rhat")[-1, ]
+  expect_equal(as.numeric(theirs$rhat), summary(fit)$rhat, tolerance = 1e-8)
+})
+
+test_that("the verdict and the other checks are the command's", {
+  local_example("ball", "--runs=25", "--sites=6")
+  calibrate_files("--modular", "--bias-sd=t=0.02")
+  fit <- quick_fit("sim.csv", "field.csv", modular = TRUE, bias_sd = c(t = 0.02))
+  theirs <- jsonlite::fromJSON(command("summary", "fit", "--json"))$verdict
+  expect_identical(verdict(fit)$model, theirs$model)
+  expect_identical(verdict(fit)$model$figures$responses$response, "t")
+  ends <- from_command("summary", "fit", "--csv", "--level=0.95")$upr95
+  expect_identical(summary(fit, level = 0.95)$upr95, ends)
+  expect_equal(
+    calmly(validate(fit, against = utils::read.csv("field.csv"))),
+    from_command("validate", "fit", "--against=field.csv")
+  )
+  expect_equal(calmly(validate(fit, choices = TRUE)), from_command("validate", "fit", "--choices"))
+  expect_equal(exp(prior_builder("loguniform", 1, 100)(c(0, 2))), c(0, 0.5 / log(100)))
+})
+
 test_that("factors, dates, row names and other scripts give the result of the same file", {
   local_example("ball", "--runs=30", "--sites=6")
   dress <- function(table) {
