@@ -63,7 +63,7 @@ fn folders_and_configurations_of_format_1_still_open() {
 
 #[test]
 fn folders_and_configurations_of_format_2_still_open() {
-    assert_open("format-2", &[("koh", ""), ("oss", ""), ("curves", "")]);
+    assert_open("format-2", &[("koh", ""), ("oss", ""), ("curves", ""), ("gaps", "")]);
     let fit = fbc::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-2/koh")).unwrap();
     let data = fit.model().data();
     assert!(
@@ -72,6 +72,17 @@ fn folders_and_configurations_of_format_2_still_open() {
             && data.unit("day") == Some("days since 2020-01-01")
     );
     assert_eq!(data.warnings()[0].code(), "outlier");
+}
+
+#[test]
+fn an_older_folder_opens_with_a_programs_model_that_now_has_another_basis() {
+    let dir = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-2/gaps");
+    let (config, saved) =
+        (fbc::Config::read(dir.join("fbc.toml")).unwrap(), fbc::load(&dir).unwrap());
+    let model = config.model(saved.model().data().clone()).unwrap();
+    assert_ne!(model.basis().unwrap().shares(), saved.model().basis().unwrap().shares());
+    let opened = fbc::load_with(&dir, &model).unwrap();
+    assert_eq!(opened.model().basis().unwrap().shares(), saved.model().basis().unwrap().shares());
 }
 
 #[test]

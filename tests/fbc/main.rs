@@ -19,6 +19,7 @@ mod statistics;
 mod suggestions;
 mod surrogates;
 mod variants;
+mod verdict;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};

@@ -192,3 +192,39 @@ fn without_runs_an_input_in_the_first_column_is_doubted() {
         assert!(codes(&measured, &input).is_empty());
     }
 }
+
+#[test]
+fn a_stray_input_is_an_outlier_and_no_reason_for_a_log_scale() {
+    for (seed, stray) in [(1, 60.0), (2, 100.0), (3, 400.0), (4, 1e3)] {
+        let design =
+            latin_hypercube(&[(0.0, 1.0), (0.004, 1.0)], 120, &mut stream(seed, 0)).unwrap();
+        let mut sim =
+            simulate(&|x: &[f64], u: &[f64]| Some(x[0] + u[0] * u[0]), &design, 1).unwrap();
+        sim[(5, 2)] = stray;
+        let field = DMatrix::from_fn(5, 2, |i, j| 0.2 * i as f64 + [0.25, 0.0][j]);
+        let data = Data::new(sim, field).unwrap();
+        let codes: Vec<_> = Checks::new(&data).warnings().iter().map(|own| own.code()).collect();
+        assert_eq!((log_inputs(&data), codes), (Vec::new(), vec!["outlier"]), "{stray}");
+    }
+}
+
+#[test]
+fn a_design_in_the_logarithm_gets_that_advice_over_any_range() {
+    for (ratio, runs) in [(2.0_f64, 40), (5.0, 20), (30.0, 12)] {
+        let design = latin_hypercube(&[(0.0, 1.0); 2], runs, &mut stream(1, 0)).unwrap();
+        let codes = |spread: &dyn Fn(f64) -> f64| {
+            let mut sim =
+                simulate(&|x: &[f64], u: &[f64]| Some(x[0] + u[0] + x[0] * u[0]), &design, 1)
+                    .unwrap();
+            sim.column_mut(2).apply(|u| *u = spread(*u));
+            let field = DMatrix::from_fn(5, 2, |i, j| [0.5 + 0.3 * i as f64, 0.2 * i as f64][j]);
+            Checks::new(&Data::new(sim, field).unwrap())
+                .warnings()
+                .iter()
+                .map(|own| own.code())
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(codes(&|u| ratio.powf(u)), ["log-scale"], "{ratio}");
+        assert!(codes(&|u| 1.0 + (ratio - 1.0) * u).is_empty(), "{ratio}");
+    }
+}

@@ -16,8 +16,10 @@ mod responses;
 mod scales;
 mod stopping;
 mod suggestions;
+mod unused;
 mod variants;
 mod verdict;
+mod wrong;
 
 use fbc_models::nalgebra::DMatrix;
 use fbc_models::{Data, on_site_design, simulate};

@@ -80,3 +80,47 @@ fn a_stopped_fit_resumes_under_another_monitor() {
         whole.run()
     );
 }
+
+#[test]
+fn what_is_asked_of_a_watched_fit_reports_and_can_be_stopped() {
+    /// It keeps the stages that it hears of, and wants a stop after so many reports.
+    struct Log(std::sync::Mutex<Vec<Stage>>, usize);
+    impl Monitor for Log {
+        fn progress(&self, stage: Stage, _: usize, _: usize) -> Result<()> {
+            self.0.lock().unwrap().push(stage);
+            Ok(())
+        }
+        fn wants_stop(&self) -> bool {
+            self.0.lock().unwrap().len() >= self.1
+        }
+    }
+    let log = |patience: usize| Arc::new(Log(Default::default(), patience));
+    let whole = log(usize::MAX);
+    let model =
+        KohModel::builder(crate::small()).modular(true).monitor(whole.clone()).build().unwrap();
+    let fit = model
+        .calibrate(&Blocked::default(), &Settings::default().warmup(50).iterations(50))
+        .unwrap();
+    let mut stages = whole.0.lock().unwrap().clone();
+    stages.dedup();
+    assert_eq!(stages, [Stage::Surrogates, Stage::Check, Stage::Modes, Stage::Sampling]);
+
+    type Query = fn(&Fit) -> Option<Error>;
+    let queries: [(Query, Stage); 6] = [
+        (|fit| fit.predict(&nalgebra::DMatrix::from_element(1, 1, 1.0)).err(), Stage::Predictions),
+        (|fit| fit.validate().err(), Stage::Predictions),
+        (|fit| fit.replicate(100, 1).err(), Stage::Predictions),
+        (|fit| fit.sensitivity(1).err(), Stage::Predictions),
+        (|fit| fit.suggest_runs(50, &SuggestOptions::default()).err(), Stage::Suggestions),
+        (|fit| fit.suggest_experiments(50, &SuggestOptions::default()).err(), Stage::Suggestions),
+    ];
+    for (query, stage) in queries {
+        let brief = log(3);
+        assert_eq!(query(&fit.clone().watched(brief.clone())), Some(Error::Interrupted));
+        let heard = brief.0.lock().unwrap();
+        assert!(
+            heard.len() < 3 + 2 * rayon::current_num_threads() && heard[0] == stage,
+            "{heard:?}"
+        );
+    }
+}

@@ -40,7 +40,7 @@ fn each_question_is_answered_apart() {
     assert_eq!(grades(&fit(|_| 0.0, doubted, none, &usual)), [Good, Bad, Caution]);
     let verdict = fit(|x| x - 0.5, |data| data, none, &usual).verdict();
     assert!(
-        verdict.model.grade == Caution && verdict.to_string().contains("taken for noise"),
+        verdict.model.grade == Bad && verdict.to_string().contains("taken for noise"),
         "{verdict}"
     );
 }
@@ -54,4 +54,23 @@ fn it_says_which_input_the_bias_can_stand_in_for() {
         findings[0].contains("can stand in") && findings[1].contains("cannot stand in"),
         "{verdict}"
     );
+}
+
+#[test]
+fn a_validation_is_graded_at_its_own_level() {
+    let fit = fit(|_| 0.0, |data| data, Discrepancy::None, &Settings::default());
+    let halves = fit.validate_with(&PredictOptions::default().level(0.5).draws(100)).unwrap();
+    let verdict = fit.verdict_from(&fit.summary(), Some(&halves));
+    assert!(halves.coverage < 0.6 && verdict.model.grade == Grade::Good, "{verdict}");
+    assert!(verdict.to_string().contains("in their 50% intervals"), "{verdict}");
+}
+
+#[test]
+fn warnings_name_the_inputs_and_no_parameter_that_the_model_lacks() {
+    let short = Settings::default().iterations(30);
+    let vague = |data: Data| data.with_noise_sd(&[100.0]).unwrap();
+    let warnings = fit(|_| 0.0, vague, Discrepancy::None, &short).summary().warnings;
+    let text = |code: &str| warnings.iter().find(|own| own.code() == code).unwrap().to_string();
+    assert!(text("ess").contains("kappa2 (`u2`)"), "{warnings:?}");
+    assert!(!text("uninformed").contains("sigma2B") && !text("uninformed").contains("bias"));
 }

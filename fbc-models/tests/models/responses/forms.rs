@@ -173,7 +173,7 @@ fn refusals_name_their_cause() {
         table.map_with_location(|_, j, y| if j == 15 { 7.0 } else { y }),
     );
     for (result, words) in [
-        (build(&flat, &field), "`s` is the same in every complete run"),
+        (build(&flat, &field), "`s` is the same in every run"),
         (build(&table, &field[..3]), "no observation of the response `s`"),
         (
             build(&table, &one(Measurement::new("v", &[0.2], 1.0).at(5.5))),

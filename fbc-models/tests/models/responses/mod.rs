@@ -1,5 +1,6 @@
 //! Several responses and curves.
 
+mod curves;
 mod exactness;
 mod forms;
 mod oracle;
