@@ -1,10 +1,11 @@
 //! How often 95% intervals hold the truth with default settings, and how often a clean problem gets
-//! a warning about its data or its modes.
+//! a warning about its data, its model or its modes.
 
 use fbc::checks::Checks;
 use fbc::{Data, KohModel, Settings, default_sampler, maximin_latin_hypercube, stats, stream};
 
 use crate::waves::Problem;
+use crate::wrong::CODES;
 use crate::{Outcome, has_converged, intervals, require};
 
 pub fn study(problems: u64) -> Outcome {
@@ -27,7 +28,12 @@ pub fn study(problems: u64) -> Outcome {
             inputs.push(f64::from((lower..=upper).contains(value)));
         }
         converged += u32::from(has_converged(&fit));
-        warnings.extend(fit.summary().warnings.into_iter().filter(|own| own.code() == "modes"));
+        warnings.extend(
+            fit.summary()
+                .warnings
+                .into_iter()
+                .filter(|own| own.code() == "modes" || CODES.contains(&own.code())),
+        );
         warnings
             .iter()
             .for_each(|warning| println!("problem {seed}: {warning} [{}]", warning.code()));
@@ -35,7 +41,9 @@ pub fn study(problems: u64) -> Outcome {
     }
     let [of_observations, of_inputs] =
         [&observations, &inputs].map(|hits| 100.0 * stats::mean(hits));
-    println!("{converged} of {problems} fits converged, with {alarms} warnings of data or modes");
+    println!(
+        "{converged} of {problems} fits converged, with {alarms} warnings of data, model or modes"
+    );
     println!("95% intervals hold {of_observations:.1}% of {} new observations", observations.len());
     println!("and {of_inputs:.1}% of {} true calibration inputs", inputs.len());
     require((90.0..=99.0).contains(&of_observations), "a coverage of 90% to 99%")?;

@@ -10,7 +10,7 @@ use fbc::{
 };
 use fbc::{default_sampler, maximin_latin_hypercube, stats, stream};
 
-use crate::{Outcome, has_converged, intervals, require};
+use crate::{Outcome, has_converged, intervals, require, wrong};
 
 const RUNS: usize = 50;
 const POINTS: usize = 30;
@@ -102,12 +102,13 @@ pub fn study(problems: u64) -> Outcome {
         let mut rng = stream(seed, 0);
         let problem = Problem::new(seed % 3, &mut rng);
         let data = problem.data(&mut rng)?;
-        for warning in Checks::new(&data).warnings() {
+        let of_data = Checks::new(&data).warnings();
+        let model = KohModel::builder(data).surrogate_fit(SurrogateFit::Auto).build()?;
+        let fit = model.calibrate(&*default_sampler(&model), &Settings::default())?;
+        for warning in of_data.into_iter().chain(wrong::alarms(&fit)) {
             println!("problem {seed}: {warning} [{}]", warning.code());
             alarms += 1;
         }
-        let model = KohModel::builder(data).surrogate_fit(SurrogateFit::Auto).build()?;
-        let fit = model.calibrate(&*default_sampler(&model), &Settings::default())?;
         let new = DMatrix::from_fn(10, 1, |_, _| rng.random());
         let band =
             fit.predict_with(&new, &PredictOptions::default().target(Target::Reality).draws(400))?;
@@ -128,7 +129,7 @@ pub fn study(problems: u64) -> Outcome {
     }
     let (coverage, error) =
         (100.0 * stats::mean(&bands), 100.0 * stats::sd(&bands) / (problems as f64).sqrt());
-    println!("{converged} of {problems} fits converged, with {alarms} warnings of data");
+    println!("{converged} of {problems} fits converged, with {alarms} warnings of data or model");
     println!("95% bands hold {coverage:.1}% ± {error:.1}% of reality at new sites");
     println!(
         "and intervals {:.1}% of {} true calibration inputs",

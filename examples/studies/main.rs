@@ -7,6 +7,8 @@ mod coverage;
 mod curves;
 mod decades;
 mod designs;
+mod gaps;
+mod impedance;
 mod modes;
 mod next_runs;
 mod on_site;
@@ -15,6 +17,7 @@ mod physics;
 mod ranks;
 mod warnings;
 mod waves;
+mod wrong;
 
 use fbc::{Fit, SurrogateFit, stats};
 
@@ -39,6 +42,9 @@ fn main() -> Outcome {
         Some("recovery") => next_runs::recovery(count(20)?),
         Some("physical") => physical::study(count(12)?, SurrogateFit::Auto),
         Some("physical-mle") => physical::study(count(12)?, SurrogateFit::Mle),
+        Some("wrong") => wrong::study(count(12)?),
+        Some("gaps") => gaps::study(count(6)?),
+        Some("impedance") => impedance::study(count(10)?),
         Some("toy") => on_site::study("toy", 10, 80, count(120)?, 120),
         Some("large") => on_site::study(
             "large",
@@ -48,7 +54,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, physical, physical-mle, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, physical, physical-mle, wrong, gaps, impedance, toy or large"
                 .into(),
         ),
     }
@@ -66,7 +72,7 @@ fn intervals(fit: &Fit) -> Vec<[f64; 3]> {
 }
 
 fn has_converged(fit: &Fit) -> bool {
-    fit.summary().parameters.iter().all(|own| own.rhat <= 1.01 && own.ess_bulk >= 400.0)
+    fit.statistics().parameters.iter().all(|own| own.rhat <= 1.01 && own.ess_bulk >= 400.0)
 }
 
 fn warns(fit: &Fit, code: &str) -> bool {

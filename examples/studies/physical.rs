@@ -31,42 +31,70 @@ impl Trial {
     }
 }
 
-fn calibrate(
-    mut builder: Builder<KohModel>,
-    inputs: usize,
-    sampler: Option<&dyn Sampler>,
+/// One seed's runs and observations of a simulator.
+#[derive(Clone)]
+pub struct Case {
+    design: DMatrix<f64>,
+    pub outputs: DMatrix<f64>,
+    pub observed: Vec<f64>,
+    /// Of the noise.
+    pub sd: f64,
     seed: u64,
-) -> Result<Fit> {
-    for k in 1..=inputs {
-        builder = builder.calibration_prior(&format!("u{k}"), Uniform::new(0.0, 1.0)?);
+}
+
+impl Case {
+    pub fn new(&Physics { inputs, run, .. }: &Physics, seed: u64) -> Result<Self> {
+        let mut rng = stream(seed, 0);
+        let truth = run(&(0..inputs).map(|_| rng.random()).collect::<Vec<f64>>());
+        let sd = NOISE * truth.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()));
+        let observed = truth.iter().map(|y| y + sd * gaussian(&mut rng)).collect();
+        let runs = inputs * rng.random_range(15..=25);
+        let design = maximin_latin_hypercube(&vec![(0.0, 1.0); inputs], runs, &mut rng)?;
+        let outputs = design.row_iter().flat_map(|u| run(u.transpose().as_slice()));
+        let outputs = DMatrix::from_row_iterator(runs, truth.len(), outputs);
+        Ok(Self { design, outputs, observed, sd, seed })
     }
-    let model = builder.discrepancy(Discrepancy::None).build()?;
-    model.calibrate(sampler.unwrap_or(&*default_sampler(&model)), &Settings::default().seed(seed))
+
+    fn field(&self) -> Vec<Measurement> {
+        let measure = |(j, &y): (usize, &f64)| Measurement::new("y", &[], y).at(j as f64);
+        self.observed.iter().enumerate().map(measure).collect()
+    }
+
+    fn curve(&self, outputs: DMatrix<f64>) -> Vec<Response> {
+        let grid: Vec<f64> = (0..outputs.ncols()).map(|j| j as f64).collect();
+        vec![Response::curve("y", &grid, outputs)]
+    }
+
+    pub fn data(&self) -> Result<Data> {
+        Data::from_responses(self.design.clone(), self.curve(self.outputs.clone()), &self.field())
+    }
+
+    pub fn calibrate(
+        &self,
+        mut builder: Builder<KohModel>,
+        sampler: Option<&dyn Sampler>,
+        iterations: Option<usize>,
+    ) -> Result<Fit> {
+        for k in 1..=self.design.ncols() {
+            builder = builder.calibration_prior(&format!("u{k}"), Uniform::new(0.0, 1.0)?);
+        }
+        let (model, settings) = (builder.build()?, Settings::default().seed(self.seed));
+        let settings = iterations.into_iter().fold(settings, Settings::iterations);
+        model.calibrate(sampler.unwrap_or(&*default_sampler(&model)), &settings)
+    }
 }
 
 fn trial(physics: &Physics, method: SurrogateFit, seed: u64) -> Result<Trial> {
-    let (mut rng, &Physics { inputs, run, .. }) = (stream(seed, 0), physics);
-    let unit = vec![(0.0, 1.0); inputs];
-    let truth = run(&(0..inputs).map(|_| rng.random()).collect::<Vec<f64>>());
-    let grid: Vec<f64> = (0..truth.len()).map(|j| j as f64).collect();
-    let sd = [NOISE * truth.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()))];
-    let measure =
-        |(y, &t): (&f64, &f64)| Measurement::new("y", &[], y + sd[0] * gaussian(&mut rng)).at(t);
-    let field: Vec<Measurement> = truth.iter().zip(&grid).map(measure).collect();
+    let (case, run) = (Case::new(physics, seed)?, physics.run);
+    let builder = KohModel::builder(case.data()?.with_noise_sd(&[case.sd])?).surrogate_fit(method);
+    let fit = case.calibrate(builder.discrepancy(Discrepancy::None), None, None)?;
 
-    let design = maximin_latin_hypercube(&unit, inputs * rng.random_range(15..=25), &mut rng)?;
-    let outputs = design.row_iter().flat_map(|u| run(u.transpose().as_slice()));
-    let curve = |outputs| vec![Response::curve("y", &grid, outputs)];
-    let outputs = DMatrix::from_row_iterator(design.nrows(), grid.len(), outputs);
-    let data = Data::from_responses(design, curve(outputs), &field)?.with_noise_sd(&sd)?;
-    let fit = calibrate(KohModel::builder(data).surrogate_fit(method), inputs, None, seed)?;
-
-    let alone = Data::from_measurements(curve(DMatrix::zeros(0, grid.len())), &field, &unit)?;
-    let direct =
-        KohModel::direct_responses(alone.with_noise_sd(&sd)?, move |_: &[f64], u: &[f64]| {
-            Some(run(u))
-        });
-    let mut exact = calibrate(direct, inputs, Some(&Nuts::default()), seed)?;
+    let unit = vec![(0.0, 1.0); physics.inputs];
+    let curve = case.curve(DMatrix::zeros(0, case.observed.len()));
+    let alone = Data::from_measurements(curve, &case.field(), &unit)?.with_noise_sd(&[case.sd])?;
+    let direct = KohModel::direct_responses(alone, move |_: &[f64], u: &[f64]| Some(run(u)));
+    let mut exact =
+        case.calibrate(direct.discrepancy(Discrepancy::None), Some(&Nuts::default()), None)?;
     if !has_converged(&exact) {
         exact = exact.resume(&Nuts::default(), Some(LONGER))?;
     }
