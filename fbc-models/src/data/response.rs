@@ -8,9 +8,9 @@ use nalgebra::DMatrix;
 use super::scaling::unbent;
 use super::tables::Column;
 
-/// A run that misses an end of the grid by this share of its length, and by at most this share of a step, differs only in its digits.
+/// A run that misses an end of the grid by this share of its length, and by at most this share of the longest step nearby, differs only in its digits.
 const ROUNDING: f64 = 1e-6;
-const OF_STEP: f64 = 0.1;
+const OF_STEP: f64 = 0.05;
 
 /// A response with its *outputs* in each run: one for a scalar, and one for each point of a curve's
 /// grid. NaN marks an output that a run lacks. [`Data::from_responses`](crate::Data::from_responses)
@@ -54,8 +54,8 @@ impl Response {
         let whole = ROUNDING * (range(&grid).1 - range(&grid).0);
         // Over decades, that share of the length is many steps at the low end.
         let slack = |j: usize| {
-            let steps = grid[j.saturating_sub(1)..grid.len().min(j + 2)].windows(2);
-            steps.fold(whole, |least, step| least.min(OF_STEP * (step[1] - step[0])))
+            let steps = grid[j.saturating_sub(1)..grid.len().min(j + 3)].windows(2);
+            whole.min(OF_STEP * steps.map(|step| step[1] - step[0]).fold(0.0, f64::max))
         };
         let outputs = DMatrix::from_fn(runs.len(), grid.len(), |i, j| {
             let (run, t) = (&runs[i], grid[j]);

@@ -12,9 +12,9 @@ use crate::table::layout::Table;
 use crate::table::names::counted;
 use crate::{Output, Response};
 
-/// An index this share of the grid's length beyond its end, and at most this share of a step, differs only in its digits.
+/// An index this share of the grid's length beyond its end, and at most this share of the longest step nearby, differs only in its digits.
 const ROUNDING: f64 = 1e-6;
-const OF_STEP: f64 = 0.1;
+const OF_STEP: f64 = 0.05;
 
 /// One number of the field table.
 pub(super) struct Seen {
@@ -29,7 +29,12 @@ pub(super) struct Seen {
 pub(crate) fn snapped(response: &Response, index: f64) -> f64 {
     let Some(grid @ &[first, .., last]) = response.grid() else { return index };
     let inside = index.clamp(first, last);
-    let step = if index < first { grid[1] - first } else { last - grid[grid.len() - 2] };
+    let end = if index < first {
+        &grid[..grid.len().min(3)]
+    } else {
+        &grid[grid.len().saturating_sub(3)..]
+    };
+    let step = end.windows(2).map(|step| step[1] - step[0]).fold(0.0, f64::max);
     if (index - inside).abs() <= (ROUNDING * (last - first)).min(OF_STEP * step) {
         inside
     } else {
