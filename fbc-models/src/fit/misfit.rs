@@ -19,6 +19,8 @@ const PULLED: f64 = 6.0;
 const ASTRAY: f64 = 2.0;
 /// Residuals run in waves from this correlation of neighbours.
 const WAVY: f64 = 0.5;
+/// Waves whose mean square is under this share of the noise's variance count for less, as they do no harm.
+const FAINT: f64 = 0.5;
 
 /// Whether a χ² is over so many times its degrees of `freedom`, and implausible by Wilson and Hilferty's cube root.
 fn is_too_large(chi_square: f64, freedom: f64, factor: f64) -> bool {
@@ -136,7 +138,7 @@ impl Fit {
         let correlation = typical(draws, |draw| {
             let z = |site: usize| draw.left[site] / draw.noise[site].sqrt();
             let products: Vec<f64> = pairs.iter().map(|pair| z(pair[0].2) * z(pair[1].2)).collect();
-            mean(&products) / over(sites, |site| z(site).powi(2))
+            mean(&products) / over(sites, |site| z(site).powi(2)).max(FAINT)
         });
         let is_significant = correlation * (pairs.len() as f64).sqrt() > IMPLAUSIBLE - 0.5;
         (correlation > WAVY && is_significant).then_some(correlation)

@@ -83,7 +83,8 @@ fn a_curve_that_is_upside_down_or_unlike_the_simulator_is_a_mismatch() {
     let overturned = sample(automatic(known(curve(49, |_, y| 1.3 - y)), Discrepancy::Gp));
     assert_only(&overturned, "mismatch", "rise where the calibrated simulator falls");
     assert_eq!(overturned.verdict().model.grade, Grade::Bad);
-    let waving = known(curve(49, |t, y| y + 0.8 * (6.0 * t).cos()));
+    // The wave has about nine tenths of the variance, and the warning is due from three quarters.
+    let waving = known(curve(49, |t, y| y + 1.5 * (6.0 * t).cos()));
     assert_only(
         &sample(automatic(waving, Discrepancy::Gp)),
         "mismatch",
