@@ -75,7 +75,10 @@ read_table <- function(text, labels = NULL, dates = NULL) {
   )
   header <- bare(unlist(cells[1, ], use.names = FALSE))
   # An input gains `_input` where one of the command's own columns has its name.
-  as_written <- function(own) ifelse(paste0(own, "_input") %in% header, paste0(own, "_input"), own)
+  as_written <- function(names) {
+    longer <- sprintf("%s_input", names)
+    c(names[!longer %in% header], longer[longer %in% header])
+  }
   labels <- c(as_written(labels), intersect(labels, "response"))
   dates <- as_written(dates)
   column <- function(name, own) {
