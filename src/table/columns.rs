@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::dates::Order;
 use super::held::Held;
-use super::number::Mark;
+use super::spelling::dates::Order;
+use super::spelling::number::Mark;
 
 /// Which column is what: the `[columns]` section of the configuration.
 ///
@@ -45,9 +45,9 @@ pub(crate) struct Columns {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dates: Option<Order>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) decimal: Option<Mark>,
+    pub(crate) decimal: Option<Mark>,
     #[serde(skip_serializing)]
-    pub(super) sheet: Option<String>,
+    pub(crate) sheet: Option<String>,
     /// What a file of the noise's standard deviations is relative to.
     #[serde(skip)]
     pub folder: PathBuf,

@@ -32,6 +32,18 @@ fn each_layer_of_the_models_imports_only_from_those_before() {
 }
 
 #[test]
+fn reading_a_table_goes_one_way() {
+    let stages = ["spelling", "cell", "file", "typed", "layout", "roles", "study"];
+    for (index, stage) in stages.iter().enumerate() {
+        let code = code(&root().join("src/table").join(stage));
+        assert!(!code.contains("crate::table::{"), "{stage} hides what it imports");
+        for later in &stages[index + 1..] {
+            assert!(!code.contains(&format!("table::{later}")), "{stage} imports {later}");
+        }
+    }
+}
+
+#[test]
 fn the_command_has_its_layers_in_order_and_uses_nothing_hidden() {
     let layers = [
         "problem",

@@ -1,6 +1,5 @@
 use super::*;
-use crate::table::study::Study;
-use crate::table::{Columns, read_inputs, read_study};
+use crate::table::{Columns, Study, read_inputs, read_study};
 
 const SIM: &str = "t,h,g,w\n0.5,2,9.5,7\nNA,3,10.5,8\n";
 

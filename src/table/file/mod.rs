@@ -1,0 +1,36 @@
+//! From bytes to a grid of cells. Each format has a file or a folder.
+
+mod bytes;
+mod decode;
+mod grid;
+mod source;
+mod text;
+mod xlsx;
+
+use std::path::Path;
+
+use fbc_core::{Error, Result};
+
+pub(crate) use self::bytes::read_text;
+pub(super) use self::grid::{Comment, Grid, Row};
+pub(super) use self::source::{Format, Source};
+pub(super) use self::text::Delimiter;
+use crate::table::columns::Columns;
+
+impl Grid {
+    pub fn open(path: &Path, columns: &Columns) -> Result<Self> {
+        let file = path.display().to_string();
+        let refuse = |reason: String| Error::Input(format!("{file}: {reason}"));
+        let held = columns.held.get(path).map(|text| Ok(text.as_bytes().to_vec()));
+        let bytes = held.unwrap_or_else(|| bytes::read_bytes(path)).map_err(refuse)?;
+        if bytes.starts_with(b"PK\x03\x04") {
+            let source = Source::new(file.clone(), Format::Worksheet, columns);
+            return xlsx::read(&bytes, columns.sheet.as_deref(), source).map_err(refuse);
+        }
+        let (text, note) = decode::to_text(bytes).map_err(refuse)?;
+        let delimiter = text::detect(&text, columns.decimal).map_err(refuse)?;
+        let mut source = Source::new(file, Format::Text(delimiter), columns);
+        source.notes.extend(note);
+        text::read(&text, delimiter, source)
+    }
+}

@@ -1,0 +1,89 @@
+//! Where a table came from, and what was noticed in it.
+
+use std::fmt::Display;
+
+use fbc_core::Error;
+use fbc_core::text::numbered;
+
+use super::text::Delimiter;
+use crate::table::cell::Cell;
+use crate::table::columns::Columns;
+use crate::table::spelling::dates::Order;
+use crate::table::spelling::names::excerpt;
+use crate::table::spelling::number::Mark;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Format {
+    Text(Delimiter),
+    /// Its rows end at their last value.
+    Worksheet,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Source {
+    /// The path, as messages give it.
+    pub file: String,
+    pub format: Format,
+    /// The decimal mark to assume if the file does not show one.
+    pub decimal: Option<Mark>,
+    /// The same for the order of day and month.
+    pub dates: Option<Order>,
+    /// Further responses that mean none.
+    pub missing: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+impl Source {
+    pub fn new(file: String, format: Format, columns: &Columns) -> Self {
+        let (decimal, dates, missing) = (columns.decimal, columns.dates, columns.missing.clone());
+        Self { file, format, decimal, dates, missing, notes: Vec::new() }
+    }
+
+    pub fn is_worksheet(&self) -> bool {
+        self.format == Format::Worksheet
+    }
+
+    /// Whether a response is one that the user gave as meaning none, as text or as a number.
+    pub fn marks_missing(&self, cell: &Cell, value: Option<f64>) -> bool {
+        let is_meant = |marker: &String| {
+            marker.eq_ignore_ascii_case(&cell.shown())
+                || value.is_some_and(|value| marker.parse() == Ok(value))
+        };
+        self.missing.iter().any(is_meant)
+    }
+
+    /// What its user calls a row of the table, and a column.
+    fn nouns(&self) -> [&'static str; 2] {
+        [if self.is_worksheet() { "row" } else { "line" }, "column"]
+    }
+
+    pub fn line(&self, line: usize) -> String {
+        format!("{} {line}", self.nouns()[0])
+    }
+
+    /// The column at a place, which counts from 0.
+    pub fn column(&self, place: usize) -> String {
+        format!("{} {}", self.nouns()[1], place + 1)
+    }
+
+    /// The file and these lines of it.
+    pub fn locate(&self, lines: impl IntoIterator<Item = usize>) -> String {
+        let mut lines: Vec<usize> = lines.into_iter().collect();
+        lines.dedup();
+        format!("{}, {}", self.file, numbered(self.nouns()[0], lines.into_iter()))
+    }
+
+    pub fn error(&self, reason: impl Display) -> Error {
+        Error::Input(format!("{}: {reason}", self.file))
+    }
+
+    pub fn error_at(&self, line: usize, reason: impl Display) -> Error {
+        Error::Input(format!("{}: {reason}", self.locate([line])))
+    }
+
+    /// The `name` of the cell's column may be empty.
+    pub fn cell_error(&self, line: usize, place: usize, name: &str, reason: impl Display) -> Error {
+        let name = if name.is_empty() { String::new() } else { format!(" (`{}`)", excerpt(name)) };
+        Error::Input(format!("{}, {}{name}: {reason}", self.locate([line]), self.column(place)))
+    }
+}

@@ -1,0 +1,205 @@
+//! Text to lines of fields, which borrow from it.
+//!
+//! Unlike a plain CSV reader, this one also splits at runs of spaces, allows spaces around quotes,
+//! tells `#N/A` from a comment, and counts lines under all three conventions for ending them.
+
+use crate::table::cell::Cell;
+use crate::table::file::grid::Row;
+use crate::table::limits::MAX_COLUMNS;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Delimiter {
+    /// One ASCII character.
+    Byte(u8),
+    /// Any run of white space.
+    Spaces,
+}
+
+/// A cell, trimmed and without its outer quotes. Quotes inside a quoted cell are still doubled.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Field<'a> {
+    pub text: &'a str,
+    pub quoted: bool,
+}
+
+impl Field<'_> {
+    pub fn cell(&self) -> Cell {
+        match self.quoted && self.text.contains('"') {
+            true => Cell::text(&self.text.replace("\"\"", "\"")),
+            false => Cell::text(self.text),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Line<'a> {
+    /// The row's first and last lines, from 1. They differ when a quoted cell holds a line break.
+    pub line: usize,
+    pub last_line: usize,
+    /// What follows the comment sign, if the row is a comment. It then has no cells.
+    pub comment: Option<&'a str>,
+    /// At most one more than [`MAX_COLUMNS`].
+    pub cells: Vec<Field<'a>>,
+}
+
+impl<'a> Line<'a> {
+    pub fn row(&self) -> Row {
+        Row {
+            line: self.line,
+            last_line: self.last_line,
+            cells: self.cells.iter().map(Field::cell).collect(),
+            is_quoted: self.cells.first().is_some_and(|first| first.quoted),
+        }
+    }
+
+    pub fn filled(&self) -> impl Iterator<Item = &'a str> {
+        self.cells.iter().map(|cell| cell.text).filter(|text| !text.is_empty())
+    }
+
+    /// The number of cells up to the last that is not empty.
+    pub fn width(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.text.is_empty()).map_or(0, |last| last + 1)
+    }
+}
+
+/// A cursor over the rows that are not blank.
+pub(crate) struct Lines<'a> {
+    rest: &'a str,
+    line: usize,
+    delimiter: Delimiter,
+}
+
+impl<'a> Lines<'a> {
+    pub fn new(text: &'a str, delimiter: Delimiter) -> Self {
+        Self { rest: text, line: 1, delimiter }
+    }
+
+    /// Reads the next row into `row`, reusing its memory. False at the end.
+    pub fn read(&mut self, row: &mut Line<'a>) -> bool {
+        while !self.rest.is_empty() {
+            row.line = self.line;
+            row.cells.clear();
+            self.skip_padding();
+            row.comment = self.comment();
+            if row.comment.is_none() {
+                self.cells(&mut row.cells);
+            }
+            row.last_line = self.line;
+            let ending = if self.rest.starts_with("\r\n") { 2 } else { 1 };
+            self.rest = self.rest.get(ending..).unwrap_or_default();
+            self.line += 1;
+            if row.comment.is_some() || row.width() > 0 || row.cells.len() > MAX_COLUMNS {
+                return true;
+            }
+        }
+        false
+    }
+
+    fn comment(&mut self) -> Option<&'a str> {
+        let marked = self.rest.starts_with(['#', '%']) && !starts_with_error_value(self.rest);
+        (marked || self.rest.starts_with("```")).then(|| {
+            let (line, rest) =
+                self.rest.split_at(self.rest.find(['\r', '\n']).unwrap_or(self.rest.len()));
+            self.rest = rest;
+            if marked { line.trim_start_matches(['#', '%']) } else { "" }
+        })
+    }
+
+    fn cells(&mut self, cells: &mut Vec<Field<'a>>) {
+        loop {
+            let cell = self.quoted_cell().unwrap_or_else(|| self.bare_cell());
+            if cells.len() <= MAX_COLUMNS {
+                cells.push(cell);
+            }
+            self.skip_padding();
+            if self.rest.is_empty() || self.rest.starts_with(['\r', '\n']) {
+                return;
+            }
+            if let Delimiter::Byte(_) = self.delimiter {
+                self.rest = &self.rest[1..];
+                self.skip_padding();
+            }
+        }
+    }
+
+    fn bare_cell(&mut self) -> Field<'a> {
+        let end = match self.delimiter {
+            Delimiter::Byte(delimiter) => self
+                .rest
+                .bytes()
+                .position(|byte| byte == delimiter || matches!(byte, b'\r' | b'\n')),
+            Delimiter::Spaces => self.rest.find(char::is_whitespace),
+        };
+        let (text, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
+        self.rest = rest;
+        Field { text: text.trim_end_matches(is_padding), quoted: false }
+    }
+
+    /// A cell in quotes. A quote that is not closed at the end of a cell is ordinary text.
+    fn quoted_cell(&mut self) -> Option<Field<'a>> {
+        let inside = self.rest.strip_prefix('"')?;
+        let mut end = inside.find('"')?;
+        while inside[end + 1..].starts_with('"') {
+            end += 2 + inside[end + 2..].find('"')?;
+        }
+        let (text, rest) = (&inside[..end], &inside[end + 1..]);
+        let closed = match self.delimiter {
+            Delimiter::Byte(byte) => (self.after_padding(rest).bytes().next())
+                .is_none_or(|next| next == byte || matches!(next, b'\r' | b'\n')),
+            Delimiter::Spaces => rest.chars().next().is_none_or(char::is_whitespace),
+        };
+        closed.then(|| {
+            self.rest = rest;
+            self.line += text.matches(['\r', '\n']).count() - text.matches("\r\n").count();
+            Field { text: text.trim_matches(is_padding), quoted: true }
+        })
+    }
+
+    fn skip_padding(&mut self) {
+        self.rest = self.after_padding(self.rest);
+    }
+
+    fn after_padding(&self, text: &'a str) -> &'a str {
+        let tabs = self.delimiter == Delimiter::Byte(b'\t');
+        text.trim_start_matches(|c| match c {
+            '\r' | '\n' => false,
+            '\t' => !tabs,
+            _ => is_padding(c),
+        })
+    }
+}
+
+impl<'a> Iterator for Lines<'a> {
+    type Item = Line<'a>;
+
+    fn next(&mut self) -> Option<Line<'a>> {
+        let mut row = Line::default();
+        self.read(&mut row).then_some(row)
+    }
+}
+
+/// The cells of one line.
+pub(crate) fn split_line(line: &str, delimiter: Delimiter) -> Line<'_> {
+    Lines::new(line, delimiter).next().unwrap_or_default()
+}
+
+pub(crate) fn is_padding(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')
+}
+
+/// Whether a line starts with a spreadsheet's error value, in any language, and is thus data.
+pub(crate) fn starts_with_error_value(line: &str) -> bool {
+    let Some(rest) = line.strip_prefix('#') else { return false };
+    let end = rest.find(|c: char| c.is_whitespace() || ",;|".contains(c)).unwrap_or(rest.len());
+    let word = &rest[..end];
+    let unmarked = ["N/A", "NA", "NV", "N/D", "N/B", "I/T", "SAKNAS", "GETTING_DATA"];
+    // A column too narrow for its number is shown, and sometimes copied, as `####`.
+    let overflow = word.len() > 1
+        && word.bytes().all(|byte| byte == b'#')
+        && rest[end..]
+            .strip_prefix([',', ';', '\t'])
+            .is_some_and(|next| next.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
+    overflow
+        || unmarked.iter().any(|known| known.eq_ignore_ascii_case(word))
+        || (word.len() > 2 && word.ends_with(['!', '?']) && !word.contains(char::is_lowercase))
+}

@@ -1,0 +1,176 @@
+//! One worksheet as a grid.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::io::Cursor;
+
+use calamine::{DataRef, Xlsx};
+use chrono::NaiveDate;
+use fbc_core::text::numbered;
+
+use super::markup;
+use crate::table::cell::Cell;
+use crate::table::file::grid::{Comment, Grid, Row, Size};
+use crate::table::file::source::Source;
+use crate::table::file::text::{self, Delimiter};
+use crate::table::limits::{MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS};
+use crate::table::spelling::dates::{DAY, Moment};
+use crate::table::spelling::names::counted;
+
+/// The serial number that follows the year 9999.
+const LAST_DAY: f64 = 2_958_466.0;
+
+pub(super) type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+
+pub(super) fn damaged(error: impl Display) -> String {
+    format!("this is not a readable xlsx workbook ({error}); save the table as CSV or xlsx")
+}
+
+pub(super) fn is_datum(cell: &Cell) -> bool {
+    cell.is_number() || cell.is_date()
+}
+
+pub(super) fn read_sheet(
+    bytes: &[u8],
+    workbook: &mut Workbook<'_>,
+    sheet: &str,
+    mut source: Source,
+) -> Result<Grid, String> {
+    let markup = markup::read(bytes, sheet).map_err(damaged)?;
+    let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let mut filling = Filling { sheet, rows: Vec::new(), size: Size::default(), last: None };
+    let (mut hidden, mut is_merged) = (Vec::new(), false);
+    // The next cell of each merged range that is being filled down: its value and last row.
+    let mut pending: BTreeMap<(usize, usize), (Cell, usize)> = BTreeMap::new();
+    loop {
+        let next = cells.next_cell_with_formula_metadata().map_err(damaged)?;
+        let place = next.as_ref().map(|next| (next.pos.0 as usize, next.pos.1 as usize));
+        while let Some(entry) =
+            pending.first_entry().filter(|entry| place.is_none_or(|place| *entry.key() <= place))
+        {
+            let ((row, column), (value, end)) = entry.remove_entry();
+            filling.put((row, column), value.clone())?;
+            pending.extend((row < end).then_some(((row + 1, column), (value, end))));
+            is_merged = true;
+        }
+        let (Some(next), Some((row, column))) = (next, place) else { break };
+        let value = match (&next.value, &next.formula) {
+            _ if is_merged && filling.last == place => continue,
+            (DataRef::Empty, None) => continue,
+            (DataRef::Empty, Some(_)) => Cell::Unreadable("a formula saved without its value"),
+            (value, Some(_)) if markup.is_uncomputed && is_zero(value) => {
+                Cell::Unreadable("a formula that was never computed")
+            }
+            (value, _) => cell(value),
+        };
+        filling.put((row, column), value.clone())?;
+        if markup.hidden_rows.binary_search(&row).is_ok() && hidden.last() != Some(&(row + 1)) {
+            hidden.push(row + 1);
+        }
+        let end = markup.merged.get(&(row, column)).filter(|&&end| end > row && is_datum(&value));
+        pending.extend(end.map(|&end| ((row + 1, column), (value, end))));
+    }
+    let (comments, rows): (Vec<Row>, Vec<Row>) =
+        filling.rows.into_iter().filter(|row| row.width() > 0).partition(is_comment);
+    let notes = [
+        Some(format!("read the sheet `{sheet}`")),
+        (!hidden.is_empty()).then(|| {
+            format!(
+                "read the hidden {} too; delete what should not count",
+                numbered("row", hidden.into_iter())
+            )
+        }),
+        is_merged.then(|| "a value in merged cells counts for each of their rows".to_owned()),
+        (!comments.is_empty()).then(|| counted(comments.len(), "comment line")),
+    ];
+    source.notes.extend(notes.into_iter().flatten());
+    Ok(Grid { source, rows, comments: comments.iter().take(SAMPLE_ROWS).map(comment).collect() })
+}
+
+fn is_comment(row: &Row) -> bool {
+    let first = row.cell(0).word();
+    first.starts_with(['#', '%']) && !text::starts_with_error_value(first)
+}
+
+fn comment(row: &Row) -> Comment {
+    let first = row.cell(0).word().trim_start_matches(['#', '%']).trim_start();
+    let mut comment = text::comment(row.line, first, Delimiter::Byte(b'\t'));
+    if row.width() > 1 {
+        comment.readings = vec![[&[Cell::text(first)], &row.cells[1..]].concat()];
+    }
+    comment
+}
+
+fn is_zero(value: &DataRef<'_>) -> bool {
+    match value {
+        DataRef::DateTime(moment) => moment.as_f64() == 0.0,
+        other => matches!(&*cell(other).shown(), "0" | ""),
+    }
+}
+
+/// The rows of a sheet, as its cells arrive in order.
+struct Filling<'a> {
+    sheet: &'a str,
+    rows: Vec<Row>,
+    size: Size,
+    last: Option<(usize, usize)>,
+}
+
+impl Filling<'_> {
+    fn put(&mut self, (row, column): (usize, usize), value: Cell) -> Result<(), String> {
+        if self.last.is_some_and(|last| last >= (row, column)) {
+            return Err(damaged("its cells are out of order"));
+        }
+        if row >= MAX_ROWS || column >= MAX_COLUMNS {
+            return Err(format!(
+                "at row {}, column {}, the sheet `{}` passes the limit of {MAX_ROWS} rows or \
+                 {MAX_COLUMNS} columns; keep only the table in it",
+                row + 1,
+                column + 1,
+                self.sheet
+            ));
+        }
+        let mut open = match self.last.replace((row, column)) {
+            Some((last_row, _)) if last_row == row => self.rows.pop().unwrap_or_default(),
+            last => {
+                self.size.add(last.map_or(0, |(_, last_column)| last_column + 1))?;
+                Row::new(row + 1, Vec::new())
+            }
+        };
+        open.cells.resize(column, Cell::Empty);
+        open.cells.push(value);
+        self.rows.push(open);
+        Ok(())
+    }
+}
+
+pub(super) fn cell(value: &DataRef<'_>) -> Cell {
+    let text = |text: &str| Cell::text(text.trim_matches(text::is_padding));
+    match value {
+        DataRef::Int(value) => Cell::Number(*value as f64),
+        DataRef::Float(value) => Cell::Number(*value),
+        DataRef::String(value) => text(value),
+        DataRef::SharedString(value) => text(value),
+        DataRef::Bool(value) => Cell::Truth(*value),
+        DataRef::Error(error) => text(&error.to_string()),
+        // A day's share is not exact, so it is rounded to the millisecond.
+        DataRef::DateTime(span) if span.is_duration() || span.as_f64() < 1.0 => {
+            let seconds = (1e3 * span.as_f64() * DAY).round() / 1e3;
+            Cell::Time(Moment { seconds, has_date: false })
+        }
+        DataRef::DateTime(moment) if moment.as_f64() < LAST_DAY => {
+            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
+            let date = NaiveDate::from_ymd_opt(year.into(), month.into(), day.into());
+            let time = date.and_then(|date| {
+                date.and_hms_milli_opt(hour.into(), minute.into(), second.into(), milli.into())
+            });
+            time.map_or(Cell::Number(moment.as_f64()), |time| {
+                let seconds = time.and_utc().timestamp_millis() as f64 / 1e3;
+                Cell::Time(Moment { seconds, has_date: true })
+            })
+        }
+        DataRef::DateTime(number) => Cell::Number(number.as_f64()),
+        DataRef::DateTimeIso(value) | DataRef::DurationIso(value) => text(value),
+        DataRef::Empty => Cell::Empty,
+    }
+}

@@ -1,0 +1,85 @@
+//! The wide layout: names such as `v@0.1` put a curve's points side by side.
+
+use crate::table::spelling::dates::{self, DAY, Order};
+use crate::table::spelling::names;
+use crate::table::spelling::number::{is_number, rough_value};
+use crate::table::typed::Table;
+
+/// Where on a curve a column lies. A date is in days since 1970, and says whether it has a day.
+#[derive(Clone, Copy)]
+pub(crate) struct Position {
+    pub value: f64,
+    pub dated: Option<bool>,
+}
+
+/// The stem and the position in a name, if it is a curve's.
+pub(crate) fn split(name: &str, order: Option<Order>) -> Option<(&str, Position)> {
+    let (stem, end) = name.rsplit_once('@')?;
+    let (stem, end) = (stem.trim_end(), end.trim_start());
+    let position = match is_number(end) {
+        true => Position {
+            value: end.replace(',', ".").parse().unwrap_or_else(|_| rough_value(end)),
+            dated: None,
+        },
+        false => {
+            let [dmy, mdy] =
+                [Order::Dmy, Order::Mdy].map(|own| dates::parse(end, order.unwrap_or(own)));
+            let moment = dmy.filter(|_| dmy == mdy)?;
+            Position { value: moment.seconds / DAY, dated: Some(moment.has_date) }
+        }
+    };
+    (!stem.is_empty() && position.value.is_finite()).then_some((stem, position))
+}
+
+/// The columns of one name: a plain one, or those of a stem.
+pub(crate) struct Family {
+    pub name: String,
+    pub columns: Vec<usize>,
+    pub is_wide: bool,
+}
+
+impl Table {
+    /// The families in the order of their first columns.
+    pub(crate) fn families(&self) -> Vec<Family> {
+        let mut all: Vec<Family> = Vec::new();
+        for (column, name) in self.names.iter().enumerate() {
+            let stem = split(name, self.source.dates).map(|own| own.0);
+            match all.iter_mut().rev().find(|own| own.is_wide && Some(own.name.as_str()) == stem) {
+                Some(family) => family.columns.push(column),
+                None => all.push(Family {
+                    name: stem.unwrap_or(name).into(),
+                    columns: vec![column],
+                    is_wide: stem.is_some(),
+                }),
+            }
+        }
+        all
+    }
+
+    /// The columns that have this name, or this stem.
+    pub(crate) fn named(&self, name: &str) -> Vec<usize> {
+        let families = self.families();
+        let mut known: Vec<String> = Vec::new();
+        for own in &families {
+            known.extend((!known.contains(&own.name)).then(|| own.name.clone()));
+        }
+        match names::find(name, &known) {
+            Some(k) => families
+                .into_iter()
+                .filter(|own| own.name == known[k])
+                .flat_map(|own| own.columns)
+                .collect(),
+            None => names::find(name, &self.names).into_iter().collect(),
+        }
+    }
+
+    /// The names of its families, for messages.
+    pub(crate) fn stems(&self) -> Vec<String> {
+        self.families().into_iter().map(|own| own.name).collect()
+    }
+}
+
+/// The place on a curve that a name gives, if any.
+pub(crate) fn position(name: &str) -> Option<f64> {
+    split(name, None).map(|own| own.1.value)
+}

@@ -1,0 +1,33 @@
+//! The numbers that were read from a table.
+
+use crate::nalgebra::DMatrix;
+
+/// A matrix of numbers, stored row after row.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Numbers {
+    pub rows: usize,
+    pub columns: usize,
+    pub values: Vec<f64>,
+    /// Where each row is in its file.
+    pub lines: Vec<usize>,
+}
+
+impl Numbers {
+    pub(super) fn select(&self, rows: &[usize]) -> Self {
+        let values = rows
+            .iter()
+            .flat_map(|row| &self.values[row * self.columns..][..self.columns])
+            .copied()
+            .collect();
+        Self {
+            rows: rows.len(),
+            columns: self.columns,
+            values,
+            lines: rows.iter().map(|&row| self.lines[row]).collect(),
+        }
+    }
+
+    pub(crate) fn into_matrix(self) -> DMatrix<f64> {
+        DMatrix::from_row_iterator(self.rows, self.columns, self.values)
+    }
+}

@@ -1,0 +1,43 @@
+//! Which inputs of a study are categorical.
+
+use fbc_core::{Error, Result};
+
+use super::assign::Roles;
+use crate::table::spelling::names::{self, list};
+use crate::table::typed::{Content, Table};
+
+/// An input, with the labels that 0, 1, … stand for unless it holds numbers.
+pub(crate) type Category = (String, Option<Vec<String>>);
+
+/// The experimental inputs that were `asked` to be categorical, and those that hold text in both
+/// tables, with repeats.
+pub(crate) fn categories(
+    [sim, field]: [&Table; 2],
+    roles: &Roles,
+    asked: &[String],
+    aliases: &[(String, String)],
+    may_guess: bool,
+) -> Result<Vec<Category>> {
+    let experimental = &roles.names[1..roles.field.len()];
+    let find = |name: &String| {
+        let name = aliases.iter().find(|pair| pair.1 == *name).map_or(name, |pair| &pair.0);
+        names::find(name, experimental).map(|k| k + 1).ok_or_else(|| Error::Input(format!(
+            "--categorical names `{name}`{}, but only experimental inputs can be categorical, and those are {}",
+            names::suggestion(name, experimental),
+            list(experimental)
+        )))
+    };
+    let asked = asked.iter().map(find).collect::<Result<Vec<_>>>()?;
+    let [of_sim, of_field] = [sim, field].map(Table::contents);
+    let is_evident = |k: usize| {
+        // A few labels among numbers are faults, unless the other table's are mostly text.
+        let is_text =
+            of_sim[roles.sim[k]] == Content::Text || of_field[roles.field[k]] == Content::Text;
+        let has_labels =
+            || sim.labels(roles.sim[k]).is_some() && field.labels(roles.field[k]).is_some();
+        is_text && has_labels() && sim.repeating(roles.sim[k]).is_some()
+    };
+    let chosen =
+        (1..roles.field.len()).filter(|&k| asked.contains(&k) || (may_guess && is_evident(k)));
+    Ok(chosen.map(|k| (roles.names[k].clone(), sim.labels(roles.sim[k]))).collect())
+}

@@ -1,0 +1,196 @@
+//! Whether the tables have several responses or a curve, and which.
+
+use fbc_core::{Error, Result, ensure};
+use fbc_models::checks::{flag, is_counter_name};
+
+use super::tables::Tables;
+use crate::table::columns::Columns;
+use crate::table::spelling::names::{self, list};
+use crate::table::typed::{Content, Table};
+
+/// The responses in order, and the name of the index if it has one.
+pub(crate) struct Choice {
+    pub responses: Vec<String>,
+    pub index: Option<String>,
+    /// What else the runs put out.
+    pub others: Vec<String>,
+}
+
+/// `None` if the tables are those of one scalar.
+pub(crate) fn choose(tables: &Tables, columns: &Columns) -> Result<Option<Choice>> {
+    let (sim, field) = (&tables.sim, &tables.field);
+    let asked = columns.response.as_deref().map(|text| split_list(text, tables));
+    let is_stem = |name: &String| {
+        tables
+            .of_runs()
+            .any(|own| names::find(name, &own.names).is_none() && !own.named(name).is_empty())
+    };
+    let outputs = outputs(tables, columns);
+    let is_measured = |name: &&String| !field.named(name).is_empty();
+    let measured: Vec<String> = outputs.iter().filter(is_measured).cloned().collect();
+    let is_several = columns.index.is_some()
+        || asked.as_ref().is_some_and(|own| own.len() > 1 || own.iter().any(is_stem))
+        || (tables.outputs.is_some() && (measured.len() > 1 || measured.iter().any(is_stem)));
+    if !is_several {
+        return Ok(None);
+    }
+    for table in [tables.outputs.as_ref().unwrap_or(sim), field] {
+        ensure!(
+            table.has_header,
+            "{} needs a header, to name its responses and any index. Name the points of a curve as `v@0`, `v@0.5`, and not by numbers alone",
+            table.source.file
+        );
+    }
+    let is_wide = |table: &Table| table.families().iter().any(|own| own.is_wide);
+    if let Some(name) = columns.index.as_ref().filter(|name| {
+        tables.of_runs().all(|own| names::find(name, &own.names).is_none() && !is_wide(own))
+    }) {
+        let table = tables.outputs.as_ref().unwrap_or(sim);
+        return Err(table.lacks(
+            name,
+            "which --index names, nor are there a curve's columns, named as `v@0` and `v@0.5`",
+        ));
+    }
+    let responses = match asked {
+        Some(names) => names,
+        None if !measured.is_empty() => measured,
+        None if outputs.is_empty() => tables.outputs.as_ref().unwrap_or(sim).stems().into_iter().filter(|own| !is_counter_name(own)).take(1).collect(),
+        None => return Err(field.source.error(format!(
+            "there is no column for any of the runs' outputs, {}; the columns are {}. Give a response the same name in both tables",
+            list(&outputs),
+            list(&field.stems())
+        ))),
+    };
+    let roles =
+        [&responses[..], columns.index.as_slice(), &columns.inputs(), &columns.ignore].concat();
+    if let Some(name) = names::repeated(&roles) {
+        return Err(Error::Input(format!(
+            "`{name}` is named twice among the responses, the index, the inputs and the ignored columns; a column has one role"
+        )));
+    }
+    for name in &responses {
+        check_present(name, tables, &responses)?;
+    }
+    let others =
+        outputs.into_iter().filter(|name| names::find(name, &responses).is_none()).collect();
+    Ok(Some(Choice { responses, index: columns.index.clone(), others }))
+}
+
+fn check_present(name: &str, tables: &Tables, all: &[String]) -> Result<()> {
+    let lacks = |table: &Table, rest: String| {
+        let known = table.stems();
+        table.source.error(format!(
+            "there is no column `{name}`{}, which is a response; the columns are {}{rest}",
+            names::suggestion(name, &known),
+            list(&known)
+        ))
+    };
+    match tables.of_runs().filter(|own| !own.named(name).is_empty()).count() {
+        0 => {
+            return Err(lacks(
+                tables.outputs.as_ref().unwrap_or(&tables.sim),
+                format!(". A curve's columns are named as `{name}@0` and `{name}@0.5`"),
+            ));
+        }
+        1 => {}
+        _ => {
+            return Err(tables.sim.source.error(format!(
+                "the response `{name}` is here and among the outputs too; remove one"
+            )));
+        }
+    }
+    let rest: Vec<&String> = all.iter().filter(|own| !tables.field.named(own).is_empty()).collect();
+    match (tables.field.named(name).is_empty(), rest.is_empty()) {
+        (false, _) => Ok(()),
+        (true, true) => Err(lacks(&tables.field, String::new())),
+        (true, false) => Err(lacks(
+            &tables.field,
+            format!(". If it was not measured, give {}", flag("response", &rest)),
+        )),
+    }
+}
+
+/// The names in a list, where a name may have commas of its own.
+fn split_list(text: &str, tables: &Tables) -> Vec<String> {
+    let is_known =
+        |name: &str| tables.of_runs().chain([&tables.field]).any(|own| !own.named(name).is_empty());
+    if !text.contains(',') || !tables.field.has_header {
+        return vec![text.to_owned()];
+    }
+    let (mut rest, mut all): (&[&str], _) = (&text.split(',').collect::<Vec<_>>(), Vec::new());
+    while !rest.is_empty() {
+        let longest =
+            (2..=rest.len().min(8)).rev().find(|&count| is_known(&rest[..count].join(",")));
+        let (own, after) = rest.split_at(longest.unwrap_or(1));
+        all.extend(Some(own.join(",").trim().to_owned()).filter(|name| !name.is_empty()));
+        rest = after;
+    }
+    all
+}
+
+/// The names that the layout shows to be outputs of the runs, and so no inputs.
+fn outputs(tables: &Tables, columns: &Columns) -> Vec<String> {
+    let (sim, field) = (&tables.sim, &tables.field);
+    let index_of = |table: &Table| names::find(columns.index.as_ref()?, &table.names);
+    let taken = [columns.index.as_slice(), &columns.inputs(), &columns.ignore].concat();
+    let mut all = Vec::new();
+    for (table, is_apart) in tables.of_runs().zip([false, true]).filter(|own| own.0.has_header) {
+        let changes = index_of(table).map(|index| table.changes_along(index));
+        // If all change, each row is a run of its own.
+        let changes =
+            changes.filter(|own| own.iter().filter(|changes| !**changes).count() > 1 || is_apart);
+        let contents = if is_apart { table.contents() } else { Vec::new() };
+        for family in table.families() {
+            let (name, first) = (&family.name, family.columns[0]);
+            let is_taken = |name: &String| names::find(name, &taken).is_some();
+            let is_beside = || {
+                let (column, index) = (names::find(name, &field.names), index_of(field));
+                column.zip(index).is_some_and(|(column, index)| field.stands_apart(column, index))
+            };
+            let is_output = match () {
+                () if is_taken(name) || (is_counter_name(name) && !family.is_wide) => false,
+                () if is_apart => {
+                    names::find(&table.names[first], &sim.names).is_none()
+                        && (family.is_wide || contents[first] == Content::Numbers)
+                }
+                () if family.is_wide => family.columns.len() > 1 && !is_taken(&table.names[first]),
+                () => changes.as_ref().is_some_and(|own| own[first]) || is_beside(),
+            };
+            all.extend((is_output && !all.contains(name)).then(|| name.clone()));
+        }
+    }
+    all
+}
+
+/// What to add to a refusal of tables that were read for one scalar, if they seem to have curves.
+pub(crate) fn hint(sim: &Table) -> Option<String> {
+    let stems = sim.families().into_iter().filter(|own| own.columns.len() >= 4).map(|own| own.name);
+    let stems: Vec<String> = stems.collect();
+    (!stems.is_empty()).then(|| {
+        format!(
+            ". If the columns `{}@…` are a curve, give {}, with any other responses",
+            stems[0],
+            flag("response", &stems)
+        )
+    })
+}
+
+/// Leaves out the outputs that are no responses, and what is to be ignored of any curve.
+pub(crate) fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &mut Columns) {
+    let mut done = Vec::new();
+    for table in [&mut tables.sim, &mut tables.field].into_iter().chain(&mut tables.outputs) {
+        let reasons =
+            choice.others.iter().map(|name| (name, "an output that is not among the responses"));
+        for (name, reason) in
+            reasons.chain(columns.ignore.iter().map(|name| (name, "as it is to be ignored")))
+        {
+            let own = table.named(name);
+            if !own.is_empty() {
+                table.source.notes.push(format!("left out `{}`, {reason}", names::excerpt(name)));
+                table.forget(&own);
+                done.push(name.clone());
+            }
+        }
+    }
+    columns.ignore.retain(|name| !done.contains(name));
+}

@@ -1,0 +1,16 @@
+//! Which column is a response, an index or an input, and which run an output belongs to.
+
+mod aside;
+pub(super) mod assign;
+pub(super) mod categories;
+pub(super) mod choice;
+pub(super) mod linking;
+pub(super) mod outputs;
+mod position;
+mod response;
+mod settle;
+mod tables;
+
+pub(crate) use self::aside::Guessing;
+pub(super) use self::settle::settle;
+pub(super) use self::tables::Tables;

@@ -1,0 +1,92 @@
+//! Runs whose inputs and outputs are in two files.
+
+use fbc_core::{Result, ensure};
+use fbc_models::checks::flag;
+
+use super::linking::{Key, identifiers, link};
+use crate::table::columns::Columns;
+use crate::table::spelling::names::{self, list};
+use crate::table::typed::{Column, Content, Kind, Table};
+
+/// Puts the response of `outputs` first in `sim`, and returns the line that each run's came from.
+pub(crate) fn join(
+    sim: &mut Table,
+    outputs: &mut Table,
+    field: &Table,
+    columns: &Columns,
+) -> Result<Vec<usize>> {
+    let keys = identifiers(sim, outputs);
+    let column = response(sim, outputs, field, columns, &keys)?;
+    let numbers = outputs.read(&[(column, Kind::Response)])?;
+    let mut rows = vec![None; sim.len()];
+    let unread = (0..outputs.names.len()).filter(|&other| other != column).collect();
+    for (row, run) in link(sim, outputs, columns, &keys, unread, None)?.into_iter().enumerate() {
+        rows[run] = Some(row);
+    }
+    let name = match (sim.has_header, outputs.has_header) {
+        (false, _) => String::new(),
+        (true, true) => outputs.names[column].clone(),
+        (true, false) => columns
+            .response
+            .clone()
+            .or(field.has_header.then(|| field.names[0].clone()))
+            .unwrap_or("y".into()),
+    };
+    ensure!(
+        name.is_empty() || names::find(&name, &sim.names).is_none(),
+        "{} has the response `{name}` already; leave out --outputs, or rename one",
+        sim.source.file
+    );
+    let values = rows.iter().map(|row| row.map_or(f64::NAN, |row| numbers.values[row]));
+    let unit = outputs.unit(column).map(str::to_owned);
+    sim.insert(0, name, Column { unit, ..Column::of_numbers(values) });
+    Ok(rows.iter().map(|row| row.map_or(0, |row| numbers.lines[row])).collect())
+}
+
+fn response(
+    sim: &Table,
+    outputs: &Table,
+    field: &Table,
+    columns: &Columns,
+    keys: &[Key],
+) -> Result<usize> {
+    if let Some(column) =
+        columns.response.as_ref().and_then(|name| names::find(name, &outputs.names))
+    {
+        return Ok(column);
+    }
+    let (contents, repeats) = (outputs.contents(), names::pair(&outputs.names, &sim.names));
+    let is_output = |&column: &usize| {
+        contents[column] == Content::Numbers
+            && keys.iter().all(|key| key.1 != Some(column))
+            && !(outputs.has_header
+                && (repeats[column].is_some()
+                    || names::find(&outputs.names[column], &columns.ignore).is_some()))
+    };
+    let all: Vec<usize> = (0..outputs.names.len()).filter(is_output).collect();
+    let is_measured = |&column: &usize| {
+        outputs.has_header && names::find(&outputs.names[column], &field.names).is_some()
+    };
+    let measured: Vec<usize> = all.iter().copied().filter(is_measured).collect();
+    match (&measured[..], &all[..], &columns.response) {
+        (.., Some(name)) if outputs.has_header => {
+            Err(outputs.lacks(name, "which --response names"))
+        }
+        (&[column], ..) | (_, &[column], _) => Ok(column),
+        (_, [], _) => Err(outputs.source.error("no column holds an output")),
+        _ if !outputs.has_header => {
+            Err(outputs.source.error("there are several columns and no header; name them"))
+        }
+        _ => {
+            let names: Vec<String> = if measured.is_empty() { all } else { measured }
+                .iter()
+                .map(|&column| outputs.names[column].clone())
+                .collect();
+            Err(outputs.source.error(format!(
+                "any of {} could be the response; choose one, as with {}",
+                list(&names),
+                flag("response", &names[..1])
+            )))
+        }
+    }
+}

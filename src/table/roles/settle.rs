@@ -1,0 +1,71 @@
+//! The order in which the user's settings and our guesses decide the roles.
+
+use fbc_core::Result;
+use fbc_models::checks::is_error_name;
+
+use super::aside::{self, Guessing};
+use super::assign::{self, Roles};
+use super::{position, response};
+use crate::table::columns::Columns;
+use crate::table::typed::Table;
+
+/// The roles, the column of the noise, and the names that the field's columns had.
+type Settled = (Roles, Option<usize>, Vec<(String, String)>);
+
+pub(crate) fn settle(
+    sim: &mut Table,
+    field: &mut Table,
+    mut columns: Columns,
+    noise_column: Option<&str>,
+    guessing: Option<&Guessing>,
+) -> Result<Settled> {
+    let is_dakota = response::is_dakota(sim);
+    let unknown = aside::ignore([sim, field], &columns.ignore);
+    let is_changed =
+        guessing.is_some_and(|guessing| aside::leave_out(sim, field, &columns, guessing));
+    let find_noise =
+        |field: &Table| noise_column.map(|name| assign::find_noise(field, name)).transpose();
+    let notes = position::name_unnamed(sim, field, &columns, find_noise(field)?)?;
+    if let Some(name) = aside::ignore([sim, field], &unknown).first() {
+        return Err(aside::unknown_column(name, sim, field));
+    }
+    let noise = find_noise(field)?;
+    let aliases = match columns.by_position {
+        true => position::rename(sim, field, &mut columns, noise)?,
+        false => Vec::new(),
+    };
+    let mut roles = assign::assign(sim, field, &columns, noise);
+    // Tables that can be read as they stand keep the first column as their response.
+    let is_open =
+        guessing.is_some() && columns.response.is_none() && (is_changed || roles.is_err());
+    let found = match columns.outputs {
+        Some(_) => Some(0).filter(|_| columns.response.is_none() && roles.is_err()),
+        None => is_open
+            .then(|| response::find(sim, field, &columns, is_dakota))
+            .flatten()
+            .filter(|&column| column > 0),
+    };
+    if let Some(column) = found {
+        columns.response = Some(sim.names[column].clone());
+        roles = assign::assign(sim, field, &columns, noise).map(|mut roles| {
+            roles.notes.push(format!(
+                "{}: took {} for the response",
+                sim.source.file,
+                sim.label(column)
+            ));
+            roles
+        });
+    }
+    let mut roles = roles?;
+    let holds_errors =
+        |&&column: &&usize| is_error_name(&field.names[column], &roles.names[0]) == Some(true);
+    match roles.field[1..].iter().find(holds_errors) {
+        Some(&column) if guessing.is_some() && columns.experimental.is_none() => {
+            Err(assign::noise_unnamed(field, column))
+        }
+        _ => {
+            roles.notes.splice(0..0, notes);
+            Ok((roles, noise, aliases))
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! One cell's text as a number.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+/// The decimal mark. The other of the two characters may group thousands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Mark {
+    Point,
+    Comma,
+}
+
+impl Mark {
+    pub fn other(self) -> Self {
+        match self {
+            Self::Point => Self::Comma,
+            Self::Comma => Self::Point,
+        }
+    }
+
+    pub fn character(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Point => "point",
+            Self::Comma => "comma",
+        }
+    }
+}
+
+/// Separators of thousands that are never a decimal mark.
+const GROUPING: [char; 5] = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+/// The value of a cell: NaN if it is marked as missing, `None` if it is text.
+pub(crate) fn parse(text: &str, mark: Mark) -> Option<f64> {
+    if mark == Mark::Point
+        && let Ok(value) = text.parse()
+    {
+        return Some(value);
+    }
+    if is_missing(text) {
+        return Some(f64::NAN);
+    }
+    let text = without_grouping(text, mark)?;
+    // Reading allocates nothing for numbers of any usual length.
+    let (mut short, mut long) = ([0; 64], Vec::new());
+    let buffer = if text.len() <= short.len() {
+        &mut short[..]
+    } else {
+        long.resize(text.len(), 0);
+        &mut long[..]
+    };
+    let mut length = 0;
+    for (slot, c) in buffer.iter_mut().zip(text.chars()) {
+        *slot = match c {
+            '.' | ',' => (c == mark.character()).then_some(b'.')?,
+            'd' | 'D' => b'e',
+            '−' | '–' | '‑' => b'-',
+            '０'..='９' | '＋' | '－' | '．' => u8::try_from(u32::from(c) - 0xFEE0).ok()?,
+            _ => u8::try_from(c).ok()?,
+        };
+        length += 1;
+    }
+    std::str::from_utf8(&buffer[..length]).ok()?.parse().ok()
+}
+
+/// Removes separators of thousands, provided that they are where such separators belong.
+fn without_grouping(text: &str, mark: Mark) -> Option<Cow<'_, str>> {
+    let is_separator = |c| c == mark.other().character() || GROUPING.contains(&c);
+    if !text.contains(is_separator) {
+        return Some(Cow::Borrowed(text));
+    }
+    let (whole, fraction) = text.split_once(mark.character()).unwrap_or((text, ""));
+    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let mut groups = whole.trim_start_matches(['+', '-', '−']).split(is_separator);
+    let first = groups.next()?;
+    let regular = (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && digits(first)
+        && digits(fraction)
+        && groups.all(|group| group.len() == 3 && digits(group));
+    regular.then(|| Cow::Owned(text.replace(is_separator, "")))
+}
+
+pub(crate) fn is_missing(text: &str) -> bool {
+    const MARKERS: [&str; 14] = [
+        "",
+        "NA",
+        "NaN",
+        "-NaN",
+        "-nan(ind)",
+        "N/A",
+        "#N/A",
+        "#NA",
+        "#NV",
+        "#N/D",
+        "<NA>",
+        "null",
+        "None",
+        "missing",
+    ];
+    MARKERS.iter().any(|marker| marker.eq_ignore_ascii_case(text))
+}
+
+/// A cell's value under whichever decimal mark suits it, and NaN for text.
+pub(crate) fn rough_value(text: &str) -> f64 {
+    parse(text, Mark::Point).or_else(|| parse(text, Mark::Comma)).unwrap_or(f64::NAN)
+}
+
+/// Whether a cell is a number, infinite or missing, under either decimal mark.
+pub(crate) fn is_value(text: &str) -> bool {
+    parse(text, Mark::Point).or_else(|| parse(text, Mark::Comma)).is_some()
+}
+
+/// Whether a cell is a number written with digits, under either decimal mark.
+pub(crate) fn is_number(text: &str) -> bool {
+    text.contains(char::is_numeric) && is_value(text)
+}

@@ -1,0 +1,264 @@
+//! Single tables: further runs, points to evaluate at, and sites.
+
+use std::path::Path;
+
+use fbc_core::Result;
+
+use super::record::ignored;
+use crate::table::columns::Columns;
+use crate::table::layout;
+use crate::table::numbers::Numbers;
+use crate::table::spelling::dates::{self, Moment, Order};
+use crate::table::spelling::names::{self, counted, list};
+use crate::table::typed::{Calendar, Content, Kind, Table};
+
+/// How a fit's own tables were written, which further ones may follow.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Habits {
+    pub columns: Columns,
+    /// By column: the dates that days are counted from, and the field's own names.
+    pub origins: Vec<(String, String)>,
+    pub aliases: Vec<(String, String)>,
+    /// By column: the labels that 0, 1, … stand for.
+    pub labels: Vec<(String, Vec<String>)>,
+}
+
+impl Habits {
+    pub(super) fn open(&self, path: &Path, names: &[String]) -> Result<Table> {
+        let expected: Vec<String> =
+            names.iter().chain(self.aliases.iter().map(|pair| &pair.1)).cloned().collect();
+        let mut table = layout::open(path, &self.columns, &expected)?;
+        if names::pair(names, &table.names).contains(&None) {
+            let old: Vec<String> = self.aliases.iter().map(|pair| pair.1.clone()).collect();
+            for ((new, _), column) in self.aliases.iter().zip(names::pair(&old, &table.names)) {
+                column.into_iter().for_each(|column| table.names[column].clone_from(new));
+            }
+        }
+        Ok(table)
+    }
+
+    /// An input that the fit has as dates may be given as dates or as days.
+    fn kind(&self, table: &Table, column: usize, name: &str) -> Result<(usize, Kind<'_>)> {
+        if let Some((_, labels)) = self.labels.iter().find(|pair| pair.0 == name) {
+            return Ok((column, Kind::Level(labels)));
+        }
+        let calendar = self.origin(name).map(|origin| {
+            table.calendar(column).map(|own| own.map(|own| Calendar { origin, ..own }))
+        });
+        Ok((column, calendar.transpose()?.flatten().map_or(Kind::Input, Kind::Date)))
+    }
+
+    pub(super) fn origin(&self, name: &str) -> Option<Moment> {
+        dates::parse(&self.origins.iter().find(|pair| pair.0 == name)?.1, Order::Dmy)
+    }
+
+    pub(super) fn read_runs(
+        &self,
+        table: &mut Table,
+        response: &str,
+        inputs: &[String],
+    ) -> Result<Numbers> {
+        let found = select(table, &[&[response.to_owned()], inputs].concat(), &[])?;
+        let inputs =
+            found[1..].iter().zip(inputs).map(|(&column, name)| self.kind(table, column, name));
+        let wanted = std::iter::once(Ok((found[0], Kind::Response)))
+            .chain(inputs)
+            .collect::<Result<Vec<_>>>()?;
+        table.read(&wanted)
+    }
+}
+
+/// Further simulator runs: the response, NaN where it is missing, then the `inputs`.
+pub(crate) fn read_runs(
+    path: &Path,
+    response: &str,
+    inputs: &[String],
+    like: &Habits,
+) -> Result<Numbers> {
+    like.read_runs(
+        &mut like.open(path, &[&[response.to_owned()], inputs].concat())?,
+        response,
+        inputs,
+    )
+}
+
+/// The `required` columns, then the `optional` ones if all are there, and notes for the user.
+/// Every value is finite.
+pub(crate) fn read_inputs(
+    path: &Path,
+    required: &[String],
+    optional: &[String],
+    like: &Habits,
+) -> Result<(Numbers, Vec<String>)> {
+    read_points(path, required, optional, None, like).map(|(numbers, _, notes)| (numbers, notes))
+}
+
+/// [`read_inputs`] with the values of an `index` between, if the table has it. Those may be NaN.
+pub(crate) fn read_points(
+    path: &Path,
+    required: &[String],
+    optional: &[String],
+    index: Option<&str>,
+    like: &Habits,
+) -> Result<(Numbers, Option<Vec<f64>>, Vec<String>)> {
+    let names = [required, optional].concat();
+    let mut table = like
+        .open(path, &names.iter().cloned().chain(index.map(str::to_owned)).collect::<Vec<_>>())?;
+    let column = match table.has_header {
+        true => index.and_then(|name| names::find(name, &table.names)),
+        false => Some(required.len()).filter(|&last| table.names.len() == last + 1),
+    };
+    let mut along = None;
+    if let Some((name, column)) = index.zip(column) {
+        let calendar =
+            if let Kind::Date(own) = like.kind(&table, column, name)?.1 { Some(own) } else { None };
+        along = Some(table.read(&[(column, Kind::Index(calendar))])?.values);
+        table.forget(&[column]);
+    }
+    let found = select(&mut table, required, optional)?;
+    if let Some(name) = index.filter(|_| found.is_empty() && along.is_none()) {
+        return Err(table.lacks(name, "which is the index; for the whole grid, leave out --at"));
+    }
+    let wanted = found.iter().zip(&names).map(|(&column, name)| like.kind(&table, column, name));
+    let wanted = wanted.collect::<Result<Vec<_>>>()?;
+    let numbers = table.read(&wanted)?;
+    let mut used: Vec<String> = found.iter().map(|&column| table.names[column].clone()).collect();
+    used.extend(index.filter(|_| along.is_some()).map(str::to_owned));
+    let unread = ignored(&table, &wanted);
+    table
+        .source
+        .notes
+        .insert(0, format!("{}; inputs {}", counted(numbers.rows, "row"), list(&used)));
+    table.source.notes.extend(unread);
+    Ok((numbers, along, table.notes().collect()))
+}
+
+/// How a column's numbers were written.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Spelling {
+    Numbers,
+    /// As dates, whose days are counted from this one.
+    Dates(String),
+    Labels(Vec<String>),
+}
+
+impl Spelling {
+    /// The values as text, unless they are plain numbers.
+    pub(crate) fn spell(&self, values: &[f64]) -> Option<Vec<String>> {
+        match self {
+            Self::Numbers => None,
+            Self::Dates(origin) => dates::spell_days(origin, values),
+            Self::Labels(labels) => {
+                values.iter().map(|&k| labels.get(k as usize).cloned()).collect()
+            }
+        }
+    }
+}
+
+/// A table of sites.
+#[derive(Debug)]
+pub(crate) struct Sites {
+    /// `x1`, `x2` and so on without a header.
+    pub names: Vec<String>,
+    pub spellings: Vec<Spelling>,
+    pub numbers: Numbers,
+    pub notes: Vec<String>,
+}
+
+/// Every column but those of text without repeats and those to be ignored. Every value is finite.
+pub(crate) fn read_all(path: &Path, columns: &Columns) -> Result<Sites> {
+    let mut table = layout::open(path, columns, &columns.ignore)?;
+    table.leave_out_text(0, &columns.categorical)?;
+    if !table.has_header {
+        table.names = names::numbered("x", table.names.len());
+    }
+    table.leave_out_named(&columns.ignore)?;
+    let (spellings, numbers) = table.read_spelled(0, &columns.categorical)?;
+    Ok(Sites { notes: table.notes().collect(), names: table.names, spellings, numbers })
+}
+
+impl Table {
+    pub(super) fn leave_out_named(&mut self, ignored: &[String]) -> Result<()> {
+        for name in ignored {
+            let column = names::find(name, &self.names)
+                .ok_or_else(|| self.lacks(name, "which --ignore names"))?;
+            self.leave_out(column, "as it is to be ignored");
+        }
+        Ok(())
+    }
+
+    /// Leaves out the columns from `first` on that hold text without repeats, and were not `asked` to be categorical.
+    pub(super) fn leave_out_text(&mut self, first: usize, asked: &[String]) -> Result<()> {
+        self.require(asked, "which --categorical names")?;
+        for (column, content) in self.contents().into_iter().enumerate().skip(first).rev() {
+            let is_category = || {
+                self.repeating(column).is_some()
+                    || names::find(&self.names[column], asked).is_some()
+            };
+            if content == Content::Text && self.names.len() > 1 && !is_category() {
+                self.leave_out(column, "which holds text");
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads every column: so many `responses`, and then inputs of the kind that they show.
+    pub(super) fn read_spelled(
+        &mut self,
+        responses: usize,
+        asked: &[String],
+    ) -> Result<(Vec<Spelling>, Numbers)> {
+        let labels = |(column, content): (usize, Content)| {
+            (content == Content::Text || names::find(&self.names[column], asked).is_some())
+                .then(|| self.labels(column))?
+        };
+        let labels: Vec<_> = self.contents().into_iter().enumerate().map(labels).collect();
+        let kind = |column: usize| match &labels[column] {
+            _ if column < responses => Ok((column, Kind::Response)),
+            Some(labels) => Ok((column, Kind::Level(labels))),
+            None => self.calendar(column).map(|own| (column, own.map_or(Kind::Input, Kind::Date))),
+        };
+        let wanted = (0..labels.len()).map(kind).collect::<Result<Vec<_>>>()?;
+        let spelling = |own: &(usize, Kind<'_>)| match own.1 {
+            Kind::Date(calendar) => Spelling::Dates(calendar.origin.spelled(false)),
+            Kind::Level(labels) => Spelling::Labels(labels.to_vec()),
+            _ => Spelling::Numbers,
+        };
+        Ok((wanted.iter().map(spelling).collect(), self.read(&wanted)?))
+    }
+}
+
+/// Finds columns by name, or by position in a table without a header.
+fn select(table: &mut Table, required: &[String], optional: &[String]) -> Result<Vec<usize>> {
+    let all = [required, optional].concat();
+    if !table.has_header {
+        let count = table.names.len();
+        if count != required.len() && count != all.len() {
+            let choices =
+                [required, &all].map(|names| format!("{} ({})", names.len(), list(names)));
+            let expected = match (required, optional) {
+                ([], _) | (_, []) => choices[1].clone(),
+                _ => choices.join(" or "),
+            };
+            return Err(table.source.error(format!(
+                "the table has {} and no header; add a header, or give it exactly {expected}",
+                counted(count, "column")
+            )));
+        }
+        table.names = all[..count].to_vec();
+        table.source.notes.push("no header, so position decides".to_owned());
+        return Ok((0..count).collect());
+    }
+    let found = names::pair(&all, &table.names);
+    let (needed, extra) = found.split_at(required.len());
+    if let Some(absent) = needed.iter().position(Option::is_none) {
+        return Err(table.lacks(&required[absent], "which is needed"));
+    }
+    if let Some(absent) = extra.iter().position(Option::is_none)
+        && extra.iter().any(Option::is_some)
+    {
+        let role = format!("though all or none of {} must be given", list(optional));
+        return Err(table.lacks(&optional[absent], &role));
+    }
+    Ok(found.into_iter().flatten().collect())
+}

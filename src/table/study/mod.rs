@@ -1,0 +1,45 @@
+//! From columns with roles to the numbers of a study, or of a further table.
+
+mod alone;
+mod covariance;
+mod inputs;
+mod noise;
+mod record;
+mod scalar;
+mod several;
+
+use std::path::Path;
+
+use fbc_core::{Error, Result};
+
+pub(crate) use self::alone::read_alone;
+pub(crate) use self::covariance::read_covariance;
+pub(crate) use self::inputs::{Habits, Spelling, read_all, read_inputs, read_points, read_runs};
+use self::noise::Known;
+pub(crate) use self::record::{Several, Study};
+use self::scalar::read_scalar;
+pub(crate) use self::several::{read_further, read_observations, snapped};
+use crate::table::columns::Columns;
+use crate::table::roles::{Guessing, Tables, choice};
+
+/// Reads both tables. `noise` is the text of `noise_sd`, unless that is one number.
+pub(crate) fn read_study(
+    sim: &Path,
+    field: &Path,
+    columns: &Columns,
+    noise: Option<&str>,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
+    let tables = Tables::open(sim, field, columns, guessing)?;
+    let noise = Known::new(noise, &tables.field, columns);
+    let guessing = guessing
+        .map(|own| Guessing { named: [own.named.clone(), noise.columns()].concat(), ..*own });
+    if let Some(choice) = choice::choose(&tables, columns)? {
+        return several::read(tables, choice, columns.clone(), &noise, guessing.as_ref());
+    }
+    let hint = choice::hint(&tables.sim);
+    read_scalar(tables, columns.clone(), &noise, guessing.as_ref()).map_err(|error| match hint {
+        Some(hint) => Error::Input(format!("{error}{hint}")),
+        None => error,
+    })
+}

@@ -1,0 +1,286 @@
+//! Known standard deviations of the noise: numbers, columns of the field table, or a file like it.
+
+use std::path::PathBuf;
+
+use fbc_core::{Error, Result, ensure};
+
+use crate::table::cell::Cell;
+use crate::table::columns::Columns;
+use crate::table::layout::{self, wide::position};
+use crate::table::numbers::Numbers;
+use crate::table::roles::assign;
+use crate::table::spelling::names::{self, counted, list};
+use crate::table::typed::{Kind, Table};
+
+/// Where in the field table an observed number is.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Entry {
+    pub row: usize,
+    pub strip: usize,
+    pub response: usize,
+    /// Whether the file has a value there, and whether the study kept it.
+    pub is_given: bool,
+    pub is_used: bool,
+}
+
+/// The cell of each row of a study's observations.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cells {
+    /// The name and the place of each column that holds responses.
+    pub(super) strips: Vec<(String, usize)>,
+    /// The name and the cells of each input and the index.
+    pub(super) keys: Vec<(String, Vec<Cell>)>,
+    pub(super) rows: usize,
+    pub(super) all: Vec<Entry>,
+}
+
+impl Cells {
+    /// Of one response. `columns` are its own and the inputs', which `observations` were read from.
+    pub(super) fn of_scalar(field: &Table, columns: &[usize], observations: &Numbers) -> Self {
+        let named = |&column: &usize| (field.names[column].clone(), field.cells(column).to_vec());
+        let place = field.columns[columns[0]].place.unwrap_or_default();
+        let cell = |(row, values): (usize, &[f64])| {
+            let is_given = !values[0].is_nan();
+            Entry { row, strip: 0, response: 0, is_given, is_used: is_given }
+        };
+        Self {
+            strips: vec![(field.names[columns[0]].clone(), place)],
+            keys: columns[1..].iter().map(named).collect(),
+            rows: observations.rows,
+            all: observations.values.chunks(observations.columns).enumerate().map(cell).collect(),
+        }
+    }
+}
+
+/// A column of standard deviations, and the place on a curve that it is for, unless it is for all.
+pub(super) type Sds = (Option<f64>, Vec<f64>);
+
+enum Sd {
+    Number(f64),
+    Column(String),
+}
+
+/// The meaning of `noise_sd`.
+#[derive(Default)]
+pub(super) struct Known {
+    /// For a response, or for all.
+    each: Vec<(Option<String>, Sd)>,
+    file: Option<(PathBuf, Columns)>,
+}
+
+impl Known {
+    pub fn new(text: Option<&str>, field: &Table, columns: &Columns) -> Self {
+        let Some(text) = text else { return Self::default() };
+        let (path, is_column) = (columns.folder.join(text), !field.named(text).is_empty());
+        let is_held = columns.held.get(&path).is_some();
+        let sd = |text: &str| {
+            text.trim().parse().map_or_else(|_| Sd::Column(text.trim().into()), Sd::Number)
+        };
+        let (mut each, mut rest) = (Vec::new(), text);
+        while let Some((name, after)) =
+            rest.split_once('=').filter(|_| !is_column && !path.exists())
+        {
+            let end =
+                after.find('=').and_then(|next| after[..next].find(',')).unwrap_or(after.len());
+            each.push((Some(name.trim().to_owned()), sd(&after[..end])));
+            rest = after.get(end + 1..).unwrap_or_default();
+        }
+        match each.is_empty() {
+            true if is_held || (!is_column && path.exists() && !path.is_dir()) => {
+                Self { each, file: Some((path, columns.for_other_tables())) }
+            }
+            true => Self { each: vec![(None, Sd::Column(text.into()))], file: None },
+            false => Self { each, file: None },
+        }
+    }
+
+    /// The field's columns that it names.
+    pub fn columns(&self) -> Vec<String> {
+        let name =
+            |own: &(_, Sd)| if let Sd::Column(name) = &own.1 { Some(name.clone()) } else { None };
+        self.each.iter().filter_map(name).collect()
+    }
+
+    /// Reads those [`columns`](Self::columns), which the table then forgets. A stem has several.
+    pub fn take_columns(&self, field: &mut Table) -> Result<Vec<Vec<Sds>>> {
+        let (mut all, mut taken) = (Vec::new(), Vec::new());
+        for name in self.columns() {
+            let own = Some(field.named(&name)).filter(|own| !own.is_empty());
+            let own = own
+                .map_or_else(|| assign::find_noise(field, &name).map(|column| vec![column]), Ok)?;
+            let read = |&column: &usize| {
+                let at = position(&field.names[column]).filter(|_| own.len() > 1);
+                Ok((at, field.read(&[(column, Kind::Index(None))])?.values))
+            };
+            all.push(own.iter().map(read).collect::<Result<_>>()?);
+            field
+                .source
+                .notes
+                .push(format!("`{}` is the noise's standard deviation", names::excerpt(&name)));
+            taken.extend(own);
+        }
+        field.forget(&taken);
+        Ok(all)
+    }
+
+    /// The sd of each cell, given the values of the [`columns`](Self::columns). It is NaN for a response
+    /// whose noise is not known.
+    pub fn resolve(
+        &self,
+        cells: &Cells,
+        responses: &[String],
+        columns: &[Vec<Sds>],
+        field: &mut Table,
+    ) -> Result<Option<Vec<f64>>> {
+        if let Some((path, like)) = &self.file {
+            let expected: Vec<String> = cells
+                .strips
+                .iter()
+                .map(|strip| &strip.0)
+                .chain(cells.keys.iter().map(|key| &key.0))
+                .cloned()
+                .collect();
+            let mut table = layout::open(path, like, &expected)?;
+            let numbers = like_field(&mut table, cells, field)?;
+            let sds: Vec<f64> = cells
+                .all
+                .iter()
+                .map(|own| numbers.values[own.row * numbers.columns + own.strip])
+                .collect();
+            let is_known = |r: usize| {
+                cells.all.iter().zip(&sds).any(|(own, sd)| own.response == r && !sd.is_nan())
+            };
+            let known: Vec<bool> = (0..responses.len()).map(is_known).collect();
+            let is_due = |r: usize| known[r] || !known.contains(&true);
+            check(cells, &sds, is_due, |row, reason| {
+                table.source.error_at(numbers.lines[row], reason)
+            })?;
+            field
+                .source
+                .notes
+                .push(format!("the noise's standard deviations are in {}", table.source.file));
+            return Ok(Some(sds));
+        }
+        let (mut sds, mut known, mut columns) =
+            (vec![f64::NAN; cells.all.len()], vec![false; responses.len()], columns.iter());
+        let places: Vec<Option<f64>> = cells.strips.iter().map(|own| position(&own.0)).collect();
+        for (name, sd) in &self.each {
+            let find =
+                |name: &String| {
+                    names::find(name, responses).ok_or_else(|| Error::Input(format!(
+                "`noise_sd` names `{name}`{}, which is no response; the responses are {}",
+                names::suggestion(name, responses),
+                list(responses)
+            )))
+                };
+            let response = name.as_ref().map(find).transpose()?;
+            ensure!(
+                response.is_none_or(|r| !known[r]),
+                "`noise_sd` names `{}` twice",
+                responses[response.unwrap_or(0)]
+            );
+            let values = match sd {
+                Sd::Number(value) => {
+                    ensure!(
+                        *value > 0.0 && value.is_finite(),
+                        "the noise sd must be positive and finite, not {value}"
+                    );
+                    &vec![(None, vec![*value; cells.rows])]
+                }
+                Sd::Column(_) => columns.next().map_or(&[][..], Vec::as_slice),
+            };
+            for (cell, sd) in cells
+                .all
+                .iter()
+                .zip(&mut sds)
+                .filter(|own| response.is_none_or(|r| r == own.0.response))
+            {
+                let own = values.iter().find(|own| own.0.is_none() || own.0 == places[cell.strip]);
+                (*sd, known[cell.response]) = (own.map_or(f64::NAN, |own| own.1[cell.row]), true);
+            }
+        }
+        check(
+            cells,
+            &sds,
+            |r| known[r],
+            |row, reason| field.source.error_at(field.lines[row], reason),
+        )?;
+        Ok(known.contains(&true).then_some(sds))
+    }
+}
+
+fn check(
+    cells: &Cells,
+    sds: &[f64],
+    is_due: impl Fn(usize) -> bool,
+    refuse: impl Fn(usize, String) -> Error,
+) -> Result<()> {
+    match cells
+        .all
+        .iter()
+        .zip(sds)
+        .find(|(own, sd)| own.is_used && is_due(own.response) && (sd.is_nan() || **sd <= 0.0))
+    {
+        None => Ok(()),
+        Some((own, sd)) => Err(refuse(
+            own.row,
+            format!(
+                "the noise's standard deviation of `{}` must be positive and finite, and is {}",
+                names::excerpt(&cells.strips[own.strip].0),
+                if sd.is_nan() { "missing".into() } else { sd.to_string() }
+            ),
+        )),
+    }
+}
+
+/// A column for each of the field's that holds responses, from a table with the same rows.
+fn like_field(table: &mut Table, cells: &Cells, field: &Table) -> Result<Numbers> {
+    let wanted: Vec<String> = cells.strips.iter().map(|own| own.0.clone()).collect();
+    let by_name = names::pair(&wanted, &table.names);
+    let columns: Vec<usize> = match by_name.iter().position(Option::is_none) {
+        None => by_name.into_iter().flatten().collect(),
+        Some(_)
+            if table.names.len() == wanted.len() && (wanted.len() == 1 || !table.has_header) =>
+        {
+            (0..wanted.len()).collect()
+        }
+        Some(_) if !table.has_header && table.names.len() == field.width => {
+            cells.strips.iter().map(|own| own.1).collect()
+        }
+        Some(absent) => {
+            return Err(table
+                .lacks(&wanted[absent], "to give the noise of the field's column of that name"));
+        }
+    };
+    let numbers =
+        table.read(&columns.into_iter().map(|own| (own, Kind::Response)).collect::<Vec<_>>())?;
+    if numbers.rows != cells.rows {
+        return Err(table.source.error(format!(
+            "there are {} of standard deviations, and {} has {}; lay the two out alike",
+            counted(numbers.rows, "row"),
+            field.source.file,
+            cells.rows
+        )));
+    }
+    for (name, theirs) in &cells.keys {
+        let Some(column) = names::find(name, &table.names) else { continue };
+        let differ = |(a, b): (&Cell, &Cell)| {
+            let is_close = match a.is_number() {
+                true => (a.rough() - b.rough()).abs() <= 1e-3 * a.rough().abs(),
+                false => a.position() == b.position() || (a.is_missing() && b.is_missing()),
+            };
+            !is_close && !a.key().eq_ignore_ascii_case(&b.key())
+        };
+        if let Some(row) = table.cells(column).iter().zip(theirs).position(differ) {
+            return Err(table.cell_error(
+                row,
+                column,
+                format!(
+                    "this differs from the same row of {}; put the rows in the same order",
+                    field.source.file
+                ),
+            ));
+        }
+    }
+    Ok(numbers)
+}

@@ -1,0 +1,166 @@
+//! A study of one response.
+
+use fbc_core::{Result, ensure};
+use fbc_models::checks::flag;
+
+use super::noise::{Cells, Known};
+use super::record::{Place, Study, ignored, summary};
+use crate::table::columns::Columns;
+use crate::table::numbers::Numbers;
+use crate::table::roles::categories::categories;
+use crate::table::roles::{Guessing, Tables, outputs, settle};
+use crate::table::spelling::names::{self, list};
+use crate::table::typed::{Calendar, Kind, Table};
+
+pub(super) fn read_scalar(
+    tables: Tables,
+    mut columns: Columns,
+    noise: &Known,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
+    let Tables { mut sim, mut field, mut outputs } = tables;
+    let mut joined = None;
+    if let Some(outputs) = &mut outputs {
+        let lines = outputs::join(&mut sim, outputs, &field, &columns)?;
+        columns.ignore.retain(|name| {
+            names::find(name, &outputs.names).is_none() || names::find(name, &sim.names).is_some()
+        });
+        joined = Some(Place::new(&outputs.source, lines));
+    }
+    let mut study = read_columns(
+        &mut sim,
+        &mut field,
+        columns,
+        noise.columns().first().map(String::as_str),
+        guessing,
+    )?;
+    let response = std::slice::from_ref(&study.response);
+    let column = study.noise_sd.take().map(|own| vec![(None, own)]);
+    study.noise_sd = noise.resolve(&study.cells, response, column.as_slice(), &mut field)?;
+    let lead = [
+        summary(&sim, &study.sim, "simulator run"),
+        summary(&field, &study.field, "field observation"),
+        format!(
+            "response {}; experimental inputs {}; calibration inputs {}",
+            list(response),
+            list(&study.experimental),
+            list(&study.calibration)
+        ),
+    ];
+    study.notes.splice(0..0, lead);
+    study.notes.extend(outputs.iter().chain([&sim, &field]).flat_map(Table::notes));
+    joined.into_iter().for_each(|place| study.places[0] = place);
+    Ok(study)
+}
+
+/// Settles the roles of tables with one response, and reads them. The tables keep their own notes.
+pub(super) fn read_columns(
+    sim: &mut Table,
+    field: &mut Table,
+    columns: Columns,
+    noise_column: Option<&str>,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
+    let (asked, may_guess) =
+        (columns.categorical.clone(), guessing.is_some() && columns.experimental.is_none());
+    let (roles, noise, aliases) = settle(sim, field, columns, noise_column, guessing)?;
+    let categorical = categories([sim, field], &roles, &asked, &aliases, may_guess)?;
+
+    let (mut sim_wanted, mut field_wanted) =
+        (vec![(roles.sim[0], Kind::Response)], vec![(roles.field[0], Kind::Response)]);
+    let (mut units, mut origins, mut notes) = (Vec::new(), Vec::new(), roles.notes.clone());
+    for (k, name) in roles.names.iter().enumerate() {
+        let (own, other) = (roles.sim[k], roles.field.get(k).copied());
+        let (of_runs, of_field) = (sim.unit(own), other.and_then(|other| field.unit(other)));
+        units.extend(of_field.or(of_runs).map(|unit| (name.clone(), unit.to_owned())));
+        if let Some((a, b)) = of_runs.zip(of_field).filter(|(a, b)| a != b) {
+            notes.push(format!(
+                "`{name}` is in `{a}` in the runs and in `{b}` in the field; FBC converts no units"
+            ));
+        }
+        if let Some((_, Some(labels))) = categorical.iter().find(|own| own.0 == *name) {
+            sim_wanted.push((own, Kind::Level(labels)));
+            field_wanted.extend(other.map(|other| (other, Kind::Level(labels))));
+            notes.push(format!("`{name}` is categorical, with the levels {}", list(labels)));
+        } else if k > 0 {
+            let calendars = [
+                sim.calendar(own)?,
+                other.map(|other| field.calendar(other)).transpose()?.flatten(),
+            ];
+            let first = calendars
+                .iter()
+                .flatten()
+                .min_by(|a, b| a.origin.seconds.total_cmp(&b.origin.seconds));
+            let [in_sim, in_field] = calendars.map(|own| {
+                first.map_or(Kind::Input, |first| {
+                    Kind::Date(Calendar { order: own.unwrap_or(*first).order, ..*first })
+                })
+            });
+            sim_wanted.push((own, in_sim));
+            field_wanted.extend(other.map(|other| (other, in_field)));
+            origins.extend(first.map(|first| (name.clone(), first.origin.spelled(false))));
+        }
+    }
+    field_wanted.extend(noise.map(|column| (column, Kind::Noise)));
+    let (runs, mut observations) = (sim.read(&sim_wanted)?, field.read(&field_wanted)?);
+    let noise_sd = noise.map(|_| take_last_column(&mut observations));
+
+    let (experimental, calibration) = roles.names[1..].split_at(roles.field.len() - 1);
+    check_variation(sim, &runs, calibration)?;
+    notes.extend(
+        origins.iter().map(|(name, origin)| format!("`{name}` is read as days since {origin}")),
+    );
+    notes.extend(noise.map(|column| {
+        format!("{}: {} is the noise's standard deviation", field.source.file, field.label(column))
+    }));
+    for (table, wanted) in [(&mut *sim, &sim_wanted), (&mut *field, &field_wanted)] {
+        let note = ignored(table, wanted);
+        table.source.notes.extend(note);
+    }
+    let cells = Cells::of_scalar(field, &roles.field, &observations);
+    let of_runs = Place::new(&sim.source, runs.lines.clone());
+    Ok(Study {
+        response: roles.names[0].clone(),
+        experimental: experimental.to_vec(),
+        calibration: calibration.to_vec(),
+        places: [of_runs.clone(), of_runs, Place::new(&field.source, observations.lines.clone())],
+        sim: runs,
+        field: observations,
+        several: None,
+        cells,
+        noise_sd,
+        units,
+        origins,
+        aliases,
+        categorical,
+        notes,
+    })
+}
+
+/// Refuses calibration inputs, the last columns of `runs`, that never change.
+fn check_variation(sim: &Table, runs: &Numbers, names: &[String]) -> Result<()> {
+    let converged = || runs.values.chunks(runs.columns).filter(|row| !row[0].is_nan());
+    let is_constant = |&(k, _): &(usize, &String)| {
+        let mut values = converged().map(|row| row[runs.columns - names.len() + k]);
+        values.next().is_some_and(|first| values.all(|value| value == first))
+    };
+    let constant: Vec<String> =
+        names.iter().enumerate().filter(is_constant).map(|(_, name)| name.clone()).collect();
+    ensure!(
+        constant.is_empty() || converged().count() < 2,
+        "{}: {} is the same in every converged run, so it cannot be calibrated; vary it, or give {}",
+        sim.source.file,
+        list(&constant),
+        flag("ignore", &constant)
+    );
+    Ok(())
+}
+
+fn take_last_column(numbers: &mut Numbers) -> Vec<f64> {
+    let kept = numbers.columns - 1;
+    let rows = numbers.values.chunks_exact(numbers.columns);
+    let last = rows.clone().map(|row| row[kept]).collect();
+    numbers.values = rows.flat_map(|row| &row[..kept]).copied().collect();
+    numbers.columns = kept;
+    last
+}

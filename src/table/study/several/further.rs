@@ -1,0 +1,85 @@
+//! Further runs and observations of a fit with several responses.
+
+use std::path::Path;
+
+use fbc_core::{Result, ensure};
+
+use super::observations::{observe, snapped};
+use super::runs::{first_rows, gather, group, take_identifiers};
+use super::sheet::{Sheet, stand_in};
+use crate::nalgebra::DMatrix;
+use crate::table::study::inputs::Habits;
+use crate::table::typed::Table;
+use crate::{Data, Output};
+
+/// The responses and the index of a table, whose dates count from the fit's origin.
+fn take(table: &mut Table, names: &[String], data: &Data, like: &Habits) -> Result<Sheet> {
+    let mut sheet = Sheet::take(table, names, data.index())?;
+    if let Some(origin) =
+        data.index().and_then(|name| like.origin(name)).filter(|_| !sheet.spellings.contains(&None))
+    {
+        sheet.shift(origin);
+    }
+    Ok(sheet)
+}
+
+/// Observations of some of the responses of `data`, wide or long in their file: each one's value and experimental inputs, and
+/// what it observes.
+pub(crate) fn read_observations(
+    path: &Path,
+    data: &Data,
+    like: &Habits,
+) -> Result<(DMatrix<f64>, Vec<Output>)> {
+    let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
+    let mut table = like.open(path, data.experimental())?;
+    if names.iter().all(|name| table.named(name).is_empty()) {
+        return Err(table.lacks(&names[0], "nor any other response"));
+    }
+    let sheet = take(&mut table, &names, data, like)?;
+    stand_in(&mut table, &names[0]);
+    let inputs = like.read_runs(&mut table, &names[0], data.experimental())?;
+    let seen = observe((&sheet, &mut table), &inputs, data.responses(), None)?;
+    let mut values =
+        inputs.select(&seen.iter().map(|one| one.row).collect::<Vec<_>>()).into_matrix();
+    values.column_mut(0).iter_mut().zip(&seen).for_each(|(cell, one)| *cell = one.value);
+    Ok((values, seen.iter().map(|one| one.output).collect()))
+}
+
+/// A row for each run, wide or long in its file: all outputs on the grids of `data`, then the inputs.
+pub(crate) fn read_further(path: &Path, data: &Data, like: &Habits) -> Result<DMatrix<f64>> {
+    let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
+    let mut table = like.open(path, data.inputs())?;
+    if let Some(name) = names.iter().find(|name| table.named(name).is_empty()) {
+        return Err(table.lacks(name, "which is a response"));
+    }
+    let sheet = take(&mut table, &names, data, like)?;
+    let labels = if sheet.index.is_some() {
+        take_identifiers(&mut table, data.inputs())
+    } else {
+        Vec::new()
+    };
+    stand_in(&mut table, &names[0]);
+    let inputs = like.read_runs(&mut table, &names[0], data.inputs())?;
+    let runs = group(&sheet, &mut table, &inputs, &labels);
+    let firsts: Vec<usize> = first_rows(&runs, runs.len()).into_iter().flatten().collect();
+    let mut values = Vec::new();
+    for (r, ours) in data.responses().iter().enumerate() {
+        let theirs = gather((r, ours.name()), (&sheet, &mut table), &runs, firsts.len())?;
+        ensure!(
+            theirs.grid().is_some() == ours.grid().is_some(),
+            "{}: `{}` must be a curve just if it is one in the fit",
+            table.source.file,
+            ours.name()
+        );
+        for index in ours.indices().map(|own| own.map(|t| snapped(&theirs, t))) {
+            let value = |run: usize| match theirs.covers(index) {
+                true => theirs.interpolate(index, |j| theirs.outputs()[(run, j)]),
+                false => f64::NAN,
+            };
+            values.extend((0..firsts.len()).map(value));
+        }
+    }
+    let inputs = inputs.into_matrix().select_rows(&firsts).remove_column(0);
+    values.extend(inputs.iter());
+    Ok(DMatrix::from_vec(firsts.len(), values.len() / firsts.len(), values))
+}

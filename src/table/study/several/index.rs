@@ -1,0 +1,100 @@
+//! Finding the index, and counting its dates.
+
+use fbc_core::{Error, Result};
+use fbc_models::checks::{flag, is_counter_name, is_error_name};
+
+use super::sheet::{Sheet, Strip};
+use crate::table::columns::Columns;
+use crate::table::layout::wide::Family;
+use crate::table::roles::Tables;
+use crate::table::roles::choice::Choice;
+use crate::table::spelling::dates::{DAY, Moment};
+use crate::table::spelling::names;
+use crate::table::study::noise::Known;
+use crate::table::typed::{Content, Table};
+
+/// The field's index where none was named: needed if it has a curve in one column.
+pub(super) fn find(
+    tables: &mut Tables,
+    choice: &Choice,
+    columns: &Columns,
+    noise: &Known,
+    may_guess: bool,
+) -> Result<Option<String>> {
+    let is_wide = |table: &Table, name: &String| {
+        names::find(name, &table.names).is_none() && !table.named(name).is_empty()
+    };
+    let is_long = |name: &&String| {
+        tables.of_runs().any(|own| is_wide(own, name)) && !is_wide(&tables.field, name)
+    };
+    let Some(curve) = choice.responses.iter().find(is_long) else { return Ok(None) };
+    let (field, taken) =
+        (&tables.field, [&choice.responses[..], &columns.inputs(), &noise.columns()].concat());
+    let contents = field.contents();
+    let is_free = |own: &&Family| {
+        let (name, is_number) =
+            (&own.name, matches!(contents[own.columns[0]], Content::Numbers | Content::Dates));
+        let is_other = is_error_name(name, curve).is_some()
+            || (is_counter_name(name) && name.to_lowercase() != "index");
+        is_number
+            && !own.is_wide
+            && !is_other
+            && names::find(name, &taken).is_none()
+            && names::find(name, &tables.sim.names).is_none()
+    };
+    let free: Vec<String> =
+        field.families().iter().filter(is_free).map(|own| own.name.clone()).collect();
+    match &free[..] {
+        [only] if may_guess => {
+            tables.field.source.notes.push(format!("took `{only}` for the index of the curves"));
+            Ok(Some(only.clone()))
+        }
+        _ => Err(field.source.error(format!(
+            "`{curve}` is a curve in the runs, so a column must say where on it each value lies; name that with {}",
+            free.first().map_or("--index NAME".into(), |name| flag("index", &[name]))
+        ))),
+    }
+}
+
+/// If the index is dates, counts it in days from the runs' first, which it returns. The field comes first.
+pub(super) fn count_days(sheets: &mut [&mut Sheet]) -> Result<Option<Moment>> {
+    let spellings: Vec<Option<bool>> =
+        sheets.iter().flat_map(|own| own.spellings.clone()).collect();
+    if spellings.iter().any(|own| *own != spellings[0]) {
+        return Err(Error::Input("the index is written as dates in one place, and as numbers or times of day in another; write it in one way".into()));
+    }
+    let Some(&Some(has_date)) = spellings.first() else { return Ok(None) };
+    let first = sheets[1..]
+        .iter_mut()
+        .flat_map(|own| own.positions())
+        .fold(f64::INFINITY, |least, own| least.min(*own));
+    let origin = Moment {
+        seconds: if first.is_finite() { (first * DAY * 1e3).round() / 1e3 } else { 0.0 },
+        has_date,
+    };
+    sheets.iter_mut().for_each(|own| own.shift(origin));
+    Ok(Some(origin))
+}
+
+/// Refuses a field that has a curve in one column, and lacks the index.
+pub(super) fn check_field(
+    index: &str,
+    (sheet, field): (&Sheet, &Table),
+    of_runs: &[&Sheet],
+) -> Result<()> {
+    let is_wide = |r: usize| {
+        of_runs.iter().flat_map(|own| &own.strips).any(|own| own.response == r && own.at.is_some())
+    };
+    let are_points = of_runs.iter().any(|own| own.index.is_some())
+        && sheet.strips.iter().all(|own| own.at.is_none());
+    let is_lost = |own: &&Strip| {
+        sheet.index.is_none() && own.at.is_none() && (are_points || is_wide(own.response))
+    };
+    match sheet.strips.iter().find(is_lost) {
+        Some(strip) => {
+            Err(field
+                .lacks(index, &format!("to say where on its curve `{}` was observed", strip.name)))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,62 @@
+//! What was understood of several responses, in lines for the user.
+
+use crate::Response;
+use crate::table::spelling::names::{self, counted, list};
+use crate::table::study::record::{Several, Study};
+use crate::table::typed::Table;
+
+impl Several {
+    /// The sizes and the roles, for the user.
+    pub(super) fn lead(&self, study: &Study, sim: &Table, field: &Table) -> [String; 3] {
+        let width: usize = self.responses.iter().map(|own| own.outputs().ncols()).sum();
+        let gaps = |run: usize| {
+            self.responses
+                .iter()
+                .map(|own| own.outputs().row(run).iter().filter(|y| y.is_nan()).count())
+                .sum::<usize>()
+        };
+        let gaps: Vec<usize> = (0..study.sim.rows).map(gaps).collect();
+        let clause = |test: &dyn Fn(usize) -> bool, words: &str| match gaps
+            .iter()
+            .filter(|&&own| test(own))
+            .count()
+        {
+            0 => String::new(),
+            count => format!(", {count} {words}"),
+        };
+        let (failed, short) = (
+            clause(&|own| own == width, "dropped for having no output"),
+            clause(&|own| (1..width).contains(&own), "kept with some outputs missing"),
+        );
+        let describe = |own: &Response| match own.grid() {
+            Some(grid) => format!(
+                "`{}` at {} of `{}`",
+                names::excerpt(own.name()),
+                counted(grid.len(), "value"),
+                self.index
+            ),
+            None => format!("`{}`", names::excerpt(own.name())),
+        };
+        let mut shown: Vec<String> = self.responses.iter().take(24).map(describe).collect();
+        shown.extend(
+            (self.responses.len() > 24).then(|| format!("and {} more", self.responses.len() - 24)),
+        );
+        let observed = study.cells.all.iter().filter(|own| own.is_used).count();
+        [
+            format!(
+                "{}: {} of {}{failed}{short}",
+                sim.source.file,
+                counted(gaps.len(), "simulator run"),
+                counted(width, "output")
+            ),
+            format!("{}: {}", field.source.file, counted(observed, "field observation")),
+            format!(
+                "response{} {}; experimental inputs {}; calibration inputs {}",
+                if shown.len() > 1 { "s" } else { "" },
+                shown.join(", "),
+                list(&study.experimental),
+                list(&study.calibration)
+            ),
+        ]
+    }
+}

@@ -1,0 +1,173 @@
+//! Tables with several responses, or a curve.
+//!
+//! Once `choice` has named them, each table gives up its responses and its index as a `sheet`. What
+//! is left is read like the tables of one scalar, and the rows then become `runs` and `observations`.
+
+mod assemble;
+mod further;
+mod index;
+mod lead;
+mod observations;
+mod runs;
+mod sheet;
+
+use fbc_core::{Result, ensure};
+
+pub(crate) use self::further::{read_further, read_observations};
+pub(crate) use self::observations::snapped;
+use self::sheet::{Sheet, stand_in};
+use super::noise::{Cells, Entry, Known};
+use super::record::{Place, Several, Study};
+use super::scalar::read_columns;
+use crate::table::columns::Columns;
+use crate::table::roles::choice::{self, Choice};
+use crate::table::roles::{Guessing, Tables, linking};
+use crate::table::spelling::names::list;
+use crate::table::typed::Table;
+
+pub(super) fn read(
+    mut tables: Tables,
+    mut choice: Choice,
+    mut columns: Columns,
+    noise: &Known,
+    guessing: Option<&Guessing>,
+) -> Result<Study> {
+    choice::leave_out_others(&mut tables, &choice, &mut columns);
+    if choice.index.is_none() {
+        choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
+    }
+    let Tables { mut sim, mut field, mut outputs } = tables;
+    let take = |table: &mut Table| Sheet::take(table, &choice.responses, choice.index.as_deref());
+    let (mut of_sim, mut of_field) = (take(&mut sim)?, take(&mut field)?);
+    let mut of_outputs = outputs.as_mut().map(take).transpose()?;
+    let origin = index::count_days(
+        &mut [&mut of_field, &mut of_sim].into_iter().chain(&mut of_outputs).collect::<Vec<_>>(),
+    )?;
+    let of_runs: Vec<&Sheet> = std::iter::once(&of_sim).chain(&of_outputs).collect();
+    choice
+        .index
+        .iter()
+        .try_for_each(|name| index::check_field(name, (&of_field, &field), &of_runs))?;
+    let sds = noise.take_columns(&mut field)?;
+    let mut owners = Vec::new();
+    if let Some((table, sheet)) = outputs.as_mut().zip(of_outputs.as_mut()) {
+        owners = linking::owners(&mut sim, table, &columns, sheet.index.as_deref())?;
+        let lent =
+            of_sim.index.as_ref().map(|index| owners.iter().map(|&row| index[row]).collect());
+        sheet.index = sheet.index.take().or(lent);
+    }
+    let labels = if of_sim.index.is_some() {
+        runs::take_identifiers(&mut sim, &columns.inputs())
+    } else {
+        Vec::new()
+    };
+    stand_in(&mut sim, &choice.responses[0]);
+    stand_in(&mut field, &choice.responses[0]);
+    let clip = columns.clip;
+    columns.response = Some(choice.responses[0].clone());
+    let mut study = read_columns(&mut sim, &mut field, columns, None, guessing)?;
+
+    let of_rows = runs::group(&of_sim, &mut sim, &study.sim, &labels);
+    let firsts: Vec<usize> =
+        runs::first_rows(&of_rows, of_rows.len()).into_iter().flatten().collect();
+    let owners: Vec<usize> = owners.into_iter().map(|row| of_rows[row]).collect();
+    ensure!(
+        of_sim.index.is_none() || firsts.len() < of_rows.len(),
+        "{}: no two rows have the same inputs, so there are no curves. If `{}` is an ordinary input, leave out --index; if one of {} is an output, name it with --response or --ignore",
+        sim.source.file,
+        choice.index.as_deref().unwrap_or_default(),
+        list(&[&study.experimental[..], &study.calibration].concat())
+    );
+    let gather = |(r, name): (usize, &String)| match outputs.as_mut().zip(of_outputs.as_ref()) {
+        Some((table, sheet)) if sheet.strips.iter().any(|own| own.response == r) => {
+            runs::gather((r, name), (sheet, table), &owners, firsts.len())
+        }
+        _ => runs::gather((r, name), (&of_sim, &mut sim), &of_rows, firsts.len()),
+    };
+    let responses = choice.responses.iter().enumerate().map(gather).collect::<Result<Vec<_>>>()?;
+    if let Some(own) = responses.iter().find(|own| own.outputs().iter().all(|y| y.is_nan())) {
+        return Err(outputs
+            .as_ref()
+            .unwrap_or(&sim)
+            .source
+            .error(format!("no run has a value of `{}`", own.name())));
+    }
+    let has_curve = responses.iter().any(|own| own.grid().is_some());
+    if let Some(name) = choice
+        .index
+        .as_ref()
+        .filter(|_| !has_curve && of_field.index.is_none() && of_sim.index.is_none())
+    {
+        return Err(outputs
+            .as_ref()
+            .unwrap_or(&sim)
+            .lacks(name, "which --index names, and no response has columns such as `v@0.1`"));
+    }
+    let seen =
+        observations::observe((&of_field, &mut field), &study.field, &responses, Some(clip))?;
+
+    study.sim = study.sim.select(&firsts);
+    study.field = study.field.select(&seen.iter().map(|own| own.row).collect::<Vec<_>>());
+    study
+        .field
+        .values
+        .chunks_mut(study.field.columns)
+        .zip(&seen)
+        .for_each(|(row, own)| row[0] = own.value);
+    let of_runs = Place::new(&sim.source, study.sim.lines.clone());
+    let of_results = outputs.as_ref().zip(of_outputs.as_ref()).map(|(table, sheet)| {
+        let line = |row: Option<usize>| row.map_or(0, |row| sheet.numbers.lines[row]);
+        Place::new(
+            &table.source,
+            runs::first_rows(&owners, firsts.len()).into_iter().map(line).collect(),
+        )
+    });
+    study.places = [
+        of_results.unwrap_or_else(|| of_runs.clone()),
+        of_runs,
+        Place::new(&field.source, study.field.lines.clone()),
+    ];
+    let cell = |own: &observations::Seen| Entry {
+        row: own.row,
+        strip: own.strip,
+        response: own.output.response,
+        is_given: true,
+        is_used: !own.value.is_nan(),
+    };
+    let strips = of_field.strips.iter().map(|own| (own.name.clone(), own.place)).collect();
+    let keys =
+        [study.cells.keys, choice.index.clone().zip(of_field.written.take()).into_iter().collect()]
+            .concat();
+    study.cells =
+        Cells { strips, keys, rows: of_field.numbers.rows, all: seen.iter().map(cell).collect() };
+    study.noise_sd = noise.resolve(&study.cells, &choice.responses, &sds, &mut field)?;
+
+    let mut index = choice.index.clone().unwrap_or("index".into());
+    while choice.index.is_none()
+        && [&study.experimental, &study.calibration, &choice.responses]
+            .iter()
+            .any(|own| own.contains(&index))
+    {
+        index.push('_');
+    }
+    for (name, unit) in [&of_field, &of_sim]
+        .into_iter()
+        .chain(&of_outputs)
+        .flat_map(|own| &own.units)
+        .filter(|own| has_curve || own.0 != index)
+    {
+        match study.units.iter().find(|own| own.0 == *name) {
+            None => study.units.push((name.clone(), unit.clone())),
+            Some((_, other)) => study.notes.extend((other != unit).then(|| format!("`{name}` is in `{unit}` in the runs and in `{other}` in the field; FBC converts no units"))),
+        }
+    }
+    if let Some(origin) = origin.filter(|_| has_curve).map(|own| own.spelled(false)) {
+        study.notes.push(format!("`{index}` is read as days since {origin}"));
+        study.origins.push((index.clone(), origin));
+    }
+    let several =
+        Several { responses, outputs: seen.iter().map(|own| own.output).collect(), index };
+    study.notes.splice(0..0, several.lead(&study, &sim, &field));
+    study.notes.extend([&sim, &field].into_iter().chain(&outputs).flat_map(Table::notes));
+    Ok(Study { several: Some(several), ..study })
+}

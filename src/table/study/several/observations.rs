@@ -1,0 +1,124 @@
+//! From the rows of the field table to observed numbers.
+
+use std::collections::HashSet;
+
+use fbc_core::{Error, Result};
+
+use super::runs::bits;
+use super::sheet::Sheet;
+use crate::table::numbers::Numbers;
+use crate::table::spelling::names::counted;
+use crate::table::typed::Table;
+use crate::{Output, Response};
+
+/// An index this share of the grid's length beyond its end, and at most this share of the longest step nearby, differs only in its digits.
+const ROUNDING: f64 = 1e-6;
+const OF_STEP: f64 = 0.05;
+
+/// One number of the field table.
+pub(super) struct Seen {
+    pub row: usize,
+    pub strip: usize,
+    pub output: Output,
+    /// NaN if it was clipped.
+    pub value: f64,
+}
+
+/// Puts an index that misses the grid by rounding on its end.
+pub(crate) fn snapped(response: &Response, index: f64) -> f64 {
+    let Some(grid @ &[first, .., last]) = response.grid() else { return index };
+    let inside = index.clamp(first, last);
+    let end = if index < first {
+        &grid[..grid.len().min(3)]
+    } else {
+        &grid[grid.len().saturating_sub(3)..]
+    };
+    let step = end.windows(2).map(|step| step[1] - step[0]).fold(0.0, f64::max);
+    if (index - inside).abs() <= (ROUNDING * (last - first)).min(OF_STEP * step) {
+        inside
+    } else {
+        index
+    }
+}
+
+/// The observations, row by row and from left to right. `inputs` has the sites after a first column. `clip` is
+/// `None` where the command has no such flag.
+pub(super) fn observe(
+    (sheet, table): (&Sheet, &mut Table),
+    inputs: &Numbers,
+    responses: &[Response],
+    clip: Option<bool>,
+) -> Result<Vec<Seen>> {
+    let (mut all, mut repeated, mut beyond) = (Vec::new(), HashSet::new(), Vec::new());
+    let (mut repeats, lines) = (0, &sheet.numbers.lines);
+    for (row, site) in inputs.values.chunks(inputs.columns).enumerate() {
+        let of_row = sheet.index.as_ref().map(|own| own[row]).filter(|own| !own.is_nan());
+        for (k, strip) in
+            sheet.strips.iter().enumerate().filter(|own| !sheet.value(row, own.0).is_nan())
+        {
+            let (response, mut value) = (&responses[strip.response], sheet.value(row, k));
+            let refuse = |reason: &str| {
+                table.source.cell_error(
+                    lines[row],
+                    strip.place,
+                    "",
+                    format!("`{}` {reason}", response.name()),
+                )
+            };
+            let index = match (response.grid(), strip.at.or(of_row)) {
+                (Some(_), Some(index)) => Some(snapped(response, index)),
+                (Some(_), None) => {
+                    return Err(refuse(
+                        "is a curve, and this value has no index; fill that in or remove the value",
+                    ));
+                }
+                (None, _) if strip.at.is_some() => {
+                    return Err(refuse("is one number in each run, and a curve here"));
+                }
+                (None, _) => None,
+            };
+            let is_of_site = of_row.is_some() && (index.is_none() || strip.at.is_some());
+            if is_of_site
+                && !repeated.insert((
+                    k,
+                    bits(value),
+                    site[1..].iter().copied().map(bits).collect::<Vec<_>>(),
+                ))
+            {
+                repeats += 1;
+                continue;
+            }
+            if !response.covers(index) {
+                beyond.push(all.len());
+                value = f64::NAN;
+            }
+            all.push(Seen { row, strip: k, output: Output::new(strip.response, index), value });
+        }
+    }
+    if let Some(&first) = beyond.first().filter(|_| clip != Some(true)) {
+        let Seen { output, strip, .. } = all[first];
+        let own = &responses[output.response];
+        let (grid, index) = (own.grid().unwrap_or_default(), output.index.unwrap_or_default());
+        return Err(Error::Input(format!(
+            "{}: `{}` is observed at {index}, outside its simulated range of {} to {}; check the index's units, or {} {}",
+            table.source.locate(beyond.iter().map(|&k| lines[all[k].row])),
+            sheet.strips[strip].name,
+            grid[0],
+            grid[grid.len() - 1],
+            if clip.is_some() { "give --clip to drop" } else { "remove" },
+            if beyond.len() == 1 {
+                "it".into()
+            } else {
+                format!("the {} such observations", beyond.len())
+            }
+        )));
+    }
+    let notes = &mut table.source.notes;
+    notes.extend((!beyond.is_empty()).then(|| {
+        format!("dropped {} outside the simulated range", counted(beyond.len(), "observation"))
+    }));
+    notes.extend(
+        (repeats > 0).then(|| "a value that repeats down a site's rows counts once".to_owned()),
+    );
+    Ok(all)
+}

@@ -1,0 +1,125 @@
+//! The responses and the index of one table, as numbers.
+
+use fbc_core::Result;
+
+use crate::table::cell::Cell;
+use crate::table::layout::wide;
+use crate::table::numbers::Numbers;
+use crate::table::spelling::dates::{DAY, Moment};
+use crate::table::spelling::names::{self, excerpt};
+use crate::table::typed::{Calendar, Column, Kind, Table};
+
+/// One column of a response.
+pub(super) struct Strip {
+    pub response: usize,
+    /// Its place on the curve, if its name gives that.
+    pub at: Option<f64>,
+    pub name: String,
+    pub place: usize,
+}
+
+/// What was taken out of a table, which keeps the inputs.
+pub(super) struct Sheet {
+    /// From left to right.
+    pub strips: Vec<Strip>,
+    /// A column for each strip.
+    pub numbers: Numbers,
+    /// Of each row, if the table is long. NaN is an empty cell.
+    pub index: Option<Vec<f64>>,
+    /// The cells of that index.
+    pub written: Option<Vec<Cell>>,
+    /// For each spelling of the index: `None` for numbers, and otherwise whether the times have a day.
+    pub spellings: Vec<Option<bool>>,
+    /// By the name of a response or the index.
+    pub units: Vec<(String, String)>,
+}
+
+impl Sheet {
+    /// Dates become days since 1970, until they are [shifted](Self::shift).
+    pub fn take(table: &mut Table, responses: &[String], index: Option<&str>) -> Result<Self> {
+        let (mut strips, mut spellings, mut units) = (Vec::new(), Vec::new(), Vec::new());
+        for (response, name) in responses.iter().enumerate() {
+            let columns = table.named(name);
+            units.extend(
+                columns
+                    .iter()
+                    .find_map(|&own| table.unit(own))
+                    .map(|unit| (name.clone(), unit.to_owned())),
+            );
+            for column in columns {
+                let own = &table.names[column];
+                let is_whole = own.to_lowercase() == name.to_lowercase();
+                let position =
+                    wide::split(own, table.source.dates).filter(|_| !is_whole).map(|own| own.1);
+                spellings
+                    .extend(position.map(|own| own.dated).filter(|own| !spellings.contains(own)));
+                let (at, place) =
+                    (position.map(|own| own.value), table.columns[column].place.unwrap_or(column));
+                strips.push((column, Strip { response, at, name: own.clone(), place }));
+            }
+        }
+        strips.sort_by_key(|own| own.0);
+        let (mut columns, strips): (Vec<usize>, Vec<Strip>) = strips.into_iter().unzip();
+        let numbers =
+            table.read(&columns.iter().map(|&own| (own, Kind::Response)).collect::<Vec<_>>())?;
+        let (mut values, mut written) = (None, None);
+        if let Some((name, column)) =
+            index.and_then(|name| Some((name, names::find(name, &table.names)?)))
+        {
+            let calendar = table
+                .calendar(column)?
+                .map(|own| Calendar { origin: Moment { seconds: 0.0, ..own.origin }, ..own });
+            let read = table.read(&[(column, Kind::Index(calendar))])?.values;
+            spellings.extend(
+                read.iter()
+                    .any(|own| !own.is_nan())
+                    .then(|| calendar.map(|own| own.origin.has_date)),
+            );
+            units.extend(table.unit(column).map(|unit| (name.to_owned(), unit.to_owned())));
+            columns.push(column);
+            (values, written) = (Some(read), Some(table.cells(column).to_vec()));
+        }
+        table.forget(&columns);
+        Ok(Self { strips, numbers, index: values, written, spellings, units })
+    }
+
+    pub fn value(&self, row: usize, strip: usize) -> f64 {
+        self.numbers.values[row * self.numbers.columns + strip]
+    }
+
+    /// The strips of a response in the order of their places on its curve, which must differ.
+    pub fn curve(&self, response: usize, table: &Table) -> Result<Vec<usize>> {
+        let mut own: Vec<usize> =
+            (0..self.strips.len()).filter(|&k| self.strips[k].response == response).collect();
+        let at = |k: usize| self.strips[k].at;
+        own.sort_by(|&a, &b| at(a).unwrap_or(f64::MIN).total_cmp(&at(b).unwrap_or(f64::MIN)));
+        match own.windows(2).find(|pair| at(pair[0]).is_none() || at(pair[0]) == at(pair[1])) {
+            None => Ok(own),
+            Some(pair) => Err(table.source.error(format!(
+                "the columns `{}` and `{}` are of the same response, and not at two places on its curve; rename or remove one",
+                excerpt(&self.strips[pair[0]].name),
+                excerpt(&self.strips[pair[1]].name)
+            ))),
+        }
+    }
+
+    /// Every value of the index.
+    pub fn positions(&mut self) -> impl Iterator<Item = &mut f64> {
+        self.index
+            .iter_mut()
+            .flatten()
+            .chain(self.strips.iter_mut().filter_map(|own| own.at.as_mut()))
+    }
+
+    /// Counts its dates from `origin`, to the millisecond.
+    pub fn shift(&mut self, origin: Moment) {
+        self.positions()
+            .for_each(|days| *days = ((*days * DAY - origin.seconds) * 1e3).round() / 1e3 / DAY);
+    }
+}
+
+/// Gives a table without its responses a first column in their place.
+pub(super) fn stand_in(table: &mut Table, name: &str) {
+    let name = if table.has_header { name.into() } else { String::new() };
+    table.insert(0, name, Column::of_numbers(vec![0.0; table.len()]));
+}

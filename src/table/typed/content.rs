@@ -1,0 +1,63 @@
+//! The type of a column.
+
+use fbc_models::checks::{counts_rows, is_counter_name};
+
+use super::table::Table;
+use crate::table::cell::Cell;
+use crate::table::limits::SAMPLE_ROWS;
+
+/// What a column holds, to judge by its first rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Content {
+    Numbers,
+    Counter,
+    Dates,
+    Text,
+    Nothing,
+}
+
+/// Whether a cell is a number that cannot be read, such as `4.2 kg`, and so no note.
+fn is_quantity(cell: &Cell) -> bool {
+    let text = cell.word();
+    let digits = text.trim_start_matches(|c: char| "+-−.<>~≈=($€£¥ '".contains(c));
+    let unit = digits.trim_start_matches(|c: char| c.is_numeric() || ".,'’ \u{a0}".contains(c));
+    let is_file = unit.contains(['_', '.'])
+        || digits[..digits.len() - unit.len()].ends_with('.') && !unit.is_empty();
+    (digits.starts_with(char::is_numeric) && !is_file && unit.chars().count() <= 12)
+        || matches!(cell, Cell::Unreadable(_))
+        || text.starts_with('#')
+}
+
+impl Table {
+    pub fn contents(&self) -> Vec<Content> {
+        (0..self.names.len()).map(|column| self.content(column)).collect()
+    }
+
+    pub fn content(&self, column: usize) -> Content {
+        let (name, cells) =
+            (&self.names[column], &self.cells(column)[..self.len().min(SAMPLE_ROWS)]);
+        let is_filled = |cell: &&Cell| !cell.is_missing() && !self.source.marks_missing(cell, None);
+        let filled: Vec<&Cell> = cells.iter().filter(is_filled).collect();
+        let mostly = |test: fn(&Cell) -> bool| {
+            2 * filled.iter().filter(|cell| test(cell)).count() > filled.len()
+        };
+        let values = || cells.iter().map(Cell::rough).collect::<Vec<_>>();
+        match () {
+            () if self.columns[column].place.is_none() => Content::Numbers,
+            () if filled.is_empty() && cells.len() < SAMPLE_ROWS && self.has_header => {
+                Content::Nothing
+            }
+            () if mostly(Cell::is_date) => Content::Dates,
+            () if mostly(|cell| !cell.is_value() && !is_quantity(cell)) => Content::Text,
+            () if is_stamp_name(name) && values().iter().all(|&x| x > 1e7) => Content::Dates,
+            () if is_counter_name(name) && counts_rows(&values()) => Content::Counter,
+            () => Content::Numbers,
+        }
+    }
+}
+
+fn is_stamp_name(name: &str) -> bool {
+    let letters: String = name.chars().filter(char::is_ascii_alphabetic).collect();
+    ["timestamp", "unixtime", "epoch", "date", "datetime", "created", "createdat"]
+        .contains(&letters.to_lowercase().as_str())
+}

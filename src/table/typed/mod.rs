@@ -1,0 +1,18 @@
+//! From a grid to named columns, and from those to numbers.
+
+mod build;
+mod calendar;
+mod content;
+mod decimal;
+mod header;
+mod levels;
+mod table;
+mod unit_row;
+mod values;
+
+pub(crate) use self::build::GAIN;
+pub(super) use self::build::headings;
+pub(super) use self::calendar::Calendar;
+pub(super) use self::content::Content;
+pub(super) use self::table::{Column, Table};
+pub(super) use self::values::Kind;

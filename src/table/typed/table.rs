@@ -1,0 +1,151 @@
+//! A table as named columns of typed cells.
+
+use std::fmt::Display;
+
+use fbc_core::{Error, Result};
+
+use crate::table::cell::Cell;
+use crate::table::file::Source;
+use crate::table::spelling::names::{self, excerpt};
+use crate::table::spelling::number::Mark;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Column {
+    /// One for each row of its table.
+    pub cells: Vec<Cell>,
+    /// Where in a row of its file it is, from 0, unless it was made or came from another file.
+    pub place: Option<usize>,
+    /// What a row of units gives.
+    pub unit: Option<String>,
+}
+
+impl Column {
+    pub fn of_numbers(values: impl IntoIterator<Item = f64>) -> Self {
+        Self { cells: values.into_iter().map(Cell::Number).collect(), ..Self::default() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    pub source: Source,
+    /// One for each column. All are empty if the file has no header.
+    pub names: Vec<String>,
+    pub columns: Vec<Column>,
+    pub has_header: bool,
+    /// The cells of an unnamed index, which is no column.
+    pub row_names: Option<Vec<Cell>>,
+    /// Where each row is in its file.
+    pub lines: Vec<usize>,
+    /// The number of cells in a row of the file, counting gaps and indices.
+    pub width: usize,
+    /// The line and the length of each row that has fewer.
+    pub short_rows: Vec<(usize, usize)>,
+    /// The decimal mark of the first number in the file that shows one.
+    pub mark: Option<Mark>,
+}
+
+impl Table {
+    pub fn len(&self) -> usize {
+        self.lines.len()
+    }
+
+    pub fn cells(&self, column: usize) -> &[Cell] {
+        &self.columns[column].cells
+    }
+
+    pub fn unit(&self, column: usize) -> Option<&str> {
+        self.columns[column].unit.as_deref()
+    }
+
+    /// Where a column is in its file, as in `column 3`.
+    pub fn place(&self, column: usize) -> String {
+        self.source.column(self.columns[column].place.unwrap_or(column))
+    }
+
+    /// A column as a note names it.
+    pub fn label(&self, column: usize) -> String {
+        match self.names[column].as_str() {
+            "" => self.place(column),
+            name => format!("`{}`", excerpt(name)),
+        }
+    }
+
+    pub fn insert(&mut self, at: usize, name: String, column: Column) {
+        self.names.insert(at, name);
+        self.columns.insert(at, column);
+    }
+
+    pub fn remove(&mut self, column: usize) -> (String, Column) {
+        (self.names.remove(column), self.columns.remove(column))
+    }
+
+    /// Forgets a column, and notes the `reason`.
+    pub fn leave_out(&mut self, column: usize, reason: &str) {
+        self.source.notes.push(format!("left out {}, {reason}", self.label(column)));
+        self.remove(column);
+    }
+
+    /// Keeps only these columns, in this order.
+    pub fn keep(&mut self, order: &[usize]) {
+        let take = |&column: &usize| {
+            (std::mem::take(&mut self.names[column]), std::mem::take(&mut self.columns[column]))
+        };
+        (self.names, self.columns) = order.iter().map(take).unzip();
+    }
+
+    /// Forgets columns without a note.
+    pub fn forget(&mut self, columns: &[usize]) {
+        let mut is_kept = vec![true; self.names.len()];
+        columns.iter().for_each(|&column| is_kept[column] = false);
+        self.keep(&(0..is_kept.len()).filter(|&column| is_kept[column]).collect::<Vec<_>>());
+    }
+
+    /// The columns with the given names, or an error that says what `role` a missing one has.
+    pub fn require(&self, wanted: &[String], role: &str) -> Result<Vec<usize>> {
+        let found = wanted.iter().zip(names::pair(wanted, &self.names));
+        found.map(|(name, column)| column.ok_or_else(|| self.lacks(name, role))).collect()
+    }
+
+    pub fn lacks(&self, name: &str, role: &str) -> Error {
+        self.source.error(format!(
+            "there is no column `{}`{}, {role}; the columns are {}",
+            excerpt(name),
+            names::suggestion(name, &self.names),
+            names::list(&self.names)
+        ))
+    }
+
+    /// Refuses a column that is about to be used but has no name, or shares its name.
+    pub fn check_name(&self, column: usize) -> Result<()> {
+        let name = &self.names[column];
+        let twin =
+            (0..self.names.len()).find(|&other| other != column && self.names[other] == *name);
+        let number = |column: usize| self.columns[column].place.unwrap_or(column) + 1;
+        match twin {
+            _ if !self.has_header => Ok(()),
+            _ if name.is_empty() => Err(self.source.error(format!(
+                "{} has values but no name; name it in the header, or remove it",
+                self.place(column)
+            ))),
+            Some(twin) => Err(self.source.error(format!(
+                "columns {} and {} are both named `{}`; rename or remove one",
+                number(column),
+                number(twin),
+                excerpt(name)
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn cell_error(&self, row: usize, column: usize, reason: impl Display) -> Error {
+        let place = self.columns[column].place.unwrap_or(column);
+        self.source.cell_error(self.lines[row], place, &self.names[column], reason)
+    }
+
+    /// What was noticed while reading, each line led by the file's name.
+    pub fn notes(&self) -> impl Iterator<Item = String> {
+        let notes = &self.source.notes;
+        let firsts = notes.iter().enumerate().filter(|(k, note)| !notes[..*k].contains(note));
+        firsts.map(|(_, note)| format!("{}: {note}", self.source.file))
+    }
+}

@@ -1,0 +1,160 @@
+//! The numbers in a table's chosen columns.
+
+use fbc_core::Result;
+use fbc_models::checks::flag;
+
+use super::build::uneven_row;
+use super::calendar::Calendar;
+use super::table::Table;
+use super::{decimal, levels};
+use crate::table::cell::Cell;
+use crate::table::limits::{MAX_ROWS, MAX_VALUES};
+use crate::table::numbers::Numbers;
+use crate::table::spelling::names::{counted, excerpt};
+use crate::table::spelling::number::Mark;
+
+/// What a column's values must be.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind<'a> {
+    /// Finite or missing. It comes first.
+    Response,
+    /// Finite.
+    Input,
+    /// An input that is a date or a time.
+    Date(Calendar),
+    /// Finite or missing, as a number or a date.
+    Index(Option<Calendar>),
+    /// An input that is one of these labels.
+    Level(&'a [String]),
+    /// Positive and finite, unless the response is missing.
+    Noise,
+}
+
+impl Table {
+    /// Reads the `wanted` columns in the order given, and adds to the notes.
+    pub fn read(&mut self, wanted: &[(usize, Kind<'_>)]) -> Result<Numbers> {
+        wanted.iter().try_for_each(|&(column, _)| self.check_name(column))?;
+        let numeric = wanted.iter().filter(|(_, kind)| !matches!(kind, Kind::Level(_)));
+        let mark = decimal::detect(self, &numeric.map(|&(column, _)| column).collect::<Vec<_>>())?;
+        self.check_size(wanted.len())?;
+        let (mut values, mut grouped) = (Vec::with_capacity(self.len() * wanted.len()), None);
+        for row in 0..self.len() {
+            let mut failed = false;
+            for &(column, kind) in wanted {
+                let cell = &self.cells(column)[row];
+                let is_marked = !self.source.missing.is_empty()
+                    && kind == Kind::Response
+                    && self.source.marks_missing(cell, cell.number(mark));
+                let value = match is_marked {
+                    true => f64::NAN,
+                    false => cell_value(cell, mark, kind, failed, &self.names[column])
+                        .map_err(|reason| self.cell_error(row, column, reason))?,
+                };
+                failed |= kind == Kind::Response && value.is_nan();
+                if value.abs() >= 1000.0 && cell.word().contains(mark.other().character()) {
+                    grouped.get_or_insert((row, cell.word(), value));
+                }
+                values.push(value);
+            }
+        }
+        let grouped = grouped.map(|(row, text, value)| {
+            let line = self.source.line(self.lines[row]);
+            format!("thousands are grouped: `{text}` on {line} is {value}")
+        });
+        let commas = (mark == Mark::Comma).then(|| "numbers have decimal commas".to_owned());
+        self.source.notes.extend(commas.into_iter().chain(grouped));
+        Ok(Numbers { rows: self.len(), columns: wanted.len(), values, lines: self.lines.clone() })
+    }
+
+    /// Refuses a row that lacks a column, and more rows than fit with so many `wanted` columns.
+    fn check_size(&self, wanted: usize) -> Result<()> {
+        let places = self.columns.iter().filter_map(|column| column.place);
+        let needed = places.max().map_or(0, |last| last + 1);
+        if let Some(&(line, length)) = self.short_rows.iter().find(|short| short.1 < needed) {
+            return Err(uneven_row(&self.source, line, length, needed));
+        }
+        let most = MAX_ROWS.min(MAX_VALUES / wanted.max(1));
+        self.lines.get(most).map_or(Ok(()), |&line| {
+            let columns = counted(wanted, "column");
+            let reason = format!("at most {most} rows of {columns} fit; keep fewer rows");
+            Err(self.source.error_at(line, reason))
+        })
+    }
+}
+
+/// The value of a cell in a row whose response is present, or has `failed` to be.
+fn cell_value(
+    cell: &Cell,
+    mark: Mark,
+    kind: Kind<'_>,
+    failed: bool,
+    name: &str,
+) -> Result<f64, String> {
+    let shown = || {
+        if cell.is_empty() {
+            "the cell is empty".into()
+        } else {
+            format!("`{}`", excerpt(&cell.shown()))
+        }
+    };
+    if let Kind::Level(labels) = kind {
+        return levels::code(cell, labels).map_err(|reason| {
+            format!(
+                "{reason}. If this column is not an input, calibrate with {}",
+                flag("ignore", &[name])
+            )
+        });
+    }
+    if matches!(kind, Kind::Index(_)) && cell.is_missing() {
+        return Ok(f64::NAN);
+    }
+    if let Kind::Date(calendar) | Kind::Index(Some(calendar)) = kind {
+        return calendar.days(cell).ok_or_else(|| format!(
+            "this is not a date or time like the input's others, such as {} ({}); write them all in one way",
+            calendar.origin.spelled(false),
+            shown()
+        ));
+    }
+    match (cell.number(mark), kind) {
+        (None, _) if cell.is_number() => Err(format!(
+            "{} has a decimal {} but other numbers have a decimal {}; use one throughout",
+            shown(),
+            mark.other().name(),
+            mark.name()
+        )),
+        (None, _) if matches!(cell, Cell::Unreadable(_)) => Err(format!(
+            "{} cannot be read; open the workbook in a spreadsheet program and save it, or write values in place of formulas",
+            shown()
+        )),
+        (None, Kind::Response) => Err(format!(
+            "{} is not a number; correct it, or if it marks a missing response, write NA or give {}",
+            shown(),
+            flag("missing", &[excerpt(&cell.shown())])
+        )),
+        (None, Kind::Index(_)) => Err(format!("{} is not a number; correct it", shown())),
+        (None, _) => Err(format!(
+            "{} is not a number; correct it, or if this column is not an input, give {}, and if it holds categories, {}",
+            shown(),
+            flag("ignore", &[name]),
+            flag("categorical", &[name])
+        )),
+        (Some(value), Kind::Noise) if failed || (value > 0.0 && value.is_finite()) => Ok(value),
+        (Some(_), Kind::Noise) => {
+            Err(format!("the noise's standard deviation must be positive and finite ({})", shown()))
+        }
+        (Some(value), Kind::Response) if value.is_infinite() => Err(format!(
+            "{} is infinite; to drop such rows, write NA or give {}",
+            shown(),
+            flag("missing", &[cell.shown()])
+        )),
+        (Some(value), _) if value.is_infinite() => {
+            Err(format!("{} is infinite; correct it or remove the row", shown()))
+        }
+        (Some(value), Kind::Input) if value.is_nan() => Err(format!(
+            "an input is missing ({}); fill it in or remove the row, as only a response may be \
+             missing",
+            shown()
+        )),
+        (Some(value), _) => Ok(value),
+    }
+}
