@@ -11,10 +11,10 @@ pub(super) fn heading(level: usize, text: &str) -> String {
 /// A sentence, with what it has in backticks as code.
 pub(super) fn prose(text: &str) -> String {
     if !text.matches('`').count().is_multiple_of(2) {
-        return escape(text);
+        return escape(text).to_string();
     }
     let part = |(index, part): (usize, &str)| match index % 2 {
-        0 => escape(part),
+        0 => escape(part).to_string(),
         _ => format!("<code>{}</code>", escape(part)),
     };
     text.split('`').enumerate().map(part).collect()

@@ -159,6 +159,22 @@ fn names_stay_text() {
 }
 
 #[test]
+fn levels_stay_text() {
+    let levels = ["<b>R&D", "Ti-6Al"];
+    let design =
+        DMatrix::from_fn(16, 2, |i, j| if j == 0 { (i % 2) as f64 } else { i as f64 / 15.0 });
+    let sim = fbc::simulate(&simulator, &design, 1).unwrap();
+    let field = DMatrix::from_row_slice(4, 2, &[10.5, 0.0, 10.6, 0.0, 11.1, 1.0, 11.2, 1.0]);
+    let data = Data::new(sim, field).unwrap().with_names("y", &["alloy"], &["u"]).unwrap();
+    let fit = sampled(&global(data.with_labels("alloy", &levels).unwrap()));
+    let (words, drawn) = (check(&fit, NOT_GLOBAL), texts(&plot(&fit, "fits").svg().unwrap()));
+    for level in levels {
+        assert!(words.contains(level) && drawn.iter().any(|text| text == level), "{drawn:?}");
+    }
+    assert!(plot(&fit, "fits").png().is_ok());
+}
+
+#[test]
 fn a_long_name_loses_its_middle() {
     let name = format!("start{}end", "ö".repeat(500));
     let fit = sampled(&global(data(&line(), 1, 1.0).with_names("y", &[&*name], &["u"]).unwrap()));

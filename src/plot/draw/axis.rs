@@ -1,9 +1,11 @@
 //! An axis: its range, and where its ticks go.
 
-use super::text::{TICK, fitted, power, width};
+use super::text::{Markup, TICK, escape, fitted, power, shortened, width};
 
 /// The share of the data's range that is left free at each end.
 const PADDING: f64 = 0.05;
+/// The room for the name of a slot.
+const NAME: f64 = 140.0;
 
 /// An axis that grows to hold what is drawn.
 #[derive(Clone, Debug)]
@@ -21,14 +23,17 @@ pub(crate) struct Axis {
 /// A tick, at a share of the axis's length.
 pub(super) struct Tick {
     pub(super) at: f64,
-    pub(super) markup: String,
+    pub(super) markup: Markup,
     pub(super) width: f64,
 }
 
 impl Tick {
     fn plain(at: f64, text: &str) -> Self {
-        let markup = text.replace('-', "−");
-        Self { at, width: width(&markup, TICK), markup }
+        Self { at, width: width(text, TICK), markup: escape(text) }
+    }
+
+    fn number(at: f64, digits: &str) -> Self {
+        Self::plain(at, &digits.replace('-', "−"))
     }
 }
 
@@ -112,7 +117,7 @@ impl Axis {
 
     /// The ticks and the label's markup, for an axis of this length. Ticks of a `level` axis leave
     /// room for their labels' widths.
-    pub(super) fn annotate(&self, length: f64, level: bool) -> (Vec<Tick>, String) {
+    pub(super) fn annotate(&self, length: f64, level: bool) -> (Vec<Tick>, Markup) {
         let roomy = |ticks: &[Tick]| {
             ticks.windows(2).all(|pair| {
                 let needed = if level { 0.5 * (pair[0].width + pair[1].width) + 9.0 } else { 17.0 };
@@ -124,7 +129,13 @@ impl Axis {
         let attempt = |most: usize| match (&self.named, self.log) {
             (Some(named), _) => {
                 let kept = named.iter().step_by(named.len().div_ceil(most + 1).max(1));
-                (kept.map(|(value, name)| Tick::plain(self.share(*value), name)).collect(), 0)
+                (
+                    kept.map(|(value, name)| {
+                        Tick::plain(self.share(*value), &shortened(name, NAME))
+                    })
+                    .collect(),
+                    0,
+                )
             }
             (None, true) if upper - lower > 0.9 => (self.decades(most), 0),
             (None, true) => self.steps((10_f64.powf(lower), 10_f64.powf(upper)), most),
@@ -146,7 +157,7 @@ impl Axis {
             .unwrap_or_else(outermost);
         let label = match exponent {
             0 => fitted(&self.label, length + 10.0),
-            _ => format!("{} (×{}", fitted(&self.label, length - 35.0), power(exponent, ")")),
+            _ => fitted(&self.label, length - 35.0).then(&power(" (×", exponent, ")")),
         };
         (ticks, label)
     }
@@ -166,7 +177,10 @@ impl Axis {
         let exponent = if (-3..5).contains(&magnitude) { 0 } else { magnitude };
         let tick = |index: i64| {
             let (value, decimals) = (index as f64 * step, (exponent - place).max(0) as usize);
-            Tick::plain(self.share(value), &format!("{:.decimals$}", value / 10_f64.powi(exponent)))
+            Tick::number(
+                self.share(value),
+                &format!("{:.decimals$}", value / 10_f64.powi(exponent)),
+            )
         };
         let indices = (lower / step - 1e-9).ceil() as i64..=(upper / step + 1e-9).floor() as i64;
         let indices = indices.filter(|&index| index > 0 || !self.whole);
@@ -190,11 +204,11 @@ impl Axis {
                 let (at, decimals) = (self.share(value), (-exponent).max(0) as usize);
                 let factor = if *multiple > 1.0 { format!("{multiple}×") } else { String::new() };
                 ticks.push(match lower > -4.0 && upper < 5.0 {
-                    true => Tick::plain(at, &format!("{value:.decimals$}")),
+                    true => Tick::number(at, &format!("{value:.decimals$}")),
                     false => Tick {
                         at,
                         width: width(&format!("{factor}10{exponent}"), TICK),
-                        markup: factor + &power(exponent, ""),
+                        markup: power(&factor, exponent, ""),
                     },
                 });
             }
@@ -212,7 +226,7 @@ mod tests {
         [lower, upper].into_iter().for_each(|value| axis.include(value));
         let (ticks, label) = axis.annotate(220.0, true);
         assert!(ticks.iter().all(|tick| (-1e-6..1.000_001).contains(&tick.at)), "{lower} {upper}");
-        (ticks.into_iter().map(|tick| tick.markup).collect(), label)
+        (ticks.into_iter().map(|tick| tick.markup.to_string()).collect(), label.to_string())
     }
 
     #[test]

@@ -1,13 +1,31 @@
 //! Text that is safe in SVG and HTML, and fits its place.
 
+use std::fmt;
+
 /// The font size of labels and legends.
 pub(super) const LABEL: f64 = 12.0;
 /// The font size of tick labels.
 pub(super) const TICK: f64 = 10.5;
 
+/// What may stand in a page or a picture. Only this file makes it, so no text gets there unescaped.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Markup(String);
+
+impl Markup {
+    pub(super) fn then(self, next: &Self) -> Self {
+        Self(self.0 + &next.0)
+    }
+}
+
+impl fmt::Display for Markup {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
 /// Makes any string plain text, in an element or an attribute. Characters that XML forbids, or
 /// that would reorder the text around them, become U+FFFD.
-pub(crate) fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> Markup {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
         match character {
@@ -26,7 +44,7 @@ pub(crate) fn escape(text: &str) -> String {
             _ => escaped.push(character),
         }
     }
-    escaped
+    Markup(escaped)
 }
 
 /// An estimate, because the viewer of an SVG chooses the font.
@@ -43,11 +61,10 @@ fn advance(character: char) -> f64 {
     }
 }
 
-/// Escapes a label, and cuts out its middle if it is wider than `room`. Long names often differ
-/// only at their ends.
-pub(super) fn fitted(text: &str, room: f64) -> String {
+/// A label without its middle, if it is wider than `room`. Long names often differ only at their ends.
+pub(super) fn shortened(text: &str, room: f64) -> String {
     if width(text, LABEL) <= room {
-        return escape(text);
+        return text.to_owned();
     }
     let half = |characters: &mut dyn Iterator<Item = char>| {
         let mut left = (room / LABEL - 1.0) / 2.0;
@@ -58,11 +75,18 @@ pub(super) fn fitted(text: &str, room: f64) -> String {
         characters.take_while(fits).collect::<String>()
     };
     let tail: String = half(&mut text.chars().rev()).chars().rev().collect();
-    escape(&format!("{}…{tail}", half(&mut text.chars())))
+    format!("{}…{tail}", half(&mut text.chars()))
 }
 
-/// The markup of a power of ten, followed by `rest` on the baseline.
-pub(super) fn power(exponent: i32, rest: &str) -> String {
-    let raised = exponent.to_string().replace('-', "−");
-    format!(r#"10<tspan dy="-4" font-size="8.5">{raised}</tspan><tspan dy="4">{rest}</tspan>"#)
+pub(super) fn fitted(text: &str, room: f64) -> Markup {
+    escape(&shortened(text, room))
+}
+
+/// A power of ten, with text on the baseline `before` and `after` it.
+pub(super) fn power(before: &str, exponent: i32, after: &str) -> Markup {
+    let (raised, [before, after]) =
+        (exponent.to_string().replace('-', "−"), [before, after].map(escape));
+    Markup(format!(
+        r#"{before}10<tspan dy="-4" font-size="8.5">{raised}</tspan><tspan dy="4">{after}</tspan>"#
+    ))
 }
