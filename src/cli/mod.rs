@@ -32,7 +32,7 @@ use fbc_core::team::Alone;
 use terminal::{Terminal, Voice};
 
 use crate::table::counted;
-use crate::{Error, Result, Team};
+use crate::{Error, Result, Team, folder};
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
@@ -70,6 +70,9 @@ pub fn status(line: impl IntoIterator<Item = OsString>) -> u8 {
 fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
     if context.team.size() > 1 {
         describe_ranks(context);
+    }
+    if matches!(command, Command::Calibrate(_) | Command::Optimize(_) | Command::Resume { .. }) {
+        folder::unshared_launch().iter().for_each(|cause| context.console.note(cause));
     }
     let made = |fit: Result<Opened>| fit.map(Arc::new).map(Some);
     match command {

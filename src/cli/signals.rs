@@ -19,6 +19,19 @@ pub(super) fn catch(announce: impl Fn() + Send + 'static) {
         }
     };
     keeping_ignored_hang_up(|| drop(ctrlc::set_handler(handler)));
+    #[cfg(unix)]
+    catch_notice();
+}
+
+/// SIGUSR1 also stops and saves. `mpirun` passes it on and waits, where it follows SIGTERM with a kill.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn catch_notice() {
+    extern "C" fn stop(_: libc::c_int) {
+        STOP.store(true, Ordering::SeqCst);
+    }
+    // SAFETY: the handler only stores to an atomic, which is safe in any state of the program.
+    unsafe { libc::signal(libc::SIGUSR1, stop as *const () as libc::sighandler_t) };
 }
 
 pub(super) fn stop_requested() -> bool {

@@ -28,8 +28,18 @@ impl Lock {
                 _ => return Ok(Self { path, _file: file }),
             }
         }
-        Err(Error::Input(format!("another run is writing to {}", dir.display())))
+        let cause = unshared_launch().map(|cause| format!("; {cause}")).unwrap_or_default();
+        Err(Error::Input(format!("another run is writing to {}{cause}", dir.display())))
     }
+}
+
+/// What is amiss if a launcher started several copies of a build that cannot share work among them.
+pub(crate) fn unshared_launch() -> Option<String> {
+    let sizes = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+    let size = sizes.iter().find_map(|name| std::env::var(name).ok()?.parse::<usize>().ok())?;
+    (size > 1 && !cfg!(feature = "mpi")).then(|| format!(
+        "a launcher such as mpirun started {size} processes, but this fbc was built without MPI, so each does all the work. Start one process, or install it with `--features mpi`"
+    ))
 }
 
 #[cfg(unix)]

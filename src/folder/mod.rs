@@ -12,8 +12,10 @@ pub(crate) mod tables;
 mod write;
 
 pub(crate) use ledger::Ledger;
-pub(crate) use manifest::Request;
 #[cfg(feature = "cli")]
+#[cfg(feature = "cli")]
+pub(crate) use lock::unshared_launch;
+pub(crate) use manifest::Request;
 pub(crate) use read::Saved;
 pub(crate) use read::site_fits;
 pub use read::{load, load_with};

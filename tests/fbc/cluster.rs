@@ -57,16 +57,17 @@ fn an_error_on_one_rank_ends_both_with_one_message_and_keeps_the_site_fits() {
 fn a_job_that_is_ended_or_loses_a_rank_resumes_to_the_same_draws() {
     let desk = Desk::with_example("toy --runs 50 --sites 7");
     let args = format!("calibrate {DATA} --model oss --starts 9 --warmup 200 --thin 50");
-    for (dir, signal) in [("job", "TERM"), ("rank", "KILL")] {
+    for (dir, signal) in [("job", "TERM"), ("notice", "USR1"), ("rank", "KILL")] {
         let endless = format!("{args} --iterations 100000000 --out {dir}");
         let launcher = start(&desk, &MPIRUN, &endless, &format!("{dir}/fit.json"));
         let id = launcher.id();
         let ranks = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap();
         let last = ranks.split_whitespace().last().unwrap().parse().unwrap();
-        send(if dir == "job" { id } else { last }, signal);
+        send(if dir == "rank" { last } else { id }, signal);
         let ended = launcher.wait_with_output().unwrap();
         let said = String::from_utf8_lossy(&ended.stderr);
-        assert!(!ended.status.success() && (dir == "job" || said.contains("signal 9")), "{said}");
+        assert!(!ended.status.success() && (dir != "rank" || said.contains("signal 9")), "{said}");
+        assert!(dir != "notice" || said.contains("fbc resume"), "{said}");
         let total = fbc::load(desk.path(dir)).unwrap().run().unwrap().progress().0 + 500;
         on_two_ranks(&desk, &format!("resume {dir} --iterations {total}"));
         desk.ok(&format!("{args} --iterations {total} --out whole --force"));

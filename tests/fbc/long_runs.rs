@@ -148,3 +148,17 @@ fn a_run_under_nohup_outlives_a_hang_up_and_keeps_other_writers_out() {
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert!(desk.path("so-far.html").exists() && !desk.path("fit/.lock").exists());
 }
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn a_launcher_hears_that_this_build_has_no_mpi() {
+    let desk = Desk::with_example("ball --runs 15 --sites 4");
+    let args = format!("calibrate {DATA} --sampler mwg --thin 50 --iterations 100000000 --out fit");
+    let mut first = start(&desk, &[], &args, "fit/fit.json");
+    let mut second = desk.command(&[], &format!("{args} --force --quiet"));
+    second.env("OMPI_COMM_WORLD_SIZE", "2");
+    let said = Outcome::of(second).err;
+    send(first.id(), "USR1");
+    assert!(said.contains("another run is writing") && said.contains("--features mpi"), "{said}");
+    assert_eq!(first.wait().unwrap().code(), Some(1));
+}
