@@ -4,9 +4,12 @@ import json
 import os
 import pickle
 import re
+import shutil
 import subprocess
 import sys
+import sysconfig
 import warnings
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -227,14 +230,20 @@ def test_a_notebook_shows_names_as_text(ball):
 
 
 def test_the_wheels_command_has_the_exit_statuses_and_needs_no_pandas():
-    script = Path(sys.executable).with_name("fbc")
+    script = shutil.which("fbc", path=sysconfig.get_path("scripts"))
     assert subprocess.check_output([script, "--version"], text=True) == f"fbc {fbc.__version__}\n"
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", script, "summary", "nowhere"],
+        [sys.executable, "-X", "importtime", "-m", "fbc", "summary", "nowhere"],
         capture_output=True,
         text=True,
     )
     assert done.returncode == 2 and "holds no fit" in done.stderr and "pandas" not in done.stderr
+
+
+def test_the_wheel_has_the_licences():
+    packed = {file.name: file for file in metadata.files("fbc-calibration")}
+    for name in ("LICENSE-APACHE", "LICENSE-MIT"):
+        assert packed[name].read_text() == (Path(__file__).parents[2] / name).read_text("utf-8")
 
 
 @pytest.mark.skipif("FBC_WITH_R" not in os.environ, reason="needs R with fbcr")
