@@ -48,6 +48,9 @@ pub(crate) fn parse(text: &str, mark: Mark) -> Option<f64> {
     if is_missing(text) {
         return Some(f64::NAN);
     }
+    if let Some((mantissa, exponent)) = text.split_once("*^").or_else(|| bare_exponent(text)) {
+        return format!("{mantissa}e{exponent}").parse().ok().filter(|_| mark == Mark::Point);
+    }
     let text = without_grouping(text, mark)?;
     // Reading allocates nothing for numbers of any usual length.
     let (mut short, mut long) = ([0; 64], Vec::new());
@@ -71,6 +74,17 @@ pub(crate) fn parse(text: &str, mark: Mark) -> Option<f64> {
     std::str::from_utf8(&buffer[..length]).ok()?.parse().ok()
 }
 
+/// Fortran has no room for the E before an exponent of three digits, and writes `1.0-131`.
+fn bare_exponent(text: &str) -> Option<(&str, &str)> {
+    let (mantissa, exponent) = text.split_at_checked(text.len().checked_sub(4)?)?;
+    let is_exponent =
+        matches!(exponent.as_bytes(), [b'+' | b'-', b'1'..=b'4', b'0'..=b'9', b'0'..=b'9']);
+    let (whole, fraction) = mantissa.trim_start_matches(['+', '-']).split_once('.')?;
+    let is_mantissa =
+        whole.len() <= 1 && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
+    (is_exponent && is_mantissa).then_some((mantissa, exponent))
+}
+
 /// Removes separators of thousands, provided that they are where such separators belong.
 fn without_grouping(text: &str, mark: Mark) -> Option<Cow<'_, str>> {
     let is_separator = |c| c == mark.other().character() || GROUPING.contains(&c);
@@ -90,12 +104,14 @@ fn without_grouping(text: &str, mark: Mark) -> Option<Cow<'_, str>> {
 }
 
 pub(crate) fn is_missing(text: &str) -> bool {
-    const MARKERS: [&str; 14] = [
+    const MARKERS: [&str; 16] = [
         "",
         "NA",
         "NaN",
         "-NaN",
         "-nan(ind)",
+        "nan(ind)",
+        "NaT",
         "N/A",
         "#N/A",
         "#NA",
@@ -106,7 +122,10 @@ pub(crate) fn is_missing(text: &str) -> bool {
         "None",
         "missing",
     ];
+    // Older Windows programs write NaN as `1.#QNAN0` or `-1.#IND00`.
+    let old = text.trim_start_matches('-').strip_prefix("1.#");
     MARKERS.iter().any(|marker| marker.eq_ignore_ascii_case(text))
+        || old.is_some_and(|rest| ["QNAN", "SNAN", "IND"].iter().any(|word| rest.starts_with(word)))
 }
 
 /// A cell's value under whichever decimal mark suits it, and NaN for text.

@@ -56,6 +56,21 @@ fn every_form_gives_the_same_numbers() {
 }
 
 #[test]
+fn other_languages_spell_exponents_and_nan_in_their_own_ways() {
+    let text = "t,h\n1.098144-131,-.25+101\n-1.#IND00,1.5*^-3\n";
+    assert_values(
+        &runs(text, &Columns::default()).unwrap(),
+        &[1.098144e-131, -0.25e101, f64::NAN, 1.5e-3],
+    );
+    for range in ["10-200", "12.5-200", "1.5-20"] {
+        assert_refused(
+            runs(&format!("t,h\n1.5,2\n{range},3\n"), &Columns::default()),
+            "not a number",
+        );
+    }
+}
+
+#[test]
 fn encodings_give_the_same_names() {
     let text = "µ,é\n1.5,2\n";
     let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
