@@ -77,9 +77,11 @@ impl Cell {
         if self.is_number() { self.rough() } else { moment().map_or(f64::NAN, |at| at.seconds) }
     }
 
-    /// As identifiers are compared: `7`, `007` and `7.0` are one run.
+    /// As identifiers are compared: `7`, `007`, `#7` and `7.0` are one run.
     pub fn key(&self) -> String {
-        let value = Some(self.rough()).filter(|value| value.abs() < 1e15);
+        let numbered = self.word().strip_prefix('#').and_then(|rest| rest.parse::<u32>().ok());
+        let value = Some(numbered.map_or_else(|| self.rough(), f64::from))
+            .filter(|value| value.abs() < 1e15);
         value.map_or_else(|| self.shown().into_owned(), |value| value.to_string())
     }
 

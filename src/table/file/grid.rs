@@ -44,6 +44,8 @@ pub(crate) struct Comment {
     pub line: usize,
     /// The ways to split it into cells, the likeliest first.
     pub readings: Vec<Vec<Cell>>,
+    /// Its first name if the sign belongs to that, as in `% solids`.
+    pub signed_name: String,
 }
 
 #[derive(Clone, Debug)]

@@ -12,8 +12,13 @@ pub(crate) fn tidy(name: &str) -> String {
 /// The place of each wanted name among those available. Exact matches come first; the names left
 /// over then match in any letter case, where that pairs them in one way only.
 pub(crate) fn pair(wanted: &[String], available: &[String]) -> Vec<Option<usize>> {
-    let wanted: Vec<String> = wanted.iter().map(|name| tidy(name)).collect();
-    let available: Vec<String> = available.iter().map(|name| tidy(name)).collect();
+    let unquoted = |name: &String| {
+        tidy(
+            name.trim().strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name),
+        )
+    };
+    let wanted: Vec<String> = wanted.iter().map(unquoted).collect();
+    let available: Vec<String> = available.iter().map(unquoted).collect();
     let left_over = |names: &[String], others: &[String]| -> Vec<Option<String>> {
         names.iter().map(|name| (!others.contains(name)).then(|| name.to_lowercase())).collect()
     };

@@ -142,3 +142,20 @@ pub(crate) fn is_value(text: &str) -> bool {
 pub(crate) fn is_number(text: &str) -> bool {
     text.contains(char::is_numeric) && is_value(text)
 }
+
+/// Whether a line starts with a spreadsheet's error value, in any language, and is thus data.
+pub(crate) fn starts_with_error_value(line: &str) -> bool {
+    let Some(rest) = line.strip_prefix('#') else { return false };
+    let end = rest.find(|c: char| c.is_whitespace() || ",;|".contains(c)).unwrap_or(rest.len());
+    let word = &rest[..end];
+    let unmarked = ["N/A", "NA", "NV", "N/D", "N/B", "I/T", "SAKNAS", "GETTING_DATA"];
+    // A column too narrow for its number is shown, and sometimes copied, as `####`.
+    let overflow = word.len() > 1
+        && word.bytes().all(|byte| byte == b'#')
+        && rest[end..]
+            .strip_prefix([',', ';', '\t'])
+            .is_some_and(|next| next.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
+    overflow
+        || unmarked.iter().any(|known| known.eq_ignore_ascii_case(word))
+        || (word.len() > 2 && word.ends_with(['!', '?']) && !word.contains(char::is_lowercase))
+}

@@ -46,6 +46,20 @@ const FORMS: &[&str] = &[
     "t\th\tnote\n0.5\t2\trun 12345\n-1.25\t40\trun 23456\n",
     "0.5,2,\n-1.25,40,\n",
     "Drop tests\n0.5,2\n-1.25,40\n",
+    "t,h\n0.5,2\nt,h\n-1.25,40\n",
+    "'t','h'\n0.5,2\n-1.25,40\n",
+    "// made today\n// h t\n2 0.5\n! again\n40 -1.25\n",
+    "  t      h\n [s]    [m]\n-----  -----\n 0.5    2\n-1.25  40\n=========\n",
+    "TITLE = \"drops\"\nVARIABLES = \"t\", \"h\"\nZONE T=\"a\", I=1\n0.5 2\nZONE T=\"b\", I=1\n-1.25 40\n",
+    "\"drops-rfile\"\n\"Step\" \"h etc..\"\n(\"Time Step\" \"h\" \"t\")\n1 2 0.5\n2 40 -1.25\n",
+    "# t h\n@    title \"drops\"\n@TYPE xy\n@ s0 legend \"h\"\n0.5 2\n-1.25 40\n",
+    "h t\n2.000E+00 5.000E-01\n4.000E+01-1.250E+00\n",
+    "run,t,h\n#1,0.5,2\n#2,-1.25,40\n",
+    "run;t;h\nbase;0,5;2\n#old;7;8\n#2;-1,25;40\n",
+    "run,t,h\n1,0.5,2\n#2,7,8\n3,-1.25,40\n",
+    "file,t,h\n//server/a,0.5,2\n//server/b,-1.25,40\n",
+    "when t h\n2024-03-01 10:00:00 0.5 2\n2024-03-01 11:00:00 -1.25 40\n",
+    "day time t h\n2024-03-01 10:00:00 0.5 2\n2024-03-01 11:00:00 -1.25 40\n",
 ];
 
 #[test]
@@ -67,6 +81,31 @@ fn other_languages_spell_exponents_and_nan_in_their_own_ways() {
             runs(&format!("t,h\n1.5,2\n{range},3\n"), &Columns::default()),
             "not a number",
         );
+    }
+}
+
+#[test]
+fn names_may_have_blanks_among_blanks() {
+    for header in [
+        "% Date:   Mar 5 2024, 10:12\n% a (K)     Time (s)    Heat (W), Point: 3\n",
+        "% a (K) Time (s) Heat (W), Point: 3\n",
+        "a (K)  Time (s)  Heat (W), Point: 3\n",
+        "a (K) Time (s) Heat (W), Point: 3\n",
+        "% a (K),Time (s),\"Heat (W), Point: 3\"\n",
+    ] {
+        let (names, numbers) = all(format!("{header}1.5   0    7\n2.5   0.5  8\n")).unwrap();
+        assert_eq!(names, ["a (K)", "Time (s)", "Heat (W), Point: 3"], "{header}");
+        assert_eq!(numbers.values, [1.5, 0.0, 7.0, 2.5, 0.5, 8.0]);
+    }
+}
+
+#[test]
+fn cells_of_a_fixed_width_may_be_blank_or_touch() {
+    let right = "      t      h\n  1.500  2.000\n         3.000\n100.250200.125\n  2.500  4.000\n  3.500  5.000\n";
+    let left = "t      h\n1.5    2\n       3\n100.25 200.125\n2.5    4\n3.5    5\n";
+    for text in [right, left] {
+        let expected = [1.5, 2.0, f64::NAN, 3.0, 100.25, 200.125, 2.5, 4.0, 3.5, 5.0];
+        assert_values(&runs(text, &Columns::default()).unwrap(), &expected);
     }
 }
 
@@ -139,7 +178,8 @@ fn faults_are_located() {
         ("oops,2\n1.5,2\n2.5,3\n", "line 1, column 1 (`t`): `oops` is not a number"),
         ("t,h\n4s,2m\n1.5,2\n", "line 2, column 1 (`t`)"),
         ("t,h\n1.5,2\n#DIV/0!,2\n", "line 3, column 1 (`t`)"),
-        ("t,h\n1.5,2\nt,h\n2.5,3\n", "line 3, column 1 (`t`)"),
+        ("t,h\n1.5,2\nh,t\n2.5,3\n", "line 3, column 1 (`t`)"),
+        (" t  h\n1.5  2\n2.5  3\n3.5  4\n4.5\n", "line 5: this row has 1 cell"),
         ("t,h\n1.5,2\n2.5\n", "line 3: this row has 1 cell"),
         ("t,h\n1.5,2\n2,5,3\n", "line 3: this row has 3 cells"),
         ("t,h\n1.5,2,3\n", "line 1: the header has 2 names"),

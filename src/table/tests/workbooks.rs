@@ -116,6 +116,19 @@ fn merged_cells_fill_their_rows_and_hidden_rows_are_noted() {
 }
 
 #[test]
+fn a_row_is_a_comment_only_if_it_has_no_data() {
+    let text = |text: &str| format!(r#" t="inlineStr"><is><t>{text}</t></is>"#);
+    let labels = ["#3", "% wet", "# a note", "#3"].map(text);
+    let rows: Vec<_> = labels
+        .iter()
+        .zip(["><v>1</v>", "><v>2</v>", ">", "><v>3</v>"])
+        .map(|(label, value)| ("", [label.as_str(), value]))
+        .collect();
+    let read = read_all(file(workbook("", &rows, "")).path(), &Columns::default()).unwrap();
+    assert_eq!(read.numbers.values, [0.0, 1.0, 1.0, 2.0, 0.0, 3.0]);
+}
+
+#[test]
 fn date_cells_are_days() {
     let rows = [
         ("", ["><v>1</v>", r#" s="1"><v>45352.5</v>"#]),

@@ -55,6 +55,7 @@ impl Table {
         }
         let Some(last) = places.last() else { return Err(source.error("no column holds data")) };
         rows.drain(..start);
+        drop_repeats(&mut source, &mut rows, [&header, &units]);
         for row in &rows {
             check_row(&source, row, (names.len(), last + 1), &gaps)?;
         }
@@ -115,6 +116,18 @@ pub(crate) fn headings(grid: &Grid) -> Vec<String> {
     let above = grid.rows[..head.start].iter().rev().take(2).chain(&head.names).chain(&head.units);
     // The other table may end in suggested rows too, and must not take their gain for a shared input.
     above.flat_map(|row| &row.cells).map(Cell::name).filter(|name| name != GAIN).collect()
+}
+
+/// Drops the headers of files that were written one after another.
+fn drop_repeats(source: &mut Source, rows: &mut Vec<Row>, head: [&Option<Row>; 2]) {
+    let before = rows.len();
+    rows.retain(|row| {
+        head.iter().copied().flatten().all(|above| above.cells != row.cells || above.has_number())
+    });
+    let count = counted(before - rows.len(), "line");
+    source
+        .notes
+        .extend((rows.len() < before).then(|| format!("skipped {count} with the header again")));
 }
 
 fn by_column(source: &Source, rows: Vec<Row>, width: usize) -> Result<Vec<Vec<Cell>>> {

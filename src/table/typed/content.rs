@@ -5,6 +5,7 @@ use fbc_models::checks::{counts_rows, is_counter_name};
 use super::table::Table;
 use crate::table::cell::Cell;
 use crate::table::limits::SAMPLE_ROWS;
+use crate::table::spelling::number::starts_with_error_value;
 
 /// What a column holds, to judge by its first rows.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,7 +26,8 @@ fn is_quantity(cell: &Cell) -> bool {
         || digits[..digits.len() - unit.len()].ends_with('.') && !unit.is_empty();
     (digits.starts_with(char::is_numeric) && !is_file && unit.chars().count() <= 12)
         || matches!(cell, Cell::Unreadable(_))
-        || text.starts_with('#')
+        || starts_with_error_value(text)
+        || (text.len() > 1 && text.bytes().all(|byte| byte == b'#'))
 }
 
 impl Table {
@@ -50,10 +52,25 @@ impl Table {
             () if mostly(Cell::is_date) => Content::Dates,
             () if mostly(|cell| !cell.is_value() && !is_quantity(cell)) => Content::Text,
             () if is_stamp_name(name) && values().iter().all(|&x| x > 1e7) => Content::Dates,
-            () if is_counter_name(name) && counts_rows(&values()) => Content::Counter,
+            () if is_identifier_name(name)
+                && filled.iter().any(|cell| !cell.is_value() && !is_quantity(cell)) =>
+            {
+                Content::Text
+            }
+            () if is_identifier_name(name) && counts_rows(&values()) => Content::Counter,
             () => Content::Numbers,
         }
     }
+}
+
+/// Whether a name says that its column numbers or names the runs.
+pub(crate) fn is_identifier_name(name: &str) -> bool {
+    let letters: String = name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
+    let thing = ["name", "label"].iter().find_map(|end| letters.strip_suffix(end));
+    is_counter_name(name)
+        || thing.is_some_and(|thing| {
+            ["", "real", "scenario"].contains(&thing) || is_counter_name(thing)
+        })
 }
 
 fn is_stamp_name(name: &str) -> bool {

@@ -145,15 +145,27 @@ fn behind_comment(
     data: &Row,
     expected: &[String],
 ) -> Option<(Row, Option<Row>)> {
+    // `Date: today` is a remark, and `Temperature, Point: 3` a name.
+    let is_remark = |text: &str| {
+        let is_key = text.split_once(": ").is_some_and(|(key, _)| !key.contains(", "));
+        text.ends_with(':') || (is_key && !expected.iter().any(|name| name == text))
+    };
     let fitting =
         comments.iter().filter(|comment| comment.line < data.line).filter_map(|comment| {
-            comment.readings.iter().map(|cells| Row::new(comment.line, cells.clone())).find(|row| {
-                let words = || row.filled().map(Cell::word);
-                (data.width()..=data.cells.len()).contains(&row.width())
-                    && is_names(row)
-                    && words().any(|name| name.contains(char::is_alphabetic))
-                    && !words().any(|name| name.ends_with(':') || name.contains(": "))
-            })
+            let mut row =
+                comment.readings.iter().map(|cells| Row::new(comment.line, cells.clone())).find(
+                    |row| {
+                        let words = || row.filled().map(Cell::word);
+                        (data.width()..=data.cells.len()).contains(&row.width())
+                            && is_names(row)
+                            && words().any(|name| name.contains(char::is_alphabetic))
+                            && !words().any(is_remark)
+                    },
+                )?;
+            if expected.contains(&comment.signed_name) && !expected.contains(&row.cell(0).name()) {
+                row.cells[0] = Cell::text(&comment.signed_name);
+            }
+            Some(row)
         });
     fitting.map(|row| (row, None)).reduce(|(above, _), (row, _)| {
         let is_units = unit_row::fit_under(&row, &above, data)

@@ -13,6 +13,6 @@ mod values;
 pub(crate) use self::build::GAIN;
 pub(super) use self::build::headings;
 pub(super) use self::calendar::Calendar;
-pub(super) use self::content::Content;
+pub(super) use self::content::{Content, is_identifier_name};
 pub(super) use self::table::{Column, Table};
 pub(super) use self::values::Kind;

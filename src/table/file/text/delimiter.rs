@@ -1,5 +1,6 @@
 //! Finding what separates the cells: each line with numbers votes for the reading that suits it.
 
+use super::notes::behind_sign;
 use super::split::{Delimiter, Line, split_line};
 use crate::table::limits::SAMPLE_ROWS;
 use crate::table::spelling::dates;
@@ -31,7 +32,11 @@ pub(crate) fn detect(text: &str, decimal: Option<Mark>) -> Result<Delimiter, Str
         return Ok(delimiter);
     }
     let lines = text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
-    let lines = lines.filter(|line| split_line(line, COMMA).comment.is_none());
+    // A line such as `#3;1,5` is a row, or was one.
+    let lines = lines.filter_map(|line| match behind_sign(line.trim_start()) {
+        Some(rest) => rest.starts_with(|c: char| c.is_ascii_digit()).then_some(rest),
+        None => Some(line),
+    });
     let mut votes = [0; CANDIDATES.len()];
     let mut lone_numbers = Vec::new();
     let mut heading = None;

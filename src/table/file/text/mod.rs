@@ -1,17 +1,18 @@
 //! Delimited text.
 
+mod aligned;
 mod delimiter;
+mod notes;
 mod split;
-
-use std::collections::VecDeque;
 
 use fbc_core::Result;
 
+use self::aligned::Alignment;
 pub(super) use self::delimiter::detect;
 pub(crate) use self::split::Delimiter;
-use self::split::{Line, Lines, split_line};
-pub(super) use self::split::{is_padding, starts_with_error_value};
-use super::grid::{Comment, Grid, Size};
+pub(super) use self::split::is_padding;
+use self::split::{Line, Lines, split_line, split_signed};
+use super::grid::{Comment, Grid, Row, Size};
 use super::source::Source;
 use crate::table::cell::Cell;
 use crate::table::limits::SAMPLE_ROWS;
@@ -22,28 +23,92 @@ pub(super) fn read(text: &str, delimiter: Delimiter, mut source: Source) -> Resu
     if delimiter::declared(delimiter::first_line(text)).is_some() {
         lines.read(&mut line);
     }
-    let (mut rows, mut size) = (Vec::new(), Size::default());
-    let (mut above, mut comments, mut has_begun) = (VecDeque::new(), 0, false);
+    let alignment = (delimiter == Delimiter::Spaces).then(|| Alignment::new(text)).flatten();
+    let (mut rows, mut comments, mut size) = (Vec::new(), Vec::new(), Size::default());
+    let mut first_line = None;
     while lines.read(&mut line) {
+        size.add(line.cells.len()).map_err(|reason| source.error_at(line.line, reason))?;
         if let Some(comment) = line.comment {
-            comments += 1;
-            above.extend((!has_begun && rows.len() < SAMPLE_ROWS).then_some((line.line, comment)));
-            above.drain(..above.len().saturating_sub(SAMPLE_ROWS));
+            comments.push((line.line, line.raw, comment));
             continue;
         }
-        size.add(line.cells.len()).map_err(|reason| source.error_at(line.line, reason))?;
-        let row = line.row();
-        has_begun = has_begun || row.filled().all(Cell::is_value);
+        let is_above = first_line.is_none() && rows.len() < SAMPLE_ROWS;
+        let row = match (notes::listed_names(line.raw).filter(|_| is_above), &alignment) {
+            (Some(names), _) => Row::new(line.line, listed(names)),
+            (_, Some(alignment)) => alignment.row(&line, is_above),
+            _ => line.row(),
+        };
+        first_line = first_line.or_else(|| row.filled().all(Cell::is_value).then_some(row.line));
         rows.push(row);
     }
-    source.notes.extend((comments > 0).then(|| counted(comments, "comment line")));
-    let comments = above.into_iter().map(|(line, text)| comment(line, text, delimiter)).collect();
+    let usual = Usual::new(&rows);
+    comments.retain(|&(line, raw, _)| {
+        let row = Row::new(line, split_signed(raw, delimiter).row().cells);
+        let is_data = usual.as_ref().is_some_and(|usual| usual.admits(&row));
+        rows.extend(is_data.then_some(row));
+        !is_data
+    });
+    rows.sort_by_key(|row| row.line);
+    source.notes.extend((!comments.is_empty()).then(|| counted(comments.len(), "comment line")));
+    let end = first_line.or(rows.get(SAMPLE_ROWS).map(|row| row.line)).unwrap_or(usize::MAX);
+    let above = &comments[..comments.partition_point(|comment| comment.0 < end)];
+    let above = above[above.len().saturating_sub(SAMPLE_ROWS)..].iter();
+    let comments = above.map(|&(line, raw, text)| comment(line, raw, text, delimiter)).collect();
     Ok(Grid { source, rows, comments })
 }
 
-/// What follows a comment sign, with the ways in which it may list names.
-pub(super) fn comment(line: usize, text: &str, delimiter: Delimiter) -> Comment {
+fn listed(names: &str) -> Vec<Cell> {
+    let readings = [Delimiter::Byte(b','), Delimiter::Spaces]
+        .map(|delimiter| split_line(names, delimiter).row());
+    let [by_commas, by_spaces] = readings;
+    if by_commas.width() > 1 { by_commas.cells } else { by_spaces.cells }
+}
+
+/// What a table's rows are like, to tell one that starts with a comment sign from a comment.
+struct Usual {
+    length: usize,
+    first_line: usize,
+    /// Whether no row starts with a digit, which a comment sign might have been put before.
+    has_labels: bool,
+}
+
+impl Usual {
+    fn new(rows: &[Row]) -> Option<Self> {
+        let sample = &rows[..rows.len().min(SAMPLE_ROWS)];
+        let length = sample.last()?.cells.len();
+        let mut alike = sample.iter().filter(|row| row.cells.len() == length);
+        let first_line = alike.clone().next()?.line;
+        let is_label = |cell: &Cell| !cell.is_value() && !cell.word().starts_with(char::is_numeric);
+        Some(Self { length, first_line, has_labels: alike.all(|row| is_label(row.cell(0))) })
+    }
+
+    /// Whether a row begins with a label such as `#3` or `//server/run`.
+    fn admits(&self, row: &Row) -> bool {
+        let label = row.cell(0).word();
+        let is_label = match label.strip_prefix('#') {
+            Some(rest) if matches!(rest.len(), 3 | 6) => {
+                rest.bytes().all(|byte| byte.is_ascii_hexdigit())
+            }
+            Some(rest) => rest.parse::<u64>().is_ok(),
+            None => {
+                !label.starts_with('%')
+                    && label.contains(char::is_alphabetic)
+                    && !label.contains("! ")
+            }
+        };
+        is_label
+            && self.has_labels
+            && row.line > self.first_line
+            && row.cells.len() == self.length
+            && row.has_number()
+    }
+}
+
+/// The `text` that follows a comment sign, with the ways in which it may list names.
+pub(super) fn comment(line: usize, whole: &str, text: &str, delimiter: Delimiter) -> Comment {
     let delimiters = [delimiter, Delimiter::Byte(b','), Delimiter::Spaces];
-    let readings = delimiters.map(|delimiter| split_line(text, delimiter).row().cells).into();
-    Comment { line, readings }
+    let split = delimiters.map(|delimiter| split_line(text, delimiter).row().cells);
+    let readings = split.into_iter().chain(aligned::groupings(text)).collect();
+    let first = split_signed(whole, delimiter).cells.first().map(|field| field.cell().name());
+    Comment { line, readings, signed_name: first.unwrap_or_default() }
 }

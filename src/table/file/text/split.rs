@@ -3,9 +3,11 @@
 //! Unlike a plain CSV reader, this one also splits at runs of spaces, allows spaces around quotes,
 //! tells `#N/A` from a comment, and counts lines under all three conventions for ending them.
 
+use super::notes::behind_sign;
 use crate::table::cell::Cell;
 use crate::table::file::grid::Row;
 use crate::table::limits::MAX_COLUMNS;
+use crate::table::spelling::number::is_number;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Delimiter {
@@ -36,6 +38,8 @@ pub(crate) struct Line<'a> {
     /// The row's first and last lines, from 1. They differ when a quoted cell holds a line break.
     pub line: usize,
     pub last_line: usize,
+    /// As the file has it, without its ending.
+    pub raw: &'a str,
     /// What follows the comment sign, if the row is a comment. It then has no cells.
     pub comment: Option<&'a str>,
     /// At most one more than [`MAX_COLUMNS`].
@@ -79,12 +83,13 @@ impl<'a> Lines<'a> {
         while !self.rest.is_empty() {
             row.line = self.line;
             row.cells.clear();
+            let start = self.rest;
             self.skip_padding();
             row.comment = self.comment();
             if row.comment.is_none() {
                 self.cells(&mut row.cells);
             }
-            row.last_line = self.line;
+            (row.last_line, row.raw) = (self.line, &start[..start.len() - self.rest.len()]);
             let ending = if self.rest.starts_with("\r\n") { 2 } else { 1 };
             self.rest = self.rest.get(ending..).unwrap_or_default();
             self.line += 1;
@@ -96,13 +101,10 @@ impl<'a> Lines<'a> {
     }
 
     fn comment(&mut self) -> Option<&'a str> {
-        let marked = self.rest.starts_with(['#', '%']) && !starts_with_error_value(self.rest);
-        (marked || self.rest.starts_with("```")).then(|| {
-            let (line, rest) =
-                self.rest.split_at(self.rest.find(['\r', '\n']).unwrap_or(self.rest.len()));
-            self.rest = rest;
-            if marked { line.trim_start_matches(['#', '%']) } else { "" }
-        })
+        let end = self.rest.find(['\r', '\n']).unwrap_or(self.rest.len());
+        let comment = behind_sign(&self.rest[..end])?;
+        self.rest = &self.rest[end..];
+        Some(comment)
     }
 
     fn cells(&mut self, cells: &mut Vec<Field<'a>>) {
@@ -128,7 +130,12 @@ impl<'a> Lines<'a> {
                 .rest
                 .bytes()
                 .position(|byte| byte == delimiter || matches!(byte, b'\r' | b'\n')),
-            Delimiter::Spaces => self.rest.find(char::is_whitespace),
+            Delimiter::Spaces => {
+                let end = self.rest.find(char::is_whitespace);
+                let word = &self.rest[..end.unwrap_or(self.rest.len())];
+                // A first number is short, however many more touch it.
+                touching(word.get(..word.len().min(80)).unwrap_or_default()).or(end)
+            }
         };
         let (text, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
         self.rest = rest;
@@ -187,19 +194,21 @@ pub(crate) fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')
 }
 
-/// Whether a line starts with a spreadsheet's error value, in any language, and is thus data.
-pub(crate) fn starts_with_error_value(line: &str) -> bool {
-    let Some(rest) = line.strip_prefix('#') else { return false };
-    let end = rest.find(|c: char| c.is_whitespace() || ",;|".contains(c)).unwrap_or(rest.len());
-    let word = &rest[..end];
-    let unmarked = ["N/A", "NA", "NV", "N/D", "N/B", "I/T", "SAKNAS", "GETTING_DATA"];
-    // A column too narrow for its number is shown, and sometimes copied, as `####`.
-    let overflow = word.len() > 1
-        && word.bytes().all(|byte| byte == b'#')
-        && rest[end..]
-            .strip_prefix([',', ';', '\t'])
-            .is_some_and(|next| next.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
-    overflow
-        || unmarked.iter().any(|known| known.eq_ignore_ascii_case(word))
-        || (word.len() > 2 && word.ends_with(['!', '?']) && !word.contains(char::is_lowercase))
+/// The same for a line that would pass for a comment.
+pub(super) fn split_signed(line: &str, delimiter: Delimiter) -> Line<'_> {
+    let (mut lines, mut split) = (Lines::new(line, delimiter), Line::default());
+    lines.skip_padding();
+    lines.cells(&mut split.cells);
+    split
+}
+
+/// Where a second number begins, if one that fills its fixed width touches the first: `1.250-3.500`.
+fn touching(word: &str) -> Option<usize> {
+    let (at, _) = word.match_indices('-').find(|&(at, _)| {
+        let is_decimal =
+            word[at + 1..].trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('.');
+        is_decimal && word[..at].ends_with(|c: char| c.is_ascii_digit())
+    })?;
+    let has_digits = word[..at].split_once('.').is_some_and(|(_, fraction)| fraction.len() >= 2);
+    (has_digits && is_number(&word[..at])).then_some(at)
 }

@@ -16,6 +16,7 @@ use crate::table::file::text::{self, Delimiter};
 use crate::table::limits::{MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS};
 use crate::table::spelling::dates::{DAY, Moment};
 use crate::table::spelling::names::counted;
+use crate::table::spelling::number::{is_number, starts_with_error_value};
 
 /// The serial number that follows the year 9999.
 const LAST_DAY: f64 = 2_958_466.0;
@@ -70,8 +71,12 @@ pub(super) fn read_sheet(
         let end = markup.merged.get(&(row, column)).filter(|&&end| end > row && is_datum(&value));
         pending.extend(end.map(|&end| ((row + 1, column), (value, end))));
     }
-    let (comments, rows): (Vec<Row>, Vec<Row>) =
-        filling.rows.into_iter().filter(|row| row.width() > 0).partition(is_comment);
+    let width = filling.rows.iter().map(Row::width).max().unwrap_or(0);
+    let (comments, rows): (Vec<Row>, Vec<Row>) = filling
+        .rows
+        .into_iter()
+        .filter(|row| row.width() > 0)
+        .partition(|row| is_comment(row, width));
     let notes = [
         Some(format!("read the sheet `{sheet}`")),
         (!hidden.is_empty()).then(|| {
@@ -87,14 +92,19 @@ pub(super) fn read_sheet(
     Ok(Grid { source, rows, comments: comments.iter().take(SAMPLE_ROWS).map(comment).collect() })
 }
 
-fn is_comment(row: &Row) -> bool {
+/// Whether a row that starts with `#` or `%` is a note or a header, and no run such as `#3`.
+fn is_comment(row: &Row, width: usize) -> bool {
     let first = row.cell(0).word();
-    first.starts_with(['#', '%']) && !text::starts_with_error_value(first)
+    let rest = first.trim_start_matches(['#', '%']).trim_start();
+    let has_data = row.cells.iter().any(is_datum) && (row.width() == width || !first.contains(' '));
+    let was_number = is_number(rest) && rest.parse::<u64>().is_err();
+    rest.len() < first.len() && !starts_with_error_value(first) && (!has_data || was_number)
 }
 
 fn comment(row: &Row) -> Comment {
-    let first = row.cell(0).word().trim_start_matches(['#', '%']).trim_start();
-    let mut comment = text::comment(row.line, first, Delimiter::Byte(b'\t'));
+    let whole = row.cell(0).word();
+    let first = whole.trim_start_matches(['#', '%']).trim_start();
+    let mut comment = text::comment(row.line, whole, first, Delimiter::Byte(b'\t'));
     if row.width() > 1 {
         comment.readings = vec![[&[Cell::text(first)], &row.cells[1..]].concat()];
     }
