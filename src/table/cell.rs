@@ -89,6 +89,10 @@ impl Cell {
         matches!(self, Self::Empty)
     }
 
+    pub fn is_unreadable(&self) -> bool {
+        matches!(self, Self::Unreadable(_))
+    }
+
     pub fn is_missing(&self) -> bool {
         match self {
             Self::Text(text) => number::is_missing(text),

@@ -1,5 +1,5 @@
 use super::*;
-use crate::table::{Columns, read_all, read_runs};
+use crate::table::{Columns, read_all, read_inputs, read_runs};
 
 /// Four small sheets: `Runs`, `Dates`, `Formula` and `Corner`.
 const WORKBOOK: &[u8] = include_bytes!("sheets.xlsx");
@@ -98,6 +98,25 @@ fn a_formula_counts_only_if_it_was_computed() {
     assert_refused(formula(on_load, "0"), "row 3, column 1 (`t`): `(a formula that was never");
     assert_eq!(formula(on_load, "0.5"), Ok(vec![0.0, 1.0, 0.5, 2.0]));
     assert_eq!(formula("<calcPr/>", "0"), Ok(vec![0.0, 1.0, 0.0, 2.0]));
+}
+
+#[test]
+fn the_rest_of_an_array_formula_counts_only_if_that_was_computed() {
+    let column = |calculation: &str, first: &str, rest: &str| {
+        let anchor = format!(r#"><f t="array" ref="A2:B3">C2:D3</f><v>{first}</v>"#);
+        let rows = [("", [anchor.as_str(), rest]), ("", [rest, rest]), ("", ["><v>1</v>"; 2])];
+        let book = file(workbook(calculation, &rows, ""));
+        read_inputs(book.path(), &strings(&["h"]), &[], &Habits::default())
+            .map(|read| read.0.values)
+    };
+    let on_load = r#"<calcPr fullCalcOnLoad="1"/>"#;
+    for first in ["0", "2.5"] {
+        assert_refused(
+            column(on_load, first, "><v>0</v>"),
+            "`(a formula that was never computed)`",
+        );
+    }
+    assert_eq!(column("<calcPr/>", "2.5", "><v>0</v>"), Ok(vec![0.0, 0.0, 1.0]));
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn is_quantity(cell: &Cell) -> bool {
     let is_file = unit.contains(['_', '.'])
         || digits[..digits.len() - unit.len()].ends_with('.') && !unit.is_empty();
     (digits.starts_with(char::is_numeric) && !is_file && unit.chars().count() <= 12)
-        || matches!(cell, Cell::Unreadable(_))
+        || cell.is_unreadable()
         || starts_with_error_value(text)
         || (text.len() > 1 && text.bytes().all(|byte| byte == b'#'))
 }

@@ -106,6 +106,7 @@ fn is_names(row: &Row) -> bool {
         text.trim_start_matches(['-', '+', '.', '<', '>', '~']).starts_with(char::is_numeric)
     };
     !row.has_number()
+        && !row.filled().any(Cell::is_unreadable)
         && row.filled().any(|cell| !cell.is_value() && !starts_as_number(&cell.shown()))
 }
 

@@ -21,6 +21,7 @@ pub(crate) fn fit_under(row: &Row, above: &Row, data: &Row) -> bool {
         row.has_number() && words.iter().all(|word| *word == words[0] && !is_symbol(word));
     above.last_line + 1 == row.line
         && !is_failed_run
+        && !row.filled().any(Cell::is_unreadable)
         && above.width() >= row.width()
         && above.filled().count() >= row.filled().count()
         && !row.filled().any(|cell| is_number_like(&cell.shown()))

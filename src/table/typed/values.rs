@@ -122,7 +122,7 @@ fn cell_value(
             mark.other().name(),
             mark.name()
         )),
-        (None, _) if matches!(cell, Cell::Unreadable(_)) => Err(format!(
+        (None, _) if cell.is_unreadable() => Err(format!(
             "{} cannot be read; open the workbook in a spreadsheet program and save it, or write values in place of formulas",
             shown()
         )),

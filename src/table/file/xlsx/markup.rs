@@ -19,6 +19,8 @@ pub(super) struct Markup {
     pub hidden_rows: Vec<usize>,
     /// The last row of each merged range, by its first cell.
     pub merged: HashMap<(usize, usize), usize>,
+    /// The first and last cells of each range that one formula fills. Only the first has that formula.
+    pub arrays: Vec<[(usize, usize); 2]>,
 }
 
 pub(super) fn read(bytes: &[u8], sheet: &str) -> Result<Markup, Box<dyn Error>> {
@@ -44,10 +46,10 @@ pub(super) fn read(bytes: &[u8], sheet: &str) -> Result<Markup, Box<dyn Error>> 
                 attribute(tag, "r").and_then(|number| number.parse().ok()).unwrap_or(row + 1_usize);
             markup.hidden_rows.extend(row.checked_sub(1).filter(|_| is_set(tag, "hidden")));
         }
-        "mergeCell" => markup.merged.extend(attribute(tag, "ref").and_then(|range| {
-            let (first, last) = range.split_once(':')?;
-            Some((cell(first)?, cell(last)?.0))
-        })),
+        "mergeCell" => markup.merged.extend(range(tag).map(|[first, last]| (first, last.0))),
+        "f" if matches!(attribute(tag, "t").as_deref(), Some("array" | "dataTable")) => {
+            markup.arrays.extend(range(tag));
+        }
         _ => {}
     })?;
     Ok(markup)
@@ -82,6 +84,12 @@ fn visit(
 fn attribute(tag: &BytesStart<'_>, name: &str) -> Option<String> {
     let found = tag.attributes().flatten().find(|own| own.key.local_name().as_ref() == name)?;
     Some(found.normalized_value(XmlVersion::Implicit1_0).ok()?.into_owned())
+}
+
+fn range(tag: &BytesStart<'_>) -> Option<[(usize, usize); 2]> {
+    let range = attribute(tag, "ref")?;
+    let (first, last) = range.split_once(':')?;
+    Some([cell(first)?, cell(last)?])
 }
 
 /// The row and column, from 0, of a reference such as `B12`.

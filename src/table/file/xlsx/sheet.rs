@@ -8,18 +8,20 @@ use calamine::{DataRef, Xlsx};
 use chrono::NaiveDate;
 use fbc_core::text::numbered;
 
-use super::markup;
+use super::markup::{self, Markup};
 use crate::table::cell::Cell;
 use crate::table::file::grid::{Comment, Grid, Row, Size};
 use crate::table::file::source::Source;
 use crate::table::file::text::{self, Delimiter};
-use crate::table::limits::{MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS};
+use crate::table::limits::{MAX_CELLS, MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS};
 use crate::table::spelling::dates::{DAY, Moment};
 use crate::table::spelling::names::counted;
 use crate::table::spelling::number::{is_number, starts_with_error_value};
 
 /// The serial number that follows the year 9999.
 const LAST_DAY: f64 = 2_958_466.0;
+
+const UNCOMPUTED: Cell = Cell::Unreadable("a formula that was never computed");
 
 pub(super) type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -59,9 +61,7 @@ pub(super) fn read_sheet(
             _ if is_merged && filling.last == place => continue,
             (DataRef::Empty, None) => continue,
             (DataRef::Empty, Some(_)) => Cell::Unreadable("a formula saved without its value"),
-            (value, Some(_)) if markup.is_uncomputed && is_zero(value) => {
-                Cell::Unreadable("a formula that was never computed")
-            }
+            (value, Some(_)) if markup.is_uncomputed && is_zero(value) => UNCOMPUTED,
             (value, _) => cell(value),
         };
         filling.put((row, column), value.clone())?;
@@ -71,6 +71,7 @@ pub(super) fn read_sheet(
         let end = markup.merged.get(&(row, column)).filter(|&&end| end > row && is_datum(&value));
         pending.extend(end.map(|&end| ((row + 1, column), (value, end))));
     }
+    mark_placeholders(&mut filling.rows, &markup);
     let width = filling.rows.iter().map(Row::width).max().unwrap_or(0);
     let (comments, rows): (Vec<Row>, Vec<Row>) = filling
         .rows
@@ -90,6 +91,30 @@ pub(super) fn read_sheet(
     ];
     source.notes.extend(notes.into_iter().flatten());
     Ok(Grid { source, rows, comments: comments.iter().take(SAMPLE_ROWS).map(comment).collect() })
+}
+
+/// Marks the cells that hold zero or nothing in place of an array formula's values.
+fn mark_placeholders(rows: &mut [Row], markup: &Markup) {
+    let mut left = MAX_CELLS;
+    for &[(top, first), (bottom, last)] in &markup.arrays {
+        let [start, end] =
+            [top, bottom.max(top) + 1].map(|row| rows.partition_point(|at| at.line <= row));
+        let (rows, columns) = (&mut rows[start..end], first..=last.min(MAX_COLUMNS - 1));
+        let is_zero = |cell: &Cell| cell.is_empty() || cell.position() == 0.0;
+        let is_unknown = rows.first().is_some_and(|row| row.cell(first).is_unreadable());
+        // A library may be given the first value, and then writes zeros for all the others.
+        let cells = rows.iter().flat_map(|row| columns.clone().map(|column| row.cell(column)));
+        let Some(rest) = left.checked_sub(rows.len() * (last + 1)) else { return };
+        left = rest;
+        if !(is_unknown || (markup.is_uncomputed && cells.skip(1).all(is_zero))) {
+            continue;
+        }
+        for row in rows {
+            row.cells.resize(row.cells.len().max(columns.end() + 1), Cell::Empty);
+            let cells = row.cells.get_mut(columns.clone()).into_iter().flatten();
+            cells.filter(|cell| is_zero(cell)).for_each(|cell| *cell = UNCOMPUTED);
+        }
+    }
 }
 
 /// Whether a row that starts with `#` or `%` is a note or a header, and no run such as `#3`.
