@@ -1,6 +1,7 @@
 //! What every command gets.
 
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::console::{Console, Host};
@@ -8,8 +9,8 @@ use super::glance::Glance;
 use super::watch::Watch;
 use crate::config::{Range, column_names};
 use crate::folder::{Request, Saved};
-use crate::table::{Habits, Held, Order};
-use crate::{Config, Fit, Options, Result, Team};
+use crate::table::{Habits, Held, Order, Standard};
+use crate::{Config, Data, Fit, Options, Result, Team};
 
 /// A fit, with what the command knew when it made it.
 #[derive(Clone)]
@@ -35,13 +36,33 @@ impl Opened {
         let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
         let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
         let origins = column_names(data).into_iter().filter_map(origin).collect();
+        let console = context.console.clone();
         Habits {
+            units: standards(data),
+            listener: Some(Rc::new(move |warnings| console.warn(warnings))),
             columns,
             aliases,
             origins,
             labels: data.inputs().iter().filter_map(labels).collect(),
         }
     }
+}
+
+/// The columns that have a unit, with the values that the runs, or else the observations, have there.
+fn standards(data: &Data) -> Vec<Standard> {
+    let table = if data.sim().nrows() > 0 { data.sim() } else { data.field() };
+    let standard = |name: String| {
+        let input = data.inputs().iter().position(|input| *input == name).map(|k| k + 1);
+        let column = input.or((data.is_scalar()).then_some(0)).filter(|&k| k < table.ncols());
+        let values =
+            match (column, data.responses().iter().find(|response| response.name() == name)) {
+                (Some(k), _) => table.column(k).iter().copied().collect(),
+                (_, Some(response)) => response.outputs().as_slice().to_vec(),
+                _ => data.outputs().iter().filter_map(|output| output.index).collect(),
+            };
+        Standard::new(&name, data.unit(&name), values.into_iter())
+    };
+    column_names(data).into_iter().filter_map(standard).collect()
 }
 
 /// A host's own surrogate or simulator.

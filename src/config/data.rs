@@ -89,7 +89,16 @@ impl Config {
                 (table::read_alone(field, &self.columns, text.as_deref(), names)?, ranges)
             }
         };
-        let Study { response, experimental, calibration, places, aliases, mut notes, .. } = study;
+        let Study {
+            response,
+            experimental,
+            calibration,
+            places,
+            aliases,
+            mut notes,
+            warnings: mut found,
+            ..
+        } = study;
         let (runs, observations) = (study.sim.into_matrix(), study.field.into_matrix());
         let has_layout = study.several.is_some() || self.columns.outputs.is_some();
         let mut data = match study.several {
@@ -124,7 +133,13 @@ impl Config {
         if guess {
             data = without_fills(data, &mut notes)?;
         }
-        if let Some(sd) = sd.or(study.noise_sd) {
+        // The noise is given in the field's units.
+        let factors = study.cells.factors();
+        if let Some(mut sd) = sd.or(study.noise_sd) {
+            if factors.iter().any(|&factor| factor != 1.0) {
+                sd =
+                    factors.iter().zip(sd.iter().cycle()).map(|(factor, sd)| factor * sd).collect();
+            }
             data = data.with_noise_sd(&sd).map_err(|error| {
                 if self.file.is_empty() { error } else { self.error(None, error) }
             })?;
@@ -133,6 +148,9 @@ impl Config {
             let present: Vec<usize> =
                 (0..data.field().nrows()).filter(|&row| !data.field()[(row, 0)].is_nan()).collect();
             let covariance = table::read_covariance(path, &self.columns, &study.cells, &present)?;
+            let covariance = covariance.map_with_location(|i, j, value| {
+                value * (factors[present[i]] * factors[present[j]])
+            });
             data = data
                 .with_noise_covariance(&covariance)
                 .map_err(|error| Error::Input(format!("{}: {error}", path.display())))?;
@@ -174,7 +192,10 @@ impl Config {
                 Checks::new(&data).advise_logs(is_open).expect_strays(is_robust).locate(locate);
             let warnings =
                 settled.iter().fold(checks, |checks, name| checks.settled(name)).warnings();
-            data = data.with_warnings(warnings);
+            found.extend(warnings);
+        }
+        if !found.is_empty() {
+            data = data.with_warnings(found);
         }
         Ok(Reading { data, notes, aliases })
     }

@@ -107,6 +107,21 @@ impl Columns {
         Self { held: self.held.clone(), ..self.habits() }
     }
 
+    /// Puts the first name of each pair for the second, wherever a role is given.
+    pub(super) fn rename(&mut self, pairs: &[(String, String)]) {
+        for (new, old) in pairs {
+            let lists = self.experimental.iter_mut().flatten().chain(&mut self.categorical);
+            lists
+                .chain(&mut self.index)
+                .filter(|name| *name == old)
+                .for_each(|name| name.clone_from(new));
+            if let Some(list) = &mut self.response {
+                let listed = format!(",{list},").replace(&format!(",{old},"), &format!(",{new},"));
+                *list = listed[1..listed.len() - 1].to_owned();
+            }
+        }
+    }
+
     /// The columns that were given a role: the response, experimental and calibration inputs.
     pub(crate) fn listed(&self) -> Vec<String> {
         [self.response.as_slice(), &self.inputs()].concat()

@@ -4,25 +4,25 @@ use fbc::{Config, Data, Result};
 
 use crate::Desk;
 
-const TIMES: [f64; 4] = [0.0, 0.5, 1.0, 2.0];
+pub const TIMES: [f64; 4] = [0.0, 0.5, 1.0, 2.0];
 const LONG: &str = "[columns]\nresponse = ['v', 's']\nindex = 't'\n";
 const FIELD: &str = "x,t,v,s\n1,0.5,3.5,\n1,2,7,\n1,,,12\n2,0.5,5,\n2,2,9,\n2,,,15\n";
 
 /// `x` and `u` of each run.
-fn runs() -> impl DoubleEndedIterator<Item = (usize, f64, f64)> {
+pub fn runs() -> impl DoubleEndedIterator<Item = (usize, f64, f64)> {
     (0..6).map(|i| (i + 1, [1.0, 2.0, 1.5][i % 3], 1.25 + ((i * 5) % 6) as f64 / 4.0))
 }
 
-fn v(x: f64, u: f64, t: f64) -> f64 {
+pub fn v(x: f64, u: f64, t: f64) -> f64 {
     1.0 + x + u * t
 }
 
 /// A header, and the lines that `row` gives for each run.
-fn wide(header: &str, row: impl Fn(usize, f64, f64) -> String) -> String {
+pub fn wide(header: &str, row: impl Fn(usize, f64, f64) -> String) -> String {
     runs().fold(format!("{header}\n"), |text, (id, x, u)| text + &row(id, x, u) + "\n")
 }
 
-fn long(header: &str, row: impl Fn(usize, f64, f64, f64) -> String) -> String {
+pub fn long(header: &str, row: impl Fn(usize, f64, f64, f64) -> String) -> String {
     wide(header, |id, x, u| TIMES.map(|t| row(id, x, u, t)).join("\n"))
 }
 
@@ -34,7 +34,7 @@ fn plain() -> String {
     wide("x,u,s,v@0,v@0.5,v@1,v@2", |_, x, u| format!("{x},{u},{},{}", 4.0 * x * u, curve(x, u)))
 }
 
-fn read(config: &str, sim: &str, field: &str, other: &str) -> Result<(Data, Vec<String>)> {
+pub fn read(config: &str, sim: &str, field: &str, other: &str) -> Result<(Data, Vec<String>)> {
     let desk = Desk::empty();
     [("fbc.toml", config), ("sim.csv", sim), ("field.csv", field), ("other.csv", other)]
         .iter()
@@ -43,7 +43,7 @@ fn read(config: &str, sim: &str, field: &str, other: &str) -> Result<(Data, Vec<
         .read_and_check(desk.path("sim.csv"), desk.path("field.csv"))
 }
 
-fn contents(data: &Data) -> String {
+pub fn contents(data: &Data) -> String {
     let mut field: Vec<_> = (0..data.field().nrows())
         .map(|row| {
             format!("{:?}", (data.output(row), data.field().row(row).transpose().as_slice()))

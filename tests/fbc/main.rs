@@ -18,6 +18,7 @@ mod responses;
 mod statistics;
 mod suggestions;
 mod surrogates;
+mod units;
 mod variants;
 mod verdict;
 

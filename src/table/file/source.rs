@@ -6,6 +6,7 @@ use fbc_core::Error;
 use fbc_core::text::numbered;
 
 use super::text::Delimiter;
+use crate::Warning;
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
 use crate::table::spelling::dates::Order;
@@ -31,12 +32,13 @@ pub(crate) struct Source {
     /// Further responses that mean none.
     pub missing: Vec<String>,
     pub notes: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Source {
     pub fn new(file: String, format: Format, columns: &Columns) -> Self {
         let (decimal, dates, missing) = (columns.decimal, columns.dates, columns.missing.clone());
-        Self { file, format, decimal, dates, missing, notes: Vec::new() }
+        Self { file, format, decimal, dates, missing, notes: Vec::new(), warnings: Vec::new() }
     }
 
     pub fn is_worksheet(&self) -> bool {
@@ -71,6 +73,11 @@ impl Source {
         let mut lines: Vec<usize> = lines.into_iter().collect();
         lines.dedup();
         format!("{}, {}", self.file, numbered(self.nouns()[0], lines.into_iter()))
+    }
+
+    pub fn warn(&mut self, code: &'static str, message: impl Display) {
+        let warning = Warning::new(code, format!("{}: {message}", self.file));
+        self.warnings.extend((!self.warnings.contains(&warning)).then_some(warning));
     }
 
     pub fn error(&self, reason: impl Display) -> Error {

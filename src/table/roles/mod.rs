@@ -10,6 +10,7 @@ mod position;
 mod response;
 mod settle;
 mod tables;
+pub(super) mod units;
 
 pub(crate) use self::aside::Guessing;
 pub(super) use self::settle::settle;

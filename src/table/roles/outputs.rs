@@ -38,8 +38,8 @@ pub(crate) fn join(
         sim.source.file
     );
     let values = rows.iter().map(|row| row.map_or(f64::NAN, |row| numbers.values[row]));
-    let unit = outputs.unit(column).map(str::to_owned);
-    sim.insert(0, name, Column { unit, ..Column::of_numbers(values) });
+    let Column { unit, named_unit, .. } = std::mem::take(&mut outputs.columns[column]);
+    sim.insert(0, name, Column { unit, named_unit, ..Column::of_numbers(values) });
     Ok(rows.iter().map(|row| row.map_or(0, |row| numbers.lines[row])).collect())
 }
 

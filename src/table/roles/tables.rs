@@ -5,6 +5,7 @@ use std::path::Path;
 use fbc_core::{Error, Result};
 
 use super::aside::Guessing;
+use super::units::{self, Standard};
 use crate::table::columns::Columns;
 use crate::table::file::Grid;
 use crate::table::layout;
@@ -16,13 +17,16 @@ pub(crate) struct Tables {
     pub sim: Table,
     pub field: Table,
     pub outputs: Option<Table>,
+    /// Each name that the field spells in another way, and that spelling.
+    pub aliases: Vec<(String, String)>,
 }
 
 impl Tables {
+    /// The settings may then name columns as these tables do.
     pub fn open(
         sim: &Path,
         field: &Path,
-        columns: &Columns,
+        columns: &mut Columns,
         guessing: Option<&Guessing>,
     ) -> Result<Self> {
         let named = [columns.listed(), columns.ignore.clone()].concat();
@@ -47,7 +51,30 @@ impl Tables {
             .outputs
             .as_ref()
             .map(|path| layout::open(path, columns, &[of_sim, of_field].concat()));
-        Ok(Self { sim, field, outputs: outputs.transpose()? })
+        let mut tables = Self { sim, field, outputs: outputs.transpose()?, aliases: Vec::new() };
+        if !columns.by_position {
+            tables.match_units(columns);
+        }
+        Ok(tables)
+    }
+
+    /// Has the field read in the runs' units, under their names.
+    fn match_units(&mut self, columns: &mut Columns) {
+        let stems: Vec<String> = self.of_runs().flat_map(Table::stems).collect();
+        self.aliases = units::rename(&mut self.field, &stems, &columns.ignore);
+        columns.rename(&self.aliases);
+        for family in self.field.families() {
+            let has_unit = family
+                .columns
+                .iter()
+                .any(|&column| self.field.columns[column].stated_unit().is_some());
+            if has_unit && names::find(&family.name, &columns.ignore).is_none() {
+                let standard =
+                    |table: &Table| Standard::of(table, &family.name, &table.named(&family.name));
+                let standard = self.of_runs().find_map(standard);
+                standard.inspect(|standard| standard.impose(&mut self.field, &family.columns));
+            }
+        }
     }
 
     /// The runs' table, then that of their outputs.

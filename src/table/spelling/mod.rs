@@ -3,3 +3,4 @@
 pub(super) mod dates;
 pub(super) mod names;
 pub(super) mod number;
+pub(super) mod units;

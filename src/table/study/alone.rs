@@ -91,6 +91,7 @@ pub(crate) fn read_alone(
         origins,
         categorical,
         notes,
+        warnings: table.source.warnings,
     })
 }
 

@@ -45,7 +45,7 @@ pub(crate) fn read_covariance(
         header.remove(0);
     }
     let own: Vec<String> =
-        present.iter().map(|&k| cells.strips[cells.all[k].strip].0.clone()).collect();
+        present.iter().map(|&k| cells.strips[cells.all[k].strip].name.clone()).collect();
     let is_named = has_header && cells.rows == 1 && names::repeated(&header).is_none();
     let by_name: Option<Vec<usize>> =
         is_named.then(|| names::pair(&own, &header).into_iter().collect()).flatten();

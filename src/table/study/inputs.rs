@@ -1,19 +1,22 @@
 //! Single tables: further runs, points to evaluate at, and sites.
 
 use std::path::Path;
+use std::rc::Rc;
 
 use fbc_core::Result;
 
 use super::record::ignored;
+use crate::Warning;
 use crate::table::columns::Columns;
 use crate::table::layout;
 use crate::table::numbers::Numbers;
+use crate::table::roles::units::{self, Standard};
 use crate::table::spelling::dates::{self, Moment, Order};
 use crate::table::spelling::names::{self, counted, list};
 use crate::table::typed::{Calendar, Content, Kind, Table};
 
 /// How a fit's own tables were written, which further ones may follow.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Habits {
     pub columns: Columns,
     /// By column: the dates that days are counted from, and the field's own names.
@@ -21,7 +24,12 @@ pub(crate) struct Habits {
     pub aliases: Vec<(String, String)>,
     /// By column: the labels that 0, 1, … stand for.
     pub labels: Vec<(String, Vec<String>)>,
+    pub units: Vec<Standard>,
+    pub listener: Option<Listener>,
 }
+
+/// Hears the warnings about a table.
+pub(crate) type Listener = Rc<dyn Fn(&[Warning])>;
 
 impl Habits {
     pub(super) fn open(&self, path: &Path, names: &[String]) -> Result<Table> {
@@ -34,7 +42,17 @@ impl Habits {
                 column.into_iter().for_each(|column| table.names[column].clone_from(new));
             }
         }
+        for standard in &self.units {
+            units::rename(&mut table, std::slice::from_ref(&standard.name), names);
+            let columns = table.named(&standard.name);
+            standard.impose(&mut table, &columns);
+        }
+        self.warn(&table.source.warnings);
         Ok(table)
+    }
+
+    pub(super) fn warn(&self, warnings: &[Warning]) {
+        self.listener.iter().for_each(|listener| listener(warnings));
     }
 
     /// An input that the fit has as dates may be given as dates or as days.

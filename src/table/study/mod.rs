@@ -30,15 +30,16 @@ pub(crate) fn read_study(
     noise: Option<&str>,
     guessing: Option<&Guessing>,
 ) -> Result<Study> {
-    let tables = Tables::open(sim, field, columns, guessing)?;
-    let noise = Known::new(noise, &tables.field, columns);
+    let mut columns = columns.clone();
+    let tables = Tables::open(sim, field, &mut columns, guessing)?;
+    let noise = Known::new(noise, &tables.field, &columns);
     let guessing = guessing
         .map(|own| Guessing { named: [own.named.clone(), noise.columns()].concat(), ..*own });
-    if let Some(choice) = choice::choose(&tables, columns)? {
-        return several::read(tables, choice, columns.clone(), &noise, guessing.as_ref());
+    if let Some(choice) = choice::choose(&tables, &columns)? {
+        return several::read(tables, choice, columns, &noise, guessing.as_ref());
     }
     let hint = choice::hint(&tables.sim);
-    read_scalar(tables, columns.clone(), &noise, guessing.as_ref()).map_err(|error| match hint {
+    read_scalar(tables, columns, &noise, guessing.as_ref()).map_err(|error| match hint {
         Some(hint) => Error::Input(format!("{error}{hint}")),
         None => error,
     })

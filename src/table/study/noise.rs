@@ -6,10 +6,12 @@ use fbc_core::{Error, Result, ensure};
 
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
+use crate::table::file::Source;
 use crate::table::layout::{self, wide::position};
 use crate::table::numbers::Numbers;
-use crate::table::roles::assign;
+use crate::table::roles::{assign, units};
 use crate::table::spelling::names::{self, counted, list};
+use crate::table::spelling::units::Conversion;
 use crate::table::typed::{Kind, Table};
 
 /// Where in the field table an observed number is.
@@ -23,11 +25,52 @@ pub(super) struct Entry {
     pub is_used: bool,
 }
 
+/// A column of the field that holds responses.
+#[derive(Clone, Debug)]
+pub(super) struct Heading {
+    pub name: String,
+    pub place: usize,
+    unit: Option<String>,
+    /// From that unit to the study's.
+    factor: f64,
+}
+
+impl Heading {
+    pub fn new(table: &Table, column: usize) -> Self {
+        let (name, found) = (table.names[column].clone(), &table.columns[column]);
+        let factor = found.conversion.map_or(1.0, |conversion| conversion.factor);
+        Self {
+            name,
+            place: found.place.unwrap_or(column),
+            unit: found.stated_unit().map(str::to_owned),
+            factor,
+        }
+    }
+
+    /// The factor that takes a standard deviation from its `unit` to this column's.
+    fn adopt(&self, unit: Option<&str>, source: &mut Source) -> f64 {
+        let Some((theirs, ours)) = unit.zip(self.unit.as_deref()) else { return 1.0 };
+        Conversion::new(theirs, ours).map_or_else(|| {
+            source.warn("units", format_args!(
+                "the noise is in `{theirs}` and `{}` in `{ours}`, and FBC knows no factor between them. Give the standard deviation in the response's unit.",
+                self.name
+            ));
+            1.0
+        }, |conversion| conversion.factor)
+    }
+}
+
+/// Has a column of standard deviations read in the unit that the field gives its `response`.
+pub(super) fn adopt_unit(field: &mut Table, column: usize, response: usize) {
+    let factor =
+        Heading::new(field, response).adopt(field.columns[column].stated_unit(), &mut field.source);
+    field.columns[column].conversion = Some(Conversion { factor, offset: 0.0 });
+}
+
 /// The cell of each row of a study's observations.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Cells {
-    /// The name and the place of each column that holds responses.
-    pub(super) strips: Vec<(String, usize)>,
+    pub(super) strips: Vec<Heading>,
     /// The name and the cells of each input and the index.
     pub(super) keys: Vec<(String, Vec<Cell>)>,
     pub(super) rows: usize,
@@ -35,16 +78,20 @@ pub(crate) struct Cells {
 }
 
 impl Cells {
+    /// For each observation, what takes its noise from the field's unit to the study's.
+    pub(crate) fn factors(&self) -> Vec<f64> {
+        self.all.iter().map(|entry| self.strips[entry.strip].factor).collect()
+    }
+
     /// Of one response. `columns` are its own and the inputs', which `observations` were read from.
     pub(super) fn of_scalar(field: &Table, columns: &[usize], observations: &Numbers) -> Self {
         let named = |&column: &usize| (field.names[column].clone(), field.cells(column).to_vec());
-        let place = field.columns[columns[0]].place.unwrap_or_default();
         let cell = |(row, values): (usize, &[f64])| {
             let is_given = !values[0].is_nan();
             Entry { row, strip: 0, response: 0, is_given, is_used: is_given }
         };
         Self {
-            strips: vec![(field.names[columns[0]].clone(), place)],
+            strips: vec![Heading::new(field, columns[0])],
             keys: columns[1..].iter().map(named).collect(),
             rows: observations.rows,
             all: observations.values.chunks(observations.columns).enumerate().map(cell).collect(),
@@ -52,8 +99,20 @@ impl Cells {
     }
 }
 
-/// A column of standard deviations, and the place on a curve that it is for, unless it is for all.
-pub(super) type Sds = (Option<f64>, Vec<f64>);
+/// A column of standard deviations.
+#[derive(Default)]
+pub(super) struct Sds {
+    /// The place on a curve that it is for, unless it is for all.
+    at: Option<f64>,
+    unit: Option<String>,
+    values: Vec<f64>,
+}
+
+impl From<Vec<f64>> for Sds {
+    fn from(values: Vec<f64>) -> Self {
+        Self { values, ..Self::default() }
+    }
+}
 
 enum Sd {
     Number(f64),
@@ -110,7 +169,9 @@ impl Known {
                 .map_or_else(|| assign::find_noise(field, &name).map(|column| vec![column]), Ok)?;
             let read = |&column: &usize| {
                 let at = position(&field.names[column]).filter(|_| own.len() > 1);
-                Ok((at, field.read(&[(column, Kind::Index(None))])?.values))
+                let unit = field.columns[column].stated_unit().map(str::to_owned);
+                field.columns[column].conversion = None;
+                Ok(Sds { at, unit, values: field.read(&[(column, Kind::Index(None))])?.values })
             };
             all.push(own.iter().map(read).collect::<Result<_>>()?);
             field
@@ -136,7 +197,7 @@ impl Known {
             let expected: Vec<String> = cells
                 .strips
                 .iter()
-                .map(|strip| &strip.0)
+                .map(|strip| &strip.name)
                 .chain(cells.keys.iter().map(|key| &key.0))
                 .cloned()
                 .collect();
@@ -159,11 +220,13 @@ impl Known {
                 .source
                 .notes
                 .push(format!("the noise's standard deviations are in {}", table.source.file));
+            field.source.warnings.append(&mut table.source.warnings);
             return Ok(Some(sds));
         }
         let (mut sds, mut known, mut columns) =
             (vec![f64::NAN; cells.all.len()], vec![false; responses.len()], columns.iter());
-        let places: Vec<Option<f64>> = cells.strips.iter().map(|own| position(&own.0)).collect();
+        let places: Vec<Option<f64>> =
+            cells.strips.iter().map(|strip| position(&strip.name)).collect();
         for (name, sd) in &self.each {
             let find =
                 |name: &String| {
@@ -185,7 +248,7 @@ impl Known {
                         *value > 0.0 && value.is_finite(),
                         "the noise sd must be positive and finite, not {value}"
                     );
-                    &vec![(None, vec![*value; cells.rows])]
+                    &vec![Sds::from(vec![*value; cells.rows])]
                 }
                 Sd::Column(_) => columns.next().map_or(&[][..], Vec::as_slice),
             };
@@ -195,8 +258,13 @@ impl Known {
                 .zip(&mut sds)
                 .filter(|own| response.is_none_or(|r| r == own.0.response))
             {
-                let own = values.iter().find(|own| own.0.is_none() || own.0 == places[cell.strip]);
-                (*sd, known[cell.response]) = (own.map_or(f64::NAN, |own| own.1[cell.row]), true);
+                let column =
+                    values.iter().find(|sds| sds.at.is_none() || sds.at == places[cell.strip]);
+                let adopted = |sds: &Sds| {
+                    sds.values[cell.row]
+                        * cells.strips[cell.strip].adopt(sds.unit.as_deref(), &mut field.source)
+                };
+                (*sd, known[cell.response]) = (column.map_or(f64::NAN, adopted), true);
             }
         }
         check(
@@ -226,7 +294,7 @@ fn check(
             own.row,
             format!(
                 "the noise's standard deviation of `{}` must be positive and finite, and is {}",
-                names::excerpt(&cells.strips[own.strip].0),
+                names::excerpt(&cells.strips[own.strip].name),
                 if sd.is_nan() { "missing".into() } else { sd.to_string() }
             ),
         )),
@@ -235,7 +303,8 @@ fn check(
 
 /// A column for each of the field's that holds responses, from a table with the same rows.
 fn like_field(table: &mut Table, cells: &Cells, field: &Table) -> Result<Numbers> {
-    let wanted: Vec<String> = cells.strips.iter().map(|own| own.0.clone()).collect();
+    let wanted: Vec<String> = cells.strips.iter().map(|strip| strip.name.clone()).collect();
+    units::rename(table, &wanted, &[]);
     let by_name = names::pair(&wanted, &table.names);
     let columns: Vec<usize> = match by_name.iter().position(Option::is_none) {
         None => by_name.into_iter().flatten().collect(),
@@ -245,13 +314,17 @@ fn like_field(table: &mut Table, cells: &Cells, field: &Table) -> Result<Numbers
             (0..wanted.len()).collect()
         }
         Some(_) if !table.has_header && table.names.len() == field.width => {
-            cells.strips.iter().map(|own| own.1).collect()
+            cells.strips.iter().map(|strip| strip.place).collect()
         }
         Some(absent) => {
             return Err(table
                 .lacks(&wanted[absent], "to give the noise of the field's column of that name"));
         }
     };
+    for (strip, &column) in cells.strips.iter().zip(&columns) {
+        let factor = strip.adopt(table.columns[column].stated_unit(), &mut table.source);
+        table.columns[column].conversion = Some(Conversion { factor, offset: 0.0 });
+    }
     let numbers =
         table.read(&columns.into_iter().map(|own| (own, Kind::Response)).collect::<Vec<_>>())?;
     if numbers.rows != cells.rows {

@@ -6,7 +6,7 @@ use crate::table::numbers::Numbers;
 use crate::table::roles::categories::Category;
 use crate::table::spelling::names::counted;
 use crate::table::typed::{Kind, Table};
-use crate::{Output, Response};
+use crate::{Output, Response, Warning};
 
 /// The data of a calibration. A row whose response is missing is kept, with NaN there.
 #[derive(Clone, Debug)]
@@ -32,6 +32,17 @@ pub(crate) struct Study {
     pub places: [Place; 3],
     /// What was understood, in lines for the user.
     pub notes: Vec<String>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Study {
+    /// Adds what was noticed in these tables.
+    pub(super) fn hear<'a>(&mut self, tables: impl IntoIterator<Item = &'a Table>) {
+        for table in tables {
+            self.notes.extend(table.notes());
+            self.warnings.extend(table.source.warnings.iter().cloned());
+        }
+    }
 }
 
 /// What a study with several responses has beside its two tables of numbers.

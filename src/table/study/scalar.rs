@@ -3,11 +3,12 @@
 use fbc_core::{Result, ensure};
 use fbc_models::checks::flag;
 
-use super::noise::{Cells, Known};
+use super::noise::{self, Cells, Known};
 use super::record::{Place, Study, ignored, summary};
 use crate::table::columns::Columns;
 use crate::table::numbers::Numbers;
 use crate::table::roles::categories::categories;
+use crate::table::roles::units::Standard;
 use crate::table::roles::{Guessing, Tables, outputs, settle};
 use crate::table::spelling::names::{self, list};
 use crate::table::typed::{Calendar, Kind, Table};
@@ -18,7 +19,7 @@ pub(super) fn read_scalar(
     noise: &Known,
     guessing: Option<&Guessing>,
 ) -> Result<Study> {
-    let Tables { mut sim, mut field, mut outputs } = tables;
+    let Tables { mut sim, mut field, mut outputs, aliases } = tables;
     let mut joined = None;
     if let Some(outputs) = &mut outputs {
         let lines = outputs::join(&mut sim, outputs, &field, &columns)?;
@@ -35,7 +36,7 @@ pub(super) fn read_scalar(
         guessing,
     )?;
     let response = std::slice::from_ref(&study.response);
-    let column = study.noise_sd.take().map(|own| vec![(None, own)]);
+    let column = study.noise_sd.take().map(|own| vec![own.into()]);
     study.noise_sd = noise.resolve(&study.cells, response, column.as_slice(), &mut field)?;
     let lead = [
         summary(&sim, &study.sim, "simulator run"),
@@ -48,7 +49,8 @@ pub(super) fn read_scalar(
         ),
     ];
     study.notes.splice(0..0, lead);
-    study.notes.extend(outputs.iter().chain([&sim, &field]).flat_map(Table::notes));
+    study.hear(outputs.iter().chain([&sim, &field]));
+    study.aliases.extend(aliases);
     joined.into_iter().for_each(|place| study.places[0] = place);
     Ok(study)
 }
@@ -64,6 +66,12 @@ pub(super) fn read_columns(
     let (asked, may_guess) =
         (columns.categorical.clone(), guessing.is_some() && columns.experimental.is_none());
     let (roles, noise, aliases) = settle(sim, field, columns, noise_column, guessing)?;
+    for ((name, &ours), &theirs) in roles.names.iter().zip(&roles.sim).zip(&roles.field) {
+        Standard::of(sim, name, &[ours]).inspect(|standard| standard.impose(field, &[theirs]));
+    }
+    if let Some(column) = noise {
+        noise::adopt_unit(field, column, roles.field[0]);
+    }
     let categorical = categories([sim, field], &roles, &asked, &aliases, may_guess)?;
 
     let (mut sim_wanted, mut field_wanted) =
@@ -71,13 +79,8 @@ pub(super) fn read_columns(
     let (mut units, mut origins, mut notes) = (Vec::new(), Vec::new(), roles.notes.clone());
     for (k, name) in roles.names.iter().enumerate() {
         let (own, other) = (roles.sim[k], roles.field.get(k).copied());
-        let (of_runs, of_field) = (sim.unit(own), other.and_then(|other| field.unit(other)));
-        units.extend(of_field.or(of_runs).map(|unit| (name.clone(), unit.to_owned())));
-        if let Some((a, b)) = of_runs.zip(of_field).filter(|(a, b)| a != b) {
-            notes.push(format!(
-                "`{name}` is in `{a}` in the runs and in `{b}` in the field; FBC converts no units"
-            ));
-        }
+        let unit = sim.unit(own).or_else(|| field.shown_unit(other?));
+        units.extend(unit.map(|unit| (name.clone(), unit.to_owned())));
         if let Some((_, Some(labels))) = categorical.iter().find(|own| own.0 == *name) {
             sim_wanted.push((own, Kind::Level(labels)));
             field_wanted.extend(other.map(|other| (other, Kind::Level(labels))));
@@ -134,6 +137,7 @@ pub(super) fn read_columns(
         aliases,
         categorical,
         notes,
+        warnings: Vec::new(),
     })
 }
 

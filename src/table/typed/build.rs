@@ -8,6 +8,7 @@ use crate::table::cell::Cell;
 use crate::table::file::{Delimiter, Format, Grid, Row, Source};
 use crate::table::limits::{MAX_CELLS, SAMPLE_ROWS};
 use crate::table::spelling::names::counted;
+use crate::table::spelling::units;
 
 /// The last column of suggested rows, which is no input when they come back.
 pub(crate) const GAIN: &str = "gain__";
@@ -82,6 +83,8 @@ impl Table {
             cells: std::mem::take(&mut cells[place]),
             place: Some(place),
             unit: unit(place),
+            named_unit: named_unit(&names[place]),
+            ..Column::default()
         };
         let mut table = Self {
             columns: places.iter().map(column).collect(),
@@ -103,6 +106,12 @@ impl Table {
         }
         Ok(table)
     }
+}
+
+/// The unit in a name, which may be that of a curve's point.
+pub(crate) fn named_unit(name: &str) -> Option<String> {
+    let stem = name.rsplit_once('@').map_or(name, |(stem, _)| stem.trim_end());
+    units::in_name(stem).map(|(_, unit)| unit.to_owned())
 }
 
 fn head(grid: &Grid, expected: &[String]) -> Result<header::Head> {

@@ -11,7 +11,7 @@ mod unit_row;
 mod values;
 
 pub(crate) use self::build::GAIN;
-pub(super) use self::build::headings;
+pub(super) use self::build::{headings, named_unit};
 pub(super) use self::calendar::Calendar;
 pub(super) use self::content::{Content, is_identifier_name};
 pub(super) use self::table::{Column, Table};

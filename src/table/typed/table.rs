@@ -8,6 +8,7 @@ use crate::table::cell::Cell;
 use crate::table::file::Source;
 use crate::table::spelling::names::{self, excerpt};
 use crate::table::spelling::number::Mark;
+use crate::table::spelling::units::Conversion;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Column {
@@ -17,9 +18,24 @@ pub(crate) struct Column {
     pub place: Option<usize>,
     /// What a row of units gives.
     pub unit: Option<String>,
+    /// What its name in the file gives, as `T (K)` does.
+    pub named_unit: Option<String>,
+    /// From its own unit to that of the study.
+    pub conversion: Option<Conversion>,
 }
 
 impl Column {
+    pub fn stated_unit(&self) -> Option<&str> {
+        self.unit.as_deref().or(self.named_unit.as_deref())
+    }
+
+    /// Its values in the study's unit, under whichever decimal mark suits them.
+    pub fn rough(&self) -> impl Iterator<Item = f64> {
+        self.cells
+            .iter()
+            .map(|cell| self.conversion.unwrap_or(Conversion::NONE).apply(cell.rough()))
+    }
+
     pub fn of_numbers(values: impl IntoIterator<Item = f64>) -> Self {
         Self { cells: values.into_iter().map(Cell::Number).collect(), ..Self::default() }
     }
@@ -55,6 +71,11 @@ impl Table {
 
     pub fn unit(&self, column: usize) -> Option<&str> {
         self.columns[column].unit.as_deref()
+    }
+
+    /// The same, unless its values are converted from it.
+    pub fn shown_unit(&self, column: usize) -> Option<&str> {
+        self.unit(column).filter(|_| self.columns[column].conversion.is_none())
     }
 
     /// Where a column is in its file, as in `column 3`.

@@ -1,7 +1,7 @@
 //! The numbers in a table's chosen columns.
 
 use fbc_core::Result;
-use fbc_models::checks::flag;
+use fbc_models::checks::{fills_among, flag};
 
 use super::build::uneven_row;
 use super::calendar::Calendar;
@@ -30,6 +30,12 @@ pub(crate) enum Kind<'a> {
     Noise,
 }
 
+impl Kind<'_> {
+    fn is_number(self) -> bool {
+        !matches!(self, Self::Date(_) | Self::Index(Some(_)) | Self::Level(_))
+    }
+}
+
 impl Table {
     /// Reads the `wanted` columns in the order given, and adds to the notes.
     pub fn read(&mut self, wanted: &[(usize, Kind<'_>)]) -> Result<Numbers> {
@@ -56,6 +62,19 @@ impl Table {
                 }
                 values.push(value);
             }
+        }
+        for (k, &(column, kind)) in wanted.iter().enumerate() {
+            let Some(conversion) = self.columns[column].conversion.filter(|_| kind.is_number())
+            else {
+                continue;
+            };
+            let read: Vec<f64> = values.iter().skip(k).step_by(wanted.len()).copied().collect();
+            // A fill value must still be known for one.
+            let fills = if kind == Kind::Response { fills_among(&read, &[]) } else { Vec::new() };
+            let cells = values.iter_mut().skip(k).step_by(wanted.len());
+            cells
+                .filter(|value| !fills.contains(value))
+                .for_each(|value| *value = conversion.apply(*value));
         }
         let grouped = grouped.map(|(row, text, value)| {
             let line = self.source.line(self.lines[row]);

@@ -91,10 +91,10 @@ pub(super) fn check_field(
         sheet.index.is_none() && own.at.is_none() && (are_points || is_wide(own.response))
     };
     match sheet.strips.iter().find(is_lost) {
-        Some(strip) => {
-            Err(field
-                .lacks(index, &format!("to say where on its curve `{}` was observed", strip.name)))
-        }
+        Some(strip) => Err(field.lacks(
+            index,
+            &format!("to say where on its curve `{}` was observed", strip.heading.name),
+        )),
         None => Ok(()),
     }
 }

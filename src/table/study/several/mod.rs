@@ -36,7 +36,7 @@ pub(super) fn read(
     if choice.index.is_none() {
         choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
     }
-    let Tables { mut sim, mut field, mut outputs } = tables;
+    let Tables { mut sim, mut field, mut outputs, aliases } = tables;
     let take = |table: &mut Table| Sheet::take(table, &choice.responses, choice.index.as_deref());
     let (mut of_sim, mut of_field) = (take(&mut sim)?, take(&mut field)?);
     let mut of_outputs = outputs.as_mut().map(take).transpose()?;
@@ -134,7 +134,7 @@ pub(super) fn read(
         is_given: true,
         is_used: !own.value.is_nan(),
     };
-    let strips = of_field.strips.iter().map(|own| (own.name.clone(), own.place)).collect();
+    let strips = of_field.strips.iter().map(|strip| strip.heading.clone()).collect();
     let keys =
         [study.cells.keys, choice.index.clone().zip(of_field.written.take()).into_iter().collect()]
             .concat();
@@ -150,15 +150,11 @@ pub(super) fn read(
     {
         index.push('_');
     }
-    for (name, unit) in [&of_field, &of_sim]
-        .into_iter()
-        .chain(&of_outputs)
-        .flat_map(|own| &own.units)
-        .filter(|own| has_curve || own.0 != index)
-    {
-        match study.units.iter().find(|own| own.0 == *name) {
-            None => study.units.push((name.clone(), unit.clone())),
-            Some((_, other)) => study.notes.extend((other != unit).then(|| format!("`{name}` is in `{unit}` in the runs and in `{other}` in the field; FBC converts no units"))),
+    let units =
+        [&of_sim].into_iter().chain(&of_outputs).chain([&of_field]).flat_map(|sheet| &sheet.units);
+    for (name, unit) in units.filter(|(name, _)| has_curve || *name != index) {
+        if study.units.iter().all(|(known, _)| known != name) {
+            study.units.push((name.clone(), unit.clone()));
         }
     }
     if let Some(origin) = origin.filter(|_| has_curve).map(|own| own.spelled(false)) {
@@ -168,6 +164,7 @@ pub(super) fn read(
     let several =
         Several { responses, outputs: seen.iter().map(|own| own.output).collect(), index };
     study.notes.splice(0..0, several.lead(&study, &sim, &field));
-    study.notes.extend([&sim, &field].into_iter().chain(&outputs).flat_map(Table::notes));
+    study.hear([&sim, &field].into_iter().chain(&outputs));
+    study.aliases.extend(aliases);
     Ok(Study { several: Some(several), ..study })
 }

@@ -60,7 +60,7 @@ pub(super) fn observe(
             let refuse = |reason: &str| {
                 table.source.cell_error(
                     lines[row],
-                    strip.place,
+                    strip.heading.place,
                     "",
                     format!("`{}` {reason}", response.name()),
                 )
@@ -102,7 +102,7 @@ pub(super) fn observe(
         return Err(Error::Input(format!(
             "{}: `{}` is observed at {index}, outside its simulated range of {} to {}; check the index's units, or {} {}",
             table.source.locate(beyond.iter().map(|&k| lines[all[k].row])),
-            sheet.strips[strip].name,
+            sheet.strips[strip].heading.name,
             grid[0],
             grid[grid.len() - 1],
             if clip.is_some() { "give --clip to drop" } else { "remove" },

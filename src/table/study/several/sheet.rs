@@ -7,6 +7,7 @@ use crate::table::layout::wide;
 use crate::table::numbers::Numbers;
 use crate::table::spelling::dates::{DAY, Moment};
 use crate::table::spelling::names::{self, excerpt};
+use crate::table::study::noise::Heading;
 use crate::table::typed::{Calendar, Column, Kind, Table};
 
 /// One column of a response.
@@ -14,8 +15,7 @@ pub(super) struct Strip {
     pub response: usize,
     /// Its place on the curve, if its name gives that.
     pub at: Option<f64>,
-    pub name: String,
-    pub place: usize,
+    pub heading: Heading,
 }
 
 /// What was taken out of a table, which keeps the inputs.
@@ -43,7 +43,7 @@ impl Sheet {
             units.extend(
                 columns
                     .iter()
-                    .find_map(|&own| table.unit(own))
+                    .find_map(|&own| table.shown_unit(own))
                     .map(|unit| (name.clone(), unit.to_owned())),
             );
             for column in columns {
@@ -53,9 +53,8 @@ impl Sheet {
                     wide::split(own, table.source.dates).filter(|_| !is_whole).map(|own| own.1);
                 spellings
                     .extend(position.map(|own| own.dated).filter(|own| !spellings.contains(own)));
-                let (at, place) =
-                    (position.map(|own| own.value), table.columns[column].place.unwrap_or(column));
-                strips.push((column, Strip { response, at, name: own.clone(), place }));
+                let (at, heading) = (position.map(|own| own.value), Heading::new(table, column));
+                strips.push((column, Strip { response, at, heading }));
             }
         }
         strips.sort_by_key(|own| own.0);
@@ -75,7 +74,7 @@ impl Sheet {
                     .any(|own| !own.is_nan())
                     .then(|| calendar.map(|own| own.origin.has_date)),
             );
-            units.extend(table.unit(column).map(|unit| (name.to_owned(), unit.to_owned())));
+            units.extend(table.shown_unit(column).map(|unit| (name.to_owned(), unit.to_owned())));
             columns.push(column);
             (values, written) = (Some(read), Some(table.cells(column).to_vec()));
         }
@@ -97,8 +96,8 @@ impl Sheet {
             None => Ok(own),
             Some(pair) => Err(table.source.error(format!(
                 "the columns `{}` and `{}` are of the same response, and not at two places on its curve; rename or remove one",
-                excerpt(&self.strips[pair[0]].name),
-                excerpt(&self.strips[pair[1]].name)
+                excerpt(&self.strips[pair[0]].heading.name),
+                excerpt(&self.strips[pair[1]].heading.name)
             ))),
         }
     }
