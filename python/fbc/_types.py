@@ -40,6 +40,7 @@ class Design(Common, total=False):
     categorical: Names | None
     ignore: Names | None
     dates: Order | None
+    time_zone: str | None
 
 
 class Own(TypedDict, total=False):
@@ -83,6 +84,7 @@ class Study(Reopen, total=False):
     missing: float | str | Sequence[float | str] | None
     log: Names | None
     dates: Order | None
+    time_zone: str | None
 
 
 class Optimize(Study, total=False):
@@ -116,6 +118,7 @@ class Predict(Mixing, total=False):
     response: Names | None
     sim: Table | None
     dates: Order | None
+    time_zone: str | None
 
 
 class Validate(Mixing, total=False):
@@ -124,6 +127,7 @@ class Validate(Mixing, total=False):
     against: Table | None
     sim: Table | None
     dates: Order | None
+    time_zone: str | None
     choices: bool
     scores: bool
 
@@ -133,6 +137,7 @@ class Suggest(Common, total=False):
     experiments: int | None
     candidates: Table | None
     dates: Order | None
+    time_zone: str | None
 
 
 class Plot(Common, total=False):

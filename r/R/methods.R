@@ -51,7 +51,8 @@ print.fbc <- function(x, ...) {
 #' @param newdata A table of experimental inputs. A matrix or a vector without names has them in
 #'   the order of the runs' table.
 #' @param method `"Bayesian"` mixes the posterior draws, and `"MAP"` uses the best alone.
-#' @param ... Flags of `fbc predict`: `target`, `response`, `level`, `draws`, `sim` and `dates`.
+#' @param ... Flags of `fbc predict`: `target`, `response`, `level`, `draws`, `sim`, `dates` and
+#'   `time_zone`.
 #' @return A data frame with the inputs, and then `pred`, `se`, `lwr` and `upr`.
 #' @export
 predict.fbc <- function(object, newdata = NULL, method = "Bayesian", ...) {

@@ -14,7 +14,8 @@ the order of the runs' table.}
 
 \item{method}{\code{"Bayesian"} mixes the posterior draws, and \code{"MAP"} uses the best alone.}
 
-\item{...}{Flags of \verb{fbc predict}: \code{target}, \code{response}, \code{level}, \code{draws}, \code{sim} and \code{dates}.}
+\item{...}{Flags of \verb{fbc predict}: \code{target}, \code{response}, \code{level}, \code{draws}, \code{sim}, \code{dates} and
+\code{time_zone}.}
 }
 \value{
 A data frame with the inputs, and then \code{pred}, \code{se}, \code{lwr} and \code{upr}.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use crate::config::{Bias, BiasSd, Fitting, Kind, Neighbours, Preset, SamplerName, Tails};
-use crate::table::Order;
+use crate::table::{Order, Zone};
 
 /// Bayesian calibration of computer models.
 ///
@@ -144,6 +144,9 @@ pub(super) struct Design {
     /// Whether the day or the month comes first, where the dates do not show it
     #[arg(long, value_name = "ORDER")]
     pub dates: Option<Order>,
+    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    pub time_zone: Option<Zone>,
 }
 
 #[derive(Args)]
@@ -247,6 +250,9 @@ pub(super) struct ColumnFlags {
     /// Whether the day or the month comes first, where the dates do not show it
     #[arg(long, value_name = "ORDER", help_heading = "Columns")]
     pub dates: Option<Order>,
+    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true, help_heading = "Columns")]
+    pub time_zone: Option<Zone>,
 }
 
 #[derive(Args)]
@@ -352,6 +358,9 @@ pub(super) struct Predict {
     /// Whether the day or the month comes first, where the dates do not show it
     #[arg(long, value_name = "ORDER")]
     pub dates: Option<Order>,
+    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    pub time_zone: Option<Zone>,
 }
 
 #[derive(Args)]
@@ -373,6 +382,9 @@ pub(super) struct Validate {
     /// Whether the day or the month comes first, where the dates do not show it
     #[arg(long, value_name = "ORDER", requires = "against")]
     pub dates: Option<Order>,
+    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true, requires = "against")]
+    pub time_zone: Option<Zone>,
     /// Calibrate again under other reasonable choices of components and discrepancy, and print the inputs under each
     #[arg(long, conflicts_with_all = ["surrogate", "against", "scores", "method", "draws"])]
     pub choices: bool,
@@ -398,6 +410,9 @@ pub(super) struct Suggest {
     /// Whether the day or the month comes first, where the dates do not show it
     #[arg(long, value_name = "ORDER", requires = "candidates")]
     pub dates: Option<Order>,
+    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true, requires = "candidates")]
+    pub time_zone: Option<Zone>,
 }
 
 #[derive(Args)]

@@ -9,7 +9,7 @@ use super::glance::Glance;
 use super::watch::Watch;
 use crate::config::{Range, column_names};
 use crate::folder::{Request, Saved};
-use crate::table::{Habits, Held, Order, Standard};
+use crate::table::{Habits, Held, Order, Standard, Zone};
 use crate::{Config, Data, Fit, Options, Result, Team};
 
 /// A fit, with what the command knew when it made it.
@@ -29,9 +29,15 @@ impl Opened {
     }
 
     /// How its own tables were written.
-    pub(super) fn habits(&self, dates: Option<Order>, context: &Context) -> Habits {
+    pub(super) fn habits(
+        &self,
+        dates: Option<Order>,
+        zone: Option<Zone>,
+        context: &Context,
+    ) -> Habits {
         let Request { tables: mut columns, aliases, .. } = self.request.clone();
         (columns.dates, columns.held) = (dates.or(columns.dates), context.held.clone());
+        columns.time_zone = zone.or(columns.time_zone);
         let data = self.fit.model().data();
         let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
         let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));

@@ -80,7 +80,9 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
         let mut columns = table::Columns::default();
         (columns.ignore, columns.dates) = (args.ignore.clone(), args.dates);
         (columns.categorical, columns.held) = (filled(&args.categorical), context.held.clone());
+        columns.time_zone = args.time_zone;
         let read = table::read_all(path, &columns)?;
+        context.console.warn(&read.warnings);
         read.notes.iter().for_each(|note| context.console.note(note));
         (names, spellings, sites) = (read.names, read.spellings, read.numbers.into_matrix());
         context.console.note(format_args!(

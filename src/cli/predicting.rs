@@ -72,7 +72,7 @@ pub(super) fn snapped(data: &Data, index: &[f64]) -> Vec<f64> {
 
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let opened = context.open(&args.mixing.dir)?;
-    let (fit, like) = (&opened.fit, opened.habits(args.dates, context));
+    let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
     let data = fit.model().data();
     let target = match args.target {
         args::Target::Field => Target::Field,

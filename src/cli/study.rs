@@ -51,6 +51,7 @@ impl ColumnFlags {
         columns.clip |= self.clip;
         columns.by_position |= self.by_position;
         columns.outputs = self.outputs.clone().or(columns.outputs.take());
+        columns.time_zone = self.time_zone.or(columns.time_zone);
         columns.dates = self.dates.or(columns.dates);
     }
 }

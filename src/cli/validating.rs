@@ -84,7 +84,7 @@ fn against(
     opened: &Opened,
     context: &Context,
 ) -> Result<(String, Validation)> {
-    let (fit, like) = (&opened.fit, opened.habits(args.dates, context));
+    let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
     let (data, mut options) = (fit.model().data(), args.mixing.options());
     if let Some(path) = &args.sim {
         options = options.runs(further_runs(path, data, &like, context)?);

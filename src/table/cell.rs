@@ -117,4 +117,9 @@ impl Cell {
     pub fn is_date(&self) -> bool {
         matches!(self, Self::Time(_)) || dates::is_date(self.word())
     }
+
+    /// Whether it is a date, or a duration in any spelling. One of those may as well be a label, as `P2D` is.
+    pub fn is_time(&self) -> bool {
+        self.is_date() || self.moment(Order::Dmy).is_some()
+    }
 }

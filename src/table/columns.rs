@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::held::Held;
-use super::spelling::dates::Order;
+use super::spelling::dates::{Order, Zone};
 use super::spelling::number::Mark;
 
 /// Which column is what: the `[columns]` section of the configuration.
@@ -44,6 +44,8 @@ pub(crate) struct Columns {
     pub log: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dates: Option<Order>,
+    #[serde(skip_serializing_if = "Option::is_none", alias = "time-zone")]
+    pub time_zone: Option<Zone>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) decimal: Option<Mark>,
     #[serde(skip_serializing)]
@@ -97,6 +99,7 @@ impl Columns {
         Self {
             decimal: self.decimal,
             dates: self.dates,
+            time_zone: self.time_zone,
             missing: self.missing.clone(),
             ..Self::default()
         }

@@ -29,7 +29,7 @@ pub(crate) use file::read_text;
 pub(crate) use held::Held;
 pub(crate) use roles::Guessing;
 pub(crate) use roles::units::Standard;
-pub(crate) use spelling::dates::{Order, spell_days};
+pub(crate) use spelling::dates::{Order, Zone, spell_days};
 pub(crate) use spelling::names::{counted, find as find_name};
 pub(crate) use study::{
     Habits, Several, Spelling, Study, read_all, read_alone, read_covariance, read_further,

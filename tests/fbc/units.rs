@@ -86,3 +86,49 @@ fn further_tables_are_converted_too() {
     assert_eq!([predict("h [mm]\n1500\n").out, predict("h (m)\ncm\n150\n").out], [&*expected; 2]);
     assert!(predict("h (m)\nells\n1.5\n").err.contains("[units]"));
 }
+
+#[test]
+fn durations_meet_numbers_that_have_a_unit_of_time() {
+    let sim = long("x,u,t (h),v", |_, x, u, t| format!("{x},{u},{t},{}", v(x, u, t)));
+    let field = "x,t (h),v\n1,0 days 00:30:00,3.5\n2,PT2H,7\n";
+    let data = read("[columns]\nindex = 't (h)'", &sim, field, "").unwrap().0;
+    assert_eq!(data.responses()[0].grid().unwrap(), [0.0, 0.5 / 24.0, 1.0 / 24.0, 2.0 / 24.0]);
+    assert_eq!([0, 1].map(|row| data.output(row).index.unwrap()), [0.5 / 24.0, 2.0 / 24.0]);
+}
+
+#[test]
+fn times_with_and_without_an_offset_need_a_zone() {
+    let at = |t: f64| format!("2023-07-14 {:02}:00", 6.0 * t);
+    let curves = long("x,u,t,v", |_, x, u, t| format!("{x},{u},{},{}", at(t), v(x, u, t)));
+    let scalars =
+        wide("v,x,u,t", |id, x, u| format!("{},{x},{u},{}", v(x, u, 1.0), at((id % 3) as f64)));
+    let field = "v,x,t\n3.5,1,2023-07-14 06:00+02:00\n5,2,2023-07-14 12:00+02:00\n";
+    for (zone, hours) in [("", 4.0), ("local", 6.0), ("UTC", 4.0), ("-01:00", 3.0)] {
+        let key = if zone.is_empty() { String::new() } else { format!("time_zone = '{zone}'") };
+        let long = read(&format!("[columns]\nindex = 't'\n{key}"), &curves, field, "").unwrap().0;
+        let scalar = read(&format!("[columns]\n{key}"), &scalars, field, "").unwrap().0;
+        assert_eq!([long.output(0).index.unwrap(), scalar.field()[(0, 2)]], [hours / 24.0; 2]);
+        assert_eq!(
+            [&long, &scalar].map(|data| codes(data).contains(&"offset")),
+            [zone.is_empty(); 2]
+        );
+    }
+}
+
+#[test]
+fn a_fit_remembers_that_its_times_had_an_offset() {
+    let desk = Desk::empty();
+    let at = |hour: usize| format!("2023-07-14T{hour:02}:00+02:00");
+    desk.write("sim.csv", wide("y,t,u", |id, x, u| format!("{},{},{u}", x * u, at(id))));
+    desk.write("field.csv", format!("y,t\n2,{}\n3,{}\n", at(2), at(5)));
+    assert!(!desk.ok(&format!("optimize {DATA} --out fit")).err.contains("[offset]"));
+    let warns = |time: &str, flag: &str| {
+        desk.write("at.csv", format!("t\n{time}\n"));
+        desk.ok(&format!("predict fit --at at.csv {flag}")).err.contains("[offset]")
+    };
+    let plain = "2023-07-14T03:00";
+    assert_eq!(
+        [warns(&at(3), ""), warns(plain, ""), warns(plain, "--time-zone UTC")],
+        [false, true, false]
+    );
+}

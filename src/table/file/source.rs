@@ -9,7 +9,7 @@ use super::text::Delimiter;
 use crate::Warning;
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
-use crate::table::spelling::dates::Order;
+use crate::table::spelling::dates::{Order, Zone};
 use crate::table::spelling::names::excerpt;
 use crate::table::spelling::number::Mark;
 
@@ -29,6 +29,7 @@ pub(crate) struct Source {
     pub decimal: Option<Mark>,
     /// The same for the order of day and month.
     pub dates: Option<Order>,
+    pub zone: Option<Zone>,
     /// Further responses that mean none.
     pub missing: Vec<String>,
     pub notes: Vec<String>,
@@ -38,7 +39,16 @@ pub(crate) struct Source {
 impl Source {
     pub fn new(file: String, format: Format, columns: &Columns) -> Self {
         let (decimal, dates, missing) = (columns.decimal, columns.dates, columns.missing.clone());
-        Self { file, format, decimal, dates, missing, notes: Vec::new(), warnings: Vec::new() }
+        Self {
+            file,
+            format,
+            decimal,
+            dates,
+            zone: columns.time_zone,
+            missing,
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     pub fn is_worksheet(&self) -> bool {

@@ -1,34 +1,34 @@
 //! The wide layout: names such as `v@0.1` put a curve's points side by side.
 
-use crate::table::spelling::dates::{self, DAY, Order};
+use crate::table::spelling::dates::{self, Moment, Order};
 use crate::table::spelling::names;
 use crate::table::spelling::number::{is_number, rough_value};
 use crate::table::typed::Table;
 
-/// Where on a curve a column lies. A date is in days since 1970, and says whether it has a day.
-#[derive(Clone, Copy)]
-pub(crate) struct Position {
-    pub value: f64,
-    pub dated: Option<bool>,
+/// Where on a curve a column lies.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Position {
+    Number(f64),
+    Time(Moment),
 }
 
-/// The stem and the position in a name, if it is a curve's.
+/// The stem and the position in a name, if it is a curve's. The index may be named, as in `v @ t=0.1`.
 pub(crate) fn split(name: &str, order: Option<Order>) -> Option<(&str, Position)> {
     let (stem, end) = name.rsplit_once('@')?;
-    let (stem, end) = (stem.trim_end(), end.trim_start());
+    let (stem, end) =
+        (stem.trim_end(), end.split_once('=').map_or(end, |split| split.1).trim_start());
     let position = match is_number(end) {
-        true => Position {
-            value: end.replace(',', ".").parse().unwrap_or_else(|_| rough_value(end)),
-            dated: None,
-        },
+        true => {
+            let value: f64 = end.replace(',', ".").parse().unwrap_or_else(|_| rough_value(end));
+            value.is_finite().then_some(Position::Number(value))?
+        }
         false => {
             let [dmy, mdy] =
-                [Order::Dmy, Order::Mdy].map(|own| dates::parse(end, order.unwrap_or(own)));
-            let moment = dmy.filter(|_| dmy == mdy)?;
-            Position { value: moment.seconds / DAY, dated: Some(moment.has_date) }
+                [Order::Dmy, Order::Mdy].map(|tried| dates::parse(end, order.unwrap_or(tried)));
+            Position::Time(dmy.filter(|_| dmy == mdy)?)
         }
     };
-    (!stem.is_empty() && position.value.is_finite()).then_some((stem, position))
+    (!stem.is_empty()).then_some((stem, position))
 }
 
 /// The columns of one name: a plain one, or those of a stem.
@@ -80,6 +80,6 @@ impl Table {
 }
 
 /// The place on a curve that a name gives, if any.
-pub(crate) fn position(name: &str) -> Option<f64> {
-    split(name, None).map(|own| own.1.value)
+pub(crate) fn position(name: &str) -> Option<Position> {
+    split(name, None).map(|split| split.1)
 }

@@ -192,7 +192,9 @@ impl Conversion {
             let folded = |text: &str| text.to_lowercase().replace(' ', "");
             return (folded(from) == folded(to)).then_some(Self::NONE);
         };
-        let factor = rounded(old.size / new.size, old.size / new.size);
+        // Two spellings of one unit may differ in their last digit.
+        let factor =
+            Some(old.size / new.size).filter(|factor| (factor - 1.0).abs() > 1e-14).unwrap_or(1.0);
         (old.dimension == new.dimension)
             .then_some(Self { factor, offset: (old.zero - new.zero) / new.size })
     }

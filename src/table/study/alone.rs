@@ -7,11 +7,12 @@ use fbc_models::checks::is_error_name;
 
 use super::inputs::Spelling;
 use super::noise::{Cells, Known};
-use super::record::{Place, Study, summary};
+use super::record::{Place, Study, days_note, summary};
 use crate::table::columns::Columns;
 use crate::table::layout;
 use crate::table::numbers::Numbers;
 use crate::table::roles::assign;
+use crate::table::spelling::dates::{self, Order};
 use crate::table::spelling::names::{self, list};
 use crate::table::typed::{Content, Table};
 
@@ -53,7 +54,9 @@ pub(crate) fn read_alone(
     for (name, spelling) in table.names.iter().cloned().zip(spellings) {
         match spelling {
             Spelling::Dates(origin) => {
-                notes.push(format!("`{name}` is read as days since {origin}"));
+                notes.extend(
+                    dates::parse(&origin, Order::Dmy).map(|origin| days_note(&name, origin)),
+                );
                 origins.push((name, origin));
             }
             Spelling::Labels(labels) => {

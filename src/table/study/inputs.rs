@@ -11,7 +11,7 @@ use crate::table::columns::Columns;
 use crate::table::layout;
 use crate::table::numbers::Numbers;
 use crate::table::roles::units::{self, Standard};
-use crate::table::spelling::dates::{self, Moment, Order};
+use crate::table::spelling::dates::{self, Form, Moment, Order};
 use crate::table::spelling::names::{self, counted, list};
 use crate::table::typed::{Calendar, Content, Kind, Table};
 
@@ -60,10 +60,28 @@ impl Habits {
         if let Some((_, labels)) = self.labels.iter().find(|pair| pair.0 == name) {
             return Ok((column, Kind::Level(labels)));
         }
-        let calendar = self.origin(name).map(|origin| {
-            table.calendar(column).map(|own| own.map(|own| Calendar { origin, ..own }))
-        });
-        Ok((column, calendar.transpose()?.flatten().map_or(Kind::Input, Kind::Date)))
+        Ok((column, self.calendar(table, column, name)?.map_or(Kind::Input, Kind::Date)))
+    }
+
+    /// How to read a column as times since the fit's origin, unless it holds plain numbers.
+    pub(super) fn calendar(
+        &self,
+        table: &Table,
+        column: usize,
+        name: &str,
+    ) -> Result<Option<Calendar>> {
+        let Some(origin) = self.origin(name) else { return Ok(None) };
+        let found = table
+            .calendar(column)?
+            .or_else(|| table.durations(column).filter(|_| !origin.has_date()));
+        if table.source.zone.is_none() {
+            self.warn(
+                found.and_then(|found| found.with(Calendar::at(origin)).warning(name)).as_slice(),
+            );
+        }
+        // A bare number among durations has no unit that could be assumed.
+        let strict = (origin.form == Form::Duration).then(|| Calendar::at(origin));
+        Ok(found.or(strict).map(|calendar| calendar.since(origin)))
     }
 
     pub(super) fn origin(&self, name: &str) -> Option<Moment> {
@@ -128,9 +146,13 @@ pub(crate) fn read_points(
     };
     let mut along = None;
     if let Some((name, column)) = index.zip(column) {
-        let calendar =
-            if let Kind::Date(own) = like.kind(&table, column, name)?.1 { Some(own) } else { None };
-        along = Some(table.read(&[(column, Kind::Index(calendar))])?.values);
+        let calendar = like.calendar(&table, column, name)?;
+        let values = table.read(&[(column, Kind::Index(calendar))])?.values.into_iter();
+        along = Some(
+            values
+                .map(|value| calendar.map_or(value, |calendar| calendar.origin.days(value)))
+                .collect(),
+        );
         table.forget(&[column]);
     }
     let found = select(&mut table, required, optional)?;
@@ -181,6 +203,7 @@ pub(crate) struct Sites {
     pub spellings: Vec<Spelling>,
     pub numbers: Numbers,
     pub notes: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// Every column but those of text without repeats and those to be ignored. Every value is finite.
@@ -192,7 +215,13 @@ pub(crate) fn read_all(path: &Path, columns: &Columns) -> Result<Sites> {
     }
     table.leave_out_named(&columns.ignore)?;
     let (spellings, numbers) = table.read_spelled(0, &columns.categorical)?;
-    Ok(Sites { notes: table.notes().collect(), names: table.names, spellings, numbers })
+    Ok(Sites {
+        notes: table.notes().collect(),
+        names: table.names,
+        spellings,
+        numbers,
+        warnings: table.source.warnings,
+    })
 }
 
 impl Table {
@@ -237,8 +266,13 @@ impl Table {
             None => self.calendar(column).map(|own| (column, own.map_or(Kind::Input, Kind::Date))),
         };
         let wanted = (0..labels.len()).map(kind).collect::<Result<Vec<_>>>()?;
+        for &(column, kind) in &wanted {
+            if let Kind::Date(calendar) = kind {
+                self.source.warnings.extend(calendar.warning(&self.names[column]));
+            }
+        }
         let spelling = |own: &(usize, Kind<'_>)| match own.1 {
-            Kind::Date(calendar) => Spelling::Dates(calendar.origin.spelled(false)),
+            Kind::Date(calendar) => Spelling::Dates(calendar.origin.kept()),
             Kind::Level(labels) => Spelling::Labels(labels.to_vec()),
             _ => Spelling::Numbers,
         };

@@ -7,7 +7,10 @@ use fbc_core::{Error, Result, ensure};
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
 use crate::table::file::Source;
-use crate::table::layout::{self, wide::position};
+use crate::table::layout::{
+    self,
+    wide::{Position, position},
+};
 use crate::table::numbers::Numbers;
 use crate::table::roles::{assign, units};
 use crate::table::spelling::names::{self, counted, list};
@@ -103,7 +106,7 @@ impl Cells {
 #[derive(Default)]
 pub(super) struct Sds {
     /// The place on a curve that it is for, unless it is for all.
-    at: Option<f64>,
+    at: Option<Position>,
     unit: Option<String>,
     values: Vec<f64>,
 }
@@ -225,7 +228,7 @@ impl Known {
         }
         let (mut sds, mut known, mut columns) =
             (vec![f64::NAN; cells.all.len()], vec![false; responses.len()], columns.iter());
-        let places: Vec<Option<f64>> =
+        let places: Vec<Option<Position>> =
             cells.strips.iter().map(|strip| position(&strip.name)).collect();
         for (name, sd) in &self.each {
             let find =

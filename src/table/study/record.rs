@@ -4,6 +4,7 @@ use super::noise::Cells;
 use crate::table::file::Source;
 use crate::table::numbers::Numbers;
 use crate::table::roles::categories::Category;
+use crate::table::spelling::dates::Moment;
 use crate::table::spelling::names::counted;
 use crate::table::typed::{Kind, Table};
 use crate::{Output, Response, Warning};
@@ -70,6 +71,11 @@ impl Place {
     pub(crate) fn of(&self, rows: &[usize]) -> String {
         self.source.locate(rows.iter().map(|&row| self.lines[row]))
     }
+}
+
+pub(super) fn days_note(name: &str, origin: Moment) -> String {
+    let zone = if origin.offset.is_some() { " UTC" } else { "" };
+    format!("`{name}` is read as days since {}{zone}", origin.spelled(false))
 }
 
 pub(super) fn summary(table: &Table, numbers: &Numbers, noun: &str) -> String {

@@ -4,14 +4,14 @@ use fbc_core::{Result, ensure};
 use fbc_models::checks::flag;
 
 use super::noise::{self, Cells, Known};
-use super::record::{Place, Study, ignored, summary};
+use super::record::{Place, Study, days_note, ignored, summary};
 use crate::table::columns::Columns;
 use crate::table::numbers::Numbers;
 use crate::table::roles::categories::categories;
 use crate::table::roles::units::Standard;
 use crate::table::roles::{Guessing, Tables, outputs, settle};
 use crate::table::spelling::names::{self, list};
-use crate::table::typed::{Calendar, Kind, Table};
+use crate::table::typed::{Calendar, Kind, Table, calendars};
 
 pub(super) fn read_scalar(
     tables: Tables,
@@ -77,6 +77,7 @@ pub(super) fn read_columns(
     let (mut sim_wanted, mut field_wanted) =
         (vec![(roles.sim[0], Kind::Response)], vec![(roles.field[0], Kind::Response)]);
     let (mut units, mut origins, mut notes) = (Vec::new(), Vec::new(), roles.notes.clone());
+    let mut warnings = Vec::new();
     for (k, name) in roles.names.iter().enumerate() {
         let (own, other) = (roles.sim[k], roles.field.get(k).copied());
         let unit = sim.unit(own).or_else(|| field.shown_unit(other?));
@@ -86,22 +87,23 @@ pub(super) fn read_columns(
             field_wanted.extend(other.map(|other| (other, Kind::Level(labels))));
             notes.push(format!("`{name}` is categorical, with the levels {}", list(labels)));
         } else if k > 0 {
-            let calendars = [
-                sim.calendar(own)?,
-                other.map(|other| field.calendar(other)).transpose()?.flatten(),
-            ];
-            let first = calendars
-                .iter()
-                .flatten()
-                .min_by(|a, b| a.origin.seconds.total_cmp(&b.origin.seconds));
-            let [in_sim, in_field] = calendars.map(|own| {
-                first.map_or(Kind::Input, |first| {
-                    Kind::Date(Calendar { order: own.unwrap_or(*first).order, ..*first })
+            let both: Vec<(&Table, usize)> =
+                [(&*sim, own)].into_iter().chain(other.map(|other| (&*field, other))).collect();
+            let calendars = calendars(&both)?;
+            let whole = calendars.iter().flatten().copied().reduce(Calendar::with);
+            let kind = |k: usize| {
+                whole.map_or(Kind::Input, |whole| {
+                    Kind::Date(calendars[k].unwrap_or(whole).since(whole.origin))
                 })
-            });
-            sim_wanted.push((own, in_sim));
-            field_wanted.extend(other.map(|other| (other, in_field)));
-            origins.extend(first.map(|first| (name.clone(), first.origin.spelled(false))));
+            };
+            sim_wanted.push((own, kind(0)));
+            field_wanted.extend(other.map(|other| (other, kind(1))));
+            if let Some(whole) = whole {
+                units.retain(|unit| unit.0 != *name);
+                notes.push(days_note(name, whole.origin));
+                origins.push((name.clone(), whole.origin.kept()));
+                warnings.extend(whole.warning(name));
+            }
         }
     }
     field_wanted.extend(noise.map(|column| (column, Kind::Noise)));
@@ -110,9 +112,6 @@ pub(super) fn read_columns(
 
     let (experimental, calibration) = roles.names[1..].split_at(roles.field.len() - 1);
     check_variation(sim, &runs, calibration)?;
-    notes.extend(
-        origins.iter().map(|(name, origin)| format!("`{name}` is read as days since {origin}")),
-    );
     notes.extend(noise.map(|column| {
         format!("{}: {} is the noise's standard deviation", field.source.file, field.label(column))
     }));
@@ -137,7 +136,7 @@ pub(super) fn read_columns(
         aliases,
         categorical,
         notes,
-        warnings: Vec::new(),
+        warnings,
     })
 }
 

@@ -22,11 +22,36 @@ fn every_spelling_gives_the_same_days() {
         ["2024年3月1日", "2024年2月28日"],
         ["2024-03-01T00:00:00.000Z", "2024-02-28 00:00"],
         ["2024-03-01T01:30:00+01:30", "2024-02-27 19:00:00-0500"],
+        ["20240301T000000Z", "20240228_000000"],
+        ["Fri Mar  1 00:00:00 2024", "Wed Feb 28 01:00:00 CET 2024"],
+        ["Fri, 01 Mar 2024 00:00:00 GMT", "2024-02-28 02:00 UTC+2"],
+        ["2024-03", "2024-02-28T01:00+01:00[Europe/Berlin]"],
         ["3/1/2024 12:00 AM", "2/28/2024 12:00:00 am"],
     ] {
         assert_eq!(days(cells, None), Ok(("2024-02-28".into(), vec![2.0, 0.0])), "{cells:?}");
     }
     assert_eq!(days(["6:00 PM", "06:00:00"], None), Ok(("06:00:00".into(), vec![0.5, 0.0])));
+}
+
+#[test]
+fn every_spelling_gives_the_same_duration() {
+    for cells in [
+        ["1 days 06:00:00", "0 days 06:00:00"],
+        ["1 day, 6:00:00", "6:00:00"],
+        ["P1DT6H", "PT360M"],
+        ["1-06:00:00", "06:00:00"],
+        ["1.06:00:00", "06:00:00"],
+        ["1d 6h", "5h 60m"],
+        ["30 hours", "21600 s"],
+        ["30:00:00", "06:00"],
+    ] {
+        assert_eq!(days(cells, None), Ok(("06:00:00".into(), vec![1.0, 0.0])), "{cells:?}");
+    }
+    for earlier in ["-1 days +18:00:00", "-06:00:00", "-PT6H"] {
+        assert_eq!(days(["PT6H", earlier], None), Ok(("-06:00:00".into(), vec![0.5, 0.0])));
+    }
+    assert_eq!(days(["01/21  24:00:00", "01/21  12:00:00"], None).unwrap().1, [0.5, 0.0]);
+    assert_refused(days(["5 m", "6 m"], None), "no rows of numbers");
 }
 
 #[test]

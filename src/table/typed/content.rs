@@ -49,7 +49,7 @@ impl Table {
             () if filled.is_empty() && cells.len() < SAMPLE_ROWS && self.has_header => {
                 Content::Nothing
             }
-            () if mostly(Cell::is_date) => Content::Dates,
+            () if mostly(Cell::is_date) || are_durations(&filled) => Content::Dates,
             () if mostly(|cell| !cell.is_value() && !is_quantity(cell)) => Content::Text,
             () if is_stamp_name(name) && values().iter().all(|&x| x > 1e7) => Content::Dates,
             () if is_identifier_name(name)
@@ -61,6 +61,12 @@ impl Table {
             () => Content::Numbers,
         }
     }
+}
+
+/// Whether all of these are times. Bare quantities such as `4 s` only in the runs may be an input, and no time stamp.
+fn are_durations(cells: &[&Cell]) -> bool {
+    cells.iter().all(|cell| cell.is_time())
+        && cells.iter().any(|cell| !is_quantity(cell) || cell.word().contains(':'))
 }
 
 /// Whether a name says that its column numbers or names the runs.

@@ -97,7 +97,7 @@ fn first_sound_row(rows: &[Row]) -> Option<usize> {
                 && 2 * values.filter(|cell| !cell.is_empty()).count() > numeric.len())
     });
     let first_with = |test: fn(&Cell) -> bool| rows.iter().position(|row| row.filled().any(test));
-    sound.or_else(|| first_with(Cell::is_number)).or_else(|| first_with(Cell::is_date))
+    sound.or_else(|| first_with(Cell::is_number)).or_else(|| first_with(Cell::is_time))
 }
 
 /// Whether a row could be a header. `4.2s` is a faulty number rather than a name.
@@ -116,7 +116,7 @@ fn continues(row: &Row, data: &[Row]) -> bool {
     let below = || data.iter().filter(|row| row.has_number());
     (0..row.width()).any(|place| {
         let cell = row.cell(place);
-        let is_like = |other: &Cell| other == cell || (cell.is_date() && other.is_date());
+        let is_like = |other: &Cell| other == cell || (cell.is_time() && other.is_time());
         let is_spoilt = (cell.word().rsplit_once(' '))
             .is_some_and(|(_, last)| is_number(last) && last.contains(['.', ',']));
         is_spoilt || !cell.is_missing() && below().any(|row| is_like(row.cell(place)))

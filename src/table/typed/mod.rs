@@ -12,7 +12,7 @@ mod values;
 
 pub(crate) use self::build::GAIN;
 pub(super) use self::build::{headings, named_unit};
-pub(super) use self::calendar::Calendar;
+pub(super) use self::calendar::{Calendar, calendars};
 pub(super) use self::content::{Content, is_identifier_name};
 pub(super) use self::table::{Column, Table};
 pub(super) use self::values::Kind;

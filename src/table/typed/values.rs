@@ -10,6 +10,7 @@ use super::{decimal, levels};
 use crate::table::cell::Cell;
 use crate::table::limits::{MAX_ROWS, MAX_VALUES};
 use crate::table::numbers::Numbers;
+use crate::table::spelling::dates::DAY;
 use crate::table::spelling::names::{counted, excerpt};
 use crate::table::spelling::number::Mark;
 
@@ -20,9 +21,9 @@ pub(crate) enum Kind<'a> {
     Response,
     /// Finite.
     Input,
-    /// An input that is a date or a time.
+    /// An input that is a time, in days.
     Date(Calendar),
-    /// Finite or missing, as a number or a date.
+    /// Finite or missing: a number, or a time in seconds.
     Index(Option<Calendar>),
     /// An input that is one of these labels.
     Level(&'a [String]),
@@ -128,10 +129,12 @@ fn cell_value(
         return Ok(f64::NAN);
     }
     if let Kind::Date(calendar) | Kind::Index(Some(calendar)) = kind {
-        return calendar.days(cell).ok_or_else(|| format!(
-            "this is not a date or time like the input's others, such as {} ({}); write them all in one way",
+        let days = if matches!(kind, Kind::Date(_)) { DAY } else { 1.0 };
+        return calendar.seconds(cell, mark).map(|seconds| seconds / days).ok_or_else(|| format!(
+            "this is not a date or time like the input's others, such as {} ({}); write them all in one way{}",
             calendar.origin.spelled(false),
-            shown()
+            shown(),
+            if calendar.origin.has_date() { "" } else { ", or give numbers a unit of time, as in `t (s)`" }
         ));
     }
     match (cell.number(mark), kind) {

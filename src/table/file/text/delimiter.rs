@@ -3,7 +3,7 @@
 use super::notes::behind_sign;
 use super::split::{Delimiter, Line, split_line};
 use crate::table::limits::SAMPLE_ROWS;
-use crate::table::spelling::dates;
+use crate::table::spelling::dates::{self, Order};
 use crate::table::spelling::names::excerpt;
 use crate::table::spelling::number::{self, Mark};
 
@@ -46,7 +46,7 @@ pub(crate) fn detect(text: &str, decimal: Option<Mark>) -> Result<Delimiter, Str
         let trimmed = line.trim_matches(|c: char| c.is_whitespace() && c != '\t');
         if number::is_number(trimmed) {
             lone_numbers.push(trimmed);
-        } else if dates::is_date(trimmed)
+        } else if (dates::is_date(trimmed) || is_duration(trimmed))
             && !trimmed.contains(',')
             && !trimmed.split_whitespace().all(number::is_number)
         {
@@ -85,6 +85,11 @@ pub(crate) fn detect(text: &str, decimal: Option<Mark>) -> Result<Delimiter, Str
             excerpt(line)
         )),
     }
+}
+
+/// Whether a line is one duration, such as `0 days 02:00:00`.
+fn is_duration(line: &str) -> bool {
+    line.contains(' ') && dates::parse(line, Order::Dmy).is_some()
 }
 
 /// The candidate that finds the most digits inside numbers, and how many numbers it finds.

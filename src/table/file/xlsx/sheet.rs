@@ -14,7 +14,7 @@ use crate::table::file::grid::{Comment, Grid, Row, Size};
 use crate::table::file::source::Source;
 use crate::table::file::text::{self, Delimiter};
 use crate::table::limits::{MAX_CELLS, MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS};
-use crate::table::spelling::dates::{DAY, Moment};
+use crate::table::spelling::dates::{DAY, Form, Moment};
 use crate::table::spelling::names::counted;
 use crate::table::spelling::number::{is_number, starts_with_error_value};
 
@@ -191,7 +191,10 @@ pub(super) fn cell(value: &DataRef<'_>) -> Cell {
         // A day's share is not exact, so it is rounded to the millisecond.
         DataRef::DateTime(span) if span.is_duration() || span.as_f64() < 1.0 => {
             let seconds = (1e3 * span.as_f64() * DAY).round() / 1e3;
-            Cell::Time(Moment { seconds, has_date: false })
+            Cell::Time(Moment::new(
+                seconds,
+                if span.is_duration() { Form::Duration } else { Form::Clock },
+            ))
         }
         DataRef::DateTime(moment) if moment.as_f64() < LAST_DAY => {
             let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
@@ -201,7 +204,7 @@ pub(super) fn cell(value: &DataRef<'_>) -> Cell {
             });
             time.map_or(Cell::Number(moment.as_f64()), |time| {
                 let seconds = time.and_utc().timestamp_millis() as f64 / 1e3;
-                Cell::Time(Moment { seconds, has_date: true })
+                Cell::Time(Moment::new(seconds, Form::Date))
             })
         }
         DataRef::DateTime(number) => Cell::Number(number.as_f64()),

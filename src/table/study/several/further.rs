@@ -8,13 +8,16 @@ use super::observations::{observe, snapped};
 use super::runs::{first_rows, gather, group, take_identifiers};
 use super::sheet::{Sheet, stand_in};
 use crate::nalgebra::DMatrix;
+use crate::table::spelling::names;
 use crate::table::study::inputs::Habits;
 use crate::table::typed::Table;
 use crate::{Data, Output};
 
 /// The responses and the index of a table, whose dates count from the fit's origin.
 fn take(table: &mut Table, names: &[String], data: &Data, like: &Habits) -> Result<Sheet> {
-    let mut sheet = Sheet::take(table, names, data.index())?;
+    let column = data.index().and_then(|name| Some((names::find(name, &table.names)?, name)));
+    let calendar = column.map(|(column, name)| like.calendar(table, column, name)).transpose()?;
+    let mut sheet = Sheet::take(table, names, data.index(), calendar.flatten())?;
     if let Some(origin) =
         data.index().and_then(|name| like.origin(name)).filter(|_| !sheet.spellings.contains(&None))
     {

@@ -8,10 +8,10 @@ use crate::table::columns::Columns;
 use crate::table::layout::wide::Family;
 use crate::table::roles::Tables;
 use crate::table::roles::choice::Choice;
-use crate::table::spelling::dates::{DAY, Moment};
+use crate::table::spelling::dates::Moment;
 use crate::table::spelling::names;
 use crate::table::study::noise::Known;
-use crate::table::typed::{Content, Table};
+use crate::table::typed::{self, Calendar, Content, Table};
 
 /// The field's index where none was named: needed if it has a curve in one column.
 pub(super) fn find(
@@ -56,24 +56,36 @@ pub(super) fn find(
     }
 }
 
-/// If the index is dates, counts it in days from the runs' first, which it returns. The field comes first.
-pub(super) fn count_days(sheets: &mut [&mut Sheet]) -> Result<Option<Moment>> {
-    let spellings: Vec<Option<bool>> =
-        sheets.iter().flat_map(|own| own.spellings.clone()).collect();
-    if spellings.iter().any(|own| *own != spellings[0]) {
-        return Err(Error::Input("the index is written as dates in one place, and as numbers or times of day in another; write it in one way".into()));
+/// How to read the index in each of these tables, if it holds times there.
+pub(super) fn calendars(tables: &[&Table], index: Option<&str>) -> Result<Vec<Option<Calendar>>> {
+    let columns: Vec<_> =
+        tables.iter().map(|&table| Some((table, names::find(index?, &table.names)?))).collect();
+    let mut found =
+        typed::calendars(&columns.iter().flatten().copied().collect::<Vec<_>>())?.into_iter();
+    Ok(columns.iter().map(|column| column.and_then(|_| found.next()?)).collect())
+}
+
+/// If the index is times, counts it in days from the runs' first, which is the origin of what it returns. The field comes first.
+pub(super) fn count_days(sheets: &mut [&mut Sheet]) -> Result<Option<Calendar>> {
+    let spellings: Vec<Option<Calendar>> =
+        sheets.iter().flat_map(|sheet| sheet.spellings.clone()).collect();
+    let has_date =
+        |spelling: &Option<Calendar>| spelling.map(|calendar| calendar.origin.has_date());
+    if spellings.iter().any(|spelling| has_date(spelling) != has_date(&spellings[0])) {
+        return Err(Error::Input("the index is written as dates in one place, and as numbers or times of day in another; write it in one way. Numbers go with durations if their name has a unit, as `t (s)` does".into()));
     }
-    let Some(&Some(has_date)) = spellings.first() else { return Ok(None) };
+    let Some(whole) = spellings.into_iter().flatten().reduce(Calendar::with) else {
+        return Ok(None);
+    };
     let first = sheets[1..]
         .iter_mut()
-        .flat_map(|own| own.positions())
-        .fold(f64::INFINITY, |least, own| least.min(*own));
-    let origin = Moment {
-        seconds: if first.is_finite() { (first * DAY * 1e3).round() / 1e3 } else { 0.0 },
-        has_date,
-    };
-    sheets.iter_mut().for_each(|own| own.shift(origin));
-    Ok(Some(origin))
+        .flat_map(|sheet| sheet.positions())
+        .fold(f64::INFINITY, |least, at| least.min(*at));
+    let parts = if whole.origin.has_date() { 1e3 } else { 1e9 };
+    let seconds = if first.is_finite() { (first * parts).round() / parts } else { 0.0 };
+    let origin = Moment { seconds, ..whole.origin };
+    sheets.iter_mut().for_each(|sheet| sheet.shift(origin));
+    Ok(Some(whole.since(origin)))
 }
 
 /// Refuses a field that has a curve in one column, and lacks the index.

@@ -17,7 +17,7 @@ pub(crate) use self::further::{read_further, read_observations};
 pub(crate) use self::observations::snapped;
 use self::sheet::{Sheet, stand_in};
 use super::noise::{Cells, Entry, Known};
-use super::record::{Place, Several, Study};
+use super::record::{Place, Several, Study, days_note};
 use super::scalar::read_columns;
 use crate::table::columns::Columns;
 use crate::table::roles::choice::{self, Choice};
@@ -37,10 +37,14 @@ pub(super) fn read(
         choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
     }
     let Tables { mut sim, mut field, mut outputs, aliases } = tables;
-    let take = |table: &mut Table| Sheet::take(table, &choice.responses, choice.index.as_deref());
-    let (mut of_sim, mut of_field) = (take(&mut sim)?, take(&mut field)?);
-    let mut of_outputs = outputs.as_mut().map(take).transpose()?;
-    let origin = index::count_days(
+    let all: Vec<&Table> = [&sim, &field].into_iter().chain(&outputs).collect();
+    let calendars = index::calendars(&all, choice.index.as_deref())?;
+    let take = |table: &mut Table, k: usize| {
+        Sheet::take(table, &choice.responses, choice.index.as_deref(), calendars[k])
+    };
+    let (mut of_sim, mut of_field) = (take(&mut sim, 0)?, take(&mut field, 1)?);
+    let mut of_outputs = outputs.as_mut().map(|table| take(table, 2)).transpose()?;
+    let calendar = index::count_days(
         &mut [&mut of_field, &mut of_sim].into_iter().chain(&mut of_outputs).collect::<Vec<_>>(),
     )?;
     let of_runs: Vec<&Sheet> = std::iter::once(&of_sim).chain(&of_outputs).collect();
@@ -157,9 +161,10 @@ pub(super) fn read(
             study.units.push((name.clone(), unit.clone()));
         }
     }
-    if let Some(origin) = origin.filter(|_| has_curve).map(|own| own.spelled(false)) {
-        study.notes.push(format!("`{index}` is read as days since {origin}"));
-        study.origins.push((index.clone(), origin));
+    if let Some(calendar) = calendar.filter(|_| has_curve) {
+        study.notes.push(days_note(&index, calendar.origin));
+        study.origins.push((index.clone(), calendar.origin.kept()));
+        study.warnings.extend(calendar.warning(&index));
     }
     let several =
         Several { responses, outputs: seen.iter().map(|own| own.output).collect(), index };

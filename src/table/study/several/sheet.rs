@@ -3,9 +3,9 @@
 use fbc_core::Result;
 
 use crate::table::cell::Cell;
-use crate::table::layout::wide;
+use crate::table::layout::wide::{self, Position};
 use crate::table::numbers::Numbers;
-use crate::table::spelling::dates::{DAY, Moment};
+use crate::table::spelling::dates::Moment;
 use crate::table::spelling::names::{self, excerpt};
 use crate::table::study::noise::Heading;
 use crate::table::typed::{Calendar, Column, Kind, Table};
@@ -28,15 +28,20 @@ pub(super) struct Sheet {
     pub index: Option<Vec<f64>>,
     /// The cells of that index.
     pub written: Option<Vec<Cell>>,
-    /// For each spelling of the index: `None` for numbers, and otherwise whether the times have a day.
-    pub spellings: Vec<Option<bool>>,
+    /// For each place where the index is written, its times, or `None` for numbers.
+    pub spellings: Vec<Option<Calendar>>,
     /// By the name of a response or the index.
     pub units: Vec<(String, String)>,
 }
 
 impl Sheet {
-    /// Dates become days since 1970, until they are [shifted](Self::shift).
-    pub fn take(table: &mut Table, responses: &[String], index: Option<&str>) -> Result<Self> {
+    /// An index that has a `calendar` is in seconds since 1970, until it is [shifted](Self::shift).
+    pub fn take(
+        table: &mut Table,
+        responses: &[String],
+        index: Option<&str>,
+        calendar: Option<Calendar>,
+    ) -> Result<Self> {
         let (mut strips, mut spellings, mut units) = (Vec::new(), Vec::new(), Vec::new());
         for (response, name) in responses.iter().enumerate() {
             let columns = table.named(name);
@@ -51,9 +56,17 @@ impl Sheet {
                 let is_whole = own.to_lowercase() == name.to_lowercase();
                 let position =
                     wide::split(own, table.source.dates).filter(|_| !is_whole).map(|own| own.1);
-                spellings
-                    .extend(position.map(|own| own.dated).filter(|own| !spellings.contains(own)));
-                let (at, heading) = (position.map(|own| own.value), Heading::new(table, column));
+                let (at, spelling) = position
+                    .map(|position| match position {
+                        Position::Number(value) => (value, None),
+                        Position::Time(moment) => {
+                            let moment = moment.in_zone(table.source.zone);
+                            (moment.seconds, Some(Calendar::at(moment)))
+                        }
+                    })
+                    .unzip();
+                spellings.extend(spelling);
+                let heading = Heading::new(table, column);
                 strips.push((column, Strip { response, at, heading }));
             }
         }
@@ -65,16 +78,12 @@ impl Sheet {
         if let Some((name, column)) =
             index.and_then(|name| Some((name, names::find(name, &table.names)?)))
         {
-            let calendar = table
-                .calendar(column)?
-                .map(|own| Calendar { origin: Moment { seconds: 0.0, ..own.origin }, ..own });
-            let read = table.read(&[(column, Kind::Index(calendar))])?.values;
-            spellings.extend(
-                read.iter()
-                    .any(|own| !own.is_nan())
-                    .then(|| calendar.map(|own| own.origin.has_date)),
-            );
-            units.extend(table.shown_unit(column).map(|unit| (name.to_owned(), unit.to_owned())));
+            let absolute =
+                calendar.map(|found| found.since(Moment { seconds: 0.0, ..found.origin }));
+            let read = table.read(&[(column, Kind::Index(absolute))])?.values;
+            spellings.extend(read.iter().any(|value| !value.is_nan()).then_some(calendar));
+            let unit = table.shown_unit(column).filter(|_| calendar.is_none());
+            units.extend(unit.map(|unit| (name.to_owned(), unit.to_owned())));
             columns.push(column);
             (values, written) = (Some(read), Some(table.cells(column).to_vec()));
         }
@@ -110,10 +119,9 @@ impl Sheet {
             .chain(self.strips.iter_mut().filter_map(|own| own.at.as_mut()))
     }
 
-    /// Counts its dates from `origin`, to the millisecond.
+    /// Counts its times in days from `origin`.
     pub fn shift(&mut self, origin: Moment) {
-        self.positions()
-            .for_each(|days| *days = ((*days * DAY - origin.seconds) * 1e3).round() / 1e3 / DAY);
+        self.positions().for_each(|seconds| *seconds = origin.days(*seconds - origin.seconds));
     }
 }
 
