@@ -80,6 +80,8 @@ class Study(Reopen, total=False):
     categorical: Names | None
     ignore: Names | None
     by_position: bool
+    transposed: Names | None
+    names_from: str | None
     outputs: Table | None
     missing: float | str | Sequence[float | str] | None
     log: Names | None

@@ -232,9 +232,15 @@ pub(super) struct ColumnFlags {
     /// Match the two tables' columns by their order, whatever their names
     #[arg(long, help_heading = "Columns")]
     pub by_position: bool,
-    /// The runs' outputs, joined on a shared identifier or else by row
+    /// The runs' outputs, joined on a shared identifier or else by row: a file, or a folder or pattern with one for each run
     #[arg(long, value_name = "FILE", help_heading = "Columns")]
     pub outputs: Option<PathBuf>,
+    /// The tables that have a column for each run or observation: sim, field, outputs or none [default: as their names show]
+    #[arg(long, value_name = "TABLES", value_delimiter = ',', help_heading = "Columns")]
+    pub transposed: Option<Vec<String>>,
+    /// The column that says which quantity each row's value is, or `none` [default: as the tables show]
+    #[arg(long, value_name = "NAME", help_heading = "Columns")]
+    pub names_from: Option<String>,
     /// Responses that mean a failed run or a missing observation
     #[arg(
         long,

@@ -24,6 +24,7 @@ impl ColumnFlags {
             (&self.ignore, &mut columns.ignore),
             (&self.missing, &mut columns.missing),
             (&self.log, &mut columns.log),
+            (&self.transposed, &mut columns.transposed),
             (&self.categorical, &mut columns.categorical),
         ] {
             *key = list(flag).unwrap_or(std::mem::take(key));
@@ -48,6 +49,7 @@ impl ColumnFlags {
             columns.ignore.retain(|name| !flagged.contains(name));
         }
         columns.index = self.index.clone().or(columns.index.take());
+        columns.names_from = self.names_from.clone().or(columns.names_from.take());
         columns.clip |= self.clip;
         columns.by_position |= self.by_position;
         columns.outputs = self.outputs.clone().or(columns.outputs.take());

@@ -204,7 +204,7 @@ impl Config {
     fn asked_logs(&self, data: &Data, aliases: &[(String, String)]) -> Result<(Vec<String>, bool)> {
         let known = column_names(data);
         let (mut columns, mut is_open) = (Vec::new(), true);
-        for name in &self.columns.log {
+        for name in &table::rejoined(&self.columns.log, &known) {
             let alias = || {
                 aliases
                     .iter()

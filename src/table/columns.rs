@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::held::Held;
 use super::spelling::dates::{Order, Zone};
+use super::spelling::names::rejoined;
 use super::spelling::number::Mark;
 
 /// Which column is what: the `[columns]` section of the configuration.
@@ -38,6 +39,12 @@ pub(crate) struct Columns {
     pub by_position: bool,
     #[serde(skip_serializing)]
     pub outputs: Option<PathBuf>,
+    /// Any of `sim`, `field` and `outputs`, or `none`.
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub transposed: Vec<String>,
+    /// A column's name, or `none`.
+    #[serde(skip_serializing, alias = "names-from")]
+    pub names_from: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "list")]
     pub missing: Vec<String>,
     #[serde(skip_serializing, deserialize_with = "list")]
@@ -108,6 +115,14 @@ impl Columns {
     /// The same, for the other tables of this command.
     pub(crate) fn for_other_tables(&self) -> Self {
         Self { held: self.held.clone(), ..self.habits() }
+    }
+
+    /// Puts together the `known` names that a list has split at their commas.
+    pub(super) fn rejoin(&mut self, known: &[String]) {
+        let lists = self.experimental.iter_mut().chain(&mut self.calibration);
+        for list in lists.chain([&mut self.ignore, &mut self.categorical]) {
+            *list = rejoined(list, known);
+        }
     }
 
     /// Puts the first name of each pair for the second, wherever a role is given.

@@ -5,6 +5,7 @@ mod cases;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod commands;
+mod exports;
 mod folders;
 mod layers;
 mod layouts;

@@ -20,6 +20,7 @@ mod comparison;
 mod curves;
 mod fill;
 mod flags;
+mod followers;
 mod mismatch;
 mod names;
 mod outliers;
@@ -35,6 +36,7 @@ mod unexplained;
 
 pub use fill::{fill_values, fills_among};
 pub use flags::flag;
+pub use followers::follows_inputs;
 pub use names::{is_counter_name, is_error_name};
 pub use roles::{counts_rows, likely_response};
 pub use scales::{log_index, log_inputs};

@@ -17,6 +17,7 @@ impl Checks<'_> {
             let known = if r == 0 { &view.names()[..1] } else { view.names() };
             let checks = Checks {
                 data: &view,
+                responses: self.responses.clone(),
                 settled: [&self.settled, known].concat(),
                 locate: Box::new(&self.locate),
                 ..*self

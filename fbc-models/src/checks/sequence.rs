@@ -3,7 +3,7 @@
 use fbc_mcmc::Warning;
 
 use super::subject::{Checks, Rows, Table};
-use super::{comparison, mismatch, outliers, roles, scales, smoother, strays};
+use super::{comparison, followers, mismatch, outliers, roles, scales, smoother, strays};
 
 impl Checks<'_> {
     /// The doubts, with the codes `roles`, `outlier`, `mismatch`, `skewed` and `log-scale`. Each names
@@ -25,6 +25,9 @@ impl Checks<'_> {
     pub(super) fn of_inputs(&self, runs: Rows, field: Rows) -> (Vec<Warning>, Rows, Rows) {
         let (strays, runs, field) = strays::stray_inputs(self, runs, field);
         let (mut warnings, runs) = roles::false_inputs(self, runs);
+        if warnings.is_empty() {
+            warnings.extend(followers::measured_outputs(self, &runs));
+        }
         warnings.extend(strays);
         let (advice, runs, field) = scales::advise_inputs(self, runs, field);
         warnings.extend(advice);

@@ -21,6 +21,8 @@ type Locate<'a> = Box<dyn Fn(Table, usize, &[usize]) -> String + 'a>;
 #[must_use]
 pub struct Checks<'a> {
     pub(super) data: &'a Data,
+    /// All of the study's, where `data` has one at a time.
+    pub(super) responses: Vec<&'a str>,
     pub(super) settled: Vec<String>,
     pub(super) advise_logs: bool,
     pub(super) expects_strays: bool,
@@ -36,6 +38,7 @@ impl<'a> Checks<'a> {
         };
         Self {
             data,
+            responses: data.response_names(),
             settled: Vec::new(),
             advise_logs: true,
             expects_strays: false,

@@ -55,6 +55,8 @@ pub(crate) struct Grid {
     pub rows: Vec<Row>,
     /// The last of those above the data.
     pub comments: Vec<Comment>,
+    /// Whether it is text without a last line break.
+    pub ends_in_mid_line: bool,
 }
 
 /// Counts the cells of a grid as it grows.

@@ -25,6 +25,10 @@ pub(crate) struct Source {
     /// The path, as messages give it.
     pub file: String,
     pub format: Format,
+    /// If its rows are the file's columns, the line that each of its own columns was.
+    pub turned: Option<Vec<usize>>,
+    /// If it is several files, each one's name and the number that its lines count on from.
+    pub parts: Vec<(String, usize)>,
     /// The decimal mark to assume if the file does not show one.
     pub decimal: Option<Mark>,
     /// The same for the order of day and month.
@@ -42,6 +46,8 @@ impl Source {
         Self {
             file,
             format,
+            turned: None,
+            parts: Vec::new(),
             decimal,
             dates,
             zone: columns.time_zone,
@@ -66,7 +72,8 @@ impl Source {
 
     /// What its user calls a row of the table, and a column.
     fn nouns(&self) -> [&'static str; 2] {
-        [if self.is_worksheet() { "row" } else { "line" }, "column"]
+        let row = if self.is_worksheet() { "row" } else { "line" };
+        if self.turned.is_some() { ["column", row] } else { [row, "column"] }
     }
 
     pub fn line(&self, line: usize) -> String {
@@ -75,14 +82,28 @@ impl Source {
 
     /// The column at a place, which counts from 0.
     pub fn column(&self, place: usize) -> String {
-        format!("{} {}", self.nouns()[1], place + 1)
+        let line = self.turned.as_ref().and_then(|lines| lines.get(place).copied());
+        format!("{} {}", self.nouns()[1], line.unwrap_or(place + 1))
     }
 
     /// The file and these lines of it.
     pub fn locate(&self, lines: impl IntoIterator<Item = usize>) -> String {
         let mut lines: Vec<usize> = lines.into_iter().collect();
         lines.dedup();
-        format!("{}, {}", self.file, numbered(self.nouns()[0], lines.into_iter()))
+        let part =
+            |line: usize| match self.parts.partition_point(|part| part.1 < line).checked_sub(1) {
+                Some(k) => (&self.parts[k].0, self.parts[k].1),
+                None => (&self.file, 0),
+            };
+        let of_file = |lines: &[usize]| {
+            let (file, start) = part(lines[0]);
+            format!("{file}, {}", numbered(self.nouns()[0], lines.iter().map(|line| line - start)))
+        };
+        let files: Vec<String> = lines.chunk_by(|&a, &b| part(a) == part(b)).map(of_file).collect();
+        match files.len() {
+            0..=5 => files.join("; "),
+            count => format!("{} and {} more files", files[..4].join("; "), count - 4),
+        }
     }
 
     pub fn warn(&mut self, code: &'static str, message: impl Display) {

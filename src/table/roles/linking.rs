@@ -3,19 +3,13 @@
 use std::collections::{HashMap, HashSet};
 
 use fbc_core::{Result, ensure};
-use fbc_models::checks::{flag, is_counter_name};
+use fbc_models::checks::flag;
 
+use super::identifiers::{COMPARISONS, Key, comparison, identifiers, labels};
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
 use crate::table::spelling::names::{self, counted, excerpt, list};
-use crate::table::typed::{Content, Table};
-
-/// In the runs' table and in that of their outputs, a column that tells which belong together. `None` is the row names.
-pub(crate) type Key = (Option<usize>, Option<usize>);
-
-fn labels(table: &Table, column: Option<usize>) -> &[Cell] {
-    column.map_or(table.row_names.as_deref().unwrap_or_default(), |column| table.cells(column))
-}
+use crate::table::typed::{Content, Table, is_identifier_name};
 
 /// The row of `sim` that each row of `outputs` belongs to, once both have given up their responses.
 /// With an `index`, a run has many rows.
@@ -29,7 +23,7 @@ pub(crate) fn owners(
     // An unnamed index may number the rows of a long table, and not its runs.
     keys.retain(|key| {
         let firsts: Vec<String> = labels(outputs, key.1).iter().take(2).map(Cell::key).collect();
-        index.is_none() || key.1.is_some() || firsts.first() == firsts.last()
+        index.is_none() || key.1.is_some() || outputs.names_runs || firsts.first() == firsts.last()
     });
     let unread = (0..outputs.names.len()).collect();
     link(sim, outputs, columns, &keys, unread, index)
@@ -45,6 +39,9 @@ pub(crate) fn link(
     index: Option<&[f64]>,
 ) -> Result<Vec<usize>> {
     let (owners, how) = match keys {
+        [] if outputs.names_runs => {
+            (by_name(sim, outputs)?, "in the order of the runs' numbers".to_owned())
+        }
         [] => {
             (check_order(sim, outputs, columns, by_row(sim, outputs, index)?)?, "by row".to_owned())
         }
@@ -69,7 +66,7 @@ pub(crate) fn link(
     // An identifier that is not named like one may be an input as well.
     let (contents, listed) = (sim.contents(), columns.listed());
     if let [(Some(key), _)] = keys[..]
-        && (is_counter_name(&sim.names[key]) || contents[key] == Content::Text)
+        && (is_identifier_name(&sim.names[key]) || contents[key] == Content::Text)
         && names::find(&sim.names[key], &listed).is_none()
     {
         sim.leave_out(key, "which identifies the runs");
@@ -77,36 +74,37 @@ pub(crate) fn link(
     Ok(owners)
 }
 
-/// The columns that tell which output belongs to which run.
-pub(crate) fn identifiers(sim: &Table, outputs: &Table) -> Vec<Key> {
-    if !(sim.has_header && outputs.has_header) {
-        return Vec::new();
-    }
-    let twins = names::pair(&sim.names, &outputs.names).into_iter().enumerate();
-    let shared: Vec<(usize, usize)> =
-        twins.filter_map(|(column, twin)| Some((column, twin?))).collect();
-    let contents = sim.contents();
-    let is_unique = |column: usize| {
-        let mut seen = HashSet::new();
-        sim.cells(column).iter().all(|cell| seen.insert(cell.key()))
+/// Where files or columns name the runs and the runs' table does not: in order, or by numbers that start at 0 or 1.
+fn by_name(sim: &Table, outputs: &Table) -> Result<Vec<usize>> {
+    let names = labels(outputs, None);
+    let groups: Vec<&[Cell]> = names.chunk_by(|a, b| a == b).collect();
+    let numbers: Option<Vec<usize>> =
+        groups.iter().map(|group| COMPARISONS[2](&group[0]).parse().ok()).collect();
+    let ends = numbers
+        .as_ref()
+        .and_then(|numbers| numbers.iter().copied().min().zip(numbers.iter().copied().max()));
+    let runs: Option<Vec<usize>> = match (&numbers, ends) {
+        (Some(numbers), Some((first, last)))
+            if last - first + 1 == sim.len()
+                && numbers.iter().collect::<HashSet<_>>().len() == numbers.len() =>
+        {
+            Some(numbers.iter().map(|number| number - first).collect())
+        }
+        _ => (groups.len() == sim.len() && outputs.source.parts.is_empty())
+            .then(|| (0..sim.len()).collect()),
     };
-    let counter = |table: &Table| table.names.iter().position(|name| is_counter_name(name));
-    let named = shared
+    let runs = runs.ok_or_else(|| outputs.source.error(format!(
+        "there are {}, such as `{}`, and nothing in the {} of {} tells which is which; give that a column `run` with their names or numbers",
+        counted(groups.len(), "run"),
+        excerpt(&names[0].shown()),
+        counted(sim.len(), "row"),
+        sim.source.file
+    )))?;
+    Ok(groups
         .iter()
-        .copied()
-        .find(|&(column, _)| is_counter_name(&sim.names[column]) && is_unique(column));
-    let text = || {
-        shared
-            .iter()
-            .copied()
-            .find(|&(column, _)| contents[column] == Content::Text && is_unique(column))
-    };
-    let unlike = || counter(sim).zip(counter(outputs)).filter(|_| shared.is_empty());
-    let keys = named.or_else(text).or_else(unlike).map_or(shared.clone(), |pair| vec![pair]);
-    match keys.is_empty() && sim.row_names.is_some() && outputs.row_names.is_some() {
-        true => vec![(None, None)],
-        false => keys.into_iter().map(|(ours, theirs)| (Some(ours), Some(theirs))).collect(),
-    }
+        .zip(runs)
+        .flat_map(|(group, run)| std::iter::repeat_n(run, group.len()))
+        .collect())
 }
 
 /// Without an identifier the rows are in order, and an index starts again with each run.
@@ -143,7 +141,7 @@ fn check_order(
     let order = |table: &Table, is_first: &dyn Fn(usize) -> bool| {
         let contents = table.contents();
         let is_label = |&column: &usize| {
-            (is_counter_name(&table.names[column]) || contents[column] == Content::Text)
+            (is_identifier_name(&table.names[column]) || contents[column] == Content::Text)
                 && names::find(&table.names[column], &columns.ignore).is_none()
         };
         (0..contents.len()).filter(is_label).find_map(|column| {
@@ -180,10 +178,14 @@ fn check_order(
 }
 
 fn by_key(sim: &Table, outputs: &Table, keys: &[Key], is_long: bool) -> Result<Vec<usize>> {
+    let compare = match keys {
+        [key] => comparison(labels(sim, key.0), labels(outputs, key.1)).0,
+        _ => Cell::key,
+    };
     let read = |table: &Table, side: fn(&Key) -> Option<usize>| -> Vec<(String, usize)> {
         let joined = |row: usize| {
             keys.iter()
-                .map(|key| labels(table, side(key))[row].key())
+                .map(|key| compare(&labels(table, side(key))[row]))
                 .collect::<Vec<_>>()
                 .join(", ")
         };

@@ -4,11 +4,14 @@ mod aside;
 pub(super) mod assign;
 pub(super) mod categories;
 pub(super) mod choice;
+mod identifiers;
 pub(super) mod linking;
+mod opening;
 pub(super) mod outputs;
 mod position;
 mod response;
 mod settle;
+mod spreading;
 mod tables;
 pub(super) mod units;
 

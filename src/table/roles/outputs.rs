@@ -3,7 +3,8 @@
 use fbc_core::{Result, ensure};
 use fbc_models::checks::flag;
 
-use super::linking::{Key, identifiers, link};
+use super::identifiers::{Key, identifiers};
+use super::linking::link;
 use crate::table::columns::Columns;
 use crate::table::spelling::names::{self, list};
 use crate::table::typed::{Column, Content, Kind, Table};

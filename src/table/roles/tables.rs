@@ -1,16 +1,10 @@
-//! The tables of a study, opened together.
+//! The tables of a study, and the names that they share.
 
-use std::path::Path;
-
-use fbc_core::{Error, Result};
-
-use super::aside::Guessing;
 use super::units::{self, Standard};
 use crate::table::columns::Columns;
-use crate::table::file::Grid;
-use crate::table::layout;
+use crate::table::layout::numbered;
 use crate::table::spelling::names;
-use crate::table::typed::{Table, headings};
+use crate::table::typed::Table;
 
 /// The files of a study.
 pub(crate) struct Tables {
@@ -19,47 +13,22 @@ pub(crate) struct Tables {
     pub outputs: Option<Table>,
     /// Each name that the field spells in another way, and that spelling.
     pub aliases: Vec<(String, String)>,
+    /// What to add to a refusal, if a table may have another layout.
+    pub hint: Option<String>,
 }
 
 impl Tables {
-    /// The settings may then name columns as these tables do.
-    pub fn open(
-        sim: &Path,
-        field: &Path,
-        columns: &mut Columns,
-        guessing: Option<&Guessing>,
-    ) -> Result<Self> {
-        let named = [columns.listed(), columns.ignore.clone()].concat();
-        if let Some(name) = names::repeated(&named) {
-            return Err(Error::Input(format!(
-                "`{name}` is named twice among the roles and the ignored columns; a column has one role"
-            )));
-        }
-        let (sim, field) = (Grid::open(sim, columns)?, Grid::open(field, columns)?);
-        let several = columns
-            .response
-            .iter()
-            .filter(|list| list.contains(','))
-            .flat_map(|list| list.split(','));
-        let several = several.map(str::to_owned).chain(columns.index.clone()).collect();
-        let named =
-            [named, several, guessing.map(|own| own.named.clone()).unwrap_or_default()].concat();
-        let [of_sim, of_field] =
-            [&sim, &field].map(|grid| [headings(grid), named.clone()].concat());
-        let (sim, field) = (Table::new(sim, &of_field)?, Table::new(field, &of_sim)?);
-        let outputs = columns
-            .outputs
-            .as_ref()
-            .map(|path| layout::open(path, columns, &[of_sim, of_field].concat()));
-        let mut tables = Self { sim, field, outputs: outputs.transpose()?, aliases: Vec::new() };
-        if !columns.by_position {
-            tables.match_units(columns);
-        }
-        Ok(tables)
+    /// The runs' table, then that of their outputs.
+    pub fn of_runs(&self) -> impl Iterator<Item = &Table> {
+        std::iter::once(&self.sim).chain(&self.outputs)
+    }
+
+    pub(super) fn all_mut(&mut self) -> impl Iterator<Item = &mut Table> {
+        [&mut self.sim, &mut self.field].into_iter().chain(&mut self.outputs)
     }
 
     /// Has the field read in the runs' units, under their names.
-    fn match_units(&mut self, columns: &mut Columns) {
+    pub(super) fn match_units(&mut self, columns: &mut Columns) {
         let stems: Vec<String> = self.of_runs().flat_map(Table::stems).collect();
         self.aliases = units::rename(&mut self.field, &stems, &columns.ignore);
         columns.rename(&self.aliases);
@@ -77,8 +46,34 @@ impl Tables {
         }
     }
 
-    /// The runs' table, then that of their outputs.
-    pub fn of_runs(&self) -> impl Iterator<Item = &Table> {
-        std::iter::once(&self.sim).chain(&self.outputs)
+    /// Makes numbered columns the points of a curve, or responses, where the settings or the tables show that they are.
+    pub(super) fn read_numbered(&mut self, columns: &mut Columns, may_guess: bool) {
+        let asked = columns
+            .response
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(|name| name.trim().to_owned());
+        let measured = self.field.stems().into_iter().filter(|name| {
+            columns.index.is_some()
+                && columns.response.is_none()
+                && Some(name) != columns.index.as_ref()
+        });
+        let is_numbered = |stem: &String| {
+            self.of_runs().all(|table| table.named(stem).is_empty())
+                && self.of_runs().any(|table| names::find(stem, &numbered::stems(table)).is_some())
+        };
+        let stems: Vec<String> = asked.chain(measured).filter(is_numbered).collect();
+        self.all_mut().for_each(|table| numbered::mark(table, &stems));
+        if may_guess
+            && columns.response.is_none()
+            && columns.index.is_none()
+            && self.outputs.is_none()
+            && !columns.by_position
+        {
+            let taken =
+                [columns.experimental.clone().unwrap_or_default(), columns.ignore.clone()].concat();
+            let found = numbered::find_outputs(&mut self.sim, &mut self.field, &taken);
+            columns.response = (!found.is_empty()).then(|| found.join(","));
+        }
     }
 }

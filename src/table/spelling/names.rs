@@ -80,3 +80,22 @@ pub(crate) fn excerpt(text: &str) -> String {
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// A list that was split at its commas, with the `known` names that have commas of their own whole again.
+pub(crate) fn rejoined(list: &[String], known: &[String]) -> Vec<String> {
+    let (mut rest, mut whole) = (list, Vec::new());
+    while let Some(first) = rest.first() {
+        let starts = |name: &&String| {
+            let parts: Vec<&str> = name.split(',').map(str::trim).collect();
+            rest.get(..parts.len()).is_some_and(|start| start == parts)
+        };
+        let longest = known
+            .iter()
+            .filter(|name| name.contains(','))
+            .filter(starts)
+            .max_by_key(|name| name.len());
+        whole.push(longest.unwrap_or(first).clone());
+        rest = &rest[longest.map_or(1, |name| name.split(',').count())..];
+    }
+    whole
+}

@@ -35,12 +35,20 @@ pub(crate) fn read_study(
     let noise = Known::new(noise, &tables.field, &columns);
     let guessing = guessing
         .map(|own| Guessing { named: [own.named.clone(), noise.columns()].concat(), ..*own });
-    if let Some(choice) = choice::choose(&tables, &columns)? {
-        return several::read(tables, choice, columns, &noise, guessing.as_ref());
-    }
-    let hint = choice::hint(&tables.sim);
-    read_scalar(tables, columns, &noise, guessing.as_ref()).map_err(|error| match hint {
-        Some(hint) => Error::Input(format!("{error}{hint}")),
-        None => error,
-    })
+    let hinted = |hint: Option<String>| {
+        move |error: Error| match (error, hint) {
+            (Error::Input(reason), Some(hint)) => Error::Input(reason + &hint),
+            (error, _) => error,
+        }
+    };
+    let hint = tables.hint.clone();
+    let study = match choice::choose(&tables, &columns) {
+        Ok(Some(choice)) => several::read(tables, choice, columns, &noise, guessing.as_ref()),
+        Ok(None) => {
+            let hint = choice::hint(&tables.sim);
+            read_scalar(tables, columns, &noise, guessing.as_ref()).map_err(hinted(hint))
+        }
+        Err(error) => Err(error),
+    };
+    study.map_err(hinted(hint))
 }

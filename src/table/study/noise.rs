@@ -6,10 +6,10 @@ use fbc_core::{Error, Result, ensure};
 
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
-use crate::table::file::Source;
+use crate::table::file::{Grid, Source};
 use crate::table::layout::{
-    self,
-    wide::{Position, position},
+    self, numbered,
+    wide::{Position, position, split},
 };
 use crate::table::numbers::Numbers;
 use crate::table::roles::{assign, units};
@@ -204,7 +204,13 @@ impl Known {
                 .chain(cells.keys.iter().map(|key| &key.0))
                 .cloned()
                 .collect();
-            let mut table = layout::open(path, like, &expected)?;
+            let mut table = layout::arrange(Grid::open(path, like)?, &expected, false)?;
+            let stems: Vec<String> = cells
+                .strips
+                .iter()
+                .filter_map(|strip| Some(split(&strip.name, None)?.0.into()))
+                .collect();
+            numbered::mark(&mut table, &stems);
             let numbers = like_field(&mut table, cells, field)?;
             let sds: Vec<f64> = cells
                 .all

@@ -19,7 +19,7 @@ pub(super) fn read_scalar(
     noise: &Known,
     guessing: Option<&Guessing>,
 ) -> Result<Study> {
-    let Tables { mut sim, mut field, mut outputs, aliases } = tables;
+    let Tables { mut sim, mut field, mut outputs, aliases, .. } = tables;
     let mut joined = None;
     if let Some(outputs) = &mut outputs {
         let lines = outputs::join(&mut sim, outputs, &field, &columns)?;

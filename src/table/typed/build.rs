@@ -91,6 +91,7 @@ impl Table {
             names: places.iter().map(|&place| names[place].clone()).collect(),
             has_header: header.is_some(),
             width: names.len(),
+            names_runs: source.turned.is_some() && row_names.is_some(),
             source,
             row_names,
             lines,

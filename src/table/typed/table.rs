@@ -22,6 +22,8 @@ pub(crate) struct Column {
     pub named_unit: Option<String>,
     /// From its own unit to that of the study.
     pub conversion: Option<Conversion>,
+    /// Where each cell is in the file, if not on the line of its row.
+    pub lines: Option<Vec<usize>>,
 }
 
 impl Column {
@@ -50,6 +52,8 @@ pub(crate) struct Table {
     pub has_header: bool,
     /// The cells of an unnamed index, which is no column.
     pub row_names: Option<Vec<Cell>>,
+    /// Whether its layout gives those, as the names of files or columns. Any identifier may then match them.
+    pub names_runs: bool,
     /// Where each row is in its file.
     pub lines: Vec<usize>,
     /// The number of cells in a row of the file, counting gaps and indices.
@@ -114,6 +118,19 @@ impl Table {
         (self.names, self.columns) = order.iter().map(take).unzip();
     }
 
+    /// Keeps only these rows.
+    pub fn keep_rows(&mut self, rows: &[usize]) {
+        fn select<T: Default>(all: &mut Vec<T>, rows: &[usize]) {
+            *all = rows.iter().map(|&row| std::mem::take(&mut all[row])).collect();
+        }
+        for column in &mut self.columns {
+            select(&mut column.cells, rows);
+            column.lines.iter_mut().for_each(|lines| select(lines, rows));
+        }
+        self.row_names.iter_mut().for_each(|names| select(names, rows));
+        select(&mut self.lines, rows);
+    }
+
     /// Forgets columns without a note.
     pub fn forget(&mut self, columns: &[usize]) {
         let mut is_kept = vec![true; self.names.len()];
@@ -160,7 +177,8 @@ impl Table {
 
     pub fn cell_error(&self, row: usize, column: usize, reason: impl Display) -> Error {
         let place = self.columns[column].place.unwrap_or(column);
-        self.source.cell_error(self.lines[row], place, &self.names[column], reason)
+        let line = self.columns[column].lines.as_ref().unwrap_or(&self.lines)[row];
+        self.source.cell_error(line, place, &self.names[column], reason)
     }
 
     /// What was noticed while reading, each line led by the file's name.

@@ -88,7 +88,9 @@ impl Table {
 
     /// Refuses a row that lacks a column, and more rows than fit with so many `wanted` columns.
     fn check_size(&self, wanted: usize) -> Result<()> {
-        let places = self.columns.iter().filter_map(|column| column.place);
+        // A run that ended early may lack the last points of its curve.
+        let required = self.columns.iter().zip(&self.names).filter(|(_, name)| !name.contains('@'));
+        let places = required.filter_map(|(column, _)| column.place);
         let needed = places.max().map_or(0, |last| last + 1);
         if let Some(&(line, length)) = self.short_rows.iter().find(|short| short.1 < needed) {
             return Err(uneven_row(&self.source, line, length, needed));

@@ -90,7 +90,12 @@ pub(super) fn read_sheet(
         (!comments.is_empty()).then(|| counted(comments.len(), "comment line")),
     ];
     source.notes.extend(notes.into_iter().flatten());
-    Ok(Grid { source, rows, comments: comments.iter().take(SAMPLE_ROWS).map(comment).collect() })
+    Ok(Grid {
+        source,
+        rows,
+        comments: comments.iter().take(SAMPLE_ROWS).map(comment).collect(),
+        ends_in_mid_line: false,
+    })
 }
 
 /// Marks the cells that hold zero or nothing in place of an array formula's values.

@@ -8,10 +8,19 @@ use super::observations::{observe, snapped};
 use super::runs::{first_rows, gather, group, take_identifiers};
 use super::sheet::{Sheet, stand_in};
 use crate::nalgebra::DMatrix;
+use crate::table::layout::numbered;
 use crate::table::spelling::names;
 use crate::table::study::inputs::Habits;
 use crate::table::typed::Table;
 use crate::{Data, Output};
+
+fn open(path: &Path, data: &Data, inputs: &[String], like: &Habits) -> Result<Table> {
+    let others = data.response_names().into_iter().chain(data.index()).map(str::to_owned);
+    let mut table = like.open(path, &inputs.iter().cloned().chain(others).collect::<Vec<_>>())?;
+    let curves = data.responses().iter().filter(|response| response.grid().is_some());
+    numbered::mark(&mut table, &curves.map(|curve| curve.name().to_owned()).collect::<Vec<_>>());
+    Ok(table)
+}
 
 /// The responses and the index of a table, whose dates count from the fit's origin.
 fn take(table: &mut Table, names: &[String], data: &Data, like: &Habits) -> Result<Sheet> {
@@ -34,7 +43,7 @@ pub(crate) fn read_observations(
     like: &Habits,
 ) -> Result<(DMatrix<f64>, Vec<Output>)> {
     let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
-    let mut table = like.open(path, data.experimental())?;
+    let mut table = open(path, data, data.experimental(), like)?;
     if names.iter().all(|name| table.named(name).is_empty()) {
         return Err(table.lacks(&names[0], "nor any other response"));
     }
@@ -51,7 +60,7 @@ pub(crate) fn read_observations(
 /// A row for each run, wide or long in its file: all outputs on the grids of `data`, then the inputs.
 pub(crate) fn read_further(path: &Path, data: &Data, like: &Habits) -> Result<DMatrix<f64>> {
     let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
-    let mut table = like.open(path, data.inputs())?;
+    let mut table = open(path, data, data.inputs(), like)?;
     if let Some(name) = names.iter().find(|name| table.named(name).is_empty()) {
         return Err(table.lacks(name, "which is a response"));
     }

@@ -12,6 +12,7 @@ mod runs;
 mod sheet;
 
 use fbc_core::{Result, ensure};
+use fbc_models::checks::is_counter_name;
 
 pub(crate) use self::further::{read_further, read_observations};
 pub(crate) use self::observations::snapped;
@@ -36,7 +37,7 @@ pub(super) fn read(
     if choice.index.is_none() {
         choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
     }
-    let Tables { mut sim, mut field, mut outputs, aliases } = tables;
+    let Tables { mut sim, mut field, mut outputs, aliases, .. } = tables;
     let all: Vec<&Table> = [&sim, &field].into_iter().chain(&outputs).collect();
     let calendars = index::calendars(&all, choice.index.as_deref())?;
     let take = |table: &mut Table, k: usize| {
@@ -61,7 +62,12 @@ pub(super) fn read(
         sheet.index = sheet.index.take().or(lent);
     }
     let labels = if of_sim.index.is_some() {
-        runs::take_identifiers(&mut sim, &columns.inputs())
+        // A column of names that the field has too is a category.
+        let shared = field.names.iter().filter(|name| !is_counter_name(name)).cloned();
+        runs::take_identifiers(
+            &mut sim,
+            &columns.inputs().into_iter().chain(shared).collect::<Vec<_>>(),
+        )
     } else {
         Vec::new()
     };

@@ -3,7 +3,6 @@
 use std::collections::{HashMap, HashSet};
 
 use fbc_core::Result;
-use fbc_models::checks::is_counter_name;
 
 use super::sheet::Sheet;
 use crate::Response;
@@ -11,7 +10,7 @@ use crate::nalgebra::DMatrix;
 use crate::table::cell::Cell;
 use crate::table::numbers::Numbers;
 use crate::table::spelling::names::{self, counted};
-use crate::table::typed::Table;
+use crate::table::typed::{Table, is_identifier_name};
 
 /// A number as a key, with both zeros alike.
 pub(super) fn bits(value: f64) -> u64 {
@@ -23,7 +22,7 @@ pub(super) fn bits(value: f64) -> u64 {
 pub(super) fn take_identifiers(table: &mut Table, kept: &[String]) -> Vec<String> {
     let mut labels = Vec::new();
     for column in (0..table.names.len()).rev() {
-        if is_counter_name(&table.names[column])
+        if is_identifier_name(&table.names[column])
             && names::find(&table.names[column], kept).is_none()
         {
             let own: Vec<String> = table.cells(column).iter().map(Cell::key).collect();

@@ -1,0 +1,102 @@
+//! A row of positions on a curve: under a row that names the curve, or as the header itself.
+
+use crate::table::cell::Cell;
+use crate::table::file::Grid;
+use crate::table::limits::SAMPLE_ROWS;
+use crate::table::spelling::names;
+use crate::table::typed::Table;
+
+/// Whether there are several, and they rise or fall throughout.
+fn are_positions<'a>(cells: impl Iterator<Item = &'a Cell>) -> bool {
+    let at: Vec<f64> = cells.map(Cell::position).collect();
+    at.len() > 1
+        && [1.0, -1.0].iter().any(|sign| at.windows(2).all(|pair| sign * (pair[1] - pair[0]) > 0.0))
+}
+
+fn point(curve: &str, position: &Cell) -> String {
+    match position {
+        Cell::Time(moment) => format!("{curve}@{}", moment.kept()),
+        other => format!("{curve}@{}", other.shown()),
+    }
+}
+
+/// Names the columns `y@0`, `y@1`, … where a name repeats, or spans blank ones, above a first row of positions.
+/// Returns the curves.
+pub(crate) fn join_rows(table: &mut Table) -> Vec<String> {
+    let mut spans = table.names.clone();
+    for column in 1..spans.len() {
+        if spans[column].is_empty() {
+            spans[column] = spans[column - 1].clone();
+        }
+    }
+    let mut sorted = spans.clone();
+    sorted.sort();
+    let curves: Vec<String> = sorted
+        .chunk_by(|a, b| a == b)
+        .filter(|same| same.len() > 1)
+        .map(|same| same[0].clone())
+        .collect();
+    if !table.has_header || curves.is_empty() || curves[0].is_empty() || table.len() < 2 {
+        return Vec::new();
+    }
+    let firsts = || spans.iter().zip(table.columns.iter().map(|column| &column.cells[0]));
+    let is_curve = |curve: &String| {
+        are_positions(firsts().filter(|(name, _)| *name == curve).map(|(_, cell)| cell))
+    };
+    let is_filler = |(name, cell): (&String, &Cell)| {
+        curves.contains(name) || !cell.is_number() || cell.rough() == 0.0
+    };
+    if !curves.iter().all(is_curve) || !firsts().all(is_filler) {
+        return Vec::new();
+    }
+    table.names = firsts()
+        .map(|(name, cell)| if curves.contains(name) { point(name, cell) } else { name.clone() })
+        .collect();
+    table.source.notes.push(format!(
+        "took {} for the positions on {}",
+        table.source.line(table.lines[0]),
+        names::list(&curves)
+    ));
+    table.keep_rows(&(1..table.len()).collect::<Vec<_>>());
+    curves
+}
+
+/// Where a header ends in bare positions, as `a,k,0,0.5,1` does, makes them the points of the one `expected`
+/// name that it lacks.
+pub(crate) fn name_bare(grid: &mut Grid, expected: &[String], index: &str) {
+    let Some(at) = grid.rows.iter().take(SAMPLE_ROWS).position(|row| {
+        row.has_number() || row.cells.iter().filter(|cell| cell.is_date()).count() > 2
+    }) else {
+        return;
+    };
+    let is_headed = grid.rows[..at].iter().any(|row| row.width() >= grid.rows[at].width());
+    let Some([header, below, ..]) = grid.rows.get_mut(at..).filter(|_| !is_headed) else { return };
+    let (width, is_word) = (header.width(), |cell: &&Cell| cell.position().is_nan());
+    let first = header.cells.iter().take_while(is_word).count();
+    let words: Vec<String> = header.cells[..first].iter().map(Cell::name).collect();
+    let is_free = |name: &&String| {
+        !name.is_empty()
+            && names::find(name, &words).is_none()
+            && names::find(name, &[index.into()]).is_none()
+    };
+    let mut free: Vec<&String> = expected.iter().filter(is_free).collect();
+    free.dedup();
+    let is_named = first > 0 && header.cell(0) != below.cell(0);
+    if let [curve] = free[..]
+        && is_named
+        && width >= first + 3
+        && are_positions(header.cells[first..width].iter())
+    {
+        header.cells[first..width]
+            .iter_mut()
+            .for_each(|cell| *cell = Cell::text(&point(curve, cell)));
+        if names::find(index, &words[first - 1..]).is_some() {
+            header.cells[first - 1] = Cell::Empty;
+        }
+        let note = format!(
+            "took the numbers on {} for the positions on `{curve}`",
+            grid.source.line(header.line)
+        );
+        grid.source.notes.push(note);
+    }
+}

@@ -1,0 +1,176 @@
+//! Opening a study's files, each of which helps to tell the others' layouts.
+
+use std::path::Path;
+
+use fbc_core::{Error, Result, ensure};
+
+use super::aside::Guessing;
+use super::tables::Tables;
+use crate::table::columns::Columns;
+use crate::table::file::Grid;
+use crate::table::layout::transposed::{self, Side};
+use crate::table::layout::{file_per_run, positions};
+use crate::table::spelling::names;
+use crate::table::typed::{Table, headings};
+
+/// The flags that name the tables.
+const TABLES: [&str; 3] = ["sim", "field", "outputs"];
+
+impl Tables {
+    /// The settings may then name columns as these tables do, and name the responses that their layout shows.
+    pub fn open(
+        sim: &Path,
+        field: &Path,
+        columns: &mut Columns,
+        guessing: Option<&Guessing>,
+    ) -> Result<Self> {
+        let (mut sim, mut field) = (Grid::open(sim, columns)?, Grid::open(field, columns)?);
+        let (folder, file): (Vec<&Path>, _) =
+            columns.outputs.as_deref().into_iter().partition(|path| file_per_run::is_meant(path));
+        let mut outputs = file.first().map(|path| Grid::open(path, columns)).transpose()?;
+        let several = columns
+            .response
+            .iter()
+            .filter(|list| list.contains(','))
+            .flat_map(|list| list.split(','));
+        let named = [
+            columns.listed(),
+            columns.ignore.clone(),
+            several.map(str::to_owned).chain(columns.index.clone()).collect(),
+            guessing.map(|guessing| guessing.named.clone()).unwrap_or_default(),
+        ]
+        .concat();
+        let hint = turn([Some(&mut sim), Some(&mut field), outputs.as_mut()], columns, &named)?;
+
+        let [of_sim, of_field] =
+            [&sim, &field].map(|grid| [headings(grid), named.clone()].concat());
+        let mut field = Table::new(field, &of_sim)?;
+        let mut curves = positions::join_rows(&mut field);
+        let is_free = |name: &String| {
+            names::find(name, &[columns.inputs(), columns.ignore.clone()].concat()).is_none()
+        };
+        let measured: Vec<String> = columns
+            .response
+            .clone()
+            .map_or_else(|| field.stems().into_iter().filter(is_free).collect(), |name| vec![name]);
+        let arrange = |mut grid: Grid, expected: &[String], measured: &[String]| {
+            columns.index.iter().for_each(|index| positions::name_bare(&mut grid, measured, index));
+            let mut table = Table::new(grid, expected)?;
+            let curves = positions::join_rows(&mut table);
+            Ok::<_, Error>((table, curves))
+        };
+        let (sim, of_runs) =
+            arrange(sim, &of_field, if columns.outputs.is_none() { &measured } else { &[] })?;
+        let (expected, measured) = (
+            [of_sim, of_field].concat(),
+            measured.into_iter().filter(|name| sim.named(name).is_empty()).collect::<Vec<_>>(),
+        );
+        let outputs = match folder.first() {
+            Some(path) => Some(file_per_run::read(path, columns, |mut grid| {
+                if Side::of(&grid).is_some_and(|side| side.has_any(&measured)) {
+                    transposed::turn(&mut grid)?;
+                }
+                Table::new(grid, &expected)
+            })?),
+            None => outputs
+                .map(|grid| arrange(grid, &expected, &measured))
+                .transpose()?
+                .map(|arranged| arranged.0),
+        };
+        curves.extend(
+            of_runs
+                .into_iter()
+                .filter(|curve| !field.named(curve).is_empty() && !curves.contains(curve))
+                .collect::<Vec<_>>(),
+        );
+        if columns.response.is_none()
+            && columns.index.is_none()
+            && outputs.is_none()
+            && !curves.is_empty()
+        {
+            columns.response = Some(curves.join(","));
+        }
+
+        let mut tables = Self { sim, field, outputs, aliases: Vec::new(), hint };
+        columns.rejoin(&tables.all_mut().flat_map(|table| table.stems()).collect::<Vec<_>>());
+        if let Some(name) = names::repeated(&[columns.listed(), columns.ignore.clone()].concat()) {
+            return Err(Error::Input(format!(
+                "`{name}` is named twice among the roles and the ignored columns; a column has one role"
+            )));
+        }
+        tables.spread_names(columns, guessing.is_some())?;
+        tables.read_numbered(columns, guessing.is_some());
+        if !columns.by_position {
+            tables.match_units(columns);
+        }
+        Ok(tables)
+    }
+}
+
+/// Transposes those of the runs, the field and the outputs that the settings name, or else that have the others' names down
+/// their side. Returns a hint if another might be transposed.
+fn turn(
+    grids: [Option<&mut Grid>; 3],
+    columns: &Columns,
+    named: &[String],
+) -> Result<Option<String>> {
+    for name in &columns.transposed {
+        ensure!(
+            name == "none" || TABLES.contains(&name.as_str()),
+            "--transposed takes sim, field, outputs or none, not `{name}`"
+        );
+    }
+    let sides = grids.each_ref().map(|grid| Side::of(grid.as_ref()?));
+    let tops = grids.each_ref().map(|grid| grid.as_ref().map_or(Vec::new(), |grid| headings(grid)));
+    let is_shown = |k: usize| {
+        let others = if k == 1 { &[0, 2][..] } else { &[1] };
+        let expected: Vec<String> =
+            others.iter().flat_map(|&other| &tops[other]).chain(named).cloned().collect();
+        // If both are transposed, neither has a header to tell by.
+        let matches_side = |side: &Side| {
+            let mut theirs = others.iter().filter_map(|&other| sides[other].as_ref());
+            side.is_unheaded
+                && theirs.any(|other| {
+                    (other.is_unheaded || other.is_announced)
+                        && (side.is_flat || other.is_flat)
+                        && side.shares_names(other)
+                })
+        };
+        let in_columns = || {
+            k == 2
+                && grids[k]
+                    .as_ref()
+                    .zip(columns.index.as_ref())
+                    .is_some_and(|(grid, index)| transposed::has_curves_in_columns(grid, index))
+        };
+        sides[k].as_ref().is_some_and(|side| side.has_any(&expected) || matches_side(side))
+            || in_columns()
+    };
+    let mut chosen = [0, 1, 2].map(is_shown);
+    let is_likely = |side: &Side| side.is_unheaded && side.is_flat;
+    chosen[0] |=
+        sides[0].as_ref().is_some_and(|side| is_likely(side) && (side.is_announced || chosen[2]));
+    if !columns.transposed.is_empty() {
+        chosen = TABLES.map(|table| columns.transposed.iter().any(|name| name == table));
+    }
+    let doubted = (0..3).find(|&k| {
+        !chosen[k] && columns.transposed.is_empty() && sides[k].as_ref().is_some_and(is_likely)
+    });
+    let hint = doubted.and_then(|k| {
+        let all: Vec<&str> = (0..3)
+            .filter(|&other| other == k || chosen[other])
+            .map(|other| TABLES[other])
+            .collect();
+        Some(format!(
+            ". If {} has its names down the side, give --transposed {}",
+            grids[k].as_ref()?.source.file,
+            all.join(",")
+        ))
+    });
+    grids
+        .into_iter()
+        .zip(chosen)
+        .filter_map(|(grid, is_chosen)| grid.filter(|_| is_chosen))
+        .try_for_each(transposed::turn)?;
+    Ok(hint)
+}

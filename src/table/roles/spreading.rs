@@ -1,0 +1,157 @@
+//! Which tables have a column of names beside one of values, and what those names then are.
+
+use fbc_core::Result;
+use fbc_models::checks::flag;
+
+use super::tables::Tables;
+use crate::table::columns::Columns;
+use crate::table::layout::names_and_values::Pair;
+use crate::table::spelling::names::{self, list};
+use crate::table::typed::{Content, Table};
+
+impl Tables {
+    /// Gives each name in a column of names a column, and makes those that were measured the responses.
+    pub(super) fn spread_names(&mut self, columns: &mut Columns, may_guess: bool) -> Result<()> {
+        let pairs = match columns.names_from.as_deref() {
+            Some(name) if name.eq_ignore_ascii_case("none") => return Ok(()),
+            Some(name) => {
+                let pair = |table: &Table| {
+                    Pair::with_names(
+                        table,
+                        names::find(name, &table.names)?,
+                        columns.response.as_deref(),
+                    )
+                };
+                let pairs = [Some(&self.sim), Some(&self.field), self.outputs.as_ref()]
+                    .map(|table| table.and_then(pair));
+                if pairs.iter().all(Option::is_none) {
+                    return Err(self
+                        .outputs
+                        .as_ref()
+                        .unwrap_or(&self.sim)
+                        .lacks(name, "which --names-from names"));
+                }
+                pairs
+            }
+            None if may_guess => self.likely_pairs(columns),
+            None => return Ok(()),
+        };
+        let Some((table, pair)) =
+            self.all_mut().zip(pairs).find_map(|(table, pair)| Some((table, pair?)))
+        else {
+            return Ok(());
+        };
+        columns.response.take_if(|name| names::find(name, &table.names) == Some(pair.values));
+        // If the runs have no other calibration input, the names are inputs too.
+        let is_input = |k: usize| {
+            pairs[0].is_none_or(|pair| k != pair.values)
+                && self.sim.content(k) == Content::Numbers
+                && self.field.named(&self.sim.names[k]).is_empty()
+        };
+        let are_outputs = (0..self.sim.names.len()).any(is_input);
+        let merges = [
+            true,
+            !(are_outputs || self.outputs.is_some()) || columns.experimental.is_some(),
+            true,
+        ];
+        let spread = |((table, pair), merges): ((&mut Table, Option<Pair>), bool)| {
+            pair.map_or(Ok(Vec::new()), |pair| pair.spread(table, merges))
+        };
+        let labels: Vec<Vec<String>> =
+            self.all_mut().zip(pairs).zip(merges).map(spread).collect::<Result<_>>()?;
+        let is_free = |name: &&String| {
+            names::find(name, &[columns.inputs(), columns.ignore.clone()].concat()).is_none()
+        };
+        let is_simulated =
+            |name: &String| self.of_runs().any(|table| !table.named(name).is_empty());
+        let unknown: Vec<&String> =
+            labels[1].iter().filter(is_free).filter(|name| !is_simulated(name)).collect();
+        let mut measured: Vec<String> = Vec::new();
+        for name in labels
+            .iter()
+            .flatten()
+            .filter(is_free)
+            .filter(|name| is_simulated(name) && !self.field.named(name).is_empty())
+        {
+            measured.extend(names::find(name, &measured).is_none().then(|| name.clone()));
+        }
+        let unmeasured: Vec<&String> = labels[0]
+            .iter()
+            .filter(is_free)
+            .filter(|name| are_outputs && names::find(name, &measured).is_none())
+            .collect();
+        for (table, names, reason) in [
+            (&mut self.field, unknown, "which the runs lack"),
+            (&mut self.sim, unmeasured, "an output that the field lacks"),
+        ] {
+            for name in names.into_iter().filter(|_| !measured.is_empty()) {
+                names::find(name, &table.names)
+                    .into_iter()
+                    .for_each(|column| table.leave_out(column, reason));
+            }
+        }
+        if are_outputs && self.outputs.is_none() && !measured.is_empty() {
+            match &columns.response {
+                None => columns.response = Some(measured.join(",")),
+                Some(asked) => columns.ignore.extend(
+                    measured
+                        .into_iter()
+                        .filter(|name| !format!(",{asked},").contains(&format!(",{name},"))),
+                ),
+            }
+        }
+        Ok(())
+    }
+
+    /// Of the runs, the field and the outputs.
+    fn likely_pairs(&mut self, columns: &Columns) -> [Option<Pair>; 3] {
+        let all = [Some(&self.sim), Some(&self.field), self.outputs.as_ref()];
+        let settled =
+            [columns.inputs(), columns.categorical.clone(), columns.ignore.clone()].concat();
+        let stems = |k: usize| all[k].map_or(Vec::new(), Table::stems);
+        let of_table = |k: usize| {
+            let (table, others) =
+                (all[k]?, if k == 1 { [stems(0), stems(2)].concat() } else { stems(1) });
+            let is_likely = |pair: &Pair| {
+                let name = &table.names[pair.names];
+                let is_shared = names::find(name, &others).is_some()
+                    && names::find(&table.names[pair.values], &others).is_some();
+                // Where the runs and the field share both columns, the names may as well be the levels of an input.
+                let is_input = is_shared && k < 2 && self.outputs.is_none();
+                let differs = || {
+                    let ours = names::find(name, &self.sim.names).and_then(|column| {
+                        Pair::with_names(&self.sim, column, Some(&table.names[pair.values]))
+                    });
+                    ours.is_some_and(|ours| ours.differs_in_size(&self.sim))
+                };
+                let is_listed = || names::find(name, &self.sim.names).is_none();
+                names::find(name, &settled).is_none()
+                    && match () {
+                        () if is_input => differs(),
+                        () if is_shared => is_listed(),
+                        () => {
+                            pair.has_any(table, &others)
+                                || (k == 0 && self.outputs.is_some() && pair.is_announced(table))
+                        }
+                    }
+            };
+            Pair::candidates(table, &others).into_iter().find(is_likely)
+        };
+        let pairs = [0, 1, 2].map(of_table);
+        let is_response = |pair: &Pair| {
+            columns
+                .response
+                .as_ref()
+                .is_some_and(|name| names::find(name, &self.sim.names) == Some(pair.values))
+        };
+        let Some(pair) = pairs[0].filter(is_response) else { return pairs };
+        let message = format!(
+            "the values of {} differ greatly in size between {}, which one noise level cannot suit. If those are different quantities, give {}.",
+            self.sim.label(pair.values),
+            list(&pair.labels(&self.sim)),
+            flag("names-from", &[&self.sim.names[pair.names]])
+        );
+        self.sim.source.warn("roles", message);
+        [None; 3]
+    }
+}
