@@ -13,12 +13,12 @@ pub(crate) struct Numbers {
 }
 
 impl Numbers {
+    pub(super) fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.columns..][..self.columns]
+    }
+
     pub(super) fn select(&self, rows: &[usize]) -> Self {
-        let values = rows
-            .iter()
-            .flat_map(|row| &self.values[row * self.columns..][..self.columns])
-            .copied()
-            .collect();
+        let values = rows.iter().flat_map(|row| self.row(*row)).copied().collect();
         Self {
             rows: rows.len(),
             columns: self.columns,

@@ -5,6 +5,7 @@ mod cases;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod commands;
+mod curves;
 mod exports;
 mod folders;
 mod layers;

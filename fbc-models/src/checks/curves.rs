@@ -8,6 +8,7 @@ use super::codes::{Trace, codes};
 use super::flags::flag;
 use super::mismatch::{KELVIN, message, usual_factors};
 use super::outliers::on_both_scales;
+use super::padding::padded_lengths;
 use super::spread::beyond_gap;
 use super::subject::{Checks, Table};
 use crate::data::{Response, distinct_rows, present};
@@ -86,9 +87,14 @@ impl<'a> Curve<'a> {
             (data.field()[(row, 0)], band)
         };
         let observed: Vec<(f64, [f64; 3])> = self.rows.iter().map(observe).collect();
-        strays.retain(|row| !coded.contains(row));
-        let mut warnings: Vec<Warning> =
-            of_code.into_iter().chain(self.outlier(Table::Runs, &strays)).collect();
+        let (padded, of_padding) = self.padded_runs();
+        strays.retain(|row| !coded.contains(row) && !padded.contains(row));
+        let mut warnings: Vec<Warning> = of_code
+            .into_iter()
+            .chain(of_padding)
+            .chain(self.outlier(Table::Runs, &strays))
+            .chain(self.unreached())
+            .collect();
         match self.crowding().or_else(|| self.mismatch(&observed, whole)) {
             Some(warning) => warnings.push(warning),
             None => {
@@ -105,6 +111,49 @@ impl<'a> Curve<'a> {
             }
         }
         warnings
+    }
+
+    /// The runs that look padded, and the warning of them.
+    fn padded_runs(&self) -> (Vec<usize>, Option<Warning>) {
+        let runs = self
+            .response
+            .outputs()
+            .row_iter()
+            .map(|run| run.iter().copied().filter(|y| !y.is_nan()).collect());
+        let lengths = padded_lengths(&runs.collect::<Vec<_>>());
+        let rows: Vec<usize> = (0..lengths.len()).filter(|&row| lengths[row].is_some()).collect();
+        let warning = (!rows.is_empty()).then(|| Warning::new("outlier", format!(
+            "{}: `{}` stops dead and repeats one value to its end, as a run that ended early and was padded does. If so, give --missing padding, which drops the repeats and keeps the rest.",
+            (self.checks.locate)(Table::Runs, 0, &rows),
+            self.response.name()
+        )));
+        (rows, warning)
+    }
+
+    /// Observations that the runs at their own site end before, though others do not.
+    fn unreached(&self) -> Option<Warning> {
+        let (data, outputs) = (self.checks.data, self.response.outputs());
+        let p = data.experimental().len();
+        let is_unreached = |&row: &usize| {
+            let at_site = (0..outputs.nrows()).filter(|&run| {
+                data.sim().view((run, 1), (1, p)) == data.field().view((row, 1), (1, p))
+            });
+            let values = at_site.map(|run| {
+                self.response.interpolate(data.output(row).index, |j| outputs[(run, j)])
+            });
+            let (count, reaching) = values.fold((0, 0), |(count, reaching), y| {
+                (count + 1, reaching + usize::from(!y.is_nan()))
+            });
+            count >= 5 && reaching < 2
+        };
+        let has_gaps = outputs.iter().any(|y| y.is_nan());
+        let rows: Vec<usize> =
+            self.rows.iter().copied().filter(|_| has_gaps).filter(is_unreached).collect();
+        (!rows.is_empty()).then(|| Warning::new("cut-off", format!(
+            "{}: `{}` is observed where the runs at that site have ended, so the simulator's value there is only extended from other sites. Add runs that get so far, or remove these rows.",
+            (self.checks.locate)(Table::Observations, 0, &rows),
+            self.response.name()
+        )))
     }
 
     /// The few runs that have a spike far beyond any other's, or are flat where the others are not.
@@ -271,7 +320,15 @@ impl<'a> Curve<'a> {
             high > 100.0 * low && high > 10.0 * middle && high > 0.01 * greatest
         };
         let is_positive = least > 0.0 && observed.iter().all(|own| own.0 > 0.0);
-        let is_skewed = is_positive && 2 * columns.iter().filter(is_wide).count() > columns.len();
+        // Noise of one size would take the low end of a long fall below zero.
+        let (lowest, highest) = range(&observed.iter().map(|point| point.0).collect::<Vec<_>>());
+        let low = observed.iter().filter(|point| point.0 < 0.01 * highest).count();
+        let falls = highest > 1e3 * lowest
+            && low >= 6
+            && 4 * low >= observed.len()
+            && self.checks.data.noise_sd().is_none();
+        let is_skewed =
+            is_positive && (falls || 2 * columns.iter().filter(is_wide).count() > columns.len());
         (self.checks.advise_logs && !self.is_log && is_skewed).then(|| Warning::new("skewed", format!(
             "`{}` is positive and spans decades, from {} to {}. One noise level cannot suit it, and intervals may reach below zero. Give {}.",
             self.response.name(),

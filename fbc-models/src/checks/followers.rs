@@ -47,9 +47,9 @@ fn ranks(values: &[f64]) -> DVector<f64> {
     centred(DVector::from_iterator(values.len(), values.iter().map(rank)))
 }
 
-/// The warning of experimental inputs that the other inputs mostly explain, and that follow the calibration inputs.
-pub(super) fn measured_outputs(checks: &Checks<'_>, runs: &Rows) -> Option<Warning> {
-    let (names, shared) = (checks.data.names(), checks.data.field().ncols());
+/// The experimental inputs that the other inputs mostly explain, and that follow the calibration inputs.
+pub(super) fn measured_outputs(checks: &Checks<'_>, runs: &Rows) -> Vec<usize> {
+    let shared = checks.data.field().ncols();
     let calibration = runs.values.columns_range(shared..).into_owned();
     // In a Latin hypercube, a column that is not stratified is no input. Otherwise it must be plainly uneven.
     let is_designed = (shared..runs.values.ncols()).all(|j| is_stratified(runs.column(j)));
@@ -67,11 +67,11 @@ pub(super) fn measured_outputs(checks: &Checks<'_>, runs: &Rows) -> Option<Warni
                 || ((is_designed || unevenness(values) > 0.6)
                     && follows_inputs(&rest(), &calibration)))
     };
-    let found: Vec<&str> = (1..shared)
-        .filter(|&j| checks.doubts(j))
-        .filter(is_output)
-        .map(|j| names[j].as_str())
-        .collect();
+    (1..shared).filter(|&j| checks.doubts(j)).filter(is_output).collect()
+}
+
+pub(super) fn warning(checks: &Checks<'_>, columns: &[usize]) -> Option<Warning> {
+    let found: Vec<&str> = columns.iter().map(|&j| checks.data.names()[j].as_str()).collect();
     let listed = found.iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(" and ");
     (!found.is_empty()).then(|| Warning::new("roles", format!(
         "What the field has as {listed} was taken for an experimental input, but follows from the calibration inputs, as an output would. If it is one, give {}; if not, {}.",

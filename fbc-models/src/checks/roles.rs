@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::flags::flag;
+use super::followers::measured_outputs;
 use super::names::{is_counter_name, is_error_name, words};
 use super::smoother::{CORE, fit, left_out_errors, rms};
 use super::spread::{dependence, distinct, in_unit_box, is_stratified, sample, unevenness};
@@ -191,7 +192,13 @@ pub(super) fn false_inputs(checks: &Checks<'_>, mut runs: Rows) -> (Vec<Warning>
             runs = runs.without_column(j);
         }
     }
-    while let Some(j) = second_output(checks, &runs) {
+    // An input follows from its outputs too, but is spread more evenly than they are.
+    let is_least_even = |runs: &Rows, j: usize| {
+        measured_outputs(checks, runs)
+            .iter()
+            .all(|&k| unevenness(runs.column(k)) <= unevenness(runs.column(j)))
+    };
+    while let Some(j) = second_output(checks, &runs).filter(|&j| is_least_even(&runs, j)) {
         findings.push((runs.columns[j], "follows from the other inputs, as an output would"));
         runs = runs.without_column(j);
     }

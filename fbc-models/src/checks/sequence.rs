@@ -25,9 +25,7 @@ impl Checks<'_> {
     pub(super) fn of_inputs(&self, runs: Rows, field: Rows) -> (Vec<Warning>, Rows, Rows) {
         let (strays, runs, field) = strays::stray_inputs(self, runs, field);
         let (mut warnings, runs) = roles::false_inputs(self, runs);
-        if warnings.is_empty() {
-            warnings.extend(followers::measured_outputs(self, &runs));
-        }
+        warnings.extend(followers::warning(self, &followers::measured_outputs(self, &runs)));
         warnings.extend(strays);
         let (advice, runs, field) = scales::advise_inputs(self, runs, field);
         warnings.extend(advice);

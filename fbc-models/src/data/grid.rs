@@ -13,6 +13,8 @@ const SMALL_NOISE: f64 = 0.005;
 const ERRORS: usize = 64;
 /// The share of a step's error that is its own at the least, since second differences only estimate the curvature.
 const UNSHARED: f64 = 0.5;
+/// A step that is under this share of both its neighbours.
+const JUMP: f64 = 1e-3;
 /// The most runs that a grid is judged by.
 const RUNS: usize = 300;
 
@@ -98,7 +100,15 @@ fn heights(response: &Response, grid: &[f64], is_log: bool) -> Vec<Moments> {
             },
         }
     };
-    let inner: Vec<Moments> = (1..count - 1).map(curvature).collect();
+    // A step that is far shorter than both its neighbours is a jump, and its ends take the curvature of their own sides.
+    let step = |j: usize| t.get(j + 1).map_or(f64::INFINITY, |next| next - t[j]);
+    let is_jump = |j: usize| j > 0 && step(j) < JUMP * step(j - 1).min(step(j + 1));
+    let is_smooth = |j: &usize| (1..count - 1).contains(j) && !is_jump(j - 1) && !is_jump(*j);
+    let nearest =
+        |j: usize| [j, if is_jump(j) { j - 1 } else { j + 1 }].into_iter().find(is_smooth);
+    let inner: Vec<Moments> = (1..count - 1)
+        .map(|j| nearest(j).map_or(Moments { mean: 0.0, size: 0.0 }, curvature))
+        .collect();
     let beyond = |last: Moments, before: Option<&Moments>| {
         let growth = before.map_or(1.0, |before| (last.size / before.size).min(2.0));
         Moments { mean: growth * last.mean, size: growth * last.size }

@@ -50,7 +50,16 @@ impl Response {
     /// have their points, over the range that a quarter of the runs span. A run lacks the outputs beyond
     /// its own range.
     pub fn from_runs(name: &str, runs: &[Vec<(f64, f64)>]) -> Self {
-        let grid = common_grid(runs);
+        Self::from_runs_reaching(name, runs, (f64::INFINITY, f64::NEG_INFINITY))
+    }
+
+    /// [`from_runs`](Self::from_runs) for runs that end early, with a grid that goes on towards the least and the greatest
+    /// index that was `observed`, for as long as three runs do.
+    pub fn from_runs_reaching(name: &str, runs: &[Vec<(f64, f64)>], observed: (f64, f64)) -> Self {
+        let mut grid = common_grid(runs);
+        for (sign, end) in [(-1.0, observed.0), (1.0, observed.1)] {
+            extend(&mut grid, runs, sign, end);
+        }
         let whole = ROUNDING * (range(&grid).1 - range(&grid).0);
         // Over decades, that share of the length is many steps at the low end.
         let slack = |j: usize| {
@@ -119,6 +128,27 @@ impl Response {
     pub(super) fn share_of_step(&self, index: f64, ends: [f64; 2]) -> f64 {
         let [t, left, right] = [index, ends[0], ends[1]].map(|t| unbent(t, self.has_log_index));
         (t - left) / (right - left)
+    }
+}
+
+/// Adds the points of the run that goes third furthest in the direction `sign`, until one passes `end`.
+fn extend(grid: &mut Vec<f64>, runs: &[Vec<(f64, f64)>], sign: f64, end: f64) {
+    let (first, last) = range(grid);
+    let edge = (sign * first).max(sign * last);
+    let beyond = |run: &Vec<(f64, f64)>| {
+        let valued = run.iter().filter(|point| !point.1.is_nan()).map(|point| sign * point.0);
+        let mut places: Vec<f64> = valued.filter(|&t| t - edge > 1e-11 * (last - first)).collect();
+        places.sort_by(f64::total_cmp);
+        places
+    };
+    if sign * end > edge {
+        let mut tails: Vec<Vec<f64>> =
+            runs.iter().map(beyond).filter(|tail| !tail.is_empty()).collect();
+        tails.sort_by(|a, b| range(b).1.total_cmp(&range(a).1));
+        let tail = tails.get(2).map_or(&[][..], Vec::as_slice);
+        let needed = tail.partition_point(|&t| t < sign * end) + 1;
+        grid.extend(tail.iter().take(needed).map(|t| sign * t));
+        grid.sort_by(f64::total_cmp);
     }
 }
 

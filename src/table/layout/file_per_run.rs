@@ -39,11 +39,8 @@ fn files(path: &Path) -> Result<Vec<PathBuf>> {
             let folder = glob::Pattern::escape(&text);
             let [near, deep] =
                 [matching(&format!("{folder}/*"))?, matching(&format!("{folder}/*/*"))?];
-            let kind = |file: &PathBuf| {
-                without_digits(&file.strip_prefix(path).unwrap_or(file).to_string_lossy())
-            };
             let all = if deep.len() > near.len() { deep } else { near };
-            commonest(all, kind).map_err(|kinds| refuse(&format!(
+            commonest(all, path).map_err(|kinds| refuse(&format!(
                 "there are files of several kinds, such as {}; choose one with a pattern in quotes, as in --outputs '{}'",
                 list(&kinds),
                 path.join(kinds[0].replace('#', "*")).display()
@@ -73,7 +70,7 @@ fn numbers(text: &str) -> Vec<u128> {
 /// The files with the commonest ending, where tables count before logs; or the kinds, if each run has several of those.
 fn commonest(
     mut files: Vec<PathBuf>,
-    kind: impl Fn(&PathBuf) -> String,
+    folder: &Path,
 ) -> std::result::Result<Vec<PathBuf>, Vec<String>> {
     let ending =
         |file: &PathBuf| file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
@@ -84,10 +81,11 @@ fn commonest(
     };
     let usual = counts.iter().max_by_key(|&entry| weight(entry)).map(|entry| entry.0.clone());
     files.retain(|file| Some(ending(file)) == usual);
-    let mut kinds: BTreeMap<String, Vec<Vec<u128>>> = BTreeMap::new();
-    files.iter().for_each(|file| {
-        kinds.entry(kind(file)).or_default().push(numbers(&file.to_string_lossy()))
-    });
+    let mut kinds: BTreeMap<String, Vec<Option<u128>>> = BTreeMap::new();
+    for name in files.iter().map(|file| file.strip_prefix(folder).unwrap_or(file).to_string_lossy())
+    {
+        kinds.entry(without_digits(&name)).or_default().push(numbers(&name).first().copied());
+    }
     kinds.retain(|_, numbers| numbers.len() > 2);
     let are_twins = kinds.len() > 1
         && kinds.values().all(|numbers| kinds.values().all(|others| others.contains(&numbers[0])));

@@ -50,3 +50,61 @@ impl Table {
         counts[0][1] > 0 && counts[1][0] > counts[1][1]
     }
 }
+
+/// A column's values, each with its place along the index, in the order of the rows.
+fn along(table: &Table, column: usize, index: usize) -> Vec<(f64, &Cell)> {
+    let all = table.cells(index).iter().map(Cell::position).zip(table.cells(column));
+    all.filter(|(at, cell)| at.is_finite() && !cell.is_missing()).collect()
+}
+
+/// Whether a column changes along the index, and alike in every run, as an applied load does.
+pub(crate) fn is_drive(table: &Table, column: usize, index: usize) -> bool {
+    let is_same = |a: &Cell, b: &Cell| a == b || a.rough() == b.rough();
+    let rows = along(table, column, index);
+    let mut sorted = rows.clone();
+    sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let groups: Vec<&[(f64, &Cell)]> = sorted.chunk_by(|a, b| a.0 == b.0).collect();
+    let others = |group: &[(f64, &Cell)]| {
+        group
+            .iter()
+            .filter(|point| !is_same(point.1, group[0].1))
+            .map(|point| point.1.key())
+            .collect::<Vec<_>>()
+    };
+    // At a step, each run has the value before it and the one after.
+    let is_step = |group: &[(f64, &Cell)]| {
+        let others = others(group);
+        others.iter().all(|key| *key == others[0])
+            && (group.len() / 3..=group.len() * 2 / 3).contains(&others.len())
+    };
+    let mixed: Vec<_> = groups
+        .iter()
+        .filter(|group| group.iter().any(|point| !is_same(point.1, group[0].1)))
+        .collect();
+    if 3 * mixed.len() > groups.len() || !mixed.iter().all(|group| is_step(group)) {
+        return false;
+    }
+    // An input that is constant within each run changes only where the index starts again.
+    let direction =
+        rows.windows(2).map(|pair| (pair[1].0 - pair[0].0).signum()).sum::<f64>().signum();
+    let runs: Vec<&[(f64, &Cell)]> = rows.chunk_by(|a, b| direction * (b.0 - a.0) >= 0.0).collect();
+    let changing =
+        runs.iter().filter(|run| run.iter().any(|point| !is_same(point.1, run[0].1))).count();
+    let shared: usize =
+        groups.iter().filter(|group| group.len() >= 3).map(|group| group.len()).sum();
+    if 2 * changing <= runs.len() || 2 * shared >= rows.len() {
+        return 2 * changing > runs.len();
+    }
+    // On grids of their own, the runs together vary no more than one does.
+    let variation = |points: &[(f64, &Cell)]| {
+        let step = |pair: &[(f64, &Cell)]| {
+            Some((pair[1].1.rough() - pair[0].1.rough()).abs())
+                .filter(|step| !step.is_nan())
+                .unwrap_or(f64::from(!is_same(pair[0].1, pair[1].1)))
+        };
+        points.windows(2).map(step).sum::<f64>()
+    };
+    let singles: Vec<_> = groups.iter().map(|group| group[group.len() - 1]).collect();
+    runs.len() >= 3
+        && variation(&singles) <= 1.05 * runs.iter().map(|run| variation(run)).fold(0.0, f64::max)
+}

@@ -4,7 +4,7 @@
 //! curve. Every other is rearranged into those.
 
 pub(super) mod file_per_run;
-mod long;
+pub(super) mod long;
 pub(super) mod names_and_values;
 pub(super) mod numbered;
 pub(super) mod positions;

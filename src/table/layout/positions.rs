@@ -69,7 +69,10 @@ pub(crate) fn name_bare(grid: &mut Grid, expected: &[String], index: &str) {
     }) else {
         return;
     };
-    let is_headed = grid.rows[..at].iter().any(|row| row.width() >= grid.rows[at].width());
+    let is_headed = grid.rows[..at].iter().any(|row| {
+        row.width() >= grid.rows[at].width()
+            || (row.filled().count() > 1 && grid.rows[at].cell(0).is_empty())
+    });
     let Some([header, below, ..]) = grid.rows.get_mut(at..).filter(|_| !is_headed) else { return };
     let (width, is_word) = (header.width(), |cell: &&Cell| cell.position().is_nan());
     let first = header.cells.iter().take_while(is_word).count();

@@ -4,7 +4,7 @@ use fbc_core::{Error, Result, ensure};
 use fbc_models::checks::{flag, is_error_name};
 
 use super::position::swapped;
-use super::response;
+use super::{response, weights};
 use crate::table::columns::Columns;
 use crate::table::spelling::names::{self, excerpt, list};
 use crate::table::typed::Table;
@@ -169,6 +169,13 @@ fn check_field_inputs(
     let name = &field.names[column];
     if is_error_name(name, &field.names[apart[0].unwrap_or(0)]).is_some() {
         return Err(noise_unnamed(field, column));
+    }
+    if weights::is_weight_name(name)
+        && field.names.len() > 1
+        && apart[0] != Some(column)
+        && !sim.names.iter().any(|name| weights::is_weight_name(name))
+    {
+        return Err(weights::unnamed(field, column));
     }
     let unpaired = sim.names.iter().zip(twins).skip(1).filter(|(_, twin)| twin.is_none());
     let unpaired: Vec<String> = unpaired.map(|(name, _)| name.clone()).collect();

@@ -4,6 +4,7 @@ mod aside;
 pub(super) mod assign;
 pub(super) mod categories;
 pub(super) mod choice;
+mod drives;
 mod identifiers;
 pub(super) mod linking;
 mod opening;
@@ -14,6 +15,7 @@ mod settle;
 mod spreading;
 mod tables;
 pub(super) mod units;
+pub(super) mod weights;
 
 pub(crate) use self::aside::Guessing;
 pub(super) use self::settle::settle;

@@ -103,6 +103,9 @@ impl Tables {
         if !columns.by_position {
             tables.match_units(columns);
         }
+        if guessing.is_some() {
+            tables.leave_out_drives(columns);
+        }
         Ok(tables)
     }
 }

@@ -33,7 +33,7 @@ pub(crate) fn read_alone(
     );
     let mut table =
         layout::open(path, columns, &[columns.listed(), columns.ignore.clone()].concat())?;
-    let known = Known::new(noise, &table, columns);
+    let known = Known::new(noise, &mut table, columns)?;
     let sds = known.take_columns(&mut table)?;
     arrange(&mut table, columns)?;
     let (spellings, field) = table.read_spelled(1, &columns.categorical)?;

@@ -31,8 +31,8 @@ pub(crate) fn read_study(
     guessing: Option<&Guessing>,
 ) -> Result<Study> {
     let mut columns = columns.clone();
-    let tables = Tables::open(sim, field, &mut columns, guessing)?;
-    let noise = Known::new(noise, &tables.field, &columns);
+    let mut tables = Tables::open(sim, field, &mut columns, guessing)?;
+    let noise = Known::new(noise, &mut tables.field, &columns)?;
     let guessing = guessing
         .map(|own| Guessing { named: [own.named.clone(), noise.columns()].concat(), ..*own });
     let hinted = |hint: Option<String>| {

@@ -12,7 +12,7 @@ use crate::table::layout::{
     wide::{Position, position, split},
 };
 use crate::table::numbers::Numbers;
-use crate::table::roles::{assign, units};
+use crate::table::roles::{assign, units, weights};
 use crate::table::spelling::names::{self, counted, list};
 use crate::table::spelling::units::Conversion;
 use crate::table::typed::{Kind, Table};
@@ -131,8 +131,18 @@ pub(super) struct Known {
 }
 
 impl Known {
-    pub fn new(text: Option<&str>, field: &Table, columns: &Columns) -> Self {
-        let Some(text) = text else { return Self::default() };
+    /// A column of weights or variances that it names becomes one of standard deviations.
+    pub fn new(text: Option<&str>, field: &mut Table, columns: &Columns) -> Result<Self> {
+        let known = text.map_or_else(Self::default, |text| Self::parse(text, field, columns));
+        for (response, sd) in &known.each {
+            if let Sd::Column(text) = sd {
+                weights::derive(field, text, response.as_deref())?;
+            }
+        }
+        Ok(known)
+    }
+
+    fn parse(text: &str, field: &Table, columns: &Columns) -> Self {
         let (path, is_column) = (columns.folder.join(text), !field.named(text).is_empty());
         let is_held = columns.held.get(&path).is_some();
         let sd = |text: &str| {

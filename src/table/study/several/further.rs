@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use fbc_core::stats::range;
 use fbc_core::{Result, ensure};
 
+use super::gather::gather;
 use super::observations::{observe, snapped};
-use super::runs::{first_rows, gather, group, take_identifiers};
+use super::runs::{check_direction, first_rows, group, take_identifiers};
 use super::sheet::{Sheet, stand_in};
 use crate::nalgebra::DMatrix;
 use crate::table::layout::numbered;
@@ -51,6 +53,7 @@ pub(crate) fn read_observations(
     stand_in(&mut table, &names[0]);
     let inputs = like.read_runs(&mut table, &names[0], data.experimental())?;
     let seen = observe((&sheet, &mut table), &inputs, data.responses(), None)?;
+    like.warn(&table.source.warnings);
     let mut values =
         inputs.select(&seen.iter().map(|one| one.row).collect::<Vec<_>>()).into_matrix();
     values.column_mut(0).iter_mut().zip(&seen).for_each(|(cell, one)| *cell = one.value);
@@ -72,11 +75,20 @@ pub(crate) fn read_further(path: &Path, data: &Data, like: &Habits) -> Result<DM
     };
     stand_in(&mut table, &names[0]);
     let inputs = like.read_runs(&mut table, &names[0], data.inputs())?;
+    check_direction(&sheet, &table, data.index().unwrap_or_default(), |row| {
+        (labels.get(row), &inputs.row(row)[1..])
+    })?;
     let runs = group(&sheet, &mut table, &inputs, &labels);
     let firsts: Vec<usize> = first_rows(&runs, runs.len()).into_iter().flatten().collect();
     let mut values = Vec::new();
     for (r, ours) in data.responses().iter().enumerate() {
-        let theirs = gather((r, ours.name()), (&sheet, &mut table), &runs, firsts.len())?;
+        let theirs = gather(
+            (r, ours.name()),
+            (&sheet, &mut table),
+            &runs,
+            firsts.len(),
+            range(ours.grid().unwrap_or_default()),
+        )?;
         ensure!(
             theirs.grid().is_some() == ours.grid().is_some(),
             "{}: `{}` must be a curve just if it is one in the fit",

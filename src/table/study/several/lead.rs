@@ -6,6 +6,32 @@ use crate::table::study::record::{Several, Study};
 use crate::table::typed::Table;
 
 impl Several {
+    /// For each curve that was observed beyond the end of some runs, how far those are relied on.
+    pub(super) fn reach(&self, study: &Study) -> Vec<String> {
+        let of_response = |(r, response): (usize, &Response)| {
+            let outputs = response.outputs();
+            let lacking = |j: usize| outputs.column(j).iter().filter(|y| y.is_nan()).count() as f64;
+            let failed = outputs.row_iter().filter(|run| run.iter().all(|y| y.is_nan())).count();
+            let seen = self
+                .outputs
+                .iter()
+                .zip(&study.cells.all)
+                .filter(|(at, entry)| at.response == r && entry.is_used);
+            let counts: Vec<usize> = seen
+                .map(|(at, _)| response.interpolate(at.index, lacking).ceil() as usize)
+                .filter(|&count| count > failed)
+                .collect();
+            let most = counts.iter().max().filter(|_| response.grid().is_some())?;
+            Some(format!(
+                "`{}` has {} where some runs have no value, and as few as {} have one; the others' are inferred from those, with their uncertainty",
+                names::excerpt(response.name()),
+                counted(counts.len(), "observation"),
+                outputs.nrows() - most
+            ))
+        };
+        self.responses.iter().enumerate().filter_map(of_response).collect()
+    }
+
     /// The sizes and the roles, for the user.
     pub(super) fn lead(&self, study: &Study, sim: &Table, field: &Table) -> [String; 3] {
         let width: usize = self.responses.iter().map(|own| own.outputs().ncols()).sum();

@@ -5,9 +5,11 @@
 
 mod assemble;
 mod further;
+mod gather;
 mod index;
 mod lead;
 mod observations;
+mod points;
 mod runs;
 mod sheet;
 
@@ -77,6 +79,11 @@ pub(super) fn read(
     columns.response = Some(choice.responses[0].clone());
     let mut study = read_columns(&mut sim, &mut field, columns, None, guessing)?;
 
+    let name = choice.index.as_deref().unwrap_or_default();
+    runs::check_direction(&of_sim, &sim, name, |row| (labels.get(row), &study.sim.row(row)[1..]))?;
+    if let Some((table, sheet)) = outputs.as_ref().zip(of_outputs.as_ref()) {
+        runs::check_direction(sheet, table, name, |row| owners[row])?;
+    }
     let of_rows = runs::group(&of_sim, &mut sim, &study.sim, &labels);
     let firsts: Vec<usize> =
         runs::first_rows(&of_rows, of_rows.len()).into_iter().flatten().collect();
@@ -90,9 +97,15 @@ pub(super) fn read(
     );
     let gather = |(r, name): (usize, &String)| match outputs.as_mut().zip(of_outputs.as_ref()) {
         Some((table, sheet)) if sheet.strips.iter().any(|own| own.response == r) => {
-            runs::gather((r, name), (sheet, table), &owners, firsts.len())
+            gather::gather((r, name), (sheet, table), &owners, firsts.len(), of_field.reach(r))
         }
-        _ => runs::gather((r, name), (&of_sim, &mut sim), &of_rows, firsts.len()),
+        _ => gather::gather(
+            (r, name),
+            (&of_sim, &mut sim),
+            &of_rows,
+            firsts.len(),
+            of_field.reach(r),
+        ),
     };
     let responses = choice.responses.iter().enumerate().map(gather).collect::<Result<Vec<_>>>()?;
     if let Some(own) = responses.iter().find(|own| own.outputs().iter().all(|y| y.is_nan())) {
@@ -175,6 +188,7 @@ pub(super) fn read(
     let several =
         Several { responses, outputs: seen.iter().map(|own| own.output).collect(), index };
     study.notes.splice(0..0, several.lead(&study, &sim, &field));
+    study.notes.extend(several.reach(&study));
     study.hear([&sim, &field].into_iter().chain(&outputs));
     study.aliases.extend(aliases);
     Ok(Study { several: Some(several), ..study })

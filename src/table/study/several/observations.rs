@@ -2,14 +2,16 @@
 
 use std::collections::HashSet;
 
+use fbc_core::stats::quantiles;
 use fbc_core::{Error, Result};
 
+use super::points::INSTANT;
 use super::runs::bits;
 use super::sheet::Sheet;
 use crate::table::numbers::Numbers;
 use crate::table::spelling::names::counted;
 use crate::table::typed::Table;
-use crate::{Output, Response};
+use crate::{Output, Response, Warning};
 
 /// An index this share of the grid's length beyond its end, and at most this share of the longest step nearby, differs only in its digits.
 const ROUNDING: f64 = 1e-6;
@@ -38,6 +40,58 @@ pub(crate) fn snapped(response: &Response, index: f64) -> f64 {
         inside
     } else {
         index
+    }
+}
+
+/// The outputs just before and at a jump, if there is one at this index.
+fn jump_at(response: &Response, index: f64) -> Option<[usize; 2]> {
+    let grid = response.grid()?;
+    let at = grid.binary_search_by(|point| point.total_cmp(&index)).ok()?;
+    let instant = 10.0 * INSTANT * (grid[grid.len() - 1] - grid[0]);
+    let is_instant = |other: &usize| {
+        // Over decades, an ordinary step may be as short.
+        let beyond = (2 * other).checked_sub(at).and_then(|k| grid.get(k));
+        let gap = grid.get(*other).map_or(f64::INFINITY, |point| (point - index).abs());
+        gap < instant && beyond.is_some_and(|point| (point - index).abs() > 1e3 * gap)
+    };
+    at.checked_sub(1).into_iter().chain([at + 1]).find(is_instant).map(|before| [before, at])
+}
+
+/// Of two observations in succession at a jump, puts the first before it, if they jump as the runs do. Warns of any other
+/// that looks as if it belonged there.
+fn place_at_jumps(
+    all: &mut [Seen],
+    inputs: &Numbers,
+    responses: &[Response],
+    (lines, table): (&[usize], &mut Table),
+) {
+    let mut doubted = Vec::new();
+    for k in 0..all.len() {
+        let Seen { row, output, value, .. } = all[k];
+        let response = &responses[output.response];
+        let Some(sides) = output.index.and_then(|index| jump_at(response, index)) else { continue };
+        let [before, after] = sides.map(|j| {
+            let values: Vec<f64> =
+                response.outputs().column(j).iter().copied().filter(|y| !y.is_nan()).collect();
+            quantiles(&values, [0.5])[0]
+        });
+        let is_twin = |next: &&Seen| {
+            next.output == output && inputs.row(next.row)[1..] == inputs.row(row)[1..]
+        };
+        match all[k + 1..].iter().take_while(|next| next.row <= row + 1).find(is_twin) {
+            Some(next) if (next.value - value) / (after - before) > 0.25 => {
+                all[k].output.index = response.grid().map(|grid| grid[sides[0]]);
+            }
+            _ => doubted.extend(
+                ((value - before).abs() < 0.5 * (value - after).abs()).then_some(lines[row]),
+            ),
+        }
+    }
+    if !doubted.is_empty() {
+        let place = table.source.locate(doubted);
+        table.source.warnings.push(Warning::new("jump", format!(
+            "{place}: the runs jump at this index, and the observation was taken as just after that, but looks like one from before. If so, write a slightly earlier index."
+        )));
     }
 }
 
@@ -113,6 +167,7 @@ pub(super) fn observe(
             }
         )));
     }
+    place_at_jumps(&mut all, inputs, responses, (lines, table));
     let notes = &mut table.source.notes;
     notes.extend((!beyond.is_empty()).then(|| {
         format!("dropped {} outside the simulated range", counted(beyond.len(), "observation"))

@@ -1,6 +1,7 @@
 //! The responses and the index of one table, as numbers.
 
 use fbc_core::Result;
+use fbc_core::stats::range;
 
 use crate::table::cell::Cell;
 use crate::table::layout::wide::{self, Position};
@@ -93,6 +94,16 @@ impl Sheet {
 
     pub fn value(&self, row: usize, strip: usize) -> f64 {
         self.numbers.values[row * self.numbers.columns + strip]
+    }
+
+    /// The least and the greatest index at which a response has a value.
+    pub fn reach(&self, response: usize) -> (f64, f64) {
+        let strips = self.strips.iter().enumerate().filter(|(_, strip)| strip.response == response);
+        let places = strips.flat_map(|(k, strip)| {
+            let valued = (0..self.numbers.rows).filter(move |&row| !self.value(row, k).is_nan());
+            valued.filter_map(|row| strip.at.or_else(|| Some(self.index.as_ref()?[row])))
+        });
+        range(&places.collect::<Vec<_>>())
     }
 
     /// The strips of a response in the order of their places on its curve, which must differ.

@@ -1,0 +1,131 @@
+//! A response's outputs in each run.
+
+use std::collections::HashSet;
+
+use fbc_core::Result;
+use fbc_core::stats::range;
+use fbc_models::checks::padded_lengths;
+
+use super::points::{INSTANT, Point, merge_repeats, part_jumps};
+use super::runs::bits;
+use super::sheet::Sheet;
+use crate::Response;
+use crate::nalgebra::DMatrix;
+use crate::table::spelling::names::counted;
+use crate::table::typed::Table;
+
+/// The word among the missing values that stands for a run's padding.
+const PADDING: &str = "padding";
+
+/// A response in each of `count` runs, given the run of each row of its sheet. A curve's grid
+/// goes as far as the runs allow towards the ends of what was `observed`.
+pub(super) fn gather(
+    (response, name): (usize, &str),
+    (sheet, table): (&Sheet, &mut Table),
+    runs: &[usize],
+    count: usize,
+    observed: (f64, f64),
+) -> Result<Response> {
+    let strips = sheet.curve(response, table)?;
+    let mut firsts = DMatrix::from_element(count, strips.len(), f64::NAN);
+    let mut changes = false;
+    for (row, &run) in runs.iter().enumerate() {
+        for (j, &strip) in strips.iter().enumerate() {
+            let (first, value) = (&mut firsts[(run, j)], sheet.value(row, strip));
+            let has_index = sheet.index.as_ref().is_some_and(|index| !index[row].is_nan());
+            *first = if first.is_nan() { value } else { *first };
+            changes |= has_index && !value.is_nan() && value != *first;
+        }
+    }
+    let grid: Vec<f64> = strips.iter().filter_map(|&k| sheet.strips[k].at).collect();
+    let mut points: Vec<Vec<Point>> = vec![Vec::new(); count];
+    let is_padded = table.source.missing.iter().any(|word| word.eq_ignore_ascii_case(PADDING));
+    match &sheet.index {
+        _ if !grid.is_empty() => {
+            let filled: Vec<usize> =
+                (0..grid.len()).filter(|&j| firsts.column(j).iter().any(|y| !y.is_nan())).collect();
+            let (grid, firsts): (Vec<f64>, _) =
+                (filled.iter().map(|&j| grid[j]).collect(), firsts.select_columns(&filled));
+            let gaps: Vec<usize> =
+                firsts.row_iter().map(|run| run.iter().filter(|y| y.is_nan()).count()).collect();
+            let with = |test: &dyn Fn(usize) -> bool| gaps.iter().filter(|&&own| test(own)).count();
+            // Where few runs have every column, the columns are the union of the runs' own grids.
+            let is_shared = firsts
+                .column_iter()
+                .all(|output| output.iter().filter(|y| !y.is_nan()).count() >= count.min(2));
+            if !is_padded && is_shared && 4 * with(&|own| own == 0) >= with(&|own| own < grid.len())
+            {
+                return Ok(Response::curve(name, &grid, firsts));
+            }
+            for (own, run) in points.iter_mut().zip(firsts.row_iter()) {
+                own.extend(
+                    grid.iter().copied().zip(run.iter().copied()).filter(|point| !point.1.is_nan()),
+                );
+            }
+        }
+        Some(index) if changes => {
+            let all = || (0..runs.len()).map(|row| (row, index[row], sheet.value(row, strips[0])));
+            if let Some((row, ..)) = all().find(|own| own.1.is_nan() && !own.2.is_nan()) {
+                return Err(table.source.error_at(sheet.numbers.lines[row], format!("`{name}` is a curve, and has a value here without an index; fill that in or remove the value")));
+            }
+            let valued: HashSet<u64> =
+                all().filter(|own| !own.2.is_nan()).map(|own| bits(own.1)).collect();
+            all()
+                .filter(|own| valued.contains(&bits(own.1)))
+                .for_each(|(row, t, y)| points[runs[row]].push((t, y)));
+            let (first, last) = range(index);
+            let jumps: usize =
+                points.iter_mut().map(|run| part_jumps(run, INSTANT * (last - first))).sum();
+            table.source.notes.extend((jumps > 0).then(|| {
+                format!(
+                    "`{name}` jumps where a run has two rows at one index, {} in all",
+                    counted(jumps, "time")
+                )
+            }));
+            let (total, repeats) = (
+                points.iter().map(Vec::len).sum::<usize>(),
+                points.iter_mut().map(merge_repeats).sum::<usize>(),
+            );
+            if 10 * repeats > total {
+                let mut seen = HashSet::new();
+                let (row, t, _) = all()
+                    .find(|own| !own.2.is_nan() && !seen.insert((runs[own.0], bits(own.1))))
+                    .unwrap_or_default();
+                return Err(table.source.error_at(sheet.numbers.lines[row], format!(
+                    "this run has a value of `{name}` at {t} already, and so it is for {repeats} rows. Give each site, replicate or sweep a `run` number of its own, and in the runs' table a column that tells the sites apart"
+                )));
+            }
+            table.source.notes.extend((repeats > 0).then(|| {
+                format!(
+                    "averaged `{name}` over {} at an index that the run has already",
+                    counted(repeats, "row")
+                )
+            }));
+        }
+        _ => return Ok(Response::scalar(name, firsts.as_slice())),
+    }
+    if is_padded {
+        let values: Vec<Vec<f64>> =
+            points.iter().map(|run| run.iter().map(|point| point.1).collect()).collect();
+        let lengths = padded_lengths(&values);
+        let padded = counted(lengths.iter().flatten().count(), "run");
+        table.source.notes.push(format!("dropped the padding of `{name}` in {padded}"));
+        points
+            .iter_mut()
+            .zip(lengths)
+            .for_each(|(run, length)| run.truncate(length.unwrap_or(usize::MAX)));
+    }
+    let curve = Response::from_runs_reaching(name, &points, observed);
+    let grid = curve.grid().unwrap_or_default();
+    if points
+        .iter()
+        .flatten()
+        .filter(|point| curve.covers(Some(point.0)))
+        .any(|point| grid.binary_search_by(|own| own.total_cmp(&point.0)).is_err())
+    {
+        table.source.notes.push(format!(
+            "the runs have `{name}` on different grids, so they are interpolated to the finest"
+        ));
+    }
+    Ok(curve)
+}
