@@ -2,7 +2,7 @@
 
 import os
 import pathlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
@@ -12,6 +12,7 @@ from . import _types as kinds
 from ._call import call
 from ._fit import Fit
 from ._flags import check_keywords
+from ._frames import as_frame
 from ._own import Own, listed
 from ._tables import from_text
 from ._types import Path, Ranges, Table
@@ -43,15 +44,16 @@ def design(ranges: Ranges, runs: int, **flags: Unpack[kinds.Design]) -> pd.DataF
         f"{name}={lower!r}:{upper!r}{':log' * is_log}"
         for name, (lower, upper), is_log in listed(ranges)
     ]
-    sites = flags.get("sites")
-    dates: Iterable[str] = (
-        sites.select_dtypes(["datetime", "datetimetz"]).columns
-        if isinstance(sites, pd.DataFrame)
-        else []
+    text, sites = call("design", {"ranges": texts, "runs": runs, **flags}).text, flags.get("sites")
+    if sites is None or isinstance(sites, str | os.PathLike):
+        return from_text(text)
+    frame = as_frame(sites, "sites")
+    kinds_of = {str(name): pd.api.types.infer_dtype(column) for name, column in frame.items()}
+    dates, durations = (
+        [name for name, kind in kinds_of.items() if kind.startswith(start)]
+        for start in ("date", "timedelta")
     )
-    return from_text(
-        call("design", {"ranges": texts, "runs": runs, **flags}).text, dates=list(dates)
-    )
+    return from_text(text, dates=dates, durations=durations)
 
 
 def calibrate(
@@ -61,7 +63,7 @@ def calibrate(
 
     `sim` has the simulator's runs: the response, the experimental inputs, and the calibration
     inputs. `field` has the observations: the response and the experimental inputs. A table is a
-    path, a pandas or polars DataFrame, a dict of columns or an array.
+    path, a pandas, polars or pyarrow table, a dict of columns or an array.
 
     Each flag of `fbc calibrate` is a keyword, and `config` is a path or a dict. With `out`, the
     fit is saved there as it grows, and `resume` can go on after an interruption.

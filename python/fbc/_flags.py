@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ._tables import to_text
+from ._frames import to_json
 
 _TABLES = {"sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd"}
 _SWITCHES = {
@@ -59,7 +59,7 @@ def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dic
             words.append(f"{flag}={_word(value)}")
         elif key in _TABLES or (key, command) == ("sites", "design"):
             has_response = key in ("sim", "field", "against") and flags.get("response") is None
-            texts[name] = to_text(value, key, response_first=has_response)
+            texts[name] = to_json(value, key, response_first=has_response)
             words.append(f"{flag}={name}")
         else:
             words.append(f"{flag}={_word(value)}")

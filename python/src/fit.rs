@@ -46,14 +46,23 @@ impl Fit {
         self.work(py, None, move |opened| Ok(opened.table(&file)))
     }
 
-    /// The columns that hold labels, and those that hold dates.
-    fn spelled(&self) -> (Vec<&str>, Vec<&str>) {
+    /// The columns that hold labels, dates, durations, and true or false.
+    fn spelled(&self) -> (Vec<&str>, Vec<&str>, Vec<&str>, Vec<&str>) {
         let data = self.0.fit.model().data();
         let names = || data.inputs().iter().map(String::as_str).chain(data.index());
+        let is_truth = |label: &String| ["true", "false"].contains(&label.to_lowercase().as_str());
         let response = (!data.is_scalar()).then_some("response");
         (
             names().filter(|own| data.labels(own).is_some()).chain(response).collect(),
-            names().filter(|own| data.origin(own).is_some()).collect(),
+            names()
+                .filter(|name| data.origin(name).is_some_and(|origin| !origin.contains('P')))
+                .collect(),
+            names()
+                .filter(|name| data.origin(name).is_some_and(|origin| origin.contains('P')))
+                .collect(),
+            names()
+                .filter(|name| data.labels(name).is_some_and(|labels| labels.iter().all(is_truth)))
+                .collect(),
         )
     }
 

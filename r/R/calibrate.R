@@ -76,7 +76,7 @@ find_optimum <- function(sim, field, ..., showProgress = interactive()) {
 
 make_fit <- function(command, flags, progress, is_classic = FALSE) {
   in_scratch(function(scratch) {
-    folder <- if (is.null(flags[["out"]])) file.path(scratch, "fit") else flags[["out"]]
+    folder <- if (is.null(flags[["out"]])) file.path(scratch, "fit") else absolute(flags[["out"]])
     flags$out <- if (is.null(flags[["out"]])) I("fit") else folder
     new_fit(folder, run_command(command, flags, scratch, progress = progress), is_classic)
   })

@@ -48,9 +48,15 @@ ask <- function(fit, command, flags, labels = NULL, warns = TRUE) {
   columns <- attr(fit, "columns")
   labels <- c(labels, names(Filter(Negate(is.null), columns$categorical)))
   if (length(columns$responses) > 0) labels <- c(labels, "response")
+  is_truth <- function(levels) length(levels) > 0 && all(tolower(levels) %in% c("true", "false"))
+  # Durations come back in the unit that they were asked in.
+  timed <- Filter(function(origin) grepl("P", origin, fixed = TRUE), columns$origins)
+  asked <- unlist(lapply(unname(flags), time_units), recursive = FALSE)
+  durations <- Map(function(origin, name) c(asked[[name]], "secs")[1], timed, names(timed))
   in_scratch(function(scratch) {
     unpack(fit, scratch)
     text <- run_command(command, flags, scratch, "fit", warns = warns)$text
-    read_table(text, labels, names(columns$origins))
+    truths <- names(Filter(is_truth, columns$categorical))
+    read_table(text, labels, names(columns$origins), durations, truths)
   })
 }

@@ -20,20 +20,20 @@ flag_words <- function(flags, command, scratch) {
       return(if (value) flag)
     }
     is_table <- name %in% table_flags || (name == "sites" && command == "design")
-    paste0(flag, "=", flag_value(name, value, is_table, scratch))
+    paste0(flag, "=", as_system(flag_value(name, value, is_table, scratch)))
   }
-  enc2utf8(as.character(unlist(Map(one, names(flags), flags), use.names = FALSE)))
+  as.character(unlist(Map(one, names(flags), flags), use.names = FALSE))
 }
 
 flag_value <- function(name, value, is_table, scratch) {
   if (name == "label") {
-    paste0(names(value), "=", unlist(value))
+    paste0(cell_text(names(value)), "=", cell_text(unlist(value)))
   } else if (name == "bias_sd" || (name == "noise_sd" && is_sd(value))) {
     listed(value)
   } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates"))) {
     if (inherits(value, "AsIs")) unclass(value) else absolute(value)
   } else if (is_table) {
-    write_file(csv_text(value, name), scratch, paste0(name, ".csv"))
+    write_file(frame_text(value, name), scratch, name)
   } else if (name == "config") {
     write_file(toml_text(value), scratch, "config.toml")
   } else {
@@ -48,19 +48,19 @@ is_text <- function(value) {
 # Whether it gives the noise as the flag's own text does, and not as a table or a file.
 is_sd <- function(value) {
   if (is_text(value) && is.null(names(value))) {
-    return(!file.exists(value))
+    return(!file.exists(as_system(value)))
   }
   is.null(dim(value)) && all(lengths(value) == 1) && (length(value) == 1 || !is.null(names(value)))
 }
 
 listed <- function(values) {
   word <- function(own) if (is.logical(own)) tolower(own) else cell_text(own)
-  keys <- if (!is.null(names(values))) paste0(names(values), "=")
+  keys <- if (!is.null(names(values))) paste0(as_utf8(names(values)), "=")
   paste0(keys, vapply(as.list(values), word, ""), collapse = ",")
 }
 
 absolute <- function(path) {
-  path <- path.expand(path)
+  path <- path.expand(as_system(path))
   if (grepl("^([/\\\\]|[A-Za-z]:)", path)) path else file.path(getwd(), path)
 }
 
@@ -70,7 +70,8 @@ toml_text <- function(config) {
   files <- list(c("columns", "outputs"), c("model", "noise_covariance"), c("model", "noise_sd"))
   for (key in files) {
     value <- as.list(config[[key[1]]])[[key[2]]]
-    if (is_text(value) && file.exists(value)) config[[key[1]]][[key[2]]] <- absolute(value)
+    is_file <- is_text(value) && (key[2] == "outputs" || file.exists(as_system(value)))
+    if (is_file) config[[key[1]]][[key[2]]] <- absolute(value)
   }
   paste0(toml_pairs(config), "\n", collapse = "")
 }
@@ -103,6 +104,6 @@ toml_value <- function(value) {
   } else if (is.numeric(value) || is.logical(value)) {
     tolower(cell_text(value))
   } else {
-    as.character(jsonlite::toJSON(enc2utf8(as.character(value)), auto_unbox = TRUE))
+    json_text(as.character(value))
   }
 }

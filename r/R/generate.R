@@ -19,7 +19,12 @@ design <- function(ranges, runs, log = NULL, ...) {
   texts <- paste0(names(ranges), "=", ends, ifelse(names(ranges) %in% log, ":log", ""))
   flags <- list(ranges = texts, runs = runs, ...)
   dates <- names(Filter(function(own) inherits(own, c("Date", "POSIXt")), flags[["sites"]]))
-  in_scratch(function(scratch) read_table(run_command("design", flags, scratch)$text, NULL, dates))
+  truths <- if (is.list(flags[["sites"]])) names(Filter(is.logical, flags[["sites"]]))
+  text <- in_scratch(function(scratch) run_command("design", flags, scratch)$text)
+  made <- read_table(text, NULL, dates, NULL, truths)
+  timed <- time_units(flags[["sites"]])
+  made[names(timed)] <- Map(as.difftime, made[names(timed)], units = timed)
+  made
 }
 
 #' Generated data to try the package on

@@ -1,4 +1,4 @@
-# Tables to and from CSV text. What the text means is for the command's reader alone.
+# Tables to the command, as typed columns, and from it. What they mean is for its reader alone.
 
 read_bytes <- function(path) {
   readBin(path, "raw", file.size(path))
@@ -10,21 +10,37 @@ utf8 <- function(bytes) {
   text
 }
 
+# In the C locale R takes accents for bytes of no encoding. They are UTF-8, as files and paths are.
+is_c_locale <- function() {
+  !any(unlist(l10n_info()[c("MBCS", "UTF-8", "Latin-1")])) && .Platform$OS.type == "unix"
+}
+
+as_utf8 <- function(text) {
+  if (is_c_locale()) {
+    is_bare <- Encoding(text) == "unknown" & validUTF8(text)
+    text[is_bare] <- `Encoding<-`(text[is_bare], "UTF-8")
+  }
+  enc2utf8(text)
+}
+
+# Text as a path or a word of a command, which R would otherwise turn into escapes in that locale.
+as_system <- function(text) {
+  if (length(text) == 0) {
+    return(text)
+  }
+  if (is_c_locale()) `Encoding<-`(as_utf8(text), "unknown") else enc2utf8(text)
+}
+
 write_file <- function(text, folder, name) {
-  writeBin(charToRaw(enc2utf8(text)), file.path(folder, name))
+  writeBin(charToRaw(as_utf8(text)), file.path(folder, name))
   name
 }
 
 # Numbers get the fewest digits that R reads back as the same. R may read a number a bit amiss, and
 # this gives the command the text that it was read from.
 cell_text <- function(values) {
-  if (inherits(values, "POSIXt")) {
-    values <- as.POSIXct(values)
-    seconds <- if (all(as.numeric(values) %% 1 == 0, na.rm = TRUE)) "%S" else "%OS6"
-    return(format(values, paste0("%Y-%m-%dT%H:%M:", seconds, "Z"), tz = "UTC"))
-  }
   if (!is.double(values) || inherits(values, c("Date", "integer64"))) {
-    return(enc2utf8(as.character(values)))
+    return(as_utf8(as.character(values)))
   }
   values <- as.vector(unclass(values))
   text <- sprintf("%.15g", values)
@@ -33,10 +49,6 @@ cell_text <- function(values) {
     text[amiss] <- sprintf("%.*g", digits, values[amiss])
   }
   text
-}
-
-quoted <- function(text) {
-  ifelse(is.na(text), "NA", paste0('"', gsub('"', '""', text, fixed = TRUE), '"'))
 }
 
 columns_of <- function(table, name) {
@@ -48,7 +60,34 @@ columns_of <- function(table, name) {
   if (is.list(table) || is_row) as.list(table) else list(table)
 }
 
-csv_text <- function(table, name) {
+json_text <- function(text) {
+  text <- as_utf8(text)
+  distinct <- unique(text)
+  quote <- function(one) as.character(jsonlite::toJSON(one, auto_unbox = TRUE))
+  vapply(distinct, quote, "", USE.NAMES = FALSE)[match(text, distinct)]
+}
+
+json_values <- function(values) {
+  text <- if (inherits(values, "POSIXt")) {
+    values <- as.POSIXct(values)
+    clock <- as.POSIXct(format(values, "%Y-%m-%d %H:%M:%S"), tz = "UTC", optional = TRUE)
+    offset <- round((as.numeric(clock) - as.numeric(values)) / 60)
+    sprintf('{"date":%s,"offset":%.0f}', cell_text(as.numeric(values)), offset)
+  } else if (inherits(values, "Date")) {
+    sprintf('{"date":%s}', cell_text(86400 * floor(as.numeric(values))))
+  } else if (is.logical(values)) {
+    tolower(values)
+  } else if (is.factor(values) || !typeof(values) %in% c("double", "integer")) {
+    json_text(as.character(values))
+  } else {
+    digits <- cell_text(values)
+    ifelse(is.infinite(values) | inherits(values, "integer64"), sprintf('"%s"', digits), digits)
+  }
+  paste(ifelse(is.na(values), "null", text), collapse = ",")
+}
+
+# The frame that the command reads.
+frame_text <- function(table, name) {
   columns <- columns_of(table, name)
   is_plain <- function(own) {
     (is.atomic(own) || inherits(own, "POSIXlt")) && length(own) == NROW(own)
@@ -56,18 +95,25 @@ csv_text <- function(table, name) {
   if (!all(vapply(columns, is_plain, TRUE)) || length(unique(vapply(columns, NROW, 1))) != 1) {
     refuse("`", name, "` must be a path, or a table whose columns have one value in each row")
   }
-  cells <- function(own) {
-    if (is.character(own) || is.factor(own)) quoted(cell_text(own)) else cell_text(own)
+  # Names that are all numbers only number the columns.
+  has_names <- anyNA(suppressWarnings(as.numeric(names(columns))))
+  column <- function(k) {
+    values <- columns[[k]]
+    keys <- c(
+      if (has_names) paste0('"name":', json_text(names(columns)[k])),
+      if (is.factor(values)) '"is_category":true',
+      if (inherits(values, "difftime")) sprintf('"time_unit":"%s"', attr(values, "units")),
+      paste0('"values":[', json_values(values), "]")
+    )
+    paste0("{", paste(keys, collapse = ","), "}")
   }
-  # Names that are all numbers would be read as a row. Without a header, a comma may be a decimal.
-  has_header <- anyNA(suppressWarnings(as.numeric(names(columns))))
-  header <- if (has_header) paste(quoted(enc2utf8(names(columns))), collapse = ",")
-  rows <- do.call(paste, c(unname(lapply(columns, cells)), sep = if (has_header) "," else "\t"))
-  paste0(c(header, rows), "\n", collapse = "")
+  each <- vapply(seq_along(columns), column, "")
+  paste0('{"fbc_frame":1,"columns":[', paste(each, collapse = ","), "]}")
 }
 
-# A table that the command has written, with these columns of text and of dates.
-read_table <- function(text, labels = NULL, dates = NULL) {
+# A table that the command has written, with columns of these kinds. `durations` has the unit of
+# each by its name.
+read_table <- function(text, labels = NULL, dates = NULL, durations = NULL, truths = NULL) {
   # It puts an apostrophe before text that a spreadsheet would take for a formula.
   bare <- function(own) sub("^'([-=+@\t\r])", "\\1", own)
   cells <- utils::read.csv(
@@ -84,7 +130,11 @@ read_table <- function(text, labels = NULL, dates = NULL) {
   column <- function(name, own) {
     own <- bare(own[-1])
     own[own %in% c("", "NA")] <- NA
-    if (name %in% dates && all(grepl("^[0-9]{4}-", own[!is.na(own)]))) {
+    if (name %in% as_written(truths)) {
+      tolower(own) == "true"
+    } else if (name %in% as_written(names(durations))) {
+      as_durations(own, durations[[match(TRUE, vapply(names(durations), as_written, "") == name)]])
+    } else if (name %in% dates && all(grepl("^[0-9]{4}-", own[!is.na(own)]))) {
       if (all(nchar(own) == 10, na.rm = TRUE)) as.Date(own) else as_times(own)
     } else if (name %in% labels) {
       own
@@ -94,6 +144,18 @@ read_table <- function(text, labels = NULL, dates = NULL) {
     }
   }
   list2DF(Map(column, header, cells))
+}
+
+as_durations <- function(text, unit) {
+  seconds <- function(parts) sum(abs(as.numeric(parts)) * c(3600, 60, 1))
+  sizes <- vapply(strsplit(text, ":", fixed = TRUE), seconds, 1)
+  durations <- as.difftime(ifelse(startsWith(text, "-"), -sizes, sizes), units = "secs")
+  `units<-`(durations, unit)
+}
+
+# The unit of each column of durations.
+time_units <- function(table) {
+  if (is.list(table)) lapply(Filter(function(column) inherits(column, "difftime"), table), units)
 }
 
 as_times <- function(text) {

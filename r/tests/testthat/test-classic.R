@@ -20,7 +20,7 @@ test_that("a call has the vignette's lengths, names and fields", {
 
 test_that("its priors are those that the command is given in its own words", {
   local_example()
-  for (name in names(ball)) writeLines(fbcr:::csv_text(ball[[name]], name), paste0(name, ".csv"))
+  for (name in names(ball)) writeLines(fbcr:::frame_text(ball[[name]], name), paste0(name, ".csv"))
   writeLines(c(
     "[priors]",
     "kappa = { dist = 'gaussian', mean = 0.5, sd = 0.2, init = 0.4 }",

@@ -136,7 +136,7 @@ test_that("a list is the configuration, and known noise takes each form", {
 
 test_that("bad input is an error with the command's message, and a doubt is a warning", {
   ball <- example_data("ball", runs = 25, sites = 6)
-  expect_error(quick_fit(ball$sim, ball$field, response = "T0"), "sim.csv.*`T0`")
+  expect_error(quick_fit(ball$sim, ball$field, response = "T0"), "sim: .*`T0`")
   expect_error(quick_fit(ball$sim, ball$field, chians = 2), "--chains", class = "fbc_error")
   expect_error(quick_fit(ball$sim, list(t = 1:2, h = 1:3)), "`field` must be", class = "fbc_error")
   codes <- NULL

@@ -57,6 +57,21 @@ pub(crate) struct Grid {
     pub comments: Vec<Comment>,
     /// Whether it is text without a last line break.
     pub ends_in_mid_line: bool,
+    /// What a data frame says of each column.
+    pub declared: Vec<Declared>,
+}
+
+impl Grid {
+    pub(super) fn new(source: Source, rows: Vec<Row>) -> Self {
+        Self { source, rows, comments: Vec::new(), ends_in_mid_line: false, declared: Vec::new() }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Declared {
+    pub is_category: bool,
+    /// If its numbers are durations.
+    pub time_unit: Option<String>,
 }
 
 /// Counts the cells of a grid as it grows.

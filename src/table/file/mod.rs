@@ -2,6 +2,7 @@
 
 mod bytes;
 mod decode;
+mod frame;
 mod grid;
 mod source;
 mod text;
@@ -12,7 +13,7 @@ use std::path::Path;
 use fbc_core::{Error, Result};
 
 pub(crate) use self::bytes::read_text;
-pub(super) use self::grid::{Comment, Grid, Row};
+pub(super) use self::grid::{Comment, Declared, Grid, Row};
 pub(super) use self::source::{Format, Source};
 pub(super) use self::text::Delimiter;
 use crate::table::columns::Columns;
@@ -26,6 +27,10 @@ impl Grid {
         if bytes.starts_with(b"PK\x03\x04") {
             let source = Source::new(file.clone(), Format::Worksheet, columns);
             return xlsx::read(&bytes, columns.sheet.as_deref(), source).map_err(refuse);
+        }
+        if bytes.starts_with(frame::START) {
+            let source = Source::new(file.clone(), Format::Frame { has_names: true }, columns);
+            return frame::read(&bytes, source).map_err(refuse);
         }
         let (text, note) = decode::to_text(bytes).map_err(refuse)?;
         let delimiter = text::detect(&text, columns.decimal).map_err(refuse)?;

@@ -18,6 +18,9 @@ pub(crate) enum Format {
     Text(Delimiter),
     /// Its rows end at their last value.
     Worksheet,
+    Frame {
+        has_names: bool,
+    },
 }
 
 #[derive(Clone, Debug)]

@@ -7,7 +7,7 @@ use fbc_models::checks::{is_counter_name, is_error_name};
 
 use super::names_and_values::is_value_name;
 use crate::table::cell::Cell;
-use crate::table::file::{Grid, Row};
+use crate::table::file::{Format, Grid, Row};
 use crate::table::limits::MAX_COLUMNS;
 use crate::table::spelling::names::{self, counted};
 
@@ -136,6 +136,10 @@ pub(crate) fn turn(grid: &mut Grid) -> Result<()> {
         *corner = Cell::Empty;
     }
     grid.comments.clear();
+    grid.declared.clear();
+    if let Format::Frame { has_names } = &mut source.format {
+        *has_names = true;
+    }
     source.turned = Some(rows.iter().map(|row| row.line).collect());
     source.notes.push("transposed, with the names down its side".into());
     Ok(())

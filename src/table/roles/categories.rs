@@ -9,7 +9,7 @@ use crate::table::typed::{Content, Table};
 /// An input, with the labels that 0, 1, … stand for unless it holds numbers.
 pub(crate) type Category = (String, Option<Vec<String>>);
 
-/// The experimental inputs that were `asked` to be categorical, and those that hold text in both
+/// The experimental inputs that were `asked` or declared to be categorical, and those that hold text in both
 /// tables, with repeats.
 pub(crate) fn categories(
     [sim, field]: [&Table; 2],
@@ -37,7 +37,12 @@ pub(crate) fn categories(
             || sim.labels(roles.sim[k]).is_some() && field.labels(roles.field[k]).is_some();
         is_text && has_labels() && sim.repeating(roles.sim[k]).is_some()
     };
-    let chosen =
-        (1..roles.field.len()).filter(|&k| asked.contains(&k) || (may_guess && is_evident(k)));
+    let is_declared = |k: usize| {
+        let columns = [&sim.columns[roles.sim[k]], &field.columns[roles.field[k]]];
+        columns.iter().any(|column| column.declared.is_category)
+            && of_sim[roles.sim[k]] != Content::Dates
+    };
+    let chosen = (1..roles.field.len())
+        .filter(|&k| asked.contains(&k) || is_declared(k) || (may_guess && is_evident(k)));
     Ok(chosen.map(|k| (roles.names[k].clone(), sim.labels(roles.sim[k]))).collect())
 }

@@ -4,7 +4,7 @@ use super::units::{self, Standard};
 use crate::table::columns::Columns;
 use crate::table::layout::numbered;
 use crate::table::spelling::names;
-use crate::table::typed::Table;
+use crate::table::typed::{Content, Table};
 
 /// The files of a study.
 pub(crate) struct Tables {
@@ -41,9 +41,28 @@ impl Tables {
                 let standard =
                     |table: &Table| Standard::of(table, &family.name, &table.named(&family.name));
                 let standard = self.of_runs().find_map(standard);
-                standard.inspect(|standard| standard.impose(&mut self.field, &family.columns));
+                match standard {
+                    Some(standard) => standard.impose(&mut self.field, &family.columns),
+                    None if self.has_plain_numbers(&family.name) => {
+                        units::warn_of_duration(&mut self.field, family.columns[0])
+                    }
+                    None => {}
+                }
             }
         }
+        for (column, twin) in
+            names::pair(&self.sim.names, &self.field.names).into_iter().enumerate()
+        {
+            if twin.is_some_and(|twin| is_plain(&self.field, twin)) {
+                units::warn_of_duration(&mut self.sim, column);
+            }
+        }
+    }
+
+    fn has_plain_numbers(&self, name: &str) -> bool {
+        self.of_runs().any(|table| {
+            names::find(name, &table.names).is_some_and(|column| is_plain(table, column))
+        })
     }
 
     /// Makes numbered columns the points of a curve, or responses, where the settings or the tables show that they are.
@@ -76,4 +95,8 @@ impl Tables {
             columns.response = (!found.is_empty()).then(|| found.join(","));
         }
     }
+}
+
+fn is_plain(table: &Table, column: usize) -> bool {
+    table.columns[column].stated_unit().is_none() && table.content(column) == Content::Numbers
 }

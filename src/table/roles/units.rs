@@ -96,3 +96,13 @@ pub(crate) fn rename(
     }
     pairs
 }
+
+/// Warns if a column holds durations in a unit of their own, since the numbers that it must match have none.
+pub(crate) fn warn_of_duration(table: &mut Table, column: usize) {
+    if let Some(unit) = table.columns[column].declared.time_unit.clone() {
+        let name = table.label(column);
+        table.source.warn("units", format_args!(
+            "{name} holds durations, and plain numbers in the other tables, so it was read in `{unit}`. If those are in another unit, make them durations too."
+        ));
+    }
+}

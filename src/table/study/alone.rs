@@ -51,7 +51,7 @@ pub(crate) fn read_alone(
         ),
     ];
     let (mut origins, mut categorical) = (Vec::new(), Vec::new());
-    for (name, spelling) in table.names.iter().cloned().zip(spellings) {
+    for (k, (name, spelling)) in table.names.iter().cloned().zip(spellings).enumerate() {
         match spelling {
             Spelling::Dates(origin) => {
                 notes.extend(
@@ -67,7 +67,11 @@ pub(crate) fn read_alone(
                 categorical.push((name, Some(labels)));
             }
             Spelling::Numbers => {
-                categorical.extend(names::find(&name, &columns.categorical).map(|_| (name, None)))
+                let is_declared = k > 0 && table.columns[k].declared.is_category;
+                categorical.extend(
+                    (is_declared || names::find(&name, &columns.categorical).is_some())
+                        .then_some((name, None)),
+                );
             }
         }
     }

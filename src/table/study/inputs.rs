@@ -47,6 +47,13 @@ impl Habits {
             let columns = table.named(&standard.name);
             standard.impose(&mut table, &columns);
         }
+        for name in names.iter().filter(|name| {
+            self.origin(name).is_none() && self.units.iter().all(|known| known.name != **name)
+        }) {
+            names::find(name, &table.names)
+                .into_iter()
+                .for_each(|column| units::warn_of_duration(&mut table, column));
+        }
         self.warn(&table.source.warnings);
         Ok(table)
     }
@@ -240,6 +247,7 @@ impl Table {
         for (column, content) in self.contents().into_iter().enumerate().skip(first).rev() {
             let is_category = || {
                 self.repeating(column).is_some()
+                    || self.columns[column].declared.is_category
                     || names::find(&self.names[column], asked).is_some()
             };
             if content == Content::Text && self.names.len() > 1 && !is_category() {

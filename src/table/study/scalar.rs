@@ -72,6 +72,13 @@ pub(super) fn read_columns(
     if let Some(column) = noise {
         noise::adopt_unit(field, column, roles.field[0]);
     }
+    let declared = roles.sim[roles.field.len()..]
+        .iter()
+        .filter(|&&column| sim.columns[column].declared.is_category);
+    for &column in declared.collect::<Vec<_>>() {
+        let name = sim.label(column);
+        sim.source.warn("roles", format_args!("{name} is categorical, but only an experimental input can be, so it was calibrated as a continuous number."));
+    }
     let categorical = categories([sim, field], &roles, &asked, &aliases, may_guess)?;
 
     let (mut sim_wanted, mut field_wanted) =

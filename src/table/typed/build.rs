@@ -7,7 +7,7 @@ use super::{decimal, header, unit_row};
 use crate::table::cell::Cell;
 use crate::table::file::{Delimiter, Format, Grid, Row, Source};
 use crate::table::limits::{MAX_CELLS, SAMPLE_ROWS};
-use crate::table::spelling::names::counted;
+use crate::table::spelling::names::{self, counted};
 use crate::table::spelling::units;
 
 /// The last column of suggested rows, which is no input when they come back.
@@ -17,14 +17,17 @@ impl Table {
     /// The `expected` names tell a row of names from one of units.
     pub fn new(grid: Grid, expected: &[String]) -> Result<Self> {
         let header::Head { names: header, units, mut start, notes } = head(&grid, expected)?;
-        let Grid { mut source, mut rows, .. } = grid;
+        let Grid { mut source, mut rows, declared, .. } = grid;
+        let declared = |place: usize| declared.get(place).cloned().unwrap_or_default();
         source.notes.extend(notes);
         let sampled = rows.len().min(SAMPLE_ROWS);
         let mut names = match &header {
             Some(header) => header_cells(&source, header, &rows[start..sampled])?,
             None => vec![String::new(); headerless_width(&source, &rows[start..sampled])],
         };
-        let numbered = header.is_none() && has_numbered_header(&source, &rows[start..sampled])?;
+        let is_array = source.format == Format::Frame { has_names: false };
+        let numbered =
+            header.is_none() && !is_array && has_numbered_header(&source, &rows[start..sampled])?;
         if numbered {
             let line = source.line(rows[start].line);
             source.notes.push(format!("skipped the column numbers on {line}"));
@@ -82,7 +85,8 @@ impl Table {
         let column = |&place: &usize| Column {
             cells: std::mem::take(&mut cells[place]),
             place: Some(place),
-            unit: unit(place),
+            unit: declared(place).time_unit.or_else(|| unit(place)),
+            declared: declared(place),
             named_unit: named_unit(&names[place]),
             ..Column::default()
         };
@@ -117,7 +121,35 @@ pub(crate) fn named_unit(name: &str) -> Option<String> {
 
 fn head(grid: &Grid, expected: &[String]) -> Result<header::Head> {
     let sample = &grid.rows[..grid.rows.len().min(SAMPLE_ROWS)];
-    header::find(&grid.source, sample, &grid.comments, expected)
+    let plain = |has_names: bool| header::Head {
+        names: sample.first().filter(|_| has_names).cloned(),
+        units: None,
+        start: usize::from(has_names),
+        notes: Vec::new(),
+    };
+    let has_data =
+        sample.iter().any(|row| row.filled().any(|cell| cell.is_number() || cell.is_time()));
+    match (grid.source.format, sample) {
+        // A frame that was read from a file with a title or units has those among its rows, and then only text.
+        (Format::Frame { has_names }, [.., _])
+            if sample.len() > usize::from(has_names)
+                && (!has_data || sample.iter().flat_map(|row| &row.cells).any(is_typed)) =>
+        {
+            Ok(plain(has_names))
+        }
+        // The inputs may all be categories.
+        (_, [first, _, ..])
+            if !has_data
+                && first.filled().any(|cell| names::find(&cell.name(), expected).is_some()) =>
+        {
+            Ok(plain(true))
+        }
+        _ => header::find(&grid.source, sample, &grid.comments, expected),
+    }
+}
+
+fn is_typed(cell: &Cell) -> bool {
+    !matches!(cell, Cell::Text(_)) && !cell.is_missing()
 }
 
 /// Every word above a file's data, among which are its names.

@@ -95,7 +95,10 @@ pub(crate) fn calendars(columns: &[(&Table, usize)]) -> Result<Vec<Option<Calend
         .zip(&written)
         .map(|((table, column), found)| found.or_else(|| table.durations(*column)));
     let timed: Vec<_> = timed.collect();
-    let is_timed = written.iter().flatten().any(|calendar| !calendar.origin.has_date());
+    let is_declared =
+        |(table, column): &(&Table, usize)| table.columns[*column].declared.time_unit.is_some();
+    let is_timed = written.iter().flatten().any(|calendar| !calendar.origin.has_date())
+        || (columns.len() > 1 && columns.iter().any(is_declared));
     Ok(if is_timed && !timed.contains(&None) { timed } else { written })
 }
 

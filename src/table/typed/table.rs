@@ -5,7 +5,7 @@ use std::fmt::Display;
 use fbc_core::{Error, Result};
 
 use crate::table::cell::Cell;
-use crate::table::file::Source;
+use crate::table::file::{Declared, Source};
 use crate::table::spelling::names::{self, excerpt};
 use crate::table::spelling::number::Mark;
 use crate::table::spelling::units::Conversion;
@@ -20,6 +20,7 @@ pub(crate) struct Column {
     pub unit: Option<String>,
     /// What its name in the file gives, as `T (K)` does.
     pub named_unit: Option<String>,
+    pub declared: Declared,
     /// From its own unit to that of the study.
     pub conversion: Option<Conversion>,
     /// Where each cell is in the file, if not on the line of its row.

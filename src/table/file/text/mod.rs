@@ -54,7 +54,11 @@ pub(super) fn read(text: &str, delimiter: Delimiter, mut source: Source) -> Resu
     let above = &comments[..comments.partition_point(|comment| comment.0 < end)];
     let above = above[above.len().saturating_sub(SAMPLE_ROWS)..].iter();
     let comments = above.map(|&(line, raw, text)| comment(line, raw, text, delimiter)).collect();
-    Ok(Grid { source, rows, comments, ends_in_mid_line: !text.ends_with(['\r', '\n']) })
+    Ok(Grid {
+        comments,
+        ends_in_mid_line: !text.ends_with(['\r', '\n']),
+        ..Grid::new(source, rows)
+    })
 }
 
 fn listed(names: &str) -> Vec<Cell> {

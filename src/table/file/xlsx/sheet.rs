@@ -91,10 +91,8 @@ pub(super) fn read_sheet(
     ];
     source.notes.extend(notes.into_iter().flatten());
     Ok(Grid {
-        source,
-        rows,
         comments: comments.iter().take(SAMPLE_ROWS).map(comment).collect(),
-        ends_in_mid_line: false,
+        ..Grid::new(source, rows)
     })
 }
 
