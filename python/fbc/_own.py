@@ -4,6 +4,7 @@ import copy
 import hashlib
 import inspect
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -139,13 +140,14 @@ class _Learner:
         self._model = copy.deepcopy(model)
         self._fitted: dict[bytes, _Estimator] = {}
 
-    def __call__(self, x: bytes, y: bytes) -> _Estimator:
+    def __call__(self, x: bytes, y: bytes) -> Callable[..., Answer]:
         key = hashlib.sha256(x + y).digest()
         if key not in self._fitted:
             model, responses = copy.deepcopy(self._model), np.frombuffer(y).copy()
             model.fit(_points(x, len(responses)), responses)
             self._fitted[key] = _Estimator(model)
-        return self._fitted[key]
+        fitted: Callable[..., Answer] = weakref.proxy(self._fitted[key])
+        return fitted
 
 
 class Own:
@@ -155,7 +157,10 @@ class Own:
         self, function: Callable[..., object], is_exact: bool, ranges: list[Range]
     ) -> None:
         self._arguments = function, is_exact, ranges
-        self._native = _native.Own(function, isinstance(function, _Learner), is_exact, ranges)
+        # The collector cannot see a reference that the compiled part holds, and would never free a
+        # cycle through one. So that part gets weak ones, and whatever uses it keeps this object.
+        learns = isinstance(function, _Learner)
+        self._native = _native.Own(weakref.proxy(function), learns, is_exact, ranges)
         self._turn = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,7 +1,9 @@
 """Simulators and surrogates in Python, against posteriors that are known."""
 
+import gc
 import pickle
 import threading
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -240,3 +242,20 @@ def test_without_runs_a_response_that_is_not_first_gets_a_warning(ball):
     for field in (ball[1], even):
         assert codes(field[["h", "t"]]) == ["roles"]
         assert codes(field) == codes(field[["h", "t"]], response="t") == []
+
+
+def test_an_object_that_holds_a_fit_of_its_own_method_is_freed(ball):
+    class Study:
+        def simulate(self, x, u):
+            return (2 * x[0] / u[0]) ** 0.5
+
+    study = Study()
+    given = {"field": ball[1], "simulator": study.simulate, "ranges": {"g": (6, 14)}}
+    study.fit, study.model = fbc.calibrate(**given, **QUICK), fbc.Model(**given, quiet=True)
+    del given
+    gc.collect()
+    assert np.isfinite(study.fit.predict({"h": [1]}).pred).all()
+    alive = weakref.ref(study)
+    del study
+    gc.collect()
+    assert alive() is None
