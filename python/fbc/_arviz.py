@@ -26,6 +26,7 @@ def to_arviz(
         stats["diverging"] = columns.pop("divergent__") > 0
 
     names, responses, rows, values = fit.observed()
+    names = _usable(names, arviz.__version__.startswith("0."))
     among = {name: np.equal(responses, k) for k, name in enumerate(names) if k in responses}
     groups = {
         "posterior": {name: own.astype(float) for name, own in columns.items() if name[0] != "."},
@@ -58,6 +59,17 @@ def to_arviz(
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**sets)
     return type(arviz.from_dict({})).from_dict(sets)
+
+
+def _usable(names: list[str], allows_slashes: bool) -> list[str]:
+    """Names that xarray takes: in a tree a slash parts a path, and two names are dimensions."""
+    usable: list[str] = []
+    for name in names:
+        free = name if allows_slashes else name.replace("/", "_")
+        while free in ("chain", "draw", *usable) or (free != name and free in names):
+            free += "_"
+        usable.append(free)
+    return usable
 
 
 def _dataset(arviz: Any, group: str, values: dict[str, Any], layout: dict[str, Any]) -> Any:

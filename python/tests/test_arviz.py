@@ -46,3 +46,12 @@ def test_each_response_has_its_own_observations():
         assert np.array_equal(data.observed_data[name], field[name].dropna())
         assert data.posterior_predictive[name].shape == (2, 40, field[name].count())
     assert len(data.observed_data.data_vars) == 2
+
+
+@pytest.mark.parametrize("name", ["speed (m/s)", "draw"])
+def test_any_name_of_a_response_will_do(name):
+    sim, field = (table.rename(columns={"t": name}) for table in fbc.example("ball", runs=15))
+    data = fbc.calibrate(sim, field, **QUICK).to_arviz()
+    (found,) = data.observed_data.data_vars
+    assert found in ("speed (m/s)", "speed (m_s)", "draw_")
+    assert np.array_equal(data.observed_data[found], field[name])
