@@ -19,7 +19,17 @@ impl Table {
             (1..rows.len()).filter(|&i| sign * (at[i] - at[i - 1]) > 0.0).collect::<Vec<_>>()
         };
         let within =
-            [steps(1.0), steps(-1.0)].into_iter().find(|own| 10 * own.len() > 6 * rows.len());
+            [steps(1.0), steps(-1.0)].into_iter().find(|steps| 10 * steps.len() > 6 * rows.len());
+        // Where it goes to and fro, so does a step between two others in the same direction.
+        let within = within.or_else(|| {
+            let is_inner = |&i: &usize| {
+                [1.0, -1.0]
+                    .iter()
+                    .any(|sign| (i - 1..=i + 1).all(|j| sign * (at[j] - at[j - 1]) > 0.0))
+            };
+            let inner: Vec<usize> = (2..rows.len().saturating_sub(1)).filter(is_inner).collect();
+            (10 * inner.len() > 4 * rows.len()).then_some(inner)
+        });
         let changes = |column: &Column| {
             let cell = |i: usize| &column.cells[rows[i]];
             if let Some(steps) = &within {
