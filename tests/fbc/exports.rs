@@ -93,6 +93,17 @@ fn a_curve_may_be_laid_out_in_many_ways() {
     ] {
         assert_same(read(INDEX, &sim, FIELD, &[]), &expected);
     }
+    let bare =
+        (long("run,t", |id, _, _, t| format!("{id},{t}")), format!("{INDEX}outputs = 'out.csv'"));
+    assert_refused(
+        read(
+            &bare.1,
+            &wide("run,a,k", |id, a, k| format!("{id},{a},{k}")),
+            FIELD,
+            &outputs(bare.0),
+        ),
+        "no column with values is left for a response",
+    );
     assert_same(read(INDEX, &plain(), "t,1,2,4\ny,4.5,5.5,6.25\n", &[]), &expected);
     assert_same(
         read(INDEX, &plain(), "t,name,value\n1,y,4.5\n2,y,5.5\n4,y,6.25\n", &[]),

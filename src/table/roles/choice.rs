@@ -54,7 +54,7 @@ pub(crate) fn choose(tables: &Tables, columns: &Columns) -> Result<Option<Choice
     let responses = match asked {
         Some(names) => names,
         None if !measured.is_empty() => measured,
-        None if outputs.is_empty() => tables.outputs.as_ref().unwrap_or(sim).stems().into_iter().filter(|own| !is_counter_name(own)).take(1).collect(),
+        None if outputs.is_empty() => vec![first_free(tables.outputs.as_ref().unwrap_or(sim), columns)?],
         None => return Err(field.source.error(format!(
             "there is no column for any of the runs' outputs, {}; the columns are {}. Give a response the same name in both tables",
             list(&outputs),
@@ -74,6 +74,18 @@ pub(crate) fn choose(tables: &Tables, columns: &Columns) -> Result<Option<Choice
     let others =
         outputs.into_iter().filter(|name| names::find(name, &responses).is_none()).collect();
     Ok(Some(Choice { responses, index: columns.index.clone(), others }))
+}
+
+/// The first column that has no other role, which is the response where nothing else shows one.
+fn first_free(table: &Table, columns: &Columns) -> Result<String> {
+    let taken = [columns.index.as_slice(), &columns.inputs(), &columns.ignore].concat();
+    let is_free = |name: &String| !is_counter_name(name) && names::find(name, &taken).is_none();
+    table.stems().into_iter().find(is_free).ok_or_else(|| {
+        table.source.error(format!(
+            "no column with values is left for a response; those that have any are {}",
+            list(&table.stems())
+        ))
+    })
 }
 
 fn check_present(name: &str, tables: &Tables, all: &[String]) -> Result<()> {
