@@ -118,7 +118,9 @@ fn a_curve_may_be_laid_out_in_many_ways() {
             format!("{text}run_{id},{}\n", curve(a, k))
         })
     };
-    for text in [by_run("run"), transposed(&by_run("t"))] {
+    for text in
+        [by_run("run"), transposed(&by_run("t")), transposed(&by_run("t")).replace("run_", "y_")]
+    {
         assert_same(read(&apart, &design, FIELD, &outputs(text)), &expected);
     }
 }
@@ -163,6 +165,44 @@ fn runs_may_have_names_and_stand_in_columns() {
         read(&format!("{apart}\ntransposed = 'sim'"), &bare, field, &outputs(sorted)),
         &expected,
     );
+}
+
+#[test]
+fn rows_in_another_order_are_never_joined_in_silence() {
+    let (expected, apart) =
+        (read(INDEX, &plain(), FIELD, &[]).unwrap(), format!("{INDEX}outputs = 'out.csv'"));
+    let backwards = |text: String| {
+        let mut lines: Vec<&str> = text.lines().collect();
+        lines[1..].reverse();
+        lines.join("\n")
+    };
+    let design = |head: &str, label: &dyn Fn(usize) -> String| {
+        wide(&format!("{head}a,k"), |id, a, k| format!("{}{a},{k}", label(id)))
+    };
+    let results = |head: &str, label: &dyn Fn(usize) -> String| {
+        wide(&format!("{head}y@0,y@1,y@2,y@3,y@4,y@5"), |id, a, k| label(id) + &curve(a, k))
+    };
+    let join = |sim: &str, text: String| read(&apart, sim, FIELD, &outputs(text));
+    let (from_one, from_zero, none) =
+        (|id| format!("{id},"), |id| format!("{},", id - 1), |_| String::new());
+    let (numbered, bare) = (design("run,", &from_one), design("", &none));
+    assert_same(join(&numbered, backwards(results(",", &from_one))), &expected);
+    assert_same(
+        join(&numbered, backwards(results("file,", &|id| format!("v2/res_{id}_3D.csv,")))),
+        &expected,
+    );
+    assert_same(join(&numbered, results(",", &from_zero)), &expected);
+    let renumbered = backwards(results(",run,", &|id| format!("{},{id},", 24 - id)));
+    assert_refused(join(&design(",", &from_zero), renumbered), "not in the order of their `run`");
+    for (sim, text) in [
+        (&bare, backwards(results(",", &from_zero))),
+        (&numbered, backwards(results(",", &from_zero))),
+        (&backwards(numbered.clone()), results("", &none)),
+        (&backwards(numbered.clone()), results(",", &from_one)),
+    ] {
+        let said = join(sim, text).unwrap().warnings()[0].to_string();
+        assert!(said.contains("joined to these as they stand"), "{said}");
+    }
 }
 
 #[test]
@@ -238,6 +278,16 @@ fn each_run_may_have_a_file() {
         read(&folder, &named, FIELD, &files(&|id| format!("runs/{}.csv", "x".repeat(id)))),
         &expected,
     );
+    for name in [
+        (|id| format!("runs/results.out.{id}")) as fn(usize) -> String,
+        |id| format!("runs/{id}_v2.csv"),
+        |id| format!("runs/run{id}_seed{}.csv", 1 + 7 * id % 24),
+    ] {
+        assert_same(read(&folder, &numbered, FIELD, &files(&name)), &expected);
+        assert_same(read(&folder, &bare, FIELD, &files(&name)), &expected);
+    }
+    let unclear = files(&|id| format!("runs/n{id}_seed{}.csv", 1 + 7 * id % 24));
+    assert_refused(read(&folder, &numbered, FIELD, &unclear), "tells which is which");
     let both = [nested, files(&|id| format!("runs/case{id:03}/residuals.csv"))].concat();
     assert_refused(read(&folder, &numbered, FIELD, &both), "choose one with a pattern");
     assert_same(

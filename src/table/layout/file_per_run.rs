@@ -72,8 +72,9 @@ fn commonest(
     mut files: Vec<PathBuf>,
     folder: &Path,
 ) -> std::result::Result<Vec<PathBuf>, Vec<String>> {
-    let ending =
-        |file: &PathBuf| file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let ending = |file: &PathBuf| {
+        without_digits(&file.extension().unwrap_or_default().to_string_lossy().to_lowercase())
+    };
     let mut counts: BTreeMap<String, usize> = BTreeMap::new();
     files.iter().for_each(|file| *counts.entry(ending(file)).or_default() += 1);
     let weight = |(ending, count): (&String, &usize)| {
@@ -95,7 +96,11 @@ fn commonest(
 /// What tells the files apart: their paths without the folders and the name that all share, or else without their endings.
 fn labels(files: &[PathBuf]) -> Vec<String> {
     let parts = |file: &PathBuf| -> Vec<String> {
-        file.with_extension("").iter().map(|part| part.to_string_lossy().into_owned()).collect()
+        // Dakota numbers its files by their ending, as in `results.out.7`.
+        let is_counted =
+            file.extension().is_some_and(|ending| ending.to_string_lossy().parse::<u64>().is_ok());
+        let name = if is_counted { file.clone() } else { file.with_extension("") };
+        name.iter().map(|part| part.to_string_lossy().into_owned()).collect()
     };
     let all: Vec<Vec<String>> = files.iter().map(parts).collect();
     let differs = |k: &usize| {

@@ -97,10 +97,14 @@ impl Side {
     }
 }
 
-/// Whether a grid has the `index` down its side, and a numbered column for each run.
-pub(crate) fn has_curves_in_columns(grid: &Grid, index: &str) -> bool {
+/// Whether a grid has the `index` down its side, and a numbered column for each run. Those may be named after one of the `measured`.
+pub(crate) fn has_curves_in_columns(grid: &Grid, index: &str, measured: &[String]) -> bool {
     let [first, body @ ..] = block(grid) else { return false };
-    let is_run = |stem: String| stem.is_empty() || is_counter_name(&stem);
+    let is_run = |stem: String| {
+        stem.is_empty()
+            || is_counter_name(&stem)
+            || names::find(stem.trim_end_matches(['_', ' ', '.']), measured).is_some()
+    };
     names::find(index, &[first.cell(0).name()]).is_some()
         && first.width() > 3
         && common_stem(first).is_some_and(is_run)

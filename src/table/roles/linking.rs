@@ -5,7 +5,9 @@ use std::collections::{HashMap, HashSet};
 use fbc_core::{Result, ensure};
 use fbc_models::checks::flag;
 
-use super::identifiers::{COMPARISONS, Key, comparison, identifiers, labels};
+use super::identifiers::{
+    Key, comparison, identifiers, keys_of, label_columns, labels, run_numbers,
+};
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
 use crate::table::spelling::names::{self, counted, excerpt, list};
@@ -43,7 +45,9 @@ pub(crate) fn link(
             (by_name(sim, outputs)?, "in the order of the runs' numbers".to_owned())
         }
         [] => {
-            (check_order(sim, outputs, columns, by_row(sim, outputs, index)?)?, "by row".to_owned())
+            let owners = by_row(sim, outputs, index)?;
+            check_order(sim, outputs, columns, &owners)?;
+            (owners, "by row".to_owned())
         }
         _ => {
             let on: Vec<String> = keys
@@ -78,8 +82,9 @@ pub(crate) fn link(
 fn by_name(sim: &Table, outputs: &Table) -> Result<Vec<usize>> {
     let names = labels(outputs, None);
     let groups: Vec<&[Cell]> = names.chunk_by(|a, b| a == b).collect();
+    let firsts: Vec<Cell> = groups.iter().map(|group| group[0].clone()).collect();
     let numbers: Option<Vec<usize>> =
-        groups.iter().map(|group| COMPARISONS[2](&group[0]).parse().ok()).collect();
+        run_numbers(&firsts).iter().map(|number| number.parse().ok()).collect();
     let ends = numbers
         .as_ref()
         .and_then(|numbers| numbers.iter().copied().min().zip(numbers.iter().copied().max()));
@@ -130,65 +135,77 @@ fn by_row(sim: &Table, outputs: &Table, index: Option<&[f64]>) -> Result<Vec<usi
     Ok(owners)
 }
 
-/// Refuses a join by row where the outputs number their runs in another order than the runs' table, as
-/// files in alphabetical order do.
+/// The first of these columns whose labels are distinct numbers in the given `rows`, and the order of those.
+fn numbering(
+    table: &Table,
+    sides: impl IntoIterator<Item = Option<usize>>,
+    rows: &[usize],
+) -> Option<(Option<usize>, Vec<usize>)> {
+    sides.into_iter().find_map(|side| {
+        let cells: Vec<Cell> =
+            rows.iter().map(|&row| labels(table, side).get(row).cloned()).collect::<Option<_>>()?;
+        let numbers: Vec<u64> =
+            run_numbers(&cells).iter().map(|number| number.parse().ok()).collect::<Option<_>>()?;
+        let mut order: Vec<usize> = (0..numbers.len()).collect();
+        order.sort_by_key(|&run| numbers[run]);
+        order.windows(2).all(|pair| numbers[pair[0]] < numbers[pair[1]]).then_some((side, order))
+    })
+}
+
+/// Refuses a join by row where a column of the outputs numbers their runs in another order than the runs' table, as
+/// files in alphabetical order do. Warns where only their index does, or only the runs' own numbers are out of order.
 fn check_order(
-    sim: &Table,
+    sim: &mut Table,
     outputs: &Table,
     columns: &Columns,
-    owners: Vec<usize>,
-) -> Result<Vec<usize>> {
-    let order = |table: &Table, is_first: &dyn Fn(usize) -> bool| {
-        let contents = table.contents();
-        let is_label = |&column: &usize| {
-            (is_identifier_name(&table.names[column]) || contents[column] == Content::Text)
-                && names::find(&table.names[column], &columns.ignore).is_none()
-        };
-        (0..contents.len()).filter(is_label).find_map(|column| {
-            let number = |text: &str| {
-                text.rsplit(|c: char| !c.is_ascii_digit())
-                    .find(|part| !part.is_empty())?
-                    .parse::<u64>()
-                    .ok()
-            };
-            let firsts = table.cells(column).iter().enumerate().filter(|(row, _)| is_first(*row));
-            let numbers: Vec<u64> =
-                firsts.map(|(_, cell)| number(&cell.key())).collect::<Option<_>>()?;
-            let mut order: Vec<usize> = (0..numbers.len()).collect();
-            order.sort_by_key(|&run| numbers[run]);
-            order
-                .windows(2)
-                .all(|pair| numbers[pair[0]] < numbers[pair[1]])
-                .then_some((column, order))
-        })
+    owners: &[usize],
+) -> Result<()> {
+    let sides = |table: &Table| {
+        let is_kept =
+            |&column: &usize| names::find(&table.names[column], &columns.ignore).is_none();
+        label_columns(table).into_iter().filter(is_kept).map(Some).collect::<Vec<_>>()
     };
-    let Some((column, theirs)) = order(outputs, &|row| row == 0 || owners[row] != owners[row - 1])
-    else {
-        return Ok(owners);
-    };
-    ensure!(
-        order(sim, &|_| true).map_or(theirs.is_sorted(), |ours| ours.1 == theirs),
-        "{}: the runs are not in the order of their {}, and {} has no such column to join on. Give it one; or if the rows do belong together as they stand, give {}",
-        outputs.source.file,
-        outputs.label(column),
-        sim.source.file,
-        flag("ignore", &outputs.names[column..=column])
-    );
-    Ok(owners)
+    let firsts: Vec<usize> =
+        (0..owners.len()).filter(|&row| row == 0 || owners[row] != owners[row - 1]).collect();
+    let theirs = numbering(outputs, sides(outputs).into_iter().chain([None]), &firsts);
+    let ours = numbering(sim, sides(sim), &(0..sim.len()).collect::<Vec<_>>());
+    let [our_order, their_order] = [&ours, &theirs]
+        .map(|found| found.as_ref().map(|found| &found.1).filter(|order| !order.is_sorted()));
+    if our_order == their_order {
+        return Ok(());
+    }
+    let (file, is_disordered) = (&outputs.source.file, their_order.is_some());
+    match (ours.and_then(|found| found.0), theirs.and_then(|found| found.0)) {
+        (_, Some(column)) => return Err(outputs.source.error(format!(
+            "the runs are not in the order of their {}, and {} has no such column to join on. Give it one; or if the rows do belong together as they stand, give {}",
+            outputs.label(column),
+            sim.source.file,
+            flag("ignore", &outputs.names[column..=column])
+        ))),
+        _ if is_disordered => sim.source.warn("roles", format_args!(
+            "the rows of {file} were joined to these as they stand, but their unnamed index is in another order. Give both tables a column such as `run`; or if the rows do belong together, remove that index."
+        )),
+        (Some(column), _) if is_identifier_name(&sim.names[column]) => {
+            let (label, remedy) = (sim.label(column), flag("ignore", &sim.names[column..=column]));
+            sim.source.warn("roles", format_args!(
+                "the rows of {file} were joined to these as they stand, but these are not in the order of {label}. Give {file} that column too; or if the rows do belong together, give {remedy}."
+            ));
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
 fn by_key(sim: &Table, outputs: &Table, keys: &[Key], is_long: bool) -> Result<Vec<usize>> {
     let compare = match keys {
         [key] => comparison(labels(sim, key.0), labels(outputs, key.1)).0,
-        _ => Cell::key,
+        _ => keys_of,
     };
     let read = |table: &Table, side: fn(&Key) -> Option<usize>| -> Vec<(String, usize)> {
-        let joined = |row: usize| {
-            keys.iter()
-                .map(|key| compare(&labels(table, side(key))[row]))
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
+        let parts: Vec<Vec<String>> =
+            keys.iter().map(|key| compare(labels(table, side(key)))).collect();
+        let joined =
+            |row: usize| parts.iter().map(|part| part[row].as_str()).collect::<Vec<_>>().join(", ");
         (0..table.len()).map(|row| (joined(row), table.lines[row])).collect()
     };
     let (runs, results) = (read(sim, |pair| pair.0), read(outputs, |pair| pair.1));

@@ -141,10 +141,9 @@ fn turn(
         };
         let in_columns = || {
             k == 2
-                && grids[k]
-                    .as_ref()
-                    .zip(columns.index.as_ref())
-                    .is_some_and(|(grid, index)| transposed::has_curves_in_columns(grid, index))
+                && grids[k].as_ref().zip(columns.index.as_ref()).is_some_and(|(grid, index)| {
+                    transposed::has_curves_in_columns(grid, index, &tops[1])
+                })
         };
         sides[k].as_ref().is_some_and(|side| side.has_any(&expected) || matches_side(side))
             || in_columns()
