@@ -83,6 +83,9 @@ fn a_curve_may_be_laid_out_in_many_ways() {
     for sim in [
         rows("a,k,y,y,y,y,y,y\n0,0,0,1,2,3,4,5"),
         rows("a,k,y,,,,,\n,,0,1,2,3,4,5"),
+        wide(",a,k,y,y,y,y,y,y\nt,,,0,1,2,3,4,5\nrun,,,,,,,,", |id, a, k| {
+            format!("{id},{a},{k},{}", curve(a, k))
+        }),
         rows("a,k,0,1,2,3,4,5"),
         rows("a,k,y_0,y_1,y_2,y_3,y_4,y_5"),
         rows("a,k,y[0],y[1],y[2],y[3],y[4],y[5]"),
@@ -103,6 +106,17 @@ fn a_curve_may_be_laid_out_in_many_ways() {
             &outputs(bare.0),
         ),
         "no column with values is left for a response",
+    );
+    let noted = |text: &str, note: &str| {
+        format!("# {}", text.replace(',', " ").replacen('\n', &format!("\n# {note}\n"), 1))
+    };
+    assert_same(
+        read(INDEX, &noted(&plain(), "written by my script"), &noted(FIELD, "lab data"), &[]),
+        &expected,
+    );
+    assert_refused(
+        read(INDEX, &plain(), "t,y,y\n0,2.4,2.5\n1,4.5,4.4\n2,5.5,5.6\n4,6.2,6.3\n", &[]),
+        "both named `y`",
     );
     assert_same(read(INDEX, &plain(), "t,1,2,4\ny,4.5,5.5,6.25\n", &[]), &expected);
     assert_same(

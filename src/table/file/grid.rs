@@ -53,7 +53,7 @@ pub(crate) struct Grid {
     pub source: Source,
     /// None is blank, or a comment.
     pub rows: Vec<Row>,
-    /// The last of those above the data.
+    /// The last of those above the data, and the first distinct ones below its start.
     pub comments: Vec<Comment>,
     /// Whether it is text without a last line break.
     pub ends_in_mid_line: bool,

@@ -1,5 +1,7 @@
 //! A row of positions on a curve: under a row that names the curve, or as the header itself.
 
+use fbc_core::stats::range;
+
 use crate::table::cell::Cell;
 use crate::table::file::Grid;
 use crate::table::limits::SAMPLE_ROWS;
@@ -46,7 +48,32 @@ pub(crate) fn join_rows(table: &mut Table) -> Vec<String> {
     let is_filler = |(name, cell): (&String, &Cell)| {
         curves.contains(name) || !cell.is_number() || cell.rough() == 0.0
     };
-    if !curves.iter().all(is_curve) || !firsts().all(is_filler) {
+    // Replicates side by side also repeat a name, and their first site may be 0.
+    let has_zero = firsts().any(|(name, cell)| !curves.contains(name) && cell.is_number());
+    let are_replicates = |curve: &String| {
+        let columns = || {
+            spans
+                .iter()
+                .zip(&table.columns)
+                .filter(|(name, _)| *name == curve)
+                .map(|(_, column)| column)
+        };
+        let (low, high) =
+            range(&columns().map(|column| column.cells[0].rough()).collect::<Vec<_>>());
+        let all = columns()
+            .flat_map(|column| column.cells.iter().take(SAMPLE_ROWS).skip(1).map(Cell::rough));
+        let (least, greatest) = range(&all.filter(|value| value.is_finite()).collect::<Vec<_>>());
+        let spreads = (1..table.len().min(SAMPLE_ROWS)).map(|row| {
+            range(&columns().map(|column| column.cells[row].rough()).collect::<Vec<_>>())
+        });
+        spreads
+            .chain([(low, high)])
+            .all(|(low, high)| high - low < 0.5 * (greatest - least) || (high - low).is_nan())
+    };
+    if !curves.iter().all(is_curve)
+        || !firsts().all(is_filler)
+        || (has_zero && curves.iter().all(are_replicates))
+    {
         return Vec::new();
     }
     table.names = firsts()
@@ -57,7 +84,9 @@ pub(crate) fn join_rows(table: &mut Table) -> Vec<String> {
         table.source.line(table.lines[0]),
         names::list(&curves)
     ));
-    table.keep_rows(&(1..table.len()).collect::<Vec<_>>());
+    // pandas then gives the index's name a row of its own.
+    let is_blank = table.columns.iter().all(|column| column.cells[1].is_empty());
+    table.keep_rows(&(1 + usize::from(is_blank)..table.len()).collect::<Vec<_>>());
     curves
 }
 

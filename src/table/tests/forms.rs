@@ -57,6 +57,12 @@ const FORMS: &[&str] = &[
     "run,t,h\n#1,0.5,2\n#2,-1.25,40\n",
     "run;t;h\nbase;0,5;2\n#old;7;8\n#2;-1,25;40\n",
     "run,t,h\n1,0.5,2\n#2,7,8\n3,-1.25,40\n",
+    "# Columns: t h\n0.5 2\n-1.25 40\n",
+    "#! FIELDS t h\n0.5 2\n-1.25 40\n",
+    "# 1:t 2:h\n0.5 2\n-1.25 40\n",
+    "# t, h\n0.5 2\n-1.25 40\n",
+    "# t h\n# lab data\n0.5 2\n# t h\n-1.25 40\n",
+    "\"TOA5\",\"station\",\"CR1000\"\n\"t\",\"RECORD\",\"h\"\n\"s\",\"RN\",\"m\"\n\"\",\"\",\"Avg\"\n0.5,1,2\n-1.25,2,40\n",
     "file,t,h\n//server/a,0.5,2\n//server/b,-1.25,40\n",
     "when t h\n2024-03-01 10:00:00 0.5 2\n2024-03-01 11:00:00 -1.25 40\n",
     "day time t h\n2024-03-01 10:00:00 0.5 2\n2024-03-01 11:00:00 -1.25 40\n",
@@ -96,6 +102,14 @@ fn names_may_have_blanks_among_blanks() {
         let (names, numbers) = all(format!("{header}1.5   0    7\n2.5   0.5  8\n")).unwrap();
         assert_eq!(names, ["a (K)", "Time (s)", "Heat (W), Point: 3"], "{header}");
         assert_eq!(numbers.values, [1.5, 0.0, 7.0, 2.5, 0.5, 8.0]);
+    }
+}
+
+#[test]
+fn probes_are_named_by_their_numbers() {
+    for header in ["# Probe 0 (0.1 0 0)\n#  Probe  0  1\n#  Time\n", "# Time 0 1\n"] {
+        let (names, _) = all(format!("{header}0.5 2 3\n1.5 4 5\n")).unwrap();
+        assert_eq!(names, ["Time", "Probe 0", "Probe 1"]);
     }
 }
 
@@ -178,7 +192,8 @@ fn faults_are_located() {
         ("oops,2\n1.5,2\n2.5,3\n", "line 1, column 1 (`t`): `oops` is not a number"),
         ("t,h\n4s,2m\n1.5,2\n", "line 2, column 1 (`t`)"),
         ("t,h\n1.5,2\n#DIV/0!,2\n", "line 3, column 1 (`t`)"),
-        ("t,h\n1.5,2\nh,t\n2.5,3\n", "line 3, column 1 (`t`)"),
+        ("t,h\n1.5,2\nh,t\n2.5,3\n", "line 3: the header comes again"),
+        ("# t h\n1.5 2\n# h t\n2.5 3\n", "line 3: the header comes again"),
         (" t  h\n1.5  2\n2.5  3\n3.5  4\n4.5\n", "line 5: this row has 1 cell"),
         ("t,h\n1.5,2\n2.5\n", "line 3: this row has 1 cell"),
         ("t,h\n1.5,2\n2,5,3\n", "line 3: this row has 3 cells"),

@@ -17,6 +17,7 @@ impl Table {
     /// The `expected` names tell a row of names from one of units.
     pub fn new(grid: Grid, expected: &[String]) -> Result<Self> {
         let header::Head { names: header, units, mut start, notes } = head(&grid, expected)?;
+        header.iter().try_for_each(|header| check_later_headers(&grid, header, start))?;
         let Grid { mut source, mut rows, declared, .. } = grid;
         let declared = |place: usize| declared.get(place).cloned().unwrap_or_default();
         source.notes.extend(notes);
@@ -156,8 +157,46 @@ fn is_typed(cell: &Cell) -> bool {
 pub(crate) fn headings(grid: &Grid) -> Vec<String> {
     let Ok(head) = head(grid, &[]) else { return Vec::new() };
     let above = grid.rows[..head.start].iter().rev().take(2).chain(&head.names).chain(&head.units);
+    // Where the names are in a comment, a note below them may have as many words.
+    let rivals = head.names.iter().flat_map(|names| {
+        let is_comment = grid.comments.iter().any(|comment| comment.line == names.line);
+        let before =
+            grid.comments.iter().filter(move |comment| is_comment && comment.line < names.line);
+        before
+            .filter_map(|comment| {
+                comment.readings.iter().find(|cells| cells.len() == names.cells.len())
+            })
+            .flatten()
+    });
     // The other table may end in suggested rows too, and must not take their gain for a shared input.
-    above.flat_map(|row| &row.cells).map(Cell::name).filter(|name| name != GAIN).collect()
+    above
+        .flat_map(|row| &row.cells)
+        .chain(rivals)
+        .map(Cell::name)
+        .filter(|name| name != GAIN)
+        .collect()
+}
+
+/// Refuses a header that comes again in another order, behind a comment sign or not.
+fn check_later_headers(grid: &Grid, header: &Row, start: usize) -> Result<()> {
+    let first = grid.rows.get(start).map_or(usize::MAX, |row| row.line);
+    let is_reordered = |cells: &[Cell]| {
+        cells.len() == header.cells.len()
+            && cells != header.cells
+            && header.cells.iter().all(|name| cells.contains(name))
+            && cells.iter().all(|name| header.cells.contains(name))
+    };
+    let rows = grid.rows[start..].iter().filter(|row| is_reordered(&row.cells)).map(|row| row.line);
+    let comments = grid.comments.iter().filter(|comment| {
+        comment.line > first && comment.readings.iter().any(|cells| is_reordered(cells))
+    });
+    match rows.chain(comments.map(|comment| comment.line)).min() {
+        Some(line) if !header.has_number() => Err(grid.source.error_at(
+            line,
+            "the header comes again with its columns in another order; give all rows one order",
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Drops the headers of files that were written one after another.

@@ -51,13 +51,29 @@ pub(crate) fn find(
             && !continues(row, &rows[sound..])
     };
     let (names, units, titles, start) = match named {
+        // A Campbell logger names itself, and says under the units how each value was sampled.
+        _ if sound >= 4 && rows[0].cell(0).word() == "TOA5" => {
+            (Some(rows[1].clone()), Some(rows[2].clone()), 1, 4)
+        }
         Some(last) if last + 1 < sound && is_stacked(last) => {
             (Some(rows[last].clone()), Some(rows[last + 1].clone()), last, last + 2)
         }
         Some(last) if last > 0 && is_names(&rows[last - 1]) && is_stacked(last - 1) => {
             (Some(rows[last - 1].clone()), Some(rows[last].clone()), last - 1, last + 1)
         }
-        Some(last) => (Some(rows[last].clone()), None, last, last + 1),
+        Some(last) => {
+            let readings = comments
+                .iter()
+                .filter(|comment| comment.line == rows[last].last_line + 1)
+                .flat_map(|comment| {
+                    comment.readings.iter().map(|cells| Row::new(comment.line, cells.clone()))
+                });
+            let mut fitting = readings.filter(|row| {
+                row.cells.len() == rows[last].cells.len()
+                    && unit_row::fit_under(row, &rows[last], data)
+            });
+            (Some(rows[last].clone()), fitting.find(unit_row::has_symbols), last, last + 1)
+        }
         None => {
             let faulty = rows[..sound].iter().position(|row| resembles(row, data));
             let start = faulty.unwrap_or(sound);
@@ -139,7 +155,7 @@ fn resembles(row: &Row, data: &Row) -> bool {
         || values > 1
 }
 
-/// The last comment above the data that has a name for each column, and any units under it.
+/// Of the comments above the data that have a name for each column, the last with the most `expected` ones, and any units under it.
 fn behind_comment(
     source: &Source,
     comments: &[Comment],
@@ -168,9 +184,17 @@ fn behind_comment(
             }
             Some(row)
         });
-    fitting.map(|row| (row, None)).reduce(|(above, _), (row, _)| {
+    let matches = |row: &Row| {
+        row.filled().filter(|cell| names::find(&cell.name(), expected).is_some()).count()
+    };
+    fitting.map(|row| (row, None)).reduce(|(above, units), (row, _)| {
         let is_units = unit_row::fit_under(&row, &above, data)
+            && unit_row::has_symbols(&row)
             && !unit_row::are_names(source, &row, &above, expected);
-        if is_units { (above, Some(row)) } else { (row, None) }
+        match () {
+            () if is_units => (above, Some(row)),
+            () if matches(&above) > matches(&row) => (above, units),
+            () => (row, None),
+        }
     })
 }

@@ -2,8 +2,8 @@
 
 use crate::table::cell::Cell;
 use crate::table::file::{Delimiter, Format, Row, Source};
-use crate::table::spelling::names;
 use crate::table::spelling::number::is_value;
+use crate::table::spelling::{names, units};
 
 /// Whether `row` has the place and the shape of units for the names `above` it.
 pub(crate) fn fit_under(row: &Row, above: &Row, data: &Row) -> bool {
@@ -54,6 +54,12 @@ pub(crate) fn are_names(source: &Source, row: &Row, above: &Row, expected: &[Str
         }
         order => order.is_gt(),
     }
+}
+
+/// Whether a comment has units enough to be no note. One word in a sentence may be a unit by chance, as `in` is.
+pub(crate) fn has_symbols(row: &Row) -> bool {
+    let is_unit = |cell: &&Cell| is_symbol(&cell.shown()) || units::is_known(&cell.shown());
+    2 * row.filled().filter(is_unit).count() >= row.filled().count().max(1)
 }
 
 /// Whether a cell is plainly a unit.

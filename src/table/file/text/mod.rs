@@ -5,6 +5,8 @@ mod delimiter;
 mod notes;
 mod split;
 
+use std::collections::HashSet;
+
 use fbc_core::Result;
 
 use self::aligned::Alignment;
@@ -51,9 +53,12 @@ pub(super) fn read(text: &str, delimiter: Delimiter, mut source: Source) -> Resu
     rows.sort_by_key(|row| row.line);
     source.notes.extend((!comments.is_empty()).then(|| counted(comments.len(), "comment line")));
     let end = first_line.or(rows.get(SAMPLE_ROWS).map(|row| row.line)).unwrap_or(usize::MAX);
-    let above = &comments[..comments.partition_point(|comment| comment.0 < end)];
+    let (above, below) = comments.split_at(comments.partition_point(|comment| comment.0 < end));
+    let mut seen = HashSet::new();
+    let below = below.iter().filter(|comment| seen.insert(comment.2)).take(SAMPLE_ROWS);
     let above = above[above.len().saturating_sub(SAMPLE_ROWS)..].iter();
-    let comments = above.map(|&(line, raw, text)| comment(line, raw, text, delimiter)).collect();
+    let comments =
+        above.chain(below).map(|&(line, raw, text)| comment(line, raw, text, delimiter)).collect();
     Ok(Grid {
         comments,
         ends_in_mid_line: !text.ends_with(['\r', '\n']),
@@ -110,9 +115,11 @@ impl Usual {
 
 /// The `text` that follows a comment sign, with the ways in which it may list names.
 pub(super) fn comment(line: usize, whole: &str, text: &str, delimiter: Delimiter) -> Comment {
-    let delimiters = [delimiter, Delimiter::Byte(b','), Delimiter::Spaces];
+    let (text, delimiters) =
+        (notes::without_key(text), [delimiter, Delimiter::Byte(b','), Delimiter::Spaces]);
     let split = delimiters.map(|delimiter| split_line(text, delimiter).row().cells);
-    let readings = split.into_iter().chain(aligned::groupings(text)).collect();
+    let readings =
+        split.into_iter().chain(aligned::groupings(text)).map(notes::plain_names).collect();
     let first = split_signed(whole, delimiter).cells.first().map(|field| field.cell().name());
     Comment { line, readings, signed_name: first.unwrap_or_default() }
 }
