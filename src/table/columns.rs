@@ -128,7 +128,12 @@ impl Columns {
     /// Puts the first name of each pair for the second, wherever a role is given.
     pub(super) fn rename(&mut self, pairs: &[(String, String)]) {
         for (new, old) in pairs {
-            let lists = self.experimental.iter_mut().flatten().chain(&mut self.categorical);
+            let lists = self
+                .experimental
+                .iter_mut()
+                .chain(&mut self.calibration)
+                .flatten()
+                .chain(&mut self.categorical);
             lists
                 .chain(&mut self.index)
                 .filter(|name| *name == old)

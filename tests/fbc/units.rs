@@ -45,6 +45,11 @@ fn units_that_cannot_be_converted_are_both_named() {
     for (header, field, [ours, theirs]) in [
         ("T,x,u\nK,m,s", "T,x\nK,ells\n292,1\n294,2\n", ["`m`", "`ells`"]),
         ("T (K),x,u", "T (V),x\n292,1\n294,2\n", ["`K`", "`V`"]),
+        ("T (mpg),x,u", "T (km/L),x\n292,1\n294,2\n", ["`mpg`", "`km/L`"]),
+        ("T,x (bar),u", "T,x (barg)\n292,1\n294,2\n", ["`bar`", "`barg`"]),
+        ("V(in),x,u", "V(m),x\n292,1\n294,2\n", ["`in`", "`m`"]),
+        ("T,kg/h,u", "T,kg/s\n292,1\n294,2\n", ["`h`", "`s`"]),
+        ("T,x (m),u", "T,x,unit\n292,1,m\n294,2,cm\n", ["`m`", "`cm`"]),
         ("dT (K),x,u", "dT (°C),x\n292,1\n294,2\n", ["`K`", "`°C`"]),
     ] {
         let data = scalar("", header, field);
@@ -55,7 +60,40 @@ fn units_that_cannot_be_converted_are_both_named() {
         );
         assert_eq!(data.field().as_slice(), [292.0, 294.0, 1.0, 2.0]);
     }
-    assert!(codes(&scalar("", "y (model),x,u", "y (m),x\n292,1\n294,2\n")).is_empty());
+    assert!(codes(&scalar("", "y (model),x,u", "measured (m),x\n292,1\n294,2\n")).is_empty());
+}
+
+#[test]
+fn a_unit_may_be_stated_in_any_way_or_in_one_table_alone() {
+    for (header, field) in [
+        ("T,x (m),u", "T,x\n292,1\n294,2\n"),
+        ("T,x,u", "T [K],x (m)\n292,1\n294,2\n"),
+        ("T,x (m),u", "T,x\nK,cm\n292,100\n294,200\n"),
+        ("T,x,u\n# K,m,-", "T,x\n# K,cm\n292,100\n294,200\n"),
+        ("T,x/m,u", "T,x/cm\n292,100\n294,200\n"),
+        ("T,x (m),u", "T,x,unit\n292,100,cm\n294,200,cm\n"),
+        ("T,x (m),u", "T,x_unit,x\n292,cm,100\n294,cm,200\n"),
+        ("T,x (W/mK),u", "T,x (mW/(m*K))\n292,1000\n294,2000\n"),
+    ] {
+        let data = scalar("", header, field);
+        assert_eq!(
+            (data.field().as_slice(), codes(&data)),
+            (&[292.0, 294.0, 1.0, 2.0][..], vec![]),
+            "{field}"
+        );
+    }
+}
+
+#[test]
+fn dates_without_marks_and_unclear_zones_are_named() {
+    let sim = wide("T,day,u", |id, x, u| format!("{},20240{id}15,{u}", 290.0 + x * u));
+    assert_eq!(
+        codes(&read("", &sim, "T,day\n292,20240131\n294,20240201\n", "").unwrap().0),
+        ["units"]
+    );
+    let sim = wide("T,day,u", |id, x, u| format!("{},2024-03-0{id} 10:00,{u}", 290.0 + x * u));
+    let refusal = read("", &sim, "T,day\n292,2024-03-02 10:00 IST\n", "").unwrap_err().to_string();
+    assert!(refusal.contains("the zone `IST`"), "{refusal}");
 }
 
 #[test]
@@ -65,7 +103,13 @@ fn a_curve_and_its_index_are_converted() {
         read(&format!("[columns]\nindex = '{index}'"), &sim, field, "").unwrap().0
     };
     let expected = contents(&with("t (h)", "x,t (h),v (V)\n1,0.5,3.5\n2,2,7\n"));
-    for index in ["t (h)", "t (min)"] {
+    let listed = "x,t,variable,value,unit\n1,0.5,v,3500,mV\n2,2,v,7000,mV\n";
+    assert_eq!(contents(&with("t", listed)), expected);
+    assert_eq!(
+        contents(&with("t", "x,t,v\n1,0:30:00,3.5\n2,2:00:00,7\n")),
+        contents(&with("t", "x,t (h),v\n1,0:30:00,3.5\n2,2:00:00,7\n"))
+    );
+    for index in ["t (h)", "t (min)", "t"] {
         assert_eq!(contents(&with(index, "x,t (min),v (mV)\n1,30,3500\n2,120,7000\n")), expected);
     }
     assert_eq!(contents(&with("t (h)", "x,v (mV)@0.5,v (mV)@2\n1,3500,\n2,,7000\n")), expected);

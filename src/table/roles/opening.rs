@@ -101,7 +101,7 @@ impl Tables {
         tables.spread_names(columns, guessing.is_some())?;
         tables.read_numbered(columns, guessing.is_some());
         if !columns.by_position {
-            tables.match_units(columns);
+            tables.match_units(columns, guessing.is_some());
         }
         if guessing.is_some() {
             tables.leave_out_drives(columns);

@@ -4,6 +4,7 @@ use fbc_core::Result;
 use fbc_models::checks::flag;
 
 use super::tables::Tables;
+use super::units;
 use crate::table::columns::Columns;
 use crate::table::layout::names_and_values::Pair;
 use crate::table::spelling::names::{self, list};
@@ -57,8 +58,15 @@ impl Tables {
         let spread = |((table, pair), merges): ((&mut Table, Option<Pair>), bool)| {
             pair.map_or(Ok(Vec::new()), |pair| pair.spread(table, merges))
         };
-        let labels: Vec<Vec<String>> =
+        let mut labels: Vec<Vec<String>> =
             self.all_mut().zip(pairs).zip(merges).map(spread).collect::<Result<_>>()?;
+        self.match_names(columns);
+        for (new, old) in &self.aliases {
+            labels[1]
+                .iter_mut()
+                .filter(|label| *label == old)
+                .for_each(|label| label.clone_from(new));
+        }
         let is_free = |name: &&String| {
             names::find(name, &[columns.inputs(), columns.ignore.clone()].concat()).is_none()
         };
@@ -108,7 +116,14 @@ impl Tables {
         let all = [Some(&self.sim), Some(&self.field), self.outputs.as_ref()];
         let settled =
             [columns.inputs(), columns.categorical.clone(), columns.ignore.clone()].concat();
-        let stems = |k: usize| all[k].map_or(Vec::new(), Table::stems);
+        let stems = |k: usize| {
+            let whole = all[k].map_or(Vec::new(), Table::stems);
+            let bare = whole
+                .iter()
+                .map(|name| units::quantity(name).to_owned())
+                .filter(|bare| !whole.contains(bare));
+            whole.iter().cloned().chain(bare).collect::<Vec<_>>()
+        };
         let of_table = |k: usize| {
             let (table, others) =
                 (all[k]?, if k == 1 { [stems(0), stems(2)].concat() } else { stems(1) });

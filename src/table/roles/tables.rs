@@ -1,5 +1,7 @@
 //! The tables of a study, and the names that they share.
 
+use std::collections::HashMap;
+
 use super::units::{self, Standard};
 use crate::table::columns::Columns;
 use crate::table::layout::numbered;
@@ -28,10 +30,12 @@ impl Tables {
     }
 
     /// Has the field read in the runs' units, under their names.
-    pub(super) fn match_units(&mut self, columns: &mut Columns) {
-        let stems: Vec<String> = self.of_runs().flat_map(Table::stems).collect();
-        self.aliases = units::rename(&mut self.field, &stems, &columns.ignore);
-        columns.rename(&self.aliases);
+    pub(super) fn match_units(&mut self, columns: &mut Columns, may_guess: bool) {
+        let kept = [columns.inputs(), columns.categorical.clone(), columns.ignore.clone()].concat();
+        self.all_mut()
+            .filter(|_| may_guess)
+            .for_each(|table| units::take_unit_columns(table, &kept));
+        self.match_names(columns);
         for family in self.field.families() {
             let has_unit = family
                 .columns
@@ -57,6 +61,32 @@ impl Tables {
                 units::warn_of_duration(&mut self.sim, column);
             }
         }
+        for column in 0..self.field.names.len() {
+            let name = &self.field.names[column];
+            if may_guess
+                && self.has_plain_numbers(name)
+                && names::find(name, &[&columns.ignore[..], &columns.categorical].concat())
+                    .is_none()
+            {
+                units::warn_of_packed_dates(&mut self.field, column);
+            }
+        }
+    }
+
+    /// Gives the field's columns, and the roles, the runs' names where those differ only by a unit.
+    pub(super) fn match_names(&mut self, columns: &mut Columns) {
+        let stems: Vec<String> = self.of_runs().flat_map(Table::stems).collect();
+        let aliases = units::rename(&mut self.field, &stems, &columns.ignore);
+        columns.rename(&aliases);
+        self.aliases.extend(aliases);
+        let mut counts: HashMap<&str, usize> = HashMap::new();
+        stems.iter().for_each(|name| *counts.entry(units::quantity(name)).or_default() += 1);
+        let bare = stems
+            .iter()
+            .map(|name| (name, units::quantity(name)))
+            .filter(|(name, bare)| name != bare && counts[bare] == 1);
+        columns
+            .rename(&bare.map(|(name, bare)| (name.clone(), bare.to_owned())).collect::<Vec<_>>());
     }
 
     fn has_plain_numbers(&self, name: &str) -> bool {

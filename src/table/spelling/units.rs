@@ -129,6 +129,10 @@ fn parse(text: &str) -> Option<Unit> {
         .replace('¹', "1")
         .replace('²', "2")
         .replace('³', "3");
+    // Below a slash, `mK` is a metre times a kelvin.
+    let plain = ["/m", "/(m", "m2", "m3", "kg", "mol"]
+        .iter()
+        .fold(plain, |text, unit| text.replace(&format!("{unit}K"), &format!("{unit} K")));
     let mut unit = Unit { size: 1.0, zero: 0.0, dimension: ONE };
     for (k, side) in plain.split('/').enumerate() {
         let mut terms = side
@@ -174,6 +178,18 @@ pub(crate) fn in_name(name: &str) -> Option<(&str, &str)> {
         bracketed(['(', ')']).or_else(|| bracketed(['[', ']'])).or_else(|| name.split_once('/'))?;
     let (stem, unit) = (stem.trim(), unit.trim());
     (!stem.is_empty() && unit != "1" && is_known(unit)).then_some((stem, unit))
+}
+
+/// A name's quantity, and whatever stands in brackets at its end.
+pub(crate) fn bracketed(name: &str) -> Option<(&str, &str)> {
+    let split = |[open, close]: [char; 2]| name.strip_suffix(close)?.split_once(open);
+    let (stem, inside) = split(['(', ')']).or_else(|| split(['[', ']']))?;
+    (!stem.trim().is_empty()).then_some((stem.trim(), inside.trim()))
+}
+
+/// Whether what looks like a name's unit may as well be a divisor, as in `cost/kg`, or an argument, as in `V(in)`.
+pub(crate) fn is_doubtful_in(name: &str) -> bool {
+    in_name(name).is_some() && !name.contains(" (") && !name.contains('[')
 }
 
 /// A value `x` becomes `factor · x + offset`.

@@ -10,7 +10,7 @@ use super::{decimal, levels};
 use crate::table::cell::Cell;
 use crate::table::limits::{MAX_ROWS, MAX_VALUES};
 use crate::table::numbers::Numbers;
-use crate::table::spelling::dates::DAY;
+use crate::table::spelling::dates::{DAY, is_date};
 use crate::table::spelling::names::{counted, excerpt};
 use crate::table::spelling::number::Mark;
 
@@ -58,7 +58,10 @@ impl Table {
                         .map_err(|reason| self.cell_error(row, column, reason))?,
                 };
                 failed |= kind == Kind::Response && value.is_nan();
-                if value.abs() >= 1000.0 && cell.word().contains(mark.other().character()) {
+                if value.abs() >= 1000.0
+                    && kind.is_number()
+                    && cell.word().contains(mark.other().character())
+                {
                     grouped.get_or_insert((row, cell.word(), value));
                 }
                 values.push(value);
@@ -129,6 +132,17 @@ fn cell_value(
     }
     if matches!(kind, Kind::Index(_)) && cell.is_missing() {
         return Ok(f64::NAN);
+    }
+    if let Some((time, zone)) = cell.word().rsplit_once(' ')
+        && zone.len() > 2
+        && zone.bytes().all(|byte| byte.is_ascii_uppercase())
+        && is_date(time)
+        && !cell.is_date()
+    {
+        return Err(format!(
+            "the zone `{}` is unknown, or has several meanings; write its offset, such as +05:30",
+            excerpt(zone)
+        ));
     }
     if let Kind::Date(calendar) | Kind::Index(Some(calendar)) = kind {
         let days = if matches!(kind, Kind::Date(_)) { DAY } else { 1.0 };

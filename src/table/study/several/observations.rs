@@ -154,11 +154,16 @@ pub(super) fn observe(
         let own = &responses[output.response];
         let (grid, index) = (own.grid().unwrap_or_default(), output.index.unwrap_or_default());
         return Err(Error::Input(format!(
-            "{}: `{}` is observed at {index}, outside its simulated range of {} to {}; check the index's units, or {} {}",
+            "{}: `{}` is observed at {index}, outside its simulated range of {} to {}{}; check the index's units, or {} {}",
             table.source.locate(beyond.iter().map(|&k| lines[all[k].row])),
             sheet.strips[strip].heading.name,
             grid[0],
             grid[grid.len() - 1],
+            if sheet.spellings.iter().any(Option::is_some) {
+                ", in days from the runs' first time, and with 1:30 read as an hour and a half"
+            } else {
+                ""
+            },
             if clip.is_some() { "give --clip to drop" } else { "remove" },
             if beyond.len() == 1 {
                 "it".into()
