@@ -140,6 +140,19 @@ fn an_observation_that_no_run_of_its_site_reaches_gets_a_warning() {
 }
 
 #[test]
+fn names_that_differ_in_case_stay_apart() {
+    let expected = read(INDEX, &plain(), FIELD, &[]).unwrap();
+    let both = long("a,k,t,Y,y", |_, a, k, t| format!("{a},{k},{t},{},{}", a * t, y(a, k, t)));
+    assert_same(read(INDEX, &both, FIELD, &[]), &expected);
+    assert_refused(
+        read("index = 't'\nresponse = 'y,Y'", &both, FIELD, &[]),
+        "there is no column `Y`",
+    );
+    let heat = read(INDEX, &plain().replacen('y', "T", 1), &FIELD.replace('y', "T"), &[]).unwrap();
+    assert_eq!(heat.responses()[0].outputs(), expected.responses()[0].outputs());
+}
+
+#[test]
 fn weights_are_named_by_a_formula_and_zero_drops_a_row() {
     let field = "t,y,weight\n1,4.5,16\n2,5.5,4\n3,0,0\n4,6.25,1\n";
     assert_refused(read(INDEX, &plain(), field, &[]), "give --noise-sd 1/weight");

@@ -26,7 +26,7 @@ pub(crate) fn choose(tables: &Tables, columns: &Columns) -> Result<Option<Choice
             .any(|own| names::find(name, &own.names).is_none() && !own.named(name).is_empty())
     };
     let outputs = outputs(tables, columns);
-    let is_measured = |name: &&String| !field.named(name).is_empty();
+    let is_measured = |name: &&String| tables.is_measured(name);
     let measured: Vec<String> = outputs.iter().filter(is_measured).cloned().collect();
     let is_several = columns.index.is_some()
         || asked.as_ref().is_some_and(|own| own.len() > 1 || own.iter().any(is_stem))
@@ -71,8 +71,11 @@ pub(crate) fn choose(tables: &Tables, columns: &Columns) -> Result<Option<Choice
     for name in &responses {
         check_present(name, tables, &responses)?;
     }
-    let others =
-        outputs.into_iter().filter(|name| names::find(name, &responses).is_none()).collect();
+    let others = outputs
+        .iter()
+        .filter(|name| names::find_beside(name, &outputs, &responses).is_none())
+        .cloned()
+        .collect();
     Ok(Some(Choice { responses, index: columns.index.clone(), others }))
 }
 
@@ -111,8 +114,8 @@ fn check_present(name: &str, tables: &Tables, all: &[String]) -> Result<()> {
             )));
         }
     }
-    let rest: Vec<&String> = all.iter().filter(|own| !tables.field.named(own).is_empty()).collect();
-    match (tables.field.named(name).is_empty(), rest.is_empty()) {
+    let rest: Vec<&String> = all.iter().filter(|other| tables.is_measured(other)).collect();
+    match (!tables.is_measured(name), rest.is_empty()) {
         (false, _) => Ok(()),
         (true, true) => Err(lacks(&tables.field, String::new())),
         (true, false) => Err(lacks(
@@ -145,7 +148,8 @@ fn outputs(tables: &Tables, columns: &Columns) -> Vec<String> {
     let (sim, field) = (&tables.sim, &tables.field);
     let index_of = |table: &Table| names::find(columns.index.as_ref()?, &table.names);
     let taken = [columns.index.as_slice(), &columns.inputs(), &columns.ignore].concat();
-    let mut all = Vec::new();
+    let (mut all, stems) =
+        (Vec::new(), tables.of_runs().flat_map(Table::stems).collect::<Vec<_>>());
     for (table, is_apart) in tables.of_runs().zip([false, true]).filter(|own| own.0.has_header) {
         let changes = index_of(table).map(|index| table.changes_along(index));
         // If all change, each row is a run of its own.
@@ -154,7 +158,7 @@ fn outputs(tables: &Tables, columns: &Columns) -> Vec<String> {
         let contents = if is_apart { table.contents() } else { Vec::new() };
         for family in table.families() {
             let (name, first) = (&family.name, family.columns[0]);
-            let is_taken = |name: &String| names::find(name, &taken).is_some();
+            let is_taken = |name: &String| names::find_beside(name, &stems, &taken).is_some();
             let is_beside = || {
                 let (column, index) = (names::find(name, &field.names), index_of(field));
                 column.zip(index).is_some_and(|(column, index)| field.stands_apart(column, index))
@@ -162,7 +166,7 @@ fn outputs(tables: &Tables, columns: &Columns) -> Vec<String> {
             let is_output = match () {
                 () if is_taken(name) || (is_counter_name(name) && !family.is_wide) => false,
                 () if is_apart => {
-                    names::find(&table.names[first], &sim.names).is_none()
+                    names::find_beside(&table.names[first], &table.names, &sim.names).is_none()
                         && (family.is_wide || contents[first] == Content::Numbers)
                 }
                 () if family.is_wide => family.columns.len() > 1 && !is_taken(&table.names[first]),
@@ -189,7 +193,7 @@ pub(crate) fn hint(sim: &Table) -> Option<String> {
 
 /// Leaves out the outputs that are no responses, and what is to be ignored of any curve.
 pub(crate) fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &mut Columns) {
-    let mut done = Vec::new();
+    let (mut done, roles) = (Vec::new(), [&choice.responses[..], choice.index.as_slice()].concat());
     for table in [&mut tables.sim, &mut tables.field].into_iter().chain(&mut tables.outputs) {
         let reasons =
             choice.others.iter().map(|name| (name, "an output that is not among the responses"));
@@ -197,7 +201,11 @@ pub(crate) fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &m
             reasons.chain(columns.ignore.iter().map(|name| (name, "as it is to be ignored")))
         {
             let own = table.named(name);
-            if !own.is_empty() {
+            let stems = table.stems();
+            if !own.is_empty()
+                && !names::find(name, &stems)
+                    .is_some_and(|k| stems[k] != *name && roles.contains(&stems[k]))
+            {
                 table.source.notes.push(format!("left out `{}`, {reason}", names::excerpt(name)));
                 table.forget(&own);
                 done.push(name.clone());

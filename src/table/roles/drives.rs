@@ -29,7 +29,7 @@ impl Tables {
             for family in table
                 .families()
                 .into_iter()
-                .filter(|family| names::find(&family.name, &taken).is_none())
+                .filter(|family| names::find_beside(&family.name, &table.names, &taken).is_none())
             {
                 let column = family.columns[0];
                 let is_constant =

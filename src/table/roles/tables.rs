@@ -25,6 +25,20 @@ impl Tables {
         std::iter::once(&self.sim).chain(&self.outputs)
     }
 
+    /// Whether the field has what the runs call `name`, and not only what they spell in another letter case.
+    pub(super) fn is_measured(&self, name: &str) -> bool {
+        let (columns, stems) = (self.field.named(name), self.field.stems());
+        let is_another = |k: usize| {
+            stems[k] != name
+                && self.of_runs().any(|table| {
+                    [name, &stems[k]]
+                        .iter()
+                        .all(|name| table.stems().iter().any(|stem| stem == name))
+                })
+        };
+        !columns.is_empty() && !names::find(name, &stems).is_some_and(is_another)
+    }
+
     pub(super) fn all_mut(&mut self) -> impl Iterator<Item = &mut Table> {
         [&mut self.sim, &mut self.field].into_iter().chain(&mut self.outputs)
     }

@@ -38,6 +38,11 @@ pub(crate) fn find(name: &str, available: &[String]) -> Option<usize> {
     pair(&[name.to_owned()], available)[0]
 }
 
+/// [`find`] for a name that stands among `siblings`: `T` is not the `t` that one of those spells exactly.
+pub(crate) fn find_beside(name: &str, siblings: &[String], available: &[String]) -> Option<usize> {
+    find(name, available).filter(|&k| available[k] == name || !siblings.contains(&available[k]))
+}
+
 /// The first name that occurs twice.
 pub(crate) fn repeated(names: &[String]) -> Option<&String> {
     names.iter().enumerate().find(|(i, name)| names[..*i].contains(name)).map(|(_, name)| name)
