@@ -120,6 +120,18 @@ fn runs_that_end_early_are_kept_as_far_as_they_go() {
         format!("{:?}", mended.responses()[0].outputs().rows(0, 19).clone_owned().as_slice()),
         format!("{:?}", curve.outputs().rows(0, 19).clone_owned().as_slice())
     );
+    let filled =
+        along(whole, |id, a, k, row, t| if row > end(id) { 500.0 } else { value(a, k, t) });
+    let mended = read(&format!("{INDEX}missing = 'padding'"), &filled, field, &[]).unwrap();
+    assert_eq!(
+        format!("{:?}", mended.responses()[0].outputs().rows(0, 19).clone_owned().as_slice()),
+        format!("{:?}", curve.outputs().rows(0, 19).clone_owned().as_slice())
+    );
+    let allocated = along(
+        |id| (0..=16).map(|t| if t > end(id) { 0.0 } else { t as f64 }).collect(),
+        |id, a, k, row, t| if row > end(id) { 0.0 } else { value(a, k, t) },
+    );
+    assert_same(read(INDEX, &allocated, field, &[]), &data);
     let settling = along(whole, |_, a, k, _, t| (1e3 * y(a, 2.0 * k, t)).round() / 1e3);
     assert_eq!(said(&read(INDEX, &settling, FIELD, &[]).unwrap()), "");
 }

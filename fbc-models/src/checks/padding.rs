@@ -1,4 +1,4 @@
-//! Runs that ended early, and whose export repeats their last value, or zero, to the end of the grid.
+//! Runs that ended early, and whose export repeats their last value, or a filler such as zero, to the end of the grid.
 
 use fbc_core::stats::range;
 
@@ -28,10 +28,9 @@ pub fn padded_lengths(runs: &[Vec<f64>]) -> Vec<Option<usize>> {
         };
         match () {
             () if flat(run) <= REPEATS || !moves_on => None,
-            () if last == 0.0 => {
-                (step > 5.0 * previous && step > 0.2 * (greatest - least)).then_some(end)
-            }
             () if [1.0, 100.0].contains(&last) => None,
+            () if step > 5.0 * previous && step > 0.2 * (greatest - least) => Some(end),
+            () if last == 0.0 => None,
             () => is_dead_stop.then_some(end + 1),
         }
     };

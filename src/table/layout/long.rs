@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use crate::table::cell::Cell;
-use crate::table::typed::{Column, Table};
+use crate::table::spelling::names;
+use crate::table::typed::{Column, Content, Table};
 
 /// The rows that are examined.
 const SAMPLE: usize = 20_000;
@@ -117,4 +118,34 @@ pub(crate) fn is_drive(table: &Table, column: usize, index: usize) -> bool {
     let singles: Vec<_> = groups.iter().map(|group| group[group.len() - 1]).collect();
     runs.len() >= 3
         && variation(&singles) <= 1.05 * runs.iter().map(|run| variation(run)).fold(0.0, f64::max)
+}
+
+/// Drops the rows that an array allocated in advance has after a run that ended early: they have the run's inputs, and 0
+/// for the `index` and all `responses`.
+pub(crate) fn drop_zero_tails(table: &mut Table, index: &str, responses: &[String]) {
+    let Some(index) = names::find(index, &table.names) else { return };
+    let values: Vec<usize> = responses.iter().flat_map(|name| table.named(name)).collect();
+    let at: Vec<f64> = table.columns[index].rough().collect();
+    let is_zero =
+        |row: usize| at[row] == 0.0 && values.iter().all(|&k| table.cells(k)[row].rough() == 0.0);
+    let inputs: Vec<usize> = (0..table.names.len())
+        .filter(|k| *k != index && !values.contains(k) && table.content(*k) != Content::Counter)
+        .collect();
+    let goes_on =
+        |row: usize| inputs.iter().all(|&k| table.cells(k).get(row) == table.cells(k).get(row - 1));
+    let (mut kept, mut is_padding) = (Vec::new(), false);
+    for row in 0..at.len() {
+        let follows_run = row > 1 && (is_padding || at[row - 1] > at[row - 2].max(0.0));
+        let starts_run = || at.get(row + 1).is_some_and(|&next| next > 0.0) && goes_on(row + 1);
+        is_padding =
+            !values.is_empty() && follows_run && is_zero(row) && goes_on(row) && !starts_run();
+        kept.extend((!is_padding).then_some(row));
+    }
+    if kept.len() < at.len() {
+        let count = names::counted(at.len() - kept.len(), "row");
+        table.source.notes.push(format!(
+            "dropped {count} of zeros, with the index 0 too, after runs that ended early"
+        ));
+        table.keep_rows(&kept);
+    }
 }

@@ -23,6 +23,7 @@ use super::noise::{Cells, Entry, Known};
 use super::record::{Place, Several, Study, days_note};
 use super::scalar::read_columns;
 use crate::table::columns::Columns;
+use crate::table::layout::long::drop_zero_tails;
 use crate::table::roles::choice::{self, Choice};
 use crate::table::roles::{Guessing, Tables, linking};
 use crate::table::spelling::names::list;
@@ -40,6 +41,12 @@ pub(super) fn read(
         choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
     }
     let Tables { mut sim, mut field, mut outputs, aliases, .. } = tables;
+    if let Some(name) = &choice.index {
+        [&mut sim]
+            .into_iter()
+            .chain(&mut outputs)
+            .for_each(|table| drop_zero_tails(table, name, &choice.responses));
+    }
     let all: Vec<&Table> = [&sim, &field].into_iter().chain(&outputs).collect();
     let calendars = index::calendars(&all, choice.index.as_deref())?;
     let take = |table: &mut Table, k: usize| {
