@@ -320,13 +320,28 @@ fn each_run_may_have_a_file() {
 
 #[test]
 fn a_measured_output_that_passes_for_an_input_gets_a_warning() {
-    for second in
-        [(|a, k, x| a * k + 0.1 * x) as fn(f64, f64, f64) -> f64, |a, _, x| x * x + 0.4 * a]
-    {
-        let sim = wide("%eval_id interface a k x first second", |id, a, k| {
-            let x = ((11 * id) % 24) as f64 / 8.0;
-            format!("{id} NO_ID {a} {k} {x} {} {}", second(a, k, x), y(a, k, x))
-        });
+    let site = |id: usize| ((11 * id) % 24) as f64 / 8.0;
+    let dakota = |first: fn(f64, f64, f64) -> f64| {
+        wide("%eval_id interface a k x first second", |id, a, k| {
+            format!(
+                "{id} NO_ID {a} {k} {} {} {}",
+                site(id),
+                first(a, k, site(id)),
+                y(a, k, site(id))
+            )
+        })
+    };
+    let other = |first: fn(f64, f64, f64) -> f64| {
+        wide("second,first,x,a,k", |id, a, k| {
+            format!("{},{},{},{a},{k}", y(a, k, site(id)), first(a, k, site(id)), site(id))
+        })
+    };
+    for sim in [
+        dakota(|a, k, x| a * k + 0.1 * x),
+        dakota(|a, k, x| (x + 0.01 * a * k).exp()),
+        other(|a, k, x| a * k + 0.1 * x),
+        other(|a, _, x| x * x + 0.4 * a),
+    ] {
         let field = "x,first,second\n1,3.5,4.5\n2,5,5.5\n";
         let said = read("", &sim, field, &[])
             .unwrap()
@@ -334,7 +349,7 @@ fn a_measured_output_that_passes_for_an_input_gets_a_warning() {
             .iter()
             .map(ToString::to_string)
             .collect::<String>();
-        assert!(said.contains("--response second,first;"), "{said}");
+        assert_eq!(said.matches("--response second,first;").count(), 1, "{said}");
         assert_eq!(
             read("response = 'second,first'", &sim, field, &[]).unwrap().experimental(),
             ["x"]

@@ -15,6 +15,8 @@ pub(crate) struct Roles {
     pub sim: Vec<usize>,
     pub field: Vec<usize>,
     pub notes: Vec<String>,
+    /// The columns whose role has a warning already.
+    pub doubted: Vec<String>,
 }
 
 const CONFIGURED: &str = "which was given a role";
@@ -84,7 +86,7 @@ pub(crate) fn assign(
         None => sim.names[column].clone(),
     };
     let names = sim_columns.iter().map(name).collect();
-    Ok(Roles { names, sim: sim_columns, field: field_columns, notes })
+    Ok(Roles { names, sim: sim_columns, field: field_columns, notes, doubted: Vec::new() })
 }
 
 fn slice(names: &Option<Vec<String>>) -> &[String] {

@@ -1,7 +1,8 @@
 //! Finding a response that is not the first column.
 
-use fbc_models::checks::{flag, likely_response};
+use fbc_models::checks::{flag, follows_inputs, likely_response};
 
+use super::assign::Roles;
 use crate::nalgebra::DMatrix;
 use crate::table::columns::Columns;
 use crate::table::limits::SAMPLE_ROWS;
@@ -10,13 +11,52 @@ use crate::table::typed::{Content, Table};
 
 /// The column of the runs that looks like an output of the others.
 fn likely(sim: &Table) -> Option<usize> {
-    let contents = sim.contents();
+    let (columns, runs) = numbers(sim, sim.names.len());
+    likely_response(&runs).map(|j| columns[j])
+}
+
+/// The columns of numbers among the first `count`, and their first rows.
+fn numbers(sim: &Table, count: usize) -> (Vec<usize>, DMatrix<f64>) {
     let columns: Vec<usize> =
-        (0..contents.len()).filter(|&column| contents[column] == Content::Numbers).collect();
+        (0..count).filter(|&column| sim.content(column) == Content::Numbers).collect();
     let runs = DMatrix::from_fn(sim.len().min(SAMPLE_ROWS), columns.len(), |i, j| {
         sim.cells(columns[j])[i].rough()
     });
-    likely_response(&runs).map(|j| columns[j])
+    (columns, runs)
+}
+
+/// In Dakota's table, warns of the experimental inputs that stand after all calibration inputs, where its responses are,
+/// and look like outputs of the columns before them. Returns their names.
+pub(super) fn doubt_last_inputs(sim: &mut Table, roles: &Roles) -> Vec<String> {
+    let (experimental, calibration) = roles.sim[1..].split_at(roles.field.len() - 1);
+    let is_output = |column: &&usize| {
+        let (columns, runs) = numbers(sim, **column + 1);
+        let Some(last) = columns.iter().position(|other| other == *column) else { return false };
+        let is_named = ["response_fn", "obj_fn", "least_sq_term"]
+            .iter()
+            .any(|stem| sim.names[**column].starts_with(stem));
+        calibration.iter().all(|other| other < *column)
+            && (is_named
+                || likely_response(&runs) == Some(last)
+                || follows_inputs(
+                    runs.column(last).as_slice(),
+                    &runs.columns(0, last).into_owned(),
+                ))
+    };
+    let name = |&column: &usize| sim.names[column].clone();
+    let (found, all): (Vec<String>, Vec<String>) = (
+        experimental.iter().filter(is_output).map(name).collect(),
+        experimental.iter().map(name).collect(),
+    );
+    if !found.is_empty() {
+        sim.source.warn("roles", format_args!(
+            "what the field has as {} was taken for an experimental input, but stands where Dakota writes its responses, and looks like one. If it is, give {}; if not, {}.",
+            names::list(&found),
+            flag("response", &[&roles.names[..1], &found].concat()),
+            flag("experimental", &all)
+        ));
+    }
+    found
 }
 
 /// Whether the table is Dakota's, which has the responses last.

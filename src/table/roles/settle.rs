@@ -57,6 +57,9 @@ pub(crate) fn settle(
         });
     }
     let mut roles = roles?;
+    if is_dakota && guessing.is_some() && columns.experimental.is_none() {
+        roles.doubted = response::doubt_last_inputs(sim, &roles);
+    }
     let holds_errors =
         |&&column: &&usize| is_error_name(&field.names[column], &roles.names[0]) == Some(true);
     match roles.field[1..].iter().find(holds_errors) {

@@ -79,6 +79,7 @@ pub(crate) fn read_alone(
     let unit = |column: usize| Some((table.names[column].clone(), table.unit(column)?.to_owned()));
     let place = Place::new(&table.source, field.lines.clone());
     Ok(Study {
+        doubted: Vec::new(),
         sim: Numbers {
             rows: 0,
             columns: field.columns + calibration.len(),

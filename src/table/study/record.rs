@@ -34,6 +34,8 @@ pub(crate) struct Study {
     /// What was understood, in lines for the user.
     pub notes: Vec<String>,
     pub warnings: Vec<Warning>,
+    /// The columns whose role is among those warnings.
+    pub doubted: Vec<String>,
 }
 
 impl Study {

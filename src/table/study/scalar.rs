@@ -144,6 +144,7 @@ pub(super) fn read_columns(
         categorical,
         notes,
         warnings,
+        doubted: roles.doubted,
     })
 }
 
