@@ -49,6 +49,7 @@ fn units_that_cannot_be_converted_are_both_named() {
         ("T,x (bar),u", "T,x (barg)\n292,1\n294,2\n", ["`bar`", "`barg`"]),
         ("V(in),x,u", "V(m),x\n292,1\n294,2\n", ["`in`", "`m`"]),
         ("T,kg/h,u", "T,kg/s\n292,1\n294,2\n", ["`h`", "`s`"]),
+        ("T,x (m),u", "T,x,unit\n292,1,ells\n294,2,ells\n", ["`m`", "`ells`"]),
         ("T,x (m),u", "T,x,unit\n292,1,m\n294,2,cm\n", ["`m`", "`cm`"]),
         ("dT (K),x,u", "dT (°C),x\n292,1\n294,2\n", ["`K`", "`°C`"]),
     ] {

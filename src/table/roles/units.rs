@@ -167,7 +167,7 @@ pub(super) fn take_unit_columns(table: &mut Table, kept: &[String]) {
             table.cells(column).iter().filter(|cell| !cell.is_missing()).map(Cell::name).collect();
         let (stated, label) = (Vec::from_iter(stated), table.label(target));
         match &stated[..] {
-            [unit] if units::is_known(unit) => {
+            [unit] if units::is_known(unit) || (unit.len() <= 8 && !unit.contains(|c: char| c.is_ascii_digit() || c == ' ')) => {
                 table.columns[target].unit.get_or_insert_with(|| unit.clone());
                 table.leave_out(column, &format!("which gives the unit of {label}"));
             }

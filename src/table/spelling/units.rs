@@ -42,7 +42,7 @@ const METRIC: [(&str, f64, Dimension); 22] = [
 ];
 
 /// Those that take none. Months, years, tons and gallons have no one size, and are left out.
-const OTHERS: [(&str, f64, Dimension); 21] = [
+const OTHERS: [(&str, f64, Dimension); 23] = [
     ("sec secs second seconds", 1.0, TIME),
     ("min mins minute minutes", 60.0, TIME),
     ("h hr hrs hour hours", 3600.0, TIME),
@@ -51,6 +51,8 @@ const OTHERS: [(&str, f64, Dimension); 21] = [
     ("metre metres meter meters", 1.0, LENGTH),
     ("in inch inches", 0.0254, LENGTH),
     ("ft foot feet", 0.3048, LENGTH),
+    ("yd yard yards", 0.9144, LENGTH),
+    ("mi mile miles", 1609.344, LENGTH),
     ("lb lbs", 0.453_592_37, MASS),
     ("lbf", 4.448_221_615_260_5, FORCE),
     ("psi", 6_894.757_293_168, PRESSURE),
