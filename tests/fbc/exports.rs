@@ -287,6 +287,10 @@ fn each_run_may_have_a_file() {
     let nested = files(&|id| format!("runs/case{id:03}/probe2.csv"));
     assert_same(read(&folder, &numbered, FIELD, &flat), &expected);
     assert_same(read(&folder, &bare, FIELD, &flat), &expected);
+    assert_same(
+        read(&folder, &wide(",a,k", |id, a, k| format!("{},{a},{k}", id - 1)), FIELD, &flat),
+        &expected,
+    );
     assert_same(read(&folder, &numbered, FIELD, &nested), &expected);
     assert_same(
         read(&folder, &named, FIELD, &files(&|id| format!("runs/{}.csv", "x".repeat(id)))),

@@ -170,6 +170,15 @@ pub(super) fn comparison(ours: &[Cell], theirs: &[Cell]) -> (Comparison, usize) 
 /// Where a layout names the runs of either table, the identifiers that agree best, if any do.
 fn best_match(sim: &Table, outputs: &Table) -> Option<Key> {
     let score = |key: Key| (key, comparison(labels(sim, key.0), labels(outputs, key.1)).1);
-    let scored = pairs(sim, outputs).into_iter().map(score).filter(|scored| scored.1 > 0);
+    // An index that only counts the runs may start at 0 where their names start at 1.
+    let least = |key: Key| {
+        if key.0.is_none() && !sim.names_runs && counts_from_start(sim) {
+            count_distinct(&keys_of(labels(outputs, key.1)))
+        } else {
+            1
+        }
+    };
+    let scored =
+        pairs(sim, outputs).into_iter().map(score).filter(|scored| scored.1 >= least(scored.0));
     scored.rev().max_by_key(|scored| scored.1).map(|scored| scored.0)
 }
