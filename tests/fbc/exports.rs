@@ -87,6 +87,8 @@ fn a_curve_may_be_laid_out_in_many_ways() {
             format!("{id},{a},{k},{}", curve(a, k))
         }),
         rows("a,k,0,1,2,3,4,5"),
+        rows("a,k,t=0,t=1,t=2,t=3,t=4,t=5"),
+        rows("a,k,X0,X1,X2,X3,X4,X5"),
         rows("a,k,y_0,y_1,y_2,y_3,y_4,y_5"),
         rows("a,k,y[0],y[1],y[2],y[3],y[4],y[5]"),
         rows("a,k,y @ t=0,y @ t=1,y @ t=2,y @ t=3,y @ t=4,y @ t=5"),

@@ -90,9 +90,39 @@ pub(crate) fn join_rows(table: &mut Table) -> Vec<String> {
     curves
 }
 
+/// Leaves the bare positions of a header that ends in `t=0,t=0.5,…` for the `index` `t`, or in the `X0,X0.5,…` that R makes of them.
+fn strip_prefixes(grid: &mut Grid, expected: &[String], index: &str) {
+    let Some(header) = grid.rows.iter_mut().take_while(|row| !row.has_number()).last() else {
+        return;
+    };
+    let has = |name: &String| {
+        header
+            .cells
+            .iter()
+            .any(|cell| cell.word() == name || cell.word().starts_with(&format!("{name}@")))
+    };
+    if expected.iter().filter(|name| *name != index).all(has) || has(&index.to_owned()) {
+        return;
+    }
+    let bare = |cell: &Cell| {
+        let named =
+            cell.word().strip_prefix(index).and_then(|rest| rest.trim_start().strip_prefix('='));
+        Some(Cell::text(named.or_else(|| cell.word().strip_prefix('X'))?.trim()))
+            .filter(Cell::is_number)
+    };
+    let positions: Vec<Cell> = header.cells.iter().rev().map_while(bare).collect();
+    // Inputs are often named X1, X2, ….
+    let are_inputs =
+        header.cells.last().is_some_and(|last| last.word() == format!("X{}", positions.len()));
+    if positions.len() >= 3 && !are_inputs && are_positions(positions.iter()) {
+        header.cells.iter_mut().rev().zip(positions).for_each(|(cell, position)| *cell = position);
+    }
+}
+
 /// Where a header ends in bare positions, as `a,k,0,0.5,1` does, makes them the points of the one `expected`
 /// name that it lacks.
 pub(crate) fn name_bare(grid: &mut Grid, expected: &[String], index: &str) {
+    strip_prefixes(grid, expected, index);
     let Some(at) = grid.rows.iter().take(SAMPLE_ROWS).position(|row| {
         row.has_number() || row.cells.iter().filter(|cell| cell.is_date()).count() > 2
     }) else {
