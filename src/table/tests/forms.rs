@@ -192,6 +192,7 @@ fn faults_are_located() {
         ("oops,2\n1.5,2\n2.5,3\n", "line 1, column 1 (`t`): `oops` is not a number"),
         ("t,h\n4s,2m\n1.5,2\n", "line 2, column 1 (`t`)"),
         ("t,h\n1.5,2\n#DIV/0!,2\n", "line 3, column 1 (`t`)"),
+        ("% t h a k\n1.5 2 3 4\n% t h a m\n2.5 3 4 5\n", "line 3: the header comes again"),
         ("t,h\n1.5,2\nh,t\n2.5,3\n", "line 3: the header comes again"),
         ("# t h\n1.5 2\n# h t\n2.5 3\n", "line 3: the header comes again"),
         (" t  h\n1.5  2\n2.5  3\n3.5  4\n4.5\n", "line 5: this row has 1 cell"),

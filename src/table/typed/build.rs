@@ -177,23 +177,27 @@ pub(crate) fn headings(grid: &Grid) -> Vec<String> {
         .collect()
 }
 
-/// Refuses a header that comes again in another order, behind a comment sign or not.
+/// Refuses a header that comes again with other columns or in another order, behind a comment sign or not.
 fn check_later_headers(grid: &Grid, header: &Row, start: usize) -> Result<()> {
     let first = grid.rows.get(start).map_or(usize::MAX, |row| row.line);
-    let is_reordered = |cells: &[Cell]| {
+    let is_changed = |cells: &[Cell]| {
+        let lost = || header.cells.iter().filter(|name| !cells.contains(name)).count();
         cells.len() == header.cells.len()
             && cells != header.cells
-            && header.cells.iter().all(|name| cells.contains(name))
-            && cells.iter().all(|name| header.cells.contains(name))
+            && !cells.iter().any(Cell::is_number)
+            && lost() <= usize::from(cells.len() > 3)
     };
-    let rows = grid.rows[start..].iter().filter(|row| is_reordered(&row.cells)).map(|row| row.line);
+    let rows = grid.rows[start..]
+        .iter()
+        .filter(|row| !row.cell(0).is_value() && is_changed(&row.cells))
+        .map(|row| row.line);
     let comments = grid.comments.iter().filter(|comment| {
-        comment.line > first && comment.readings.iter().any(|cells| is_reordered(cells))
+        comment.line > first && comment.readings.iter().any(|cells| is_changed(cells))
     });
     match rows.chain(comments.map(|comment| comment.line)).min() {
         Some(line) if !header.has_number() => Err(grid.source.error_at(
             line,
-            "the header comes again with its columns in another order; give all rows one order",
+            "the header comes again with other columns, or in another order; give all rows the same",
         )),
         _ => Ok(()),
     }
