@@ -33,6 +33,7 @@ impl Grid {
             return frame::read(&bytes, source).map_err(refuse);
         }
         let (text, note) = decode::to_text(bytes).map_err(refuse)?;
+        let text = text::unquoted(&text).unwrap_or(text);
         let delimiter = text::detect(&text, columns.decimal).map_err(refuse)?;
         let mut source = Source::new(file, Format::Text(delimiter), columns);
         source.notes.extend(note);

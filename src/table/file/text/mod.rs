@@ -66,6 +66,19 @@ pub(super) fn read(text: &str, delimiter: Delimiter, mut source: Source) -> Resu
     })
 }
 
+/// The lines of a table that a spreadsheet held in one column, and so saved whole in quotes.
+pub(super) fn unquoted(text: &str) -> Option<String> {
+    let inside = |line: &str| {
+        let inside = line.strip_prefix('"')?.strip_suffix('"')?;
+        (inside.contains([',', ';', '\t']) && !inside.replace("\"\"", "").contains('"'))
+            .then(|| inside.replace("\"\"", "\"") + "\n")
+    };
+    let lines: Vec<String> =
+        text.lines().filter(|line| !line.is_empty()).map(inside).collect::<Option<_>>()?;
+    // One column of numbers with decimal commas, under a name that may have one too, is not such a table.
+    lines.iter().skip(1).any(|line| !Cell::text(line.trim()).is_value()).then(|| lines.concat())
+}
+
 fn listed(names: &str) -> Vec<Cell> {
     let readings = [Delimiter::Byte(b','), Delimiter::Spaces]
         .map(|delimiter| split_line(names, delimiter).row());
