@@ -13,9 +13,9 @@ mod write;
 
 pub(crate) use ledger::Ledger;
 #[cfg(feature = "cli")]
-#[cfg(feature = "cli")]
 pub(crate) use lock::unshared_launch;
 pub(crate) use manifest::Request;
+#[cfg(feature = "cli")]
 pub(crate) use read::Saved;
 pub(crate) use read::site_fits;
 pub use read::{load, load_with};

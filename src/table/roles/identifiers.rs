@@ -51,7 +51,7 @@ pub(crate) fn identifiers(sim: &Table, outputs: &Table) -> Vec<Key> {
     }
     // An index that only counts the rows may have been made anew for each file, so any label is worth more.
     let has_indices = sim.row_names.is_some() && outputs.row_names.is_some() && !outputs.names_runs;
-    if has_indices && !(counts_from_start(outputs) && !label_columns(outputs).is_empty()) {
+    if has_indices && (!counts_from_start(outputs) || label_columns(outputs).is_empty()) {
         return vec![(None, None)];
     }
     let is_whole = |key: &Key| {
