@@ -54,9 +54,8 @@ def _values(column: "pd.Series[Any]") -> list[object]:
         return [levels[code] for code in column.cat.codes]
     if not pd.api.types.is_float_dtype(column):
         return [_value(value) for value in column]
-        dense: Any = getattr(column.dtype, "subtype", column.dtype)
+    dense: Any = getattr(column.dtype, "subtype", column.dtype)
     kind = np.dtype(getattr(dense, "numpy_dtype", dense))
-
     numbers = column.to_numpy(dtype=kind, na_value=np.nan)
     # A single-precision number stands for its digits, as it does in a file.
     numbers = (numbers.astype(str) if kind.itemsize < 8 else numbers).astype(float)
