@@ -15,10 +15,10 @@ pub(super) fn labels(table: &Table, column: Option<usize>) -> &[Cell] {
     column.map_or(table.row_names.as_deref().unwrap_or_default(), |column| table.cells(column))
 }
 
-/// The columns that tell which output belongs to which run.
-pub(crate) fn identifiers(sim: &Table, outputs: &Table) -> Vec<Key> {
+/// The columns that tell which output belongs to which run. Labels among the `ignored` are not compared.
+pub(crate) fn identifiers(sim: &Table, outputs: &Table, ignored: &[String]) -> Vec<Key> {
     if let Some(key) =
-        (sim.names_runs || outputs.names_runs).then(|| best_match(sim, outputs)).flatten()
+        (sim.names_runs || outputs.names_runs).then(|| best_match(sim, outputs, ignored)).flatten()
     {
         return vec![key];
     }
@@ -51,39 +51,45 @@ pub(crate) fn identifiers(sim: &Table, outputs: &Table) -> Vec<Key> {
     }
     // An index that only counts the rows may have been made anew for each file, so any label is worth more.
     let has_indices = sim.row_names.is_some() && outputs.row_names.is_some() && !outputs.names_runs;
-    if has_indices && (!counts_from_start(outputs) || label_columns(outputs).is_empty()) {
+    if has_indices && (!counts_from_start(outputs) || label_columns(outputs, ignored).is_empty()) {
         return vec![(None, None)];
     }
+    // Labels of other things, such as the meshes `m1` and `m2`, may agree with a few runs by chance.
     let is_whole = |key: &Key| {
         let (ours, theirs) = (labels(sim, key.0), labels(outputs, key.1));
         let is_default =
             |table: &Table, side: Option<usize>| side.is_none() && counts_from_start(table);
         !is_default(sim, key.0)
             && !is_default(outputs, key.1)
-            && comparison(ours, theirs).1 == count_distinct(&keys_of(theirs))
+            && count_distinct(theirs) == ours.len()
+            && comparison(ours, theirs).1 == ours.len()
     };
-    pairs(sim, outputs).into_iter().find(is_whole).into_iter().collect()
+    pairs(sim, outputs, ignored).into_iter().find(is_whole).into_iter().collect()
 }
 
 /// Whether the names of its rows are 0, 1, … or 1, 2, …, as pandas and R number any table.
-pub(super) fn counts_from_start(table: &Table) -> bool {
+fn counts_from_start(table: &Table) -> bool {
     let names = labels(table, None);
     [0.0, 1.0]
         .iter()
         .any(|first| names.iter().enumerate().all(|(row, name)| name.rough() == first + row as f64))
 }
 
-/// The columns that may name the runs.
-pub(super) fn label_columns(table: &Table) -> Vec<usize> {
+/// The columns that may name the runs, and are not `ignored`.
+pub(super) fn label_columns(table: &Table, ignored: &[String]) -> Vec<usize> {
     let is_label =
         |&k: &usize| is_identifier_name(&table.names[k]) || table.content(k) == Content::Text;
-    (0..table.names.len()).filter(is_label).collect()
+    let is_kept = |&k: &usize| names::find(&table.names[k], ignored).is_none();
+    (0..table.names.len()).filter(is_label).filter(is_kept).collect()
 }
 
-fn pairs(sim: &Table, outputs: &Table) -> Vec<Key> {
+fn pairs(sim: &Table, outputs: &Table, ignored: &[String]) -> Vec<Key> {
     let [ours, theirs] = [sim, outputs].map(|table| {
         let index = table.row_names.as_ref().map(|_| None);
-        index.into_iter().chain(label_columns(table).into_iter().map(Some)).collect::<Vec<_>>()
+        index
+            .into_iter()
+            .chain(label_columns(table, ignored).into_iter().map(Some))
+            .collect::<Vec<_>>()
     });
     ours.iter().flat_map(|&one| theirs.iter().map(move |&other| (one, other))).collect()
 }
@@ -147,13 +153,13 @@ pub(super) fn run_numbers(cells: &[Cell]) -> Vec<String> {
     cells.iter().zip(&keys).zip(&all).map(label).collect()
 }
 
-fn count_distinct(labels: &[String]) -> usize {
-    labels.iter().collect::<HashSet<_>>().len()
+fn count_distinct(labels: &[Cell]) -> usize {
+    labels.iter().map(Cell::key).collect::<HashSet<_>>().len()
 }
 
 /// The strictest comparison that finds the most `theirs` among `ours`, which it must keep apart, and how many distinct ones it finds.
 pub(super) fn comparison(ours: &[Cell], theirs: &[Cell]) -> (Comparison, usize) {
-    let distinct = count_distinct(&keys_of(theirs));
+    let distinct = count_distinct(theirs);
     let found = |compare: Comparison| {
         let [known, sought] =
             [ours, theirs].map(|cells| compare(cells).into_iter().collect::<HashSet<_>>());
@@ -168,17 +174,19 @@ pub(super) fn comparison(ours: &[Cell], theirs: &[Cell]) -> (Comparison, usize) 
 }
 
 /// Where a layout names the runs of either table, the identifiers that agree best, if any do.
-fn best_match(sim: &Table, outputs: &Table) -> Option<Key> {
+fn best_match(sim: &Table, outputs: &Table, ignored: &[String]) -> Option<Key> {
     let score = |key: Key| (key, comparison(labels(sim, key.0), labels(outputs, key.1)).1);
     // An index that only counts the runs may start at 0 where their names start at 1.
     let least = |key: Key| {
         if key.0.is_none() && !sim.names_runs && counts_from_start(sim) {
-            count_distinct(&keys_of(labels(outputs, key.1)))
+            count_distinct(labels(outputs, key.1))
         } else {
             1
         }
     };
-    let scored =
-        pairs(sim, outputs).into_iter().map(score).filter(|scored| scored.1 >= least(scored.0));
+    let scored = pairs(sim, outputs, ignored)
+        .into_iter()
+        .map(score)
+        .filter(|scored| scored.1 >= least(scored.0));
     scored.rev().max_by_key(|scored| scored.1).map(|scored| scored.0)
 }

@@ -21,7 +21,7 @@ pub(crate) fn owners(
     columns: &Columns,
     index: Option<&[f64]>,
 ) -> Result<Vec<usize>> {
-    let mut keys = identifiers(sim, outputs);
+    let mut keys = identifiers(sim, outputs, &columns.ignore);
     // An unnamed index may number the rows of a long table, and not its runs.
     keys.retain(|key| {
         let firsts: Vec<String> = labels(outputs, key.1).iter().take(2).map(Cell::key).collect();
@@ -160,14 +160,10 @@ fn check_order(
     columns: &Columns,
     owners: &[usize],
 ) -> Result<()> {
-    let sides = |table: &Table| {
-        let is_kept =
-            |&column: &usize| names::find(&table.names[column], &columns.ignore).is_none();
-        label_columns(table).into_iter().filter(is_kept).map(Some).collect::<Vec<_>>()
-    };
+    let sides = |table: &Table| label_columns(table, &columns.ignore).into_iter().map(Some);
     let firsts: Vec<usize> =
         (0..owners.len()).filter(|&row| row == 0 || owners[row] != owners[row - 1]).collect();
-    let theirs = numbering(outputs, sides(outputs).into_iter().chain([None]), &firsts);
+    let theirs = numbering(outputs, sides(outputs).chain([None]), &firsts);
     let ours = numbering(sim, sides(sim), &(0..sim.len()).collect::<Vec<_>>());
     let [our_order, their_order] = [&ours, &theirs]
         .map(|found| found.as_ref().map(|found| &found.1).filter(|order| !order.is_sorted()));

@@ -16,7 +16,7 @@ pub(crate) fn join(
     field: &Table,
     columns: &Columns,
 ) -> Result<Vec<usize>> {
-    let keys = identifiers(sim, outputs);
+    let keys = identifiers(sim, outputs, &columns.ignore);
     let column = response(sim, outputs, field, columns, &keys)?;
     let numbers = outputs.read(&[(column, Kind::Response)])?;
     let mut rows = vec![None; sim.len()];

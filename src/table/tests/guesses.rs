@@ -176,6 +176,14 @@ fn outputs_are_joined_by_identifier_or_by_row() {
     assert_clean(join(&plain(&["x", "job", "a", "b"], 24), &reversed(plain(&["y", "id"], 24))));
     assert_clean(join(&tagged(&["x", "a", "b", "folder"]), &reversed(tagged(&["folder", "y"]))));
     let sim = plain(&["run", "x", "a", "b"], 24);
+    assert_clean(join(&sim, &table(&["mesh", "y"], 24, |i| format!("m{}", 1 + i % 2))));
+    let files = file(table(&["file", "y"], 24, |i| format!("out{}.csv", 24 - i)));
+    let columns = Columns {
+        outputs: Some(files.path().into()),
+        ignore: strings(&["file"]),
+        ..Columns::default()
+    };
+    assert_clean(guess(&sim, &plain(&["y", "x"], 5), &columns));
     assert!(join(&sim, &plain(&["run", "y"], 23)).unwrap().sim.values[23 * 4].is_nan());
     assert_refused(join(&sim, &plain(&["run", "y"], 25)), "has no run `25`");
     assert_refused(
