@@ -344,6 +344,7 @@ fn a_measured_output_that_passes_for_an_input_gets_a_warning() {
     };
     for sim in [
         dakota(|a, k, x| a * k + 0.1 * x),
+        dakota(|a, _, x| x * x + 0.4 * a),
         dakota(|a, k, x| (x + 0.01 * a * k).exp()),
         other(|a, k, x| a * k + 0.1 * x),
         other(|a, _, x| x * x + 0.4 * a),

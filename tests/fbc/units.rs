@@ -61,7 +61,7 @@ fn units_that_cannot_be_converted_are_both_named() {
         );
         assert_eq!(data.field().as_slice(), [292.0, 294.0, 1.0, 2.0]);
     }
-    assert!(codes(&scalar("", "y (model),x,u", "measured (m),x\n292,1\n294,2\n")).is_empty());
+    assert!(codes(&scalar("", "y (model),x,u", "y (m),x\n292,1\n294,2\n")).is_empty());
 }
 
 #[test]

@@ -182,11 +182,13 @@ pub(crate) fn in_name(name: &str) -> Option<(&str, &str)> {
     (!stem.is_empty() && unit != "1" && is_known(unit)).then_some((stem, unit))
 }
 
-/// A name's quantity, and whatever stands in brackets at its end.
+/// A name's quantity, and whatever stands in brackets at its end, unless that says where the values came from.
 pub(crate) fn bracketed(name: &str) -> Option<(&str, &str)> {
     let split = |[open, close]: [char; 2]| name.strip_suffix(close)?.split_once(open);
     let (stem, inside) = split(['(', ')']).or_else(|| split(['[', ']']))?;
-    (!stem.trim().is_empty()).then_some((stem.trim(), inside.trim()))
+    let sources = "model sim simulated simulation obs observed measured exp experiment field data";
+    let is_source = sources.split(' ').any(|word| word.eq_ignore_ascii_case(inside.trim()));
+    (!stem.trim().is_empty() && !is_source).then_some((stem.trim(), inside.trim()))
 }
 
 /// Whether what looks like a name's unit may as well be a divisor, as in `cost/kg`, or an argument, as in `V(in)`.
