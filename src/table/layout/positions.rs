@@ -15,6 +15,16 @@ fn are_positions<'a>(cells: impl Iterator<Item = &'a Cell>) -> bool {
         && [1.0, -1.0].iter().any(|sign| at.windows(2).all(|pair| sign * (pair[1] - pair[0]) > 0.0))
 }
 
+/// Whether the values in each row lie close together, beside the range of all below the first.
+fn stay_together(columns: &[&[Cell]]) -> bool {
+    let row = |row: usize| columns.iter().map(|cells| cells[row].rough()).collect::<Vec<_>>();
+    let rows: Vec<Vec<f64>> = (0..columns[0].len().min(SAMPLE_ROWS)).map(row).collect();
+    let finite = rows[1..].iter().flatten().copied().filter(|value| value.is_finite());
+    let (least, greatest) = range(&finite.collect::<Vec<_>>());
+    let mut spreads = rows.iter().map(|row| range(row)).map(|(low, high)| high - low);
+    spreads.all(|spread| spread < 0.5 * (greatest - least) || spread.is_nan())
+}
+
 fn point(curve: &str, position: &Cell) -> String {
     match position {
         Cell::Time(moment) => format!("{curve}@{}", moment.kept()),
@@ -51,24 +61,8 @@ pub(crate) fn join_rows(table: &mut Table) -> Vec<String> {
     // Replicates side by side also repeat a name, and their first site may be 0.
     let has_zero = firsts().any(|(name, cell)| !curves.contains(name) && cell.is_number());
     let are_replicates = |curve: &String| {
-        let columns = || {
-            spans
-                .iter()
-                .zip(&table.columns)
-                .filter(|(name, _)| *name == curve)
-                .map(|(_, column)| column)
-        };
-        let (low, high) =
-            range(&columns().map(|column| column.cells[0].rough()).collect::<Vec<_>>());
-        let all = columns()
-            .flat_map(|column| column.cells.iter().take(SAMPLE_ROWS).skip(1).map(Cell::rough));
-        let (least, greatest) = range(&all.filter(|value| value.is_finite()).collect::<Vec<_>>());
-        let spreads = (1..table.len().min(SAMPLE_ROWS)).map(|row| {
-            range(&columns().map(|column| column.cells[row].rough()).collect::<Vec<_>>())
-        });
-        spreads
-            .chain([(low, high)])
-            .all(|(low, high)| high - low < 0.5 * (greatest - least) || (high - low).is_nan())
+        let columns = spans.iter().zip(&table.columns).filter(|(name, _)| *name == curve);
+        stay_together(&columns.map(|(_, column)| &column.cells[..]).collect::<Vec<_>>())
     };
     if !curves.iter().all(is_curve)
         || !firsts().all(is_filler)

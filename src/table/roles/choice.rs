@@ -201,11 +201,7 @@ pub(crate) fn leave_out_others(tables: &mut Tables, choice: &Choice, columns: &m
             reasons.chain(columns.ignore.iter().map(|name| (name, "as it is to be ignored")))
         {
             let own = table.named(name);
-            let stems = table.stems();
-            if !own.is_empty()
-                && !names::find(name, &stems)
-                    .is_some_and(|k| stems[k] != *name && roles.contains(&stems[k]))
-            {
+            if !own.is_empty() && !names::finds_sibling(name, &roles, &table.stems()) {
                 table.source.notes.push(format!("left out `{}`, {reason}", names::excerpt(name)));
                 table.forget(&own);
                 done.push(name.clone());

@@ -27,16 +27,12 @@ impl Tables {
 
     /// Whether the field has what the runs call `name`, and not only what they spell in another letter case.
     pub(super) fn is_measured(&self, name: &str) -> bool {
-        let (columns, stems) = (self.field.named(name), self.field.stems());
-        let is_another = |k: usize| {
-            stems[k] != name
-                && self.of_runs().any(|table| {
-                    [name, &stems[k]]
-                        .iter()
-                        .all(|name| table.stems().iter().any(|stem| stem == name))
-                })
-        };
-        !columns.is_empty() && !names::find(name, &stems).is_some_and(is_another)
+        let stems = self.field.stems();
+        let is_spelled = |stems: &Vec<String>| stems.iter().any(|stem| stem == name);
+        let siblings = || self.of_runs().map(Table::stems).find(is_spelled).unwrap_or_default();
+        is_spelled(&stems)
+            || (!self.field.named(name).is_empty()
+                && !names::finds_sibling(name, &siblings(), &stems))
     }
 
     pub(super) fn all_mut(&mut self) -> impl Iterator<Item = &mut Table> {

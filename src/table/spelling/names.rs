@@ -43,6 +43,11 @@ pub(crate) fn find_beside(name: &str, siblings: &[String], available: &[String])
     find(name, available).filter(|&k| available[k] == name || !siblings.contains(&available[k]))
 }
 
+/// Whether all that [`find`] has for a name is one of its `siblings`.
+pub(crate) fn finds_sibling(name: &str, siblings: &[String], available: &[String]) -> bool {
+    find(name, available) != find_beside(name, siblings, available)
+}
+
 /// The first name that occurs twice.
 pub(crate) fn repeated(names: &[String]) -> Option<&String> {
     names.iter().enumerate().find(|(i, name)| names[..*i].contains(name)).map(|(_, name)| name)
