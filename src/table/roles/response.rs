@@ -35,17 +35,14 @@ pub(super) fn doubt_last_inputs(sim: &mut Table, roles: &Roles) -> Vec<String> {
         let is_named = ["response_fn", "obj_fn", "least_sq_term"]
             .iter()
             .any(|stem| sim.names[**column].starts_with(stem));
-        calibration.iter().all(|other| other < *column)
-            && (is_named
-                || likely_response(&runs) == Some(last)
-                || follows_inputs(
-                    runs.column(last).as_slice(),
-                    &runs.columns(0, last).into_owned(),
-                ))
+        is_named
+            || likely_response(&runs) == Some(last)
+            || follows_inputs(runs.column(last).as_slice(), &runs.columns(0, last).into_owned())
     };
+    let is_last = |column: &&usize| calibration.iter().all(|other| other < *column);
     let name = |&column: &usize| sim.names[column].clone();
     let (found, all): (Vec<String>, Vec<String>) = (
-        experimental.iter().filter(is_output).map(name).collect(),
+        experimental.iter().filter(is_last).filter(is_output).map(name).collect(),
         experimental.iter().map(name).collect(),
     );
     if !found.is_empty() {

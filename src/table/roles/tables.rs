@@ -74,6 +74,7 @@ impl Tables {
         for column in 0..self.field.names.len() {
             let name = &self.field.names[column];
             if may_guess
+                && units::are_packed_dates(self.field.cells(column))
                 && self.has_plain_numbers(name)
                 && names::find(name, &[&columns.ignore[..], &columns.categorical].concat())
                     .is_none()

@@ -179,8 +179,8 @@ pub(super) fn take_unit_columns(table: &mut Table, kept: &[String]) {
     }
 }
 
-/// Warns if a column of numbers holds dates without marks, such as 20240131, between which the steps are uneven.
-pub(super) fn warn_of_packed_dates(table: &mut Table, column: usize) {
+/// Whether these are dates without marks, such as 20240131, between which the steps are uneven.
+pub(super) fn are_packed_dates(cells: &[Cell]) -> bool {
     let is_packed = |cell: &Cell| {
         let text = cell.shown();
         let is_long =
@@ -189,13 +189,14 @@ pub(super) fn warn_of_packed_dates(table: &mut Table, column: usize) {
             && ["19", "20"].contains(&&text[..2])
             && is_date(&format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..8]))
     };
-    let cells = table.cells(column);
-    if cells.iter().all(is_packed) && cells.iter().any(|cell| *cell != cells[0]) {
-        let (name, first) = (table.label(column), cells[0].shown().into_owned());
-        table.source.warn("units", format_args!(
+    cells.iter().all(is_packed) && cells.iter().any(|cell| *cell != cells[0])
+}
+
+pub(super) fn warn_of_packed_dates(table: &mut Table, column: usize) {
+    let (name, first) = (table.label(column), table.cells(column)[0].shown().into_owned());
+    table.source.warn("units", format_args!(
             "{name} was read as plain numbers, but looks like dates, such as {first}. If so, write them with marks, as in 2024-01-31 or 2024-01-31T09:30."
         ));
-    }
 }
 
 /// Warns if a column holds durations in a unit of their own, since the numbers that it must match have none.

@@ -54,8 +54,11 @@ impl Table {
                     && self.source.marks_missing(cell, cell.number(mark));
                 let value = match is_marked {
                     true => f64::NAN,
-                    false => cell_value(cell, mark, kind, failed, &self.names[column])
-                        .map_err(|reason| self.cell_error(row, column, reason))?,
+                    false => cell_value(cell, mark, kind, failed, &self.names[column]).map_err(
+                        |reason| {
+                            self.cell_error(row, column, unclear_zone(cell, kind).unwrap_or(reason))
+                        },
+                    )?,
                 };
                 failed |= kind == Kind::Response && value.is_nan();
                 if value.abs() >= 1000.0
@@ -107,6 +110,18 @@ impl Table {
     }
 }
 
+/// Why a cell was refused, if it is a time but for its zone.
+fn unclear_zone(cell: &Cell, kind: Kind<'_>) -> Option<String> {
+    let (time, zone) = cell.word().rsplit_once(' ').filter(|_| !matches!(kind, Kind::Level(_)))?;
+    let is_zone = zone.len() > 2 && zone.bytes().all(|byte| byte.is_ascii_uppercase());
+    (is_zone && is_date(time) && !cell.is_date()).then(|| {
+        format!(
+            "the zone `{}` is unknown, or has several meanings; write its offset, such as +05:30",
+            excerpt(zone)
+        )
+    })
+}
+
 /// The value of a cell in a row whose response is present, or has `failed` to be.
 fn cell_value(
     cell: &Cell,
@@ -132,17 +147,6 @@ fn cell_value(
     }
     if matches!(kind, Kind::Index(_)) && cell.is_missing() {
         return Ok(f64::NAN);
-    }
-    if let Some((time, zone)) = cell.word().rsplit_once(' ')
-        && zone.len() > 2
-        && zone.bytes().all(|byte| byte.is_ascii_uppercase())
-        && is_date(time)
-        && !cell.is_date()
-    {
-        return Err(format!(
-            "the zone `{}` is unknown, or has several meanings; write its offset, such as +05:30",
-            excerpt(zone)
-        ));
     }
     if let Kind::Date(calendar) | Kind::Index(Some(calendar)) = kind {
         let days = if matches!(kind, Kind::Date(_)) { DAY } else { 1.0 };
