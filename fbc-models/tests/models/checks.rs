@@ -195,9 +195,12 @@ fn without_runs_an_input_in_the_first_column_is_doubted() {
 
 #[test]
 fn a_stray_input_is_an_outlier_and_no_reason_for_a_log_scale() {
-    for (seed, stray) in [(1, 60.0), (2, 100.0), (3, 400.0), (4, 1e3)] {
-        let design =
+    // From 0.004 to 40 is four decades, over which the logarithms lie nearly evenly.
+    for (seed, stray) in [(1, 60.0), (2, 100.0), (3, 400.0), (4, 1e3), (5, 40.0)] {
+        let mut design =
             latin_hypercube(&[(0.0, 1.0), (0.004, 1.0)], 120, &mut stream(seed, 0)).unwrap();
+        let least = design.column(1).imin();
+        design[(least, 1)] = 0.004;
         let mut sim =
             simulate(&|x: &[f64], u: &[f64]| Some(x[0] + u[0] * u[0]), &design, 1).unwrap();
         sim[(5, 2)] = stray;
