@@ -2,7 +2,7 @@
 
 Usage: python scripts/bench_builds.py BASE NEW [--data FOLDER] [CASE ...]
 
-Both must be release builds. They take turns at going first, on the same files and seeds.
+Both must be release builds. They get the same files and seeds, and BASE goes first at odd seeds.
 The published studies are timed if FOLDER holds them.
 """
 
@@ -106,9 +106,11 @@ def compare(name: str, base: Path, new: Path, studies: Path) -> None:
         folder = Path(scratch)
         files = write_data(name, base, studies, folder)
         for seed in range(1, case.seeds + 1):
-            flags, turn = f"{files} {case.flags} --seed {seed}", 1 if seed % 2 else -1
-            costs = [calibrate(program, folder, flags) for program in (base, new)[::turn]]
-            before, after = costs[::turn]
+            flags = f"{files} {case.flags} --seed {seed}"
+            if seed % 2:
+                before, after = calibrate(base, folder, flags), calibrate(new, folder, flags)
+            else:
+                after, before = calibrate(new, folder, flags), calibrate(base, folder, flags)
             ratios.append(after.seconds / before.seconds)
             print(f"  seed {seed}: {before} | {after}", flush=True)
     spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
