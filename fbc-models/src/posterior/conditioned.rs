@@ -29,6 +29,12 @@ impl Density {
         ))
     }
 
+    /// The same, sharing what it can with `exact`, which must then be moved again.
+    pub(crate) fn means_of<'a>(&'a self, exact: &'a mut Conditioned<'_>) -> Conditioned<'a> {
+        exact.pin();
+        Conditioned(Evaluator::new(exact.0.latent.of_means(), self.method.solver()))
+    }
+
     /// The same as `other`, as if the bias were known to be zero.
     pub(crate) fn without_bias<'a>(&'a self, other: Conditioned<'a>) -> Conditioned<'a> {
         Conditioned(Evaluator::new(other.0.latent.without_bias(), self.method.solver()))

@@ -1,5 +1,7 @@
 //! A surrogate whose means move with κ, and whose covariance does not.
 
+use std::ops::DerefMut;
+
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
@@ -30,12 +32,13 @@ impl FrozenCovariance {
     }
 }
 
-pub(super) struct Frozen<'a> {
-    pub(super) means: Box<dyn State + 'a>,
+/// It owns or borrows the state that gives the `means`.
+pub(super) struct Frozen<'a, M> {
+    pub(super) means: M,
     pub(super) covariance: &'a FrozenCovariance,
 }
 
-impl State for Frozen<'_> {
+impl<M: DerefMut<Target: State>> State for Frozen<'_, M> {
     fn update(&mut self, arguments: &[f64], mean: &mut [f64]) -> Option<f64> {
         self.means.update(arguments, mean)
     }

@@ -42,6 +42,18 @@ impl<'a> Latent<'a> {
         Self::new(parts, Box::new(Frozen { means, covariance }))
     }
 
+    /// With its surrogate's means alone. Unless those have a quicker state, it borrows this one's, with the factor of the runs.
+    pub(super) fn of_means(&mut self) -> Latent<'_> {
+        let (parts, covariance) = (self.parts, &FrozenCovariance::Zero);
+        match parts.surrogate.mean_state(&parts.study) {
+            Some(means) => Latent::new(parts, Box::new(Frozen { means, covariance })),
+            None => Latent::new(
+                parts,
+                Box::new(Frozen { means: &mut *self.surrogate.state, covariance }),
+            ),
+        }
+    }
+
     fn new(parts: &'a Composition, surrogate: Box<dyn State + 'a>) -> Self {
         let sources = parts.layout.sources(Owner::Surrogate, &[Dependence::Kappa]);
         let surrogate = Term::new(parts, surrogate, sources);

@@ -100,14 +100,16 @@ impl Fit {
         let priors = &directions.all[directions.first..];
         let by_draw = self.conditioned(&points, &[], |conditioned, index| {
             let values = self.model.values(&points[index]);
-            let mut of_means = density.conditioned_on_means();
+            let mut of_means = density.means_of(conditioned);
             let jacobian = self.jacobian((index, &values), &directions, &mut of_means)?;
-            let whole = variances(&directions, jacobian, conditioned, 0)?;
             of_means.move_to(&values)?;
             let exact = variances(&directions, jacobian, &of_means, 0)?;
             let mut of_noise = density.without_bias(of_means);
             of_noise.move_to(&values)?;
             let noise = variances(&directions, jacobian, &of_noise, directions.first)?;
+            drop(of_noise);
+            conditioned.move_to(&values)?;
+            let whole = variances(&directions, jacobian, conditioned, 0)?;
             let shares = |k: usize| {
                 let (exact, noise) = ((exact[k] / whole[k]).min(1.0), noise[k] / whole[k]);
                 Shares {
