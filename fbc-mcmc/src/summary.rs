@@ -53,6 +53,17 @@ impl Summary {
     pub fn get(&self, name: &str) -> Option<&ParameterSummary> {
         self.parameters.iter().find(|parameter| parameter.name == name)
     }
+
+    /// The table that it prints as: a header, and then each parameter's name, input and [statistics](ParameterSummary::cells).
+    pub fn cells(&self) -> Vec<Vec<String>> {
+        let header = ["parameter", "input"].into_iter().chain(ParameterSummary::COLUMNS);
+        let mut rows = vec![header.map(str::to_owned).collect::<Vec<_>>()];
+        for parameter in &self.parameters {
+            let labels = [parameter.name.clone(), parameter.input.clone().unwrap_or_default()];
+            rows.push(labels.into_iter().chain(parameter.cells()).collect());
+        }
+        rows
+    }
 }
 
 impl ParameterSummary {
@@ -117,12 +128,6 @@ impl ParameterSummary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let header = ["parameter", "input"].iter().chain(&ParameterSummary::COLUMNS);
-        let mut rows = vec![header.map(|&name| name.to_owned()).collect::<Vec<_>>()];
-        for parameter in &self.parameters {
-            let labels = [parameter.name.clone(), parameter.input.clone().unwrap_or_default()];
-            rows.push(labels.into_iter().chain(parameter.cells()).collect());
-        }
-        f.write_str(&align(&rows, 2))
+        f.write_str(&align(&self.cells(), 2))
     }
 }

@@ -47,6 +47,7 @@ pub(super) fn fit(
     if let Some(run) = fit.run() {
         let (lengths, mut shown) = (run.lengths(), summary.clone());
         shown.parameters.retain(|row| !is_latent(fit.model(), &row.name));
+        let latent = &summary.parameters[shown.parameters.len()..];
         parts.push(format!(
             "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{}",
             counted(run.chains(), "chain"),
@@ -55,9 +56,9 @@ pub(super) fn fit(
             lengths.iterations,
             lengths.warmup,
             run.seed(),
-            statistics(&shown, level, width.unwrap_or(usize::MAX))
+            statistics(shown, level, width.unwrap_or(usize::MAX))
         ));
-        if let [first, .., last] = &summary.parameters[shown.parameters.len()..] {
+        if let [first, .., last] = latent {
             parts.push(format!(
                 "The latent parameters {} to {} are in summary.csv.",
                 first.name, last.name
@@ -71,21 +72,17 @@ pub(super) fn fit(
 }
 
 /// The summary's table, less any columns for which there is no room. An interval that was asked for takes the place of the 80% one.
-fn statistics(summary: &Summary, level: Option<&Level>, width: usize) -> String {
+fn statistics(mut summary: Summary, level: Option<&Level>, width: usize) -> String {
     let level = level.filter(|level| level.names[0] != "lwr50");
-    let column = |name: &'static str| match (name, level) {
-        ("lwr80", Some(level)) => &level.names[0],
-        ("upr80", Some(level)) => &level.names[1],
-        _ => name,
-    };
-    let header = [&["parameter", "input"][..], &ParameterSummary::COLUMNS.map(column)].concat();
-    let cells = |(k, row): (usize, &ParameterSummary)| {
-        let mut row = row.clone();
-        row.interval80 = level.map_or(row.interval80, |level| level.intervals[k]);
-        [vec![row.name.clone(), row.input.clone().unwrap_or_default()], row.cells()].concat()
-    };
-    let mut rows = vec![header.iter().map(|&name| name.to_owned()).collect::<Vec<_>>()];
-    rows.extend(summary.parameters.iter().enumerate().map(cells));
+    for (row, &interval) in
+        summary.parameters.iter_mut().zip(level.iter().flat_map(|level| &level.intervals))
+    {
+        row.interval80 = interval;
+    }
+    let mut rows = summary.cells();
+    if let Some((level, lower)) = level.zip(rows[0].iter().position(|name| name == "lwr80")) {
+        rows[0][lower..][..2].clone_from_slice(&level.names);
+    }
     let (mut table, mut note) = (align(&rows, 2), "");
     for spare in SPARE {
         if table.lines().all(|line| line.chars().count() <= width) {
