@@ -19,47 +19,64 @@ impl Fit {
     pub(crate) fn widening_by_bias(&self, inputs: &[Narrowing]) -> Vec<Option<f64>> {
         let points =
             self.points(Method::Bayesian, DRAWS).ok().filter(|_| !self.model.bias().is_zero());
-        let median = |(k, input): (usize, &Narrowing)| {
-            let factors = self.widenings(points.as_deref()?, k, input.posterior);
+        let by_draw = self.widenings(&points.unwrap_or_default(), inputs);
+        let of_input = |k: usize| {
+            let factors: Vec<f64> = by_draw.iter().filter_map(|of_inputs| of_inputs[k]).collect();
             Some(median(&factors)).filter(|factor| factor.is_finite())
         };
-        inputs.iter().enumerate().map(median).collect()
+        (0..inputs.len()).map(of_input).collect()
     }
 
-    fn widenings(&self, points: &[Vec<f64>], k: usize, ends: (f64, f64)) -> Vec<f64> {
-        let density = &self.model.density;
-        let variants = |point: &Vec<f64>| {
-            [ends.0, ends.1, point[k]]
-                .map(|x| self.model.values(&[&point[..k], &[x], &point[k + 1..]].concat()))
-        };
-        let all: Vec<Vec<f64>> = points.iter().flat_map(variants).collect();
+    /// Those of all the inputs, at each point where the model has a density.
+    fn widenings(&self, points: &[Vec<f64>], inputs: &[Narrowing]) -> Vec<Vec<Option<f64>>> {
+        let (density, spreads) = (&self.model.density, self.spreads_of_mean());
+        let all: Vec<Vec<f64>> = points.iter().map(|point| self.model.values(point)).collect();
         let mut biased = density.conditioned(&[]);
         let mut unbiased = density.without_bias(density.conditioned(&[]));
-        biased.prefetch(&all.iter().skip(2).step_by(3).cloned().collect::<Vec<_>>());
+        biased.prefetch(&all);
         unbiased.prefetch(&all);
-        let spreads = self.spreads_of_mean();
-        let widening = |values: &[Vec<f64>]| {
-            let [lower, upper] = [0, 1].map(|end| {
-                unbiased
-                    .log_likelihood(&values[end])
-                    .map(|_| DVector::from(unbiased.prior_means()[0].to_vec()))
-            });
-            let change = upper? - lower?;
-            unbiased.log_likelihood(&values[2])?;
-            biased.log_likelihood(&values[2])?;
+        let at_draw = |(point, values): (&Vec<f64>, &Vec<f64>)| {
+            let changes = self.changes(
+                &mut density.without_bias(density.means_of(&mut unbiased)),
+                point,
+                inputs,
+            );
+            unbiased.log_likelihood(values)?;
+            biased.log_likelihood(values)?;
             let centre = biased.prior_means()[1].to_vec();
-            let mut shifts = DMatrix::zeros(change.len(), spreads.len());
+            let mut shifts = DMatrix::zeros(centre.len(), spreads.len());
             for (j, &(slot, sd)) in spreads.iter().enumerate() {
-                let mut moved = values[2].clone();
+                let mut moved = values.clone();
                 moved[slot] += sd;
                 let mean = biased.bias_mean_at(&moved)?;
-                (0..change.len()).for_each(|i| shifts[(i, j)] = mean[i] - centre[i]);
+                (0..centre.len()).for_each(|i| shifts[(i, j)] = mean[i] - centre[i]);
             }
-            let none = DMatrix::zeros(change.len(), 0);
-            let without_bias = information(&unbiased, change.clone(), none)?;
-            Some((without_bias / information(&biased, change, shifts)?).sqrt())
+            let none = DMatrix::zeros(centre.len(), 0);
+            let widening = |change: DVector<f64>| {
+                let ratio = information(&unbiased, &change, &none)?
+                    / information(&biased, &change, &shifts)?;
+                Some(ratio.sqrt()).filter(|factor| factor.is_finite())
+            };
+            Some(changes.into_iter().map(|change| widening(change?)).collect())
         };
-        all.chunks(3).filter_map(widening).filter(|factor| factor.is_finite()).collect()
+        points.iter().zip(&all).filter_map(at_draw).collect()
+    }
+
+    /// The change of the means across each input's interval, with the others as at the `point`.
+    fn changes(
+        &self,
+        of_means: &mut Conditioned<'_>,
+        point: &[f64],
+        inputs: &[Narrowing],
+    ) -> Vec<Option<DVector<f64>>> {
+        let ends = |(k, input): (usize, &Narrowing)| {
+            let with = |x: f64| self.model.values(&[&point[..k], &[x], &point[k + 1..]].concat());
+            [input.posterior.0, input.posterior.1].map(with)
+        };
+        let all: Vec<Vec<f64>> = inputs.iter().enumerate().flat_map(ends).collect();
+        of_means.prefetch(&all);
+        let mut at = |values: &[f64]| of_means.means(values).map(DVector::from);
+        all.chunks(2).map(|ends| Some(at(&ends[1])? - at(&ends[0])?)).collect()
     }
 
     /// The slot and the prior's sd of each free parameter of the bias's mean.
@@ -73,7 +90,7 @@ impl Fit {
 }
 
 /// `dᵀ (C + U Uᵀ)⁻¹ d`, for the posterior's latest `C`.
-fn information(conditioned: &Conditioned<'_>, d: DVector<f64>, u: DMatrix<f64>) -> Option<f64> {
+fn information(conditioned: &Conditioned<'_>, d: &DVector<f64>, u: &DMatrix<f64>) -> Option<f64> {
     let count = u.ncols();
     let rows = Dense::from_fn(count + 1, d.len(), |k, i| if k < count { u[(i, k)] } else { d[i] });
     // The last pivot is what the shifts leave of `d`.
