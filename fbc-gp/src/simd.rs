@@ -163,6 +163,29 @@ impl Lanes {
         }
         total
     }
+
+    /// The inner product of each column with `v`, which is read once.
+    #[inline(always)]
+    pub(crate) fn products<const N: usize>(self, columns: [&[f64]; N], v: &[f64]) -> [f64; N] {
+        let ((blocks, rest), mut sums) = (v.as_chunks::<8>(), [[0.0; 8]; N]);
+        let mut chunks: [&[[f64; 8]]; N] = [&[]; N];
+        for (chunks, column) in chunks.iter_mut().zip(columns) {
+            *chunks = &column.as_chunks().0[..blocks.len()];
+        }
+        for (i, block) in blocks.iter().enumerate() {
+            for (sum, column) in sums.iter_mut().zip(chunks) {
+                for lane in 0..8 {
+                    sum[lane] = self.mul_add(column[i][lane], block[lane], sum[lane]);
+                }
+            }
+        }
+        let mut totals = [0.0; N];
+        for ((total, sum), column) in totals.iter_mut().zip(sums).zip(columns) {
+            let tail = column[8 * blocks.len()..].iter().zip(rest).map(|(a, b)| a * b);
+            *total = sum.iter().sum::<f64>() + tail.sum::<f64>();
+        }
+        totals
+    }
 }
 
 /// The inner product of two slices.

@@ -5,7 +5,8 @@
 use super::Dense;
 use crate::simd::{Lanes, vectorised};
 
-const COLUMNS: usize = 4;
+/// As many as the widest vector has lanes, so that what lies below a block is aligned.
+const COLUMNS: usize = 8;
 
 pub(super) fn suits(factor: &Dense, rows: &Dense) -> bool {
     (1..=6).contains(&rows.rows()) && factor.rows() > 8 * rows.rows()
@@ -14,63 +15,57 @@ pub(super) fn suits(factor: &Dense, rows: &Dense) -> bool {
 /// Applies `L⁻¹`, or `L⁻ᵀ` if `transposed`, to each row of `rows`.
 pub(super) fn solve_rows(factor: &Dense, rows: &mut Dense, transposed: bool) {
     let (order, blocks) = (factor.rows(), factor.rows().div_ceil(COLUMNS));
-    let mut all = vec![0.0; rows.rows() * order];
-    for j in 0..order {
-        all[j..].iter_mut().step_by(order).zip(rows.column(j)).for_each(|(entry, x)| *entry = *x);
-    }
+    let mut all = rows.transposed();
     vectorised!(|lanes| {
         for step in 0..blocks {
             let first = COLUMNS * if transposed { blocks - 1 - step } else { step };
             let end = order.min(first + COLUMNS);
             // Nothing lies below a last block that is short.
-            let below: [&[f64]; COLUMNS] =
-                std::array::from_fn(|k| &factor.column((first + k).min(end - 1))[end..]);
-            for v in all.chunks_exact_mut(order) {
-                let (block, later) = v[first..].split_at_mut(end - first);
+            let mut below: [&[f64]; COLUMNS] = [&[]; COLUMNS];
+            (first..end).for_each(|j| below[j - first] = &factor.column(j)[end..]);
+            for k in 0..all.columns() {
+                let (block, later) = all.column_mut(k)[first..].split_at_mut(end - first);
                 if transposed {
-                    let sums = products(lanes, below, later);
+                    let sums = lanes.products(below, later);
                     for j in (0..block.len()).rev() {
                         let column = &factor.column(first + j)[first..end];
                         let within: f64 = (j + 1..block.len()).map(|i| column[i] * block[i]).sum();
-                        block[j] = (block[j] - sums[j] - within) / column[j];
+                        block[j] = (block[j] - sums[j] - within) * column[j].recip();
                     }
                     continue;
                 }
                 let mut solved = [0.0; COLUMNS];
                 for j in 0..block.len() {
                     let column = &factor.column(first + j)[first..end];
-                    solved[j] = block[j] / column[j];
+                    solved[j] = block[j] * column[j].recip();
                     block[j] = solved[j];
                     (j + 1..block.len()).for_each(|i| block[i] -= solved[j] * column[i]);
                 }
-                let [a, b, c, d] = below;
-                for ((((x, &a), &b), &c), &d) in later.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-                    let left = lanes.mul_add(solved[0], a, solved[1] * b);
-                    let right = lanes.mul_add(solved[2], c, solved[3] * d);
-                    *x -= left + right;
-                }
+                subtract(lanes, below, solved, later);
             }
         }
     });
-    for j in 0..order {
-        let solved = all[j..].iter().step_by(order);
-        rows.column_mut(j).iter_mut().zip(solved).for_each(|(entry, x)| *entry = *x);
-    }
+    rows.0.copy_from(all.0.transpose());
 }
 
-/// The inner product of each column with `v`.
+/// Takes each column times its weight from `v`.
 #[inline(always)]
-fn products(lanes: Lanes, columns: [&[f64]; COLUMNS], v: &[f64]) -> [f64; COLUMNS] {
-    let ((blocks, rest), mut sums) = (v.as_chunks::<8>(), [[0.0; 8]; COLUMNS]);
-    let [a, b, c, d] = columns.map(|column| column.as_chunks::<8>().0);
-    for ((((v, a), b), c), d) in blocks.iter().zip(a).zip(b).zip(c).zip(d) {
-        for (sum, column) in sums.iter_mut().zip([a, b, c, d]) {
-            for lane in 0..8 {
-                sum[lane] = lanes.mul_add(column[lane], v[lane], sum[lane]);
+fn subtract(lanes: Lanes, columns: [&[f64]; COLUMNS], weights: [f64; COLUMNS], v: &mut [f64]) {
+    let (blocks, rest) = v.as_chunks_mut::<8>();
+    let mut chunks: [&[[f64; 8]]; COLUMNS] = [&[]; COLUMNS];
+    for (chunks, column) in chunks.iter_mut().zip(columns) {
+        *chunks = &column.as_chunks().0[..blocks.len()];
+    }
+    for (i, block) in blocks.iter_mut().enumerate() {
+        let mut sums = *block;
+        for (column, weight) in chunks.iter().zip(weights) {
+            for (sum, &entry) in sums.iter_mut().zip(&column[i]) {
+                *sum = lanes.mul_add(-weight, entry, *sum);
             }
         }
+        *block = sums;
     }
-    let tail =
-        |k: usize| columns[k][8 * blocks.len()..].iter().zip(rest).map(|(a, b)| a * b).sum::<f64>();
-    std::array::from_fn(|k| sums[k].iter().sum::<f64>() + tail(k))
+    for (x, i) in rest.iter_mut().zip(8 * blocks.len()..) {
+        *x -= columns.iter().zip(weights).map(|(column, weight)| weight * column[i]).sum::<f64>();
+    }
 }
