@@ -131,7 +131,19 @@ impl Surface {
     #[inline(always)]
     fn write_distances(&self, lanes: Lanes, first: usize, at: &Located, sums: &mut [f64]) {
         sums.fill(0.0);
-        for (k, t) in (first..).zip(&at.bent) {
+        // Several inputs at once keep more of them on their way from memory.
+        let (groups, rest) = at.bent.as_chunks::<4>();
+        for (k, group) in (first..).step_by(4).zip(groups) {
+            let mut centres = [0.0; 4];
+            (0..4).for_each(|j| centres[j] = self.sqrt_thetas[k + j] * group[j].value);
+            let [a, b, c, d] = &self.scaled[k..k + 4] else { continue };
+            for ((((sum, a), b), c), d) in sums.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                for (entry, centre) in [a, b, c, d].into_iter().zip(centres) {
+                    *sum = lanes.mul_add(entry - centre, entry - centre, *sum);
+                }
+            }
+        }
+        for (k, t) in (first + 4 * groups.len()..).zip(rest) {
             let b = self.sqrt_thetas[k] * t.value;
             for (sum, a) in sums.iter_mut().zip(&self.scaled[k]) {
                 *sum = lanes.mul_add(a - b, a - b, *sum);
@@ -177,7 +189,16 @@ impl Surface {
             }
         });
         let (shared, derivatives) = (Located::default(), vec![0.0; runs * sites.len()]);
-        Section { surface: self, first, sites, distances, shared, derivatives }
+        Section {
+            surface: self,
+            first,
+            sites,
+            distances,
+            shared,
+            derivatives,
+            slopes: Vec::new(),
+            is_followed: false,
+        }
     }
 }
 
@@ -192,6 +213,10 @@ pub struct Section<'a> {
     /// At the latest shared inputs: those, and each weighted term's derivative in its `s`.
     shared: Located,
     derivatives: Vec<f64>,
+    /// A lone site's gradient there, once it is known.
+    slopes: Vec<f64>,
+    /// Whether the gradient was asked for there.
+    is_followed: bool,
 }
 
 impl Section<'_> {
@@ -200,15 +225,27 @@ impl Section<'_> {
         self.sites.len()
     }
 
-    /// Writes the sum at each site.
+    /// Writes the sum at each site. If a lone site's gradient was wanted the last time, it is taken in the same pass, while
+    /// the runs are in the cache: those of all components together do not fit there.
     pub fn evaluate(&mut self, shared: &[f64], sums: &mut [f64], scratch: &mut Vec<f64>) {
         self.surface.locate(self.first, shared, &mut self.shared);
         scratch.resize(2 * self.surface.weights.len(), 0.0);
         with_profile!(self.surface.family, self.write_sums(sums, scratch));
+        self.slopes.clear();
+        if std::mem::take(&mut self.is_followed) && self.sites.len() == 1 {
+            self.find_slopes();
+        }
+    }
+
+    fn find_slopes(&mut self) {
+        let mut slopes = std::mem::take(&mut self.slopes);
+        slopes.resize(self.shared.bent.len(), 0.0);
+        self.add_slopes(&[1.0], &self.derivatives, &mut slopes);
+        self.slopes = slopes;
     }
 
     fn write_sums<P: Profile>(&mut self, sums: &mut [f64], scratch: &mut [f64]) {
-        let Self { surface, first, sites, distances, shared, derivatives } = self;
+        let Self { surface, first, sites, distances, shared, derivatives, .. } = self;
         let Surface { on_ridge, weights, .. } = *surface;
         let (common, values) = scratch.split_at_mut(weights.len());
         vectorised!(|lanes| {
@@ -234,10 +271,31 @@ impl Section<'_> {
     }
 
     /// Adds the gradient of `Σ weight_j sum_j` in the shared inputs of the latest [evaluation](Self::evaluate).
-    pub fn add_gradient(&self, site_weights: &[f64], gradient: &mut [f64], totals: &mut Vec<f64>) {
-        let Self { surface, first, sites, shared, derivatives, .. } = self;
+    pub fn add_gradient(
+        &mut self,
+        site_weights: &[f64],
+        gradient: &mut [f64],
+        totals: &mut Vec<f64>,
+    ) {
+        self.is_followed = true;
+        if let [weight] = *site_weights {
+            if self.slopes.is_empty() {
+                self.find_slopes();
+            }
+            return axpy(weight, &self.slopes, gradient);
+        }
+        let runs = self.surface.weights.len();
         totals.clear();
-        totals.resize(surface.weights.len(), 0.0);
+        totals.resize(runs, 0.0);
+        for (&weight, derivatives) in site_weights.iter().zip(self.derivatives.chunks(runs)) {
+            axpy(weight, derivatives, totals);
+        }
+        self.add_slopes(site_weights, totals, gradient);
+    }
+
+    /// The same, given each run's weighted sum of `derivatives` over the sites.
+    fn add_slopes(&self, site_weights: &[f64], totals: &[f64], gradient: &mut [f64]) {
+        let Self { surface, first, sites, shared, derivatives, .. } = self;
         vectorised!(|lanes| {
             let mut along_ridge = 0.0;
             for ((site, &weight), derivatives) in
@@ -246,15 +304,17 @@ impl Section<'_> {
                 let b = site.on_ridge + shared.on_ridge;
                 along_ridge +=
                     weight * lanes.sum(derivatives, &surface.on_ridge, |w, a| w * (b - a));
-                for (total, &derivative) in totals.iter_mut().zip(derivatives) {
-                    *total = lanes.mul_add(weight, derivative, *total);
-                }
             }
-            let weight: f64 = site_weights.iter().sum();
+            let (weight, total) =
+                (site_weights.iter().sum::<f64>(), lanes.sum(totals, totals, |w, _| w));
+            let (mut moments, last) = ([0.0; 4], surface.scaled.len().saturating_sub(1));
             for ((k, derivative), t) in (*first..).zip(gradient).zip(&shared.bent) {
+                if (k - first) % 4 == 0 {
+                    let column = |j: usize| &surface.scaled[last.min(k + j)][..];
+                    moments = lanes.products([column(0), column(1), column(2), column(3)], totals);
+                }
                 let (sqrt_theta, b) = (surface.sqrt_thetas[k], surface.sqrt_thetas[k] * t.value);
-                let in_distances = sqrt_theta
-                    * lanes.sum(totals, &surface.scaled[k], |w, a| w * (b - a))
+                let in_distances = sqrt_theta * (b * total - moments[(k - first) % 4])
                     + surface.direction[k] * along_ridge;
                 let in_trend =
                     shared.trend_gradient.get(k - first).map_or(0.0, |in_bent| weight * in_bent);
@@ -280,6 +340,7 @@ mod tests {
             [Arc::new(SquaredExponential), Arc::new(Matern52), Arc::new(Matern32)];
         for case in 0..72 {
             let (base, first) = (&bases[case / 8 % 3], case / 24);
+            let (inputs, count_of_sites) = (3 + case % 7, 1 + 3 * (case % 5).min(1));
             let [ridge, trend, bends] = [1, 2, 4].map(|bit| case & bit > 0);
             let mut kernel = if ridge { with_ridge(base).unwrap() } else { base.clone() };
             kernel = if trend { Arc::new(Sum::new(kernel, Trend)) } else { kernel };
@@ -287,12 +348,13 @@ mod tests {
 
             let mut rng = stream(case as u64, 0);
             let draw = |h: crate::Hyperparameter| h.domain().constrain(rng.random_range(-2.0..2.0));
-            let values: Vec<f64> = kernel.hyperparameters(3).into_iter().map(draw).collect();
+            let values: Vec<f64> = kernel.hyperparameters(inputs).into_iter().map(draw).collect();
             let mut table =
                 |rows, columns| DMatrix::from_fn(rows, columns, |_, _| rng.random_range(-0.1..1.1));
             let count = 1 + case % 40;
-            let [runs, weights] = [table(count, 3), table(count, 1).add_scalar(-0.5)];
-            let [sites, shared, site_weights] = [table(4, first), table(3 - first, 1), table(4, 1)];
+            let [runs, weights] = [table(count, inputs), table(count, 1).add_scalar(-0.5)];
+            let [sites, shared, site_weights] =
+                [table(count_of_sites, first), table(inputs - first, 1), table(count_of_sites, 1)];
 
             let point = |j: usize, shared: &DMatrix<f64>| {
                 sites.row(j).iter().chain(shared).copied().collect::<Vec<f64>>()
@@ -308,7 +370,7 @@ mod tests {
             };
             let composition = Composition::new(&**base, ridge, trend, bends).unwrap();
             let surface = Surface::new(composition, &values, &runs, weights.as_slice());
-            let (mut section, mut sums) = (surface.section(&sites), [0.0; 4]);
+            let (mut section, mut sums) = (surface.section(&sites), vec![0.0; count_of_sites]);
             section.evaluate(shared.as_slice(), &mut sums, &mut Vec::new());
             for (j, sum) in sums.iter().enumerate() {
                 let mut found = DMatrix::zeros(count, 1);
@@ -318,11 +380,17 @@ mod tests {
             }
             let mut gradient = vec![0.0; shared.len()];
             section.add_gradient(site_weights.as_slice(), &mut gradient, &mut Vec::new());
+            let mut in_one_pass = vec![0.0; shared.len()];
+            section.evaluate(shared.as_slice(), &mut sums, &mut Vec::new());
+            section.add_gradient(site_weights.as_slice(), &mut in_one_pass, &mut Vec::new());
+            assert_eq!(in_one_pass, gradient, "{case}");
             for (k, derivative) in gradient.iter().enumerate() {
                 let [below, above] = [-1e-6, 1e-6].map(|step| {
                     let mut moved = shared.clone();
                     moved[k] += step;
-                    (0..4).map(|j| site_weights[j] * plain(j, &moved).dot(&weights)).sum::<f64>()
+                    (0..count_of_sites)
+                        .map(|j| site_weights[j] * plain(j, &moved).dot(&weights))
+                        .sum::<f64>()
                 });
                 assert!((derivative - (above - below) / 2e-6).abs() < 1e-6, "{case}");
             }

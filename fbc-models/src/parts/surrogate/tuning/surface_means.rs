@@ -36,7 +36,7 @@ impl State for SurfaceMeans<'_> {
 
     fn add_gradient(&mut self, _: &[f64], partials: &Slopes<'_>, gradient: &mut [f64]) {
         let mut rest = partials.mean;
-        for (_, section) in &self.terms {
+        for (_, section) in &mut self.terms {
             let in_means;
             (in_means, rest) = rest.split_at(section.sites());
             section.add_gradient(in_means, &mut gradient[self.first..], &mut self.scratch);
