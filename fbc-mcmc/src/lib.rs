@@ -25,6 +25,7 @@
 
 mod checks;
 pub mod diagnostics;
+mod maybe_owned;
 mod modes;
 mod run;
 mod runner;

@@ -6,15 +6,12 @@ use fbc_core::internal::Unconstrained;
 use fbc_core::rand::Rng;
 use fbc_core::{Block, Cursor, GradientFn, LogDensity};
 
+use crate::maybe_owned::MaybeOwned;
+
 pub(super) type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
-enum Inner<'a> {
-    Borrowed(&'a dyn LogDensity),
-    Owned(Box<dyn LogDensity + 'a>),
-}
-
 pub(super) struct OnRealSpace<'a> {
-    inner: Inner<'a>,
+    inner: MaybeOwned<'a>,
     pub(super) map: Unconstrained,
     /// How often the density was NaN or +∞.
     faults: &'a AtomicUsize,
@@ -28,13 +25,11 @@ impl<'a> OnRealSpace<'a> {
         faults: &'a AtomicUsize,
         stop: Stop<'a>,
     ) -> Self {
-        Self { inner: Inner::Borrowed(density), map: Unconstrained::new(density), faults, stop }
-    }
-
-    fn inner(&self) -> &dyn LogDensity {
-        match &self.inner {
-            Inner::Borrowed(density) => *density,
-            Inner::Owned(density) => &**density,
+        Self {
+            inner: MaybeOwned::Borrowed(density),
+            map: Unconstrained::new(density),
+            faults,
+            stop,
         }
     }
 
@@ -58,29 +53,29 @@ impl LogDensity for OnRealSpace<'_> {
     }
 
     fn name(&self, index: usize) -> String {
-        self.inner().name(index)
+        self.inner.name(index)
     }
 
     fn funnel(&self, index: usize) -> Option<f64> {
-        self.inner().funnel(index)
+        self.inner.funnel(index)
     }
 
     fn original(&self) -> Option<&dyn LogDensity> {
-        Some(self.inner())
+        Some(&*self.inner)
     }
 
     fn original_gradient_fn(&self) -> GradientFn<'_> {
-        let mut of_x = self.inner().gradient_fn();
+        let mut of_x = self.inner.gradient_fn();
         Box::new(move |x, gradient| self.vetted(of_x(x, gradient)))
     }
 
     fn blocks(&self) -> Vec<Block> {
-        self.inner().blocks()
+        self.inner.blocks()
     }
 
     fn log_density(&self, z: &[f64]) -> f64 {
         self.constrained(z).map_or(f64::NEG_INFINITY, |x| {
-            self.vetted(self.inner().log_density(&x)) + self.map.total_log_jacobian(z)
+            self.vetted(self.inner.log_density(&x)) + self.map.total_log_jacobian(z)
         })
     }
 
@@ -89,7 +84,7 @@ impl LogDensity for OnRealSpace<'_> {
     }
 
     fn gradient_fn(&self) -> GradientFn<'_> {
-        let (mut of_x, mut x) = (self.inner().gradient_fn(), vec![0.0; self.dim()]);
+        let (mut of_x, mut x) = (self.inner.gradient_fn(), vec![0.0; self.dim()]);
         Box::new(move |z, gradient| {
             if (self.stop)() {
                 return f64::NEG_INFINITY;
@@ -104,7 +99,7 @@ impl LogDensity for OnRealSpace<'_> {
             .filter_map(|(i, z)| Some((i, self.constrained(z)?)))
             .unzip();
         let mut found = vec![0.0; inside.len()];
-        self.inner().log_densities(&xs.concat(), &mut found);
+        self.inner.log_densities(&xs.concat(), &mut found);
         values.fill(f64::NEG_INFINITY);
         for (i, value) in inside.into_iter().zip(found) {
             values[i] = self.vetted(value) + self.map.total_log_jacobian(&points[i * dim..][..dim]);
@@ -121,7 +116,7 @@ impl LogDensity for OnRealSpace<'_> {
         let current = Position { z: z.to_vec(), jacobians };
         Box::new(RealCursor {
             density: self,
-            inner: self.inner().cursor(&x),
+            inner: self.inner.cursor(&x),
             proposed: current.clone(),
             current,
             x,
@@ -131,7 +126,7 @@ impl LogDensity for OnRealSpace<'_> {
     }
 
     fn approximation(&self, z: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-        let inner = Inner::Owned(self.inner().approximation(&self.constrained(z)?)?);
+        let inner = MaybeOwned::Owned(self.inner.approximation(&self.constrained(z)?)?);
         Some(Box::new(OnRealSpace { inner, map: self.map.clone(), ..*self }))
     }
 }

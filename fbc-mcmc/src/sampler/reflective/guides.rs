@@ -4,6 +4,8 @@ use fbc_core::rand::{Rng, RngExt};
 use fbc_core::{GradientFn, LogDensity};
 use serde::{Deserialize, Serialize};
 
+use crate::maybe_owned::MaybeOwned;
+
 /// Each is good near its own point, so a chain keeps several.
 const MOST: usize = 4;
 /// Guides are poor if the density accepts less than this share of their proposals, and their speed-up is less than this.
@@ -11,25 +13,10 @@ const POOR: [(f64, f64); 2] = [(0.85, 2.0), (0.4, 10.0)];
 /// The fewest proposals that show it.
 const TESTS: f64 = 15.0;
 
-/// A density's approximation, or itself.
-enum Source<'a> {
-    Approximation(Box<dyn LogDensity + 'a>),
-    Itself(&'a dyn LogDensity),
-}
-
-impl Source<'_> {
-    fn density(&self) -> &dyn LogDensity {
-        match self {
-            Self::Approximation(density) => &**density,
-            Self::Itself(density) => *density,
-        }
-    }
-}
-
 self_cell::self_cell!(
-    /// With its gradient on the original scale, and that one's caches.
+    /// A density or its approximation, with its gradient on the original scale, and that one's caches.
     struct Guide<'a> {
-        owner: Source<'a>,
+        owner: MaybeOwned<'a>,
         #[covariant]
         dependent: GradientFn,
     }
@@ -38,12 +25,12 @@ self_cell::self_cell!(
 impl<'a> Guide<'a> {
     fn near(density: &'a dyn LogDensity, point: &[f64], is_exact: bool) -> Self {
         let approximation = (!is_exact).then(|| density.approximation(point)).flatten();
-        let source = approximation.map_or(Source::Itself(density), Source::Approximation);
-        Self::new(source, |source| source.density().original_gradient_fn())
+        let source = approximation.map_or(MaybeOwned::Borrowed(density), MaybeOwned::Owned);
+        Self::new(source, |source| source.original_gradient_fn())
     }
 
     fn value(&self, point: &[f64]) -> f64 {
-        self.borrow_owner().density().log_density(point)
+        self.borrow_owner().log_density(point)
     }
 }
 
@@ -100,7 +87,7 @@ impl<'a> Guides<'a> {
         &mut self,
         work: impl FnOnce(&dyn LogDensity, &mut GradientFn<'_>) -> T,
     ) -> T {
-        self.all[0].with_dependent_mut(|source, gradient| work(source.density(), gradient))
+        self.all[0].with_dependent_mut(|source, gradient| work(&**source, gradient))
     }
 
     /// Notes the `chance` that the density gave a proposal.
@@ -133,11 +120,7 @@ impl<'a> Guides<'a> {
 
     /// Their [`speedup`](LogDensity::speedup).
     pub(super) fn speedup(&self) -> f64 {
-        self.all[self.all.len() - 1]
-            .borrow_owner()
-            .density()
-            .original()
-            .map_or(1.0, LogDensity::speedup)
+        self.all[self.all.len() - 1].borrow_owner().original().map_or(1.0, LogDensity::speedup)
     }
 
     /// The latest one's log density.
@@ -158,8 +141,8 @@ impl<'a> Guides<'a> {
         let (here, mut last) = (&mut self.anchors.here, None::<Reading>);
         let result = self.all[guide].with_dependent_mut(|_, evaluate| {
             let mut remembering: GradientFn<'_> = Box::new(|x, gradient| {
-                let known = here.clone().filter(|here| last.is_none() && here.guide == guide);
-                let reading = known.unwrap_or_else(|| {
+                let known = here.as_ref().filter(|here| last.is_none() && here.guide == guide);
+                let reading = known.cloned().unwrap_or_else(|| {
                     let value = evaluate(x, gradient);
                     Reading { guide, value, gradient: gradient.to_vec() }
                 });
