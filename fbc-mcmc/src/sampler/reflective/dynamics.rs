@@ -104,7 +104,8 @@ impl Dynamics {
             (self.length() * rng.random_range(0.33..1.67)).round().clamp(1.0, MOST_STEPS) as usize;
         let step = self.step * shrink * rng.random_range(0.8..1.2);
         let (mut phase, mut x) = (Phase::new(chart.position(from).into(), rng), from.to_vec());
-        let (sizes, plain) = (self.step_sizes(), Cell::new(0.0));
+        let (factor, plain) = (self.factor(), Cell::new(0.0));
+        let sizes = if self.edges.is_empty() { Vec::new() } else { self.step_sizes_with(&factor) };
         let mut evaluate = |position: &[f64], gradient: &mut [f64]| {
             plain.set(chart.evaluate(guide, position, &mut x, gradient));
             let soften = |edge: &Edge| {
@@ -116,8 +117,7 @@ impl Dynamics {
         let count = if phase.value.is_finite() { count } else { 0 };
         let (first, softened, energy) = (plain.get(), phase.value, phase.kinetic_energy());
         let start = [phase.position.as_slice(), phase.gradient.as_slice()].concat();
-        let leapfrog =
-            Leapfrog { factor: &self.factor(), diagonal: &self.diagonal, walls: &chart.walls };
+        let leapfrog = Leapfrog { factor: &factor, diagonal: &self.diagonal, walls: &chart.walls };
         leapfrog.integrate(&mut phase, (step, count), evaluate);
         let end = (phase.value - softened)
             .is_finite()
@@ -190,7 +190,10 @@ impl Dynamics {
     }
 
     pub(super) fn step_sizes(&self) -> Vec<f64> {
-        let factor = self.factor();
+        self.step_sizes_with(&self.factor())
+    }
+
+    fn step_sizes_with(&self, factor: &DMatrix<f64>) -> Vec<f64> {
         let sds = factor.row_iter().map(|row| row.norm()).chain(self.diagonal.iter().copied());
         sds.map(|sd| self.step * sd).collect()
     }
