@@ -15,6 +15,7 @@ use super::latent::{Intercept, Latent};
 use super::log_prior::LogPrior;
 use super::parameters::Parameters;
 use super::solver::{BINS, Method};
+use super::term::Term;
 use crate::parts::Role;
 
 /// About where a nugget begins to count as noise, which the runs determine closely.
@@ -61,29 +62,22 @@ impl Density {
     /// The marginal of the parameters other than the biases' Gaussian intercepts, if there are both. With it come the positions
     /// of those intercepts in a point.
     pub(crate) fn without_intercepts(&self) -> Option<(Self, Vec<usize>)> {
-        let is_due = self.intercepts.is_empty() && self.evaluator().likelihood.is_conjugate();
+        let evaluator = self.intercepts.is_empty().then(|| self.evaluator())?;
+        evaluator.likelihood.is_conjugate().then_some(())?;
         let (parameters, intercepts) = integrate_out(&self.parts, &self.parameters).ok()?;
         let position = |intercept: &Intercept| self.parameters.in_slot(intercept.slot).1;
         let positions: Vec<usize> = intercepts.iter().filter_map(position).collect();
-        (is_due && self.are_added(&intercepts) && !positions.is_empty() && parameters.dim() > 0)
-            .then(|| {
-                (
-                    Self {
-                        parameters: Arc::new(parameters),
-                        intercepts: intercepts.into(),
-                        ..self.clone()
-                    },
-                    positions,
-                )
-            })
+        (!positions.is_empty() && parameters.dim() > 0).then_some(())?;
+        self.are_added(&intercepts, evaluator.latent.bias).then_some(())?;
+        let (parameters, intercepts) = (Arc::new(parameters), intercepts.into());
+        Some((Self { parameters, intercepts, ..self.clone() }, positions))
     }
 
     /// Whether each adds to the bias's mean at its sites. A part that wraps another inherits its claim to that, and may break it.
-    fn are_added(&self, intercepts: &[Intercept]) -> bool {
+    fn are_added(&self, intercepts: &[Intercept], mut bias: Term<'_>) -> bool {
         let typical: Vec<f64> =
             (0..self.dim()).map(|index| self.parameters.free(index).typical()).collect();
-        let (mut bias, mut values) =
-            (self.evaluator().latent.bias, self.parameters.values(&typical));
+        let mut values = self.parameters.values(&typical);
         let Some(mut expected) = bias.update(&values).map(|_| bias.mean.clone()) else {
             return false;
         };
