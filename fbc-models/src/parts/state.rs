@@ -175,7 +175,7 @@ impl LowRankPartials<'_> {
 }
 
 /// `Σ derivative · (new − old)`. The derivatives are huge and cancel when `C` is nearly singular, so the changes come first.
-pub(super) fn change(derivatives: &[f64], old: &[f64], new: &[f64]) -> f64 {
+fn change(derivatives: &[f64], old: &[f64], new: &[f64]) -> f64 {
     derivatives
         .iter()
         .zip(old.iter().zip(new))
@@ -203,6 +203,22 @@ fn add_differences<S: State + ?Sized>(
     for (&(k, stencil), sides) in stencils.iter().zip(points.chunks(2)) {
         let side = |x: f64| gain(state, &sides[usize::from(x == stencil.above)]);
         gradient[k] += stencil.differentiate_beside((arguments[k], 0.0), side);
+    }
+}
+
+/// Adds the derivative of `Σ derivatives · values(arguments)` in each wanted argument, by differences of those cheap values.
+pub(crate) fn add_chained(
+    (arguments, wanted): (&[f64], &[Option<Support>]),
+    (derivatives, values): (&[f64], impl Fn(&[f64]) -> Vec<f64>),
+    gradient: &mut [f64],
+) {
+    for (k, support) in wanted.iter().enumerate() {
+        let Some(sides) = support.map(|support| stencil(arguments[k], support, 1.0)) else {
+            continue;
+        };
+        let [below, above] = [sides.below, sides.above]
+            .map(|x| values(&[&arguments[..k], &[x], &arguments[k + 1..]].concat()));
+        gradient[k] += sides.slope(0.0, change(derivatives, &below, &above));
     }
 }
 

@@ -10,9 +10,8 @@ use nalgebra::{DMatrix, DVector};
 use super::replicates::Replicates;
 use super::spread::Spread;
 use crate::data::{Points, Study};
-use crate::parts::state::change;
 use crate::parts::tools::pointwise::{Moments, pointwise};
-use crate::parts::{Declaration, Memo, State, stencil};
+use crate::parts::{Declaration, Memo, State, add_chained};
 
 /// The covariance of the [observations](Study::observations), in their order.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,16 +83,8 @@ pub trait Noise: Send + Sync {
         in_variances: &[f64],
         gradient: &mut [f64],
     ) {
-        for (k, support) in wanted.iter().enumerate() {
-            let Some(sides) = support.map(|support| stencil(parameters[k], support, 1.0)) else {
-                continue;
-            };
-            let [below, above] = [sides.below, sides.above].map(|x| {
-                self.covariance(&[&parameters[..k], &[x], &parameters[k + 1..]].concat())
-                    .variances()
-            });
-            gradient[k] += sides.slope(0.0, change(in_variances, &below, &above));
-        }
+        let variances = |parameters: &[f64]| self.covariance(parameters).variances();
+        add_chained((parameters, wanted), (in_variances, variances), gradient);
     }
 
     /// One chain's scratch space. It describes the error of each site's average, given the scatter

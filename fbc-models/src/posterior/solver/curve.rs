@@ -8,7 +8,7 @@ use fbc_gp::{Kernel, Pairs, Separability, correlation_matrix};
 use nalgebra::DMatrix;
 
 use crate::data::{distinct_rows, pick};
-use crate::parts::{Bias, Structure, View, stencil};
+use crate::parts::{Bias, Structure, View, add_chained};
 
 /// The operations for the whole curve, for each site, and for each site and pair of distinct inputs.
 const COSTS: [f64; 3] = [2e5, 3e4, 2e3];
@@ -168,12 +168,7 @@ pub(super) fn in_arguments(
         };
         (0..sites.len()).map(|i| bias.mean(arguments, sites.x(i))).chain(structure).collect()
     };
-    let in_argument = |(k, support): (usize, &Option<Support>)| {
-        let sides = stencil(arguments[k], (*support)?, 1.0);
-        let [below, above] = [sides.below, sides.above]
-            .map(|x| derived(&[&arguments[..k], &[x], &arguments[k + 1..]].concat()));
-        let terms = in_means.iter().chain(in_structure).zip(above.iter().zip(below));
-        Some(sides.slope(0.0, terms.map(|(derivative, (a, b))| derivative * (a - b)).sum()))
-    };
-    wanted.iter().enumerate().map(in_argument).map(Option::unwrap_or_default).collect()
+    let (derivatives, mut gradient) = ([&in_means, in_structure].concat(), vec![0.0; wanted.len()]);
+    add_chained((arguments, wanted), (&derivatives, derived), &mut gradient);
+    gradient
 }
