@@ -41,7 +41,7 @@ pub mod internal {
     pub use crate::dealing::deal;
     pub use crate::difference::Stencil;
     pub use crate::packing::{pack, unpack};
-    pub use crate::random::{Purpose, gaussian, stream_for};
+    pub use crate::random::{Purpose, gaussian, stream_for, white};
     pub use crate::region::Region;
     pub use crate::unconstrained::Unconstrained;
 

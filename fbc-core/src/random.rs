@@ -42,6 +42,11 @@ pub fn gaussian(rng: &mut dyn Rng) -> f64 {
     rng.sample(rand_distr::StandardNormal)
 }
 
+/// So many independent ones.
+pub fn white(count: usize, rng: &mut dyn Rng) -> Vec<f64> {
+    (0..count).map(|_| gaussian(rng)).collect()
+}
+
 /// One uniform draw, strictly between 0 and 1.
 pub(crate) fn open_unit(rng: &mut dyn Rng) -> f64 {
     rng.sample(rand_distr::Open01)

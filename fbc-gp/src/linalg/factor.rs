@@ -11,7 +11,7 @@ use faer::prelude::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::{Dense, SMALL, TILE, few, for_column_blocks, panel, tiled_lower_product};
-use crate::simd::vectorised;
+use crate::simd::{axpy, vectorised};
 
 impl Dense {
     /// Replaces a symmetric matrix by its Cholesky factor. Returns `false` if it is not positive definite.
@@ -75,6 +75,13 @@ impl Dense {
         });
     }
 
+    /// `L v`. White noise becomes a draw with the covariance `K`.
+    pub fn colour(&self, v: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; v.len()];
+        (0..v.len()).for_each(|j| axpy(v[j], &self.column(j)[j..], &mut sums[j..]));
+        sums
+    }
+
     /// `v ← K⁻¹ v`.
     pub fn solve(&self, v: &mut [f64]) {
         self.forward(v);
@@ -98,7 +105,9 @@ impl Dense {
     }
 
     fn solve_rows(&self, rows: &mut Self, transposed: bool) {
-        if few::suits(self, rows) {
+        if rows.rows() == 0 || self.rows() == 0 {
+            return;
+        } else if few::suits(self, rows) {
             return few::solve_rows(self, rows, transposed);
         } else if panel::suits(self) {
             return panel::solve_rows(self, rows, transposed);
@@ -218,6 +227,8 @@ mod tests {
             factor.backward_rows(&mut ours);
             assert!((plain(&ours).transpose() - &solved).norm() < 1e-9);
             let mut vector = rows.row(0).transpose();
+            let coloured = DMatrix::from_vec(order, 1, factor.colour(vector.as_slice()));
+            assert!((coloured - oracle.l() * &vector).norm() < 1e-9);
             factor.solve(vector.as_mut_slice());
             assert!((vector - solved.column(0)).norm() < 1e-9);
 

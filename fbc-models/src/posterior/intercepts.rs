@@ -4,7 +4,7 @@
 //! one for each response. With a Gaussian prior it is only one more term of the covariance.
 
 use fbc_core::Result;
-use fbc_core::internal::{LN_2PI, gaussian};
+use fbc_core::internal::{LN_2PI, gaussian, white};
 use fbc_core::rand::Rng;
 use fbc_gp::linalg::Dense;
 
@@ -75,10 +75,10 @@ fn draw_directly(
         (solver.shifts(&explained), Dense::from_fn(count, count, |i, j| f64::from(i == j)));
     factor.add_lower(-1.0, &explained.gram());
     (factor.factorise() && (0..count).all(|k| factor[(k, k)] > LEAST_PIVOT)).then_some(())?;
-    let white: Vec<f64> = (0..count).map(|_| gaussian(rng)).collect();
+    let white = white(count, rng);
+    let scatter = factor.colour(&white);
     for (k, Intercept { slot, sd, .. }) in latent.intercepts.iter().enumerate() {
-        draws[k] = values[*slot]
-            + sd * (means[k] + (0..=k).map(|j| factor[(k, j)] * white[j]).sum::<f64>());
+        draws[k] = values[*slot] + sd * (means[k] + scatter[k]);
         log_density -= 0.5 * (white[k].powi(2) + LN_2PI) + (sd * factor[(k, k)]).ln();
     }
     Some(log_density)

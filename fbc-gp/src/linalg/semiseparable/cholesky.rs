@@ -161,7 +161,7 @@ impl SemiseparableCholesky {
         let mut gain = spread(&self.root, sites, coordinates, rank);
         gain.0 -= advance(known.0.as_ref(), &transition, parts).0;
         let mut gain = gain.transposed();
-        (gain.rows() > 0).then(|| factor.forward_rows(&mut gain));
+        factor.forward_rows(&mut gain);
 
         let half = advance(past.explained.0.as_ref(), &transition, parts);
         let mut explained = advance(half.0.transpose(), &transition, parts);
@@ -205,14 +205,14 @@ impl SemiseparableCholesky {
     pub fn colour(&self, values: &mut [f64], entries: &[usize]) {
         let mut state = Dense::zeros(1, 0);
         for (step, entries) in self.steps.iter().zip(entries.chunks(BLOCK)) {
-            let white = Dense::from_fn(1, entries.len(), |_, j| values[entries[j]]);
+            let white: Vec<f64> = entries.iter().map(|&entry| values[entry]).collect();
             let of_past = |i: usize| {
                 (0..state.columns()).map(|k| state[(0, k)] * step.reading[(i, k)]).sum::<f64>()
             };
-            for (i, &entry) in entries.iter().enumerate() {
-                values[entry] =
-                    of_past(i) + (0..=i).map(|j| step.factor[(i, j)] * white[(0, j)]).sum::<f64>();
+            for (i, fresh) in step.factor.colour(&white).into_iter().enumerate() {
+                values[entries[i]] = of_past(i) + fresh;
             }
+            let white = Dense::from_fn(1, white.len(), |_, j| white[j]);
             state = advance(state.0.as_ref(), &step.transition, self.root.ncols());
             state.add_product(1.0, Plain(&white), Transposed(&step.gain));
         }

@@ -56,7 +56,7 @@ impl Step {
         let back = |rows: &Dense| advance(rows.0.as_ref(), &reverse, parts);
         // `Bᵀ S⁻¹`, and the block of `C⁻¹`.
         let mut solved = self.gain.clone();
-        (solved.rows() > 0).then(|| self.factor.backward_rows(&mut solved));
+        self.factor.backward_rows(&mut solved);
         let weighed = Dense::product(Transposed(&solved), Plain(&future.explained));
         let mut block = Dense::zeros(size, size);
         self.factor.invert(&mut block);
@@ -224,7 +224,7 @@ impl Step {
         let (rank, new, mut in_old) =
             (self.transition.rows(), self.transition.columns(), in_transition.transposed());
         for rows in [&mut in_functions, &mut in_old] {
-            (rank > 0 && rows.rows() > 0).then(|| self.past.triangle.backward_rows(rows));
+            self.past.triangle.backward_rows(rows);
         }
         let mut in_coordinates = Dense::zeros(rank + in_fresh.rows(), new);
         let (mut old, mut fresh) = in_coordinates.0.as_mut().split_at_row_mut(rank);

@@ -2,7 +2,7 @@
 //!
 //! Replicates collapse into their site's weighted mean, and a term for the scatter within sites. The noise's state does that.
 
-use fbc_core::internal::gaussian;
+use fbc_core::internal::white;
 use fbc_core::{Error, Generator, Result, Support, ensure};
 use fbc_gp::internal::times;
 use fbc_gp::linalg::{Dense, dot};
@@ -212,8 +212,7 @@ impl Likelihood for Gaussian<'_> {
             Covariance::Full(matrix) => {
                 let mut factor = Dense::from(&matrix);
                 factor.factorise().then_some(()).ok_or_else(|| singular("observations'"))?;
-                let z: Vec<f64> = all.iter().map(|_| gaussian(rng)).collect();
-                (0..z.len()).map(|i| (0..=i).map(|j| factor[(i, j)] * z[j]).sum()).collect()
+                factor.colour(&white(all.len(), rng))
             }
         };
         Ok(all.iter().zip(errors).map(|(seen, error)| reality[seen.site] + error).collect())

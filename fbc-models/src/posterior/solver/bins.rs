@@ -26,6 +26,7 @@ pub(super) struct BinnedFactor {
     pub(super) log_determinant: f64,
 }
 
+/// Columns are a few entries long, too short to repay the dispatch of `axpy`.
 fn add(sums: &mut [f64], factor: f64, terms: &[f64]) {
     sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
 }

@@ -1,11 +1,11 @@
 //! The Cholesky factor `L` of the whole covariance, which suits any parts.
 
-use fbc_core::internal::LN_2PI;
+use fbc_core::internal::{LN_2PI, white};
 use fbc_core::rand::Rng;
-use fbc_gp::linalg::{Dense, axpy, dot};
+use fbc_gp::linalg::{Dense, dot};
 
 use super::explained::Explained;
-use super::traits::{Method, Partials, Problem, SiteErrors, Solver, row, white};
+use super::traits::{Method, Partials, Problem, SiteErrors, Solver, row};
 use crate::data::pick;
 use crate::parts::{Memo, PER_CORRELATION};
 use crate::posterior::latent::Latent;
@@ -141,7 +141,7 @@ impl Solver for Factor {
     }
 
     fn simulate(&self, rng: &mut dyn Rng) -> Vec<f64> {
-        colour(&self.factor.active().0, &white(self.whitened.len(), rng))
+        self.factor.active().0.colour(&white(self.whitened.len(), rng))
     }
 
     fn partials(&mut self, latent: &Latent<'_>, errors_vary: bool) -> Option<Partials<'_>> {
@@ -153,11 +153,4 @@ impl Solver for Factor {
         self.is_inverted = false;
         Some(Partials::Dense { mean: &self.weights, excess: &self.inverse })
     }
-}
-
-/// `L · white`.
-pub(super) fn colour(factor: &Dense, white: &[f64]) -> Vec<f64> {
-    let mut sums = vec![0.0; white.len()];
-    (0..white.len()).for_each(|j| axpy(white[j], &factor.column(j)[j..], &mut sums[j..]));
-    sums
 }

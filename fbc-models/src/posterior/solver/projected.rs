@@ -2,7 +2,6 @@
 
 use fbc_gp::linalg::Dense;
 
-use super::dense::colour;
 use super::projection::{Accuracy, Base};
 use super::traits::{Method, Problem, SiteErrors};
 use super::woodbury::method;
@@ -41,15 +40,15 @@ impl Base for Known {
     }
 
     fn whiten(&self, factor: &Dense, rows: &mut Dense) {
-        (rows.rows() > 0).then(|| factor.forward_rows(rows));
+        factor.forward_rows(rows);
     }
 
     fn unwind(&self, factor: &Dense, rows: &mut Dense) {
-        (rows.rows() > 0).then(|| factor.backward_rows(rows));
+        factor.backward_rows(rows);
     }
 
     fn colour(&self, factor: &Dense, white: Vec<f64>) -> Vec<f64> {
-        colour(factor, &white)
+        factor.colour(&white)
     }
 
     fn order(&self) -> usize {

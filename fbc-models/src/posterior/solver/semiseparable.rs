@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use fbc_core::internal::white;
 use fbc_core::rand::Rng;
 use fbc_gp::internal::SemiseparableCholesky;
 use fbc_gp::linalg::{Dense, axpy, dot};
@@ -12,7 +13,7 @@ use fbc_gp::linalg::{Dense, axpy, dot};
 use super::bins::{BinnedFactor, Bins};
 use super::curve::{Curve, in_arguments};
 use super::projection::{Accuracy, Base};
-use super::traits::{BINS, Method, Problem, SiteErrors, row, white};
+use super::traits::{BINS, Method, Problem, SiteErrors, row};
 use super::woodbury::method;
 use crate::data::pick;
 use crate::parts::{Biases, Role, Structure};
@@ -54,12 +55,18 @@ struct Curves {
     bins: BTreeMap<(usize, usize), Bins>,
 }
 
+/// Of one response's process.
+#[derive(Clone)]
+enum Factor {
+    Whole(SemiseparableCholesky),
+    /// With the size of its bins.
+    Binned(usize, BinnedFactor),
+}
+
 #[derive(Clone, Default)]
 struct Factors {
-    /// Of each process that counts, with its response.
-    factors: Vec<(usize, SemiseparableCholesky)>,
-    /// The same of those that are binned, with the size of their bins.
-    binned: Vec<((usize, usize), BinnedFactor)>,
+    /// Of each process that counts, by its response.
+    factors: BTreeMap<usize, Factor>,
     noise: Vec<f64>,
     /// The other sites, each with the inverse of its error's sd.
     plain: Vec<(usize, f64)>,
@@ -88,15 +95,15 @@ impl Curves {
         {
             if let Some((curve, arguments)) = curve.as_ref().zip(arguments) {
                 let arguments = self.biases.share(response, arguments);
-                if let Some((&key, bins)) = self.bins_of(response, bin) {
+                if let Some((&(_, size), bins)) = self.bins_of(response, bin) {
                     let factor = bins.factor(bias.structure(&arguments), &noise, share)?;
                     all.log_determinant += factor.log_determinant;
-                    all.binned.push((key, factor));
+                    all.factors.insert(response, Factor::Binned(size, factor));
                     continue;
                 }
                 let factor = curve.factor(bias.structure(&arguments), &noise, share)?;
                 all.log_determinant += factor.log_determinant;
-                all.factors.push((response, factor));
+                all.factors.insert(response, Factor::Whole(factor));
             } else {
                 all.plain.extend(view.sites.iter().map(|&i| (i, noise[i].sqrt().recip())));
                 all.log_determinant += view.sites.iter().map(|&i| noise[i].ln()).sum::<f64>();
@@ -110,19 +117,20 @@ impl Curves {
         self.bins.range((response, 0)..=(response, size)).next_back()
     }
 
-    fn processes<'a>(
-        &'a self,
-        all: &'a Factors,
-    ) -> impl Iterator<Item = (&'a Curve, &'a SemiseparableCholesky)> {
-        all.factors
-            .iter()
-            .filter_map(|(response, factor)| Some((self.curves[*response].as_ref()?, factor)))
+    fn curve(&self, response: usize) -> &Curve {
+        self.curves[response].as_ref().expect("only a response with a process has a factor")
     }
 
     fn divide(&self, all: &Factors, rows: &mut Dense, solve: Solve) {
         if rows.rows() > 0 {
-            self.processes(all).for_each(|(curve, factor)| solve.0(factor, rows, &curve.sites));
-            all.binned.iter().for_each(|(key, factor)| solve.1(&self.bins[key], factor, rows));
+            for (&response, factor) in &all.factors {
+                match factor {
+                    Factor::Whole(factor) => solve.0(factor, rows, &self.curve(response).sites),
+                    Factor::Binned(size, factor) => {
+                        solve.1(&self.bins[&(response, *size)], factor, rows)
+                    }
+                }
+            }
             for &(i, scale) in &all.plain {
                 rows.column_mut(i).iter_mut().for_each(|x| *x *= scale);
             }
@@ -198,7 +206,12 @@ impl Base for Curves {
     }
 
     fn colour(&self, all: &Factors, mut values: Vec<f64>) -> Vec<f64> {
-        self.processes(all).for_each(|(curve, factor)| factor.colour(&mut values, &curve.sites));
+        // Only a rough solver has bins, and none simulates.
+        for (&response, factor) in &all.factors {
+            if let Factor::Whole(factor) = factor {
+                factor.colour(&mut values, &self.curve(response).sites);
+            }
+        }
         all.plain.iter().for_each(|&(i, scale)| values[i] /= scale);
         values
     }
@@ -253,30 +266,26 @@ impl Base for Curves {
         for &(i, scale) in &all.plain {
             in_noise[i] = 0.5 * (dot(weights.column(i), weights.column(i)) - scale * scale);
         }
-        let (term, mut factors) = (&latent.bias, all.factors.iter().peekable());
+        let term = &latent.bias;
         let mut in_bias = vec![0.0; term.arguments.len()];
         let is_needed = term.varies() || all.plain.len() < in_means.len();
         for (response, (view, bias, _)) in self.biases.each().enumerate().filter(|_| is_needed) {
             let positions = self.biases.positions(response);
             let (arguments, wanted) =
                 (pick(&term.arguments, positions), pick(&term.wanted, positions));
-            let in_structure = match factors.next_if(|factor| factor.0 == response) {
-                Some((_, factor)) => {
-                    let series = (bias.structure(&arguments), &all.noise[..]);
-                    self.curves[response].as_ref()?.gradient(
-                        series,
-                        (factor, &weights),
-                        &mut in_noise,
-                    )?
-                }
-                None => match all.binned.iter().find(|binned| binned.0.0 == response) {
-                    Some((key, factor)) => self.bins[key].gradient(
-                        bias.structure(&arguments),
-                        (factor, &weights),
-                        &mut in_noise,
-                    )?,
-                    None => Vec::new(),
-                },
+            let structure = bias.structure(&arguments);
+            let in_structure = match all.factors.get(&response) {
+                Some(Factor::Whole(factor)) => self.curve(response).gradient(
+                    (structure, &all.noise),
+                    (factor, &weights),
+                    &mut in_noise,
+                )?,
+                Some(Factor::Binned(size, factor)) => self.bins[&(response, *size)].gradient(
+                    structure,
+                    (factor, &weights),
+                    &mut in_noise,
+                )?,
+                None => Vec::new(),
             };
             let found =
                 in_arguments((view, bias), (&arguments, &wanted), (&in_structure, in_means));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use fbc_core::Generator;
-use fbc_core::internal::gaussian;
+use fbc_core::internal::white;
 use fbc_core::rand::Rng;
 use fbc_gp::internal::semidefinite_root;
 use fbc_gp::linalg::Dense;
@@ -181,17 +181,12 @@ pub(super) fn draw_densely<S: Solver + ?Sized>(
     prior.add_lower(-1.0, &explained.gram());
     let square_root =
         semidefinite_root(&prior.to_symmetric().component_div(&(&sds * sds.transpose())), 1.0);
-    let scatter = (&square_root * DVector::from_fn(square_root.ncols(), |_, _| gaussian(rng)))
-        .component_mul(&sds);
+    let scatter =
+        (&square_root * DVector::from(white(square_root.ncols(), rng))).component_mul(&sds);
     (0..values.len()).map(|i| values[i] - means[i] + scatter[i]).collect()
 }
 
 /// The values as a matrix of one row.
 pub(super) fn row(values: &[f64]) -> Dense {
     Dense::from_fn(1, values.len(), |_, i| values[i])
-}
-
-/// Independent standard Gaussian draws.
-pub(super) fn white(count: usize, rng: &mut dyn Rng) -> Vec<f64> {
-    (0..count).map(|_| gaussian(rng)).collect()
 }

@@ -4,7 +4,7 @@
 //! `I + Tᵀ G T` to factor. If the loadings are constant, a new κ changes nothing else.
 
 use fbc_core::Generator;
-use fbc_core::internal::LN_2PI;
+use fbc_core::internal::{LN_2PI, white};
 use fbc_core::rand::Rng;
 use fbc_gp::internal::semidefinite_root;
 use fbc_gp::linalg::Side::{Plain, Transposed};
@@ -13,9 +13,7 @@ use nalgebra::DMatrix;
 
 use super::explained::Explained;
 use super::projection::{Accuracy, Base, Projection};
-use super::traits::{
-    Method, Partials, Problem, Rank, SiteErrors, Solver, draw_densely, row, white,
-};
+use super::traits::{Method, Partials, Problem, Rank, SiteErrors, Solver, draw_densely, row};
 use crate::parts::Memo;
 use crate::posterior::latent::Latent;
 
@@ -101,7 +99,7 @@ impl Core {
     /// `rows · T · factor⁻ᵀ`.
     fn take(&self, rows: &Dense) -> Dense {
         let mut taken = mix(&self.square_roots, rows);
-        (taken.columns() > 0 && taken.rows() > 0).then(|| self.factor.forward_rows(&mut taken));
+        self.factor.forward_rows(&mut taken);
         taken
     }
 
@@ -138,7 +136,7 @@ impl<B: Base> Woodbury<'_, B> {
     fn solve_whitened(&self, Explained { whitened, taken }: &Explained) -> Dense {
         let (_, Projection { major, minor, .. }, core) = self.parts();
         let (mut solved, mut of_major) = (whitened.clone(), taken[0].clone());
-        (major.rows() > 0).then(|| core.factor.backward_rows(&mut of_major));
+        core.factor.backward_rows(&mut of_major);
         solved.add_product(-1.0, Plain(&core.unmix(&of_major)), Plain(major));
         solved.add_product(-1.0, Plain(&taken[1]), Plain(minor));
         solved
