@@ -163,34 +163,43 @@ impl Lanes {
         }
         total
     }
-
-    /// The inner product of each column with `v`, which is read once.
-    #[inline(always)]
-    pub(crate) fn products<const N: usize>(self, columns: [&[f64]; N], v: &[f64]) -> [f64; N] {
-        let ((blocks, rest), mut sums) = (v.as_chunks::<8>(), [[0.0; 8]; N]);
-        let mut chunks: [&[[f64; 8]]; N] = [&[]; N];
-        for (chunks, column) in chunks.iter_mut().zip(columns) {
-            *chunks = &column.as_chunks().0[..blocks.len()];
-        }
-        for (i, block) in blocks.iter().enumerate() {
-            for (sum, column) in sums.iter_mut().zip(chunks) {
-                for lane in 0..8 {
-                    sum[lane] = self.mul_add(column[i][lane], block[lane], sum[lane]);
-                }
-            }
-        }
-        let mut totals = [0.0; N];
-        for ((total, sum), column) in totals.iter_mut().zip(sums).zip(columns) {
-            let tail = column[8 * blocks.len()..].iter().zip(rest).map(|(a, b)| a * b);
-            *total = sum.iter().sum::<f64>() + tail.sum::<f64>();
-        }
-        totals
-    }
 }
 
 /// The inner product of two slices.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     vectorised!(|lanes| lanes.sum(a, b, |a, b| a * b))
+}
+
+/// The inner product of each column with `v`, which is read once. The compiler does not vectorise this by itself.
+pub(crate) fn products<const N: usize>(columns: [&[f64]; N], v: &[f64]) -> [f64; N] {
+    struct Products<'a, const N: usize>([&'a [f64]; N], &'a [f64]);
+
+    impl<const N: usize> WithSimd for Products<'_, N> {
+        type Output = [f64; N];
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> [f64; N] {
+            let (Self(columns, v), mut totals) = (self, [0.0; N]);
+            let ((vectors, rest), mut sums) = (S::as_simd_f64s(v), [simd.splat_f64s(0.0); N]);
+            let mut others = [vectors; N];
+            for k in 0..N {
+                let (whole, tail) = S::as_simd_f64s(&columns[k][..v.len()]);
+                others[k] = &whole[..vectors.len()];
+                totals[k] = tail.iter().zip(rest).map(|(a, b)| a * b).sum();
+            }
+            for (i, &vector) in vectors.iter().enumerate() {
+                for k in 0..N {
+                    sums[k] = simd.mul_add_e_f64s(others[k][i], vector, sums[k]);
+                }
+            }
+            for k in 0..N {
+                totals[k] += simd.reduce_sum_f64s(sums[k]);
+            }
+            totals
+        }
+    }
+
+    Arch::new().dispatch(Products(columns, v))
 }
 
 /// `y += scale · x`, as far as the shorter goes.

@@ -7,7 +7,8 @@ use nalgebra::DMatrix;
 use super::bend::{Bend, Bent};
 use super::euclidean::Profile;
 use super::{Kernel, Matern32, Matern52, Radial, SquaredExponential};
-use crate::simd::{Lanes, axpy, dot, vectorised};
+use crate::linalg::Dense;
+use crate::simd::{Lanes, axpy, dot, products, vectorised};
 
 /// The parts of the kernel `Warped(Sum(base with a ridge, Trend))`.
 #[derive(Clone, Copy)]
@@ -35,7 +36,7 @@ pub struct Surface {
     /// The share of the correlation that is not the trend's.
     share: f64,
     /// Of the runs: each bent input times `√θ`, their coordinates along the ridge, and their weights times `share`.
-    scaled: Vec<Vec<f64>>,
+    scaled: Dense,
     on_ridge: Vec<f64>,
     weights: Vec<f64>,
     /// For each input the sines and the cosines of the runs, times that input's share. Empty without a trend.
@@ -85,8 +86,7 @@ impl Surface {
         let bends: Vec<Bend> = bent.collect();
         let bent = runs.map_with_location(|_, k, u| bends[k].apply(u).value);
 
-        let scaled = |k: usize| bent.column(k).iter().map(|t| t * sqrt_thetas[k]).collect();
-        let scaled = (0..inputs).map(scaled).collect();
+        let scaled = Dense::from_fn(runs.nrows(), inputs, |i, k| bent[(i, k)] * sqrt_thetas[k]);
         let on_ridge = |i: usize| (0..inputs).map(|k| direction[k] * bent[(i, k)]).sum();
         let on_ridge = (0..runs.nrows()).map(on_ridge).collect();
 
@@ -127,6 +127,13 @@ impl Surface {
         }
     }
 
+    /// The runs' `scaled` inputs from `first` on. The last one fills in for any that are missing.
+    #[inline(always)]
+    fn four_inputs(&self, first: usize) -> [&[f64]; 4] {
+        let column = |k: usize| self.scaled.column(k.min(self.scaled.columns() - 1));
+        [column(first), column(first + 1), column(first + 2), column(first + 3)]
+    }
+
     /// Writes each run's `Σ θ_k (t_k − t'_k)²` over the inputs from `first` on that `at` has.
     #[inline(always)]
     fn write_distances(&self, lanes: Lanes, first: usize, at: &Located, sums: &mut [f64]) {
@@ -136,16 +143,16 @@ impl Surface {
         for (k, group) in (first..).step_by(4).zip(groups) {
             let mut centres = [0.0; 4];
             (0..4).for_each(|j| centres[j] = self.sqrt_thetas[k + j] * group[j].value);
-            let [a, b, c, d] = &self.scaled[k..k + 4] else { continue };
+            let [a, b, c, d] = self.four_inputs(k);
             for ((((sum, a), b), c), d) in sums.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-                for (entry, centre) in [a, b, c, d].into_iter().zip(centres) {
-                    *sum = lanes.mul_add(entry - centre, entry - centre, *sum);
-                }
+                let [a, b, c, d] = [a - centres[0], b - centres[1], c - centres[2], d - centres[3]];
+                let of_two = lanes.mul_add(b, b, lanes.mul_add(a, a, *sum));
+                *sum = lanes.mul_add(d, d, lanes.mul_add(c, c, of_two));
             }
         }
         for (k, t) in (first + 4 * groups.len()..).zip(rest) {
             let b = self.sqrt_thetas[k] * t.value;
-            for (sum, a) in sums.iter_mut().zip(&self.scaled[k]) {
+            for (sum, a) in sums.iter_mut().zip(self.scaled.column(k)) {
                 *sum = lanes.mul_add(a - b, a - b, *sum);
             }
         }
@@ -307,11 +314,10 @@ impl Section<'_> {
             }
             let (weight, total) =
                 (site_weights.iter().sum::<f64>(), lanes.sum(totals, totals, |w, _| w));
-            let (mut moments, last) = ([0.0; 4], surface.scaled.len().saturating_sub(1));
+            let mut moments = [0.0; 4];
             for ((k, derivative), t) in (*first..).zip(gradient).zip(&shared.bent) {
                 if (k - first) % 4 == 0 {
-                    let column = |j: usize| &surface.scaled[last.min(k + j)][..];
-                    moments = lanes.products([column(0), column(1), column(2), column(3)], totals);
+                    moments = products(surface.four_inputs(k), totals);
                 }
                 let (sqrt_theta, b) = (surface.sqrt_thetas[k], surface.sqrt_thetas[k] * t.value);
                 let in_distances = sqrt_theta * (b * total - moments[(k - first) % 4])

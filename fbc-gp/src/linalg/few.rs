@@ -3,7 +3,7 @@
 //! It is read once for them all, several columns at a time, which keeps more of it on its way from memory.
 
 use super::Dense;
-use crate::simd::{Lanes, vectorised};
+use crate::simd::{Lanes, products, vectorised};
 
 /// As many as the widest vector has lanes, so that what lies below a block is aligned.
 const COLUMNS: usize = 8;
@@ -26,7 +26,7 @@ pub(super) fn solve_rows(factor: &Dense, rows: &mut Dense, transposed: bool) {
             for k in 0..all.columns() {
                 let (block, later) = all.column_mut(k)[first..].split_at_mut(end - first);
                 if transposed {
-                    let sums = lanes.products(below, later);
+                    let sums = products(below, later);
                     for j in (0..block.len()).rev() {
                         let column = &factor.column(first + j)[first..end];
                         let within: f64 = (j + 1..block.len()).map(|i| column[i] * block[i]).sum();
