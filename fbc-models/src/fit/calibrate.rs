@@ -8,9 +8,9 @@ use crate::model::{Model, Optima};
 use crate::parts::Role;
 use crate::work::Stage;
 
-/// The bulk ESS that an on-site run without a set length goes on for. Its draws are cheap beside
-/// its site fits.
-const ON_SITE_ESS: f64 = 1000.0;
+/// The bulk ESS that a run without a set length goes on for where draws are cheap, as they are beside an on-site model's site
+/// fits. It makes the ends of intervals steadier.
+const AMPLE_ESS: f64 = 1000.0;
 /// The most optima from which an on-site posterior's modes are sought.
 const OPTIMA: usize = 24;
 /// With fewer sites than these, an optimum fixes the discrepancy and the noise too poorly to rely on.
@@ -36,6 +36,11 @@ impl Model {
                 // A stop in the check gives a run that can be resumed, as one in sampling does.
                 let runner =
                     if is_stopped { runner.monitor(|_| Err(Error::Interrupted)) } else { runner };
+                let runner = if self.abilities().draws_quickly {
+                    runner.target_ess(AMPLE_ESS)
+                } else {
+                    runner
+                };
                 match starts {
                     Some(starts) => runner.search_from(starts).run(settings),
                     None => runner.run(settings),
@@ -51,7 +56,7 @@ impl Model {
         let model = self.fixing(names.zip(optima.point(0)).skip(dim))?;
         let starts = model.distinct_optima(&optima, OPTIMA);
         model.sample(sampler, Some(&optima), |runner| {
-            runner.search_from(starts).target_ess(ON_SITE_ESS).run(settings)
+            runner.search_from(starts).target_ess(AMPLE_ESS).run(settings)
         })
     }
 

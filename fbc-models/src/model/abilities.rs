@@ -5,6 +5,8 @@ use crate::parts::SiteWise;
 
 /// With more sites or runs than this, work at each draw is expensive.
 const MANY: usize = 500;
+/// Of a step that is quick.
+const FEW_OPERATIONS: f64 = 3e6;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Abilities<'a> {
@@ -16,6 +18,8 @@ pub(crate) struct Abilities<'a> {
     pub(crate) conditions_slowly: bool,
     /// Whether it is expensive to predict a few points from one draw.
     pub(crate) predicts_slowly: bool,
+    /// Whether it has principal components, and a step takes only microseconds.
+    pub(crate) draws_quickly: bool,
     /// Whether a prediction can mix all the draws.
     pub(crate) mixes_all_draws: bool,
 }
@@ -23,11 +27,16 @@ pub(crate) struct Abilities<'a> {
 impl Model {
     pub(crate) fn abilities(&self) -> Abilities<'_> {
         let (only_at, sites) = (self.surrogates()[0].1.site_wise(), self.study().sites().len());
+        let cost = self
+            .surrogate()
+            .cost(self.study())
+            .map(|cost| cost as f64 + self.density.method.cost());
         Abilities {
             only_at,
             shared_sites: self.surrogate().site_wise(),
             conditions_slowly: self.has_long_curves() || sites > MANY,
             predicts_slowly: only_at.is_some() || sites.max(self.data().sim().nrows()) > MANY,
+            draws_quickly: self.basis().is_some() && cost.is_some_and(|cost| cost < FEW_OPERATIONS),
             mixes_all_draws: !self.has_long_curves() && self.options.neighbours.is_none(),
         }
     }
