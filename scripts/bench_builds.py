@@ -64,7 +64,7 @@ PUBLISHED = "kernel = 'squared-exponential'\ndiscrepancy = 'none'"
 ORDERED = "constraints = ['yinf <= y0', 'y0 <= s0', 's0 <= y1', 'yinf <= sinf', 'sinf <= s0']"
 STUDIES = {
     "jetscape": Case("jetscape", "--noise-covariance noise_covariance.csv", 3, PUBLISHED),
-    "aluminium": Case("aluminium", "--noise-sd noise_sd.csv", 1, PUBLISHED),
+    "aluminium": Case("aluminium", "--noise-sd noise_sd.csv", 4, PUBLISHED),
     "copper": Case("copper", "--index time", 1, ORDERED),
 }
 
