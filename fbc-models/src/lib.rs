@@ -32,17 +32,20 @@ mod model;
 
 mod fit;
 
+mod campaign;
+
 #[cfg(feature = "testing")]
 pub mod testing;
 
-pub use data::{Basis, Measurement, Output, Response, ResponseSimulator};
+pub use campaign::{Next, Planner};
+pub use data::{Basis, Focus, Measurement, Output, Response, ResponseSimulator};
 pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
 pub use fit::{Agreement, Choices, UnderChoice};
 pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
 pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};
 pub use model::{Builder, Discrepancy, KohModel, Model, Optima, Options, OssKohModel, Refusal};
-pub use model::{LeftOutRuns, Memory, Size, SurrogateChoices, SurrogateFit};
+pub use model::{Confirmation, LeftOutRuns, Memory, Size, SurrogateChoices, SurrogateFit};
 pub use nalgebra;
 pub use parts::{Preset, Site, SiteFit};
 pub use posterior::Parameter;

@@ -68,7 +68,7 @@ impl Data {
         let name = self.response();
         let values: Vec<f64> = present(table).map(|row| table[(row, 0)]).collect();
         let logs: Vec<f64> = values.iter().map(|&y| log_if(y, self.is_log(name))).collect();
-        let (mean, sd) = (mean(&logs), sd(&logs));
+        let (mean, sd) = (mean(&logs), self.first_width(0).unwrap_or_else(|| sd(&logs)));
         ensure!(
             mean.is_finite() && !sd.is_infinite(),
             "the values of `{name}` are too large to work with"

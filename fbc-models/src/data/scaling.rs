@@ -30,7 +30,7 @@ impl Scaling {
         ranges.extend(data.ranges.iter().flatten());
         for (k, (name, (least, greatest))) in data.inputs().iter().zip(&ranges).enumerate() {
             ensure!(
-                least < greatest || k < data.experimental().len(),
+                least < greatest || k < data.experimental().len() || data.focus().is_some(),
                 "the calibration input `{name}` is {least} in every converged run, so it cannot be calibrated; vary it or leave it out"
             );
             ensure!(
@@ -43,11 +43,15 @@ impl Scaling {
             let log = data.is_log(name);
             Scale::new(log_if(least, log), log_if(greatest, log) - log_if(least, log), log)
         };
-        let mut inputs: Vec<Scale> = data.inputs().iter().zip(ranges).map(input).collect();
+        let mut inputs: Vec<Scale> = data.inputs().iter().zip(ranges.clone()).map(input).collect();
         // Levels then lie at least 1 apart, and no tolerance confuses them.
         for k in data.categorical() {
             let gap = data.levels(k).windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min);
             inputs[k].width = gap.unwrap_or(inputs[k].width);
+        }
+        for (k, (scale, (least, greatest))) in inputs.iter_mut().zip(ranges).enumerate() {
+            let is_narrowed = k >= data.experimental().len() && least < greatest;
+            *scale = data.first_scale(k).filter(|_| !is_narrowed).unwrap_or(*scale);
         }
         Ok(Self { response, inputs })
     }

@@ -37,7 +37,7 @@ impl Standard {
                 (columns.by_ref().take(outputs.ncols()))
                     .map(|y| (mean(y.as_slice()), variance(y.as_slice())))
                     .unzip();
-            let width = mean(&variances).sqrt();
+            let width = data.first_width(r).unwrap_or_else(|| mean(&variances).sqrt());
             ensure!(
                 (width + mean(&centres)).is_finite(),
                 "the values of `{name}` are too large to work with"

@@ -6,6 +6,7 @@ use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
+use super::focus::Focus;
 use super::response::{Column, Output, Response};
 use super::rows::{check_table, distinct_rows, present};
 
@@ -47,6 +48,7 @@ pub struct Data {
     pub(crate) has_complete_basis: bool,
     /// Of the calibration inputs, where there are no runs to show them.
     pub(crate) ranges: Option<Vec<(f64, f64)>>,
+    pub(super) focus: Option<Arc<Focus>>,
 }
 
 impl Data {
@@ -106,6 +108,7 @@ impl Data {
             index_column: Column::default(),
             has_complete_basis: false,
             ranges: None,
+            focus: None,
         })
     }
 

@@ -71,7 +71,7 @@ impl Model {
             || self.options().sample_discrepancy.unwrap_or(too_few)
     }
 
-    fn sample(
+    pub(crate) fn sample(
         &self,
         sampler: &dyn Sampler,
         optima: Option<&Optima>,

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::fit::validate::validation::Validation;
 use crate::fit::verdict::answer::Findings;
 use crate::fit::{Answer, Method};
-use crate::model::{Listener, Model, Optima};
+use crate::model::{Confirmation, Listener, Model, Optima};
 use crate::parts::Further;
 use crate::posterior::Conditioned;
 
@@ -70,6 +70,11 @@ impl Fit {
             validation,
             watcher: None,
         }
+    }
+
+    /// What a campaign's fresh runs showed of it, if a campaign made it.
+    pub fn confirmation(&self) -> Option<&Confirmation> {
+        self.model.options().confirmation.as_ref()
     }
 
     /// The model, with its data, scaling and priors.

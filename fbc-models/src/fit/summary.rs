@@ -51,8 +51,15 @@ impl Fit {
         // The check of an older folder's surrogate can take long.
         let is_judged =
             self.model.left_out_runs().is_some() && self.run().is_none_or(Run::is_finished);
-        let of_check = if is_judged { self.adequacy().warnings } else { Vec::new() };
-        let is_new = |review: &Warning| of_check.iter().all(|known| known.code() != review.code());
+        let of_check = if is_judged {
+            self.adequacy().warnings
+        } else {
+            self.campaign_warning().into_iter().collect()
+        };
+        let is_new = |review: &Warning| {
+            let is_tested = self.confirmation().is_some() && review.code() == "surrogate";
+            !is_tested && of_check.iter().all(|known| known.code() != review.code())
+        };
         summary.warnings.extend(self.reviews().into_iter().filter(is_new));
         summary.warnings.extend(of_check);
         summary.warnings.extend(self.model.warnings().iter().cloned());

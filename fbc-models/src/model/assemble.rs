@@ -19,7 +19,7 @@ use super::refusal::Refusal;
 use super::surrogate::{Effort, fit};
 use crate::checks::stray_sites;
 use crate::data::{Data, MARGIN, Output, Study};
-use crate::parts::{JointPrior, Surrogate, check_size};
+use crate::parts::{Boundary, JointPrior, Surrogate, check_size};
 use crate::posterior::solver::Rank;
 use crate::posterior::{Composition, Density, Joint, Layout, Owner, Parameter, Parameters};
 use crate::work::Workers;
@@ -50,7 +50,12 @@ impl Others {
 
 impl Options {
     /// Checks the settings against the data, binds the parts to them, and fits what the surrogate fits.
-    pub fn build(mut self, mut data: Data) -> Result<Model, Refusal> {
+    pub fn build(self, data: Data) -> Result<Model, Refusal> {
+        self.assemble(data, true)
+    }
+
+    /// The same. Unless it `is_checked`, an automatic fit leaves out its cross-validation, which is most of its work.
+    pub(crate) fn assemble(mut self, mut data: Data, is_checked: bool) -> Result<Model, Refusal> {
         data.has_complete_basis = self.complete_basis;
         let study = Study::with_response_scale(data, self.response_scale)?;
         self.modular = self.is_modular(study.data());
@@ -60,8 +65,11 @@ impl Options {
         if !is_automatic {
             (self.surrogate_fit, self.surrogate_kernel) = (SurrogateFit::Mle, Some(of_surrogate));
         }
-        let plan =
-            is_automatic.then(|| self.checked_plan(&study, &workers, &left_out)).transpose()?;
+        let plan = is_automatic.then(|| match is_checked {
+            true => self.checked_plan(&study, &workers, &left_out),
+            false => self.plan(&study, workers.stop.clone()),
+        });
+        let plan = plan.transpose()?;
         let effort = plan.as_ref().map_or(Effort::Thorough, Effort::Planned);
         let mut surrogate = self.bind_surrogate(&study, effort)?;
         let unused = self.unused(study.data(), &*surrogate);
@@ -105,7 +113,13 @@ impl Options {
         let mut warnings = self.size_bias(study, &parameters)?;
         warnings.extend(customise(&mut parameters, self, study.data())?);
         let tie = |(prior, block)| tie(prior, block, &parameters);
-        let joints = priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
+        let mut joints: Vec<Joint> =
+            priors.into_iter().zip(blocks).map(tie).collect::<Result<_>>()?;
+        joints.extend(
+            Boundary::of(study.data())
+                .map(|boundary| tie((Arc::new(boundary), 0..0)))
+                .transpose()?,
+        );
         Ok(Others { errors, joints, layout, parameters, warnings })
     }
 

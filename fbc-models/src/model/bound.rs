@@ -13,7 +13,7 @@ use super::left_out::LeftOutRuns;
 use super::options::Options;
 use crate::data::{Basis, Data, Scaling, Study};
 use crate::parts::{Bias, JointPrior, Noise, Site, SiteFit, Surrogate};
-use crate::posterior::{Composition, Density, Parameter, Parameters};
+use crate::posterior::{Composition, Density, Joint, Parameter, Parameters};
 
 /// A calibration model of any kind. It is immutable, and cloning it is cheap.
 ///
@@ -118,7 +118,14 @@ impl Model {
 
     /// Its joint priors, with any constraints last.
     pub fn joint_priors(&self) -> impl Iterator<Item = &dyn JointPrior> {
-        self.parts().joints.iter().map(|joint| &*joint.prior)
+        self.beliefs().iter().map(|joint| &*joint.prior)
+    }
+
+    /// Its joints but for the last, if that is the boundary of a focus.
+    pub(crate) fn beliefs(&self) -> &[Joint] {
+        let joints = &self.parts().joints;
+        &joints[..joints.len()
+            - usize::from(self.data().focus().is_some_and(|focus| focus.ellipsoid.is_some()))]
     }
 
     /// The settings that it was built with, its kernels filled in, unless an automatic fit chose one.

@@ -24,6 +24,11 @@ impl<M> Builder<M> {
         Self { data, options, model: PhantomData }
     }
 
+    /// The settings so far, as a [`Planner`](crate::Planner) takes them.
+    pub fn into_options(self) -> Options {
+        self.options
+    }
+
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
         change(&mut self.options);
         self

@@ -96,6 +96,7 @@ impl Model {
             let coordinate = |(k, parameter): (usize, &Parameter)| {
                 let filling = priors[k].as_ref().and_then(|prior| prior.quantile(design[(row, k)]));
                 let filling = filling.map(|x| parameter.prior_scale().invert(x));
+                let filling = parameter.within_focus(design[(row, k)]).or(filling);
                 parameter
                     .initial
                     .filter(|_| row == 0)
@@ -149,7 +150,7 @@ impl Model {
     }
 
     /// The same with this weight of the Jacobian of the unconstrained scale.
-    pub(super) fn ascend(&self, criterion: &Density, mut x: Vec<f64>, jacobian: f64) -> Vec<f64> {
+    pub(crate) fn ascend(&self, criterion: &Density, mut x: Vec<f64>, jacobian: f64) -> Vec<f64> {
         let map = Unconstrained::new(criterion);
         let bound = |(index, parameter): (usize, &Parameter)| {
             if map.in_region(index) {

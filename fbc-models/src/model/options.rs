@@ -9,6 +9,7 @@ use fbc_core::{Prior, Result, Team};
 use fbc_gp::Kernel;
 
 use super::choices::{SurrogateChoices, SurrogateFit};
+use super::confirmation::Confirmation;
 use crate::data::{ResponseSimulator, Simulator, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
 use crate::work::{Stage, Stop, Workers};
@@ -117,6 +118,8 @@ pub struct Options {
     pub site_tolerance: f64,
     /// Earlier site fits.
     pub site_fits: Vec<SiteFit>,
+    /// What a campaign's fresh runs showed of this very model. A saved fit has it.
+    pub confirmation: Option<Confirmation>,
     /// The processes that share the work.
     pub team: Arc<dyn Team>,
     pub(super) surrogate: Option<Binder<dyn Surrogate>>,
@@ -192,6 +195,7 @@ impl Default for Options {
             sample_discrepancy: None,
             site_tolerance: 1e-3,
             site_fits: Vec::new(),
+            confirmation: None,
             team: Arc::new(Alone),
             surrogate: None,
             response_surrogate: None,

@@ -35,7 +35,7 @@ pub(super) fn customise(
             ));
         }
     }
-    for parameter in all {
+    for parameter in &mut *all {
         apply(parameter, options).map_err(|error| {
             let mut settings = parameter.names();
             settings.splice(
@@ -51,6 +51,12 @@ pub(super) fn customise(
                 setting: settings.into_iter().find(|setting| given().any(|name| name == setting)),
             }
         })?;
+    }
+    if let Some(focus) = data.focus() {
+        let inputs = all.iter_mut().filter(|parameter| parameter.is_calibration()).enumerate();
+        for (k, input) in inputs.filter(|(_, input)| input.fixed().is_none()) {
+            input.confine(focus.bounds().get(k).copied())?;
+        }
     }
     Ok(warnings)
 }
@@ -95,7 +101,7 @@ pub(super) fn apply(parameter: &mut Parameter, options: &Options) -> Result<()> 
     let scaled = names.iter().find_map(|alias| last(&options.initial, alias));
     parameter.initial = last(&options.calibration_initial, &column)
         .copied()
-        .or(scaled.map(|&x| parameter.scale.invert(x)));
+        .or(scaled.map(|&x| parameter.first_scale.invert(x)));
     if let Some(x) = parameter.initial.filter(|_| parameter.fixed().is_none()) {
         ensure!(
             parameter.support().unconstrain(x).is_finite() && parameter.log_prior(x).is_finite(),

@@ -59,6 +59,7 @@ pub use noise::spread::Spread;
 pub use noise::student::StudentNoise;
 pub use noise::traits::{Covariance, Noise};
 pub(crate) use noise::traits::{check_size, pooled, site_variances};
+pub(crate) use prior::boundary::Boundary;
 pub use prior::constraints::LinearConstraints;
 pub use prior::traits::JointPrior;
 pub use state::{Extension, LowRank, LowRankPartials, Slopes, State};

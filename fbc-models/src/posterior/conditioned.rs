@@ -47,6 +47,19 @@ impl Conditioned<'_> {
         self.0.log_likelihood(values)
     }
 
+    /// The same for the observations given the runs.
+    pub(crate) fn log_likelihood_given_runs(&mut self, values: &[f64]) -> Option<f64> {
+        let Evaluator { latent, likelihood, solver, .. } = &mut self.0;
+        latent.update(values)?;
+        likelihood.log_density(values, 0.0, latent, &mut **solver)
+    }
+
+    /// What the log-likelihood would gain if the sites' means changed by `d`: `dᵀ C⁻¹ r − dᵀ C⁻¹ d / 2`.
+    pub(crate) fn gain_by(&self, change: &[f64]) -> f64 {
+        let explained = self.explain(Dense::from_fn(1, change.len(), |_, i| change[i]));
+        self.0.solver.shifts(&explained)[0] - 0.5 * explained.variances()[0]
+    }
+
     /// Moves to the `values` of one of a fit's draws.
     pub(crate) fn move_to(&mut self, values: &[f64]) -> Result<()> {
         let failure =

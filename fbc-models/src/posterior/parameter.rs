@@ -31,6 +31,10 @@ pub struct Parameter {
     log_mass: f64,
     /// From reported values to the model's.
     pub(crate) scale: Scale,
+    /// The scale that its prior refers to. It is another only if the data have a focus.
+    pub(crate) first_scale: Scale,
+    /// The prior's own support, if a focus has narrowed that.
+    unconfined: Option<Support>,
     /// In the vector of all values.
     pub(crate) slot: usize,
     pub(crate) initial: Option<f64>,
@@ -52,9 +56,8 @@ impl Parameter {
             is_intercept,
             group,
         } = declared.clone();
-        let scale =
-            input.filter(|_| owner == Owner::Calibration).map(|k| study.scaling().inputs[k]);
-        let data = study.data();
+        let (data, of_kappa) = (study.data(), input.filter(|_| owner == Owner::Calibration));
+        let scale = of_kappa.map_or(Scale::IDENTITY, |k| study.scaling().inputs[k]);
         let column = |k: usize| data.inputs().get(k).map(String::as_str).or(data.index());
         Self {
             name,
@@ -69,7 +72,9 @@ impl Parameter {
             domain,
             support: domain,
             log_mass: 0.0,
-            scale: scale.unwrap_or(Scale::IDENTITY),
+            scale,
+            first_scale: of_kappa.and_then(|k| data.first_scale(k)).unwrap_or(scale),
+            unconfined: None,
             slot,
             initial: None,
             flat_in_optimum,
@@ -86,12 +91,12 @@ impl Parameter {
                 prior.support()
             ))
         })?;
-        self.support = match in_column_units || self.scale == Scale::IDENTITY {
+        self.support = match in_column_units || self.first_scale == Scale::IDENTITY {
             true => common,
             false => {
                 let ends = Support::new(
-                    self.scale.invert(common.lower()),
-                    self.scale.invert(common.upper()),
+                    self.first_scale.invert(common.lower()),
+                    self.first_scale.invert(common.upper()),
                 )?;
                 if self.scale.log && ends.lower() == 0.0 { ends.open_below() } else { ends }
             }
@@ -104,6 +109,36 @@ impl Parameter {
             cut.map_or(0.0, |cut| prior.log_density(cut.start()) - cut.log_density(cut.start()));
         (self.prior, self.in_column_units) = (prior, in_column_units);
         Ok(())
+    }
+
+    /// Keeps a free calibration input within `bounds`, or without those within the first runs' range where its prior has no end.
+    pub(crate) fn confine(&mut self, bounds: Option<(f64, f64)>) -> Result<()> {
+        let end = |end: f64, of_runs: f64| {
+            if self.first_scale.apply(end).is_finite() {
+                end
+            } else {
+                self.first_scale.invert(of_runs)
+            }
+        };
+        let (lower, upper) =
+            bounds.unwrap_or((end(self.support.lower(), 0.0), end(self.support.upper(), 1.0)));
+        let common =
+            Support::new(lower, upper).ok().and_then(|bounds| self.support.intersect(bounds));
+        let common = common.filter(|common| common.point().is_none()).ok_or_else(|| {
+            Error::Input(format!(
+                "the prior of `{}` lies in {}, outside its range of {lower} to {upper}",
+                self.column(),
+                self.support
+            ))
+        })?;
+        self.unconfined = Some(std::mem::replace(&mut self.support, common));
+        self.initial = self.initial.filter(|&x| common.unconstrain(x).is_finite());
+        Ok(())
+    }
+
+    /// The value at this share of its support, if it was confined. Its prior's quantiles may all lie outside that.
+    pub(crate) fn within_focus(&self, share: f64) -> Option<f64> {
+        self.unconfined.map(|_| self.within_range(share))
     }
 
     /// The values that a prior in these units may give mass to.
@@ -205,8 +240,11 @@ impl Parameter {
 
     /// The prior density of a reported value, normalised over the support.
     pub fn prior_density(&self, value: f64) -> f64 {
-        match self.support.contains(value) {
-            true => (self.log_prior(value) - self.log_mass).exp() / self.scale.unit_at(value),
+        match self.unconfined.unwrap_or(self.support).contains(value) {
+            true => {
+                (self.unbounded_log_prior(value) - self.log_mass).exp()
+                    / self.first_scale.unit_at(value)
+            }
             false => 0.0,
         }
     }
@@ -248,21 +286,26 @@ impl Parameter {
     pub(super) fn draw(&self, rng: &mut dyn Rng) -> Option<f64> {
         let draws = std::iter::from_fn(|| self.prior.draw(rng)).take(1000);
         self.fixed().or_else(|| {
-            draws.map(|x| self.prior_scale().invert(x)).find(|&x| self.support.contains(x))
+            draws
+                .map(|x| self.prior_scale().invert(x))
+                .find(|&x| self.unconfined.unwrap_or(self.support).contains(x))
         })
     }
 
     /// From reported values to the prior's.
     pub(crate) fn prior_scale(&self) -> Scale {
-        if self.in_column_units { Scale::IDENTITY } else { self.scale }
+        if self.in_column_units { Scale::IDENTITY } else { self.first_scale }
     }
 
     /// The log density of the value on the model's scale.
     pub(crate) fn log_prior(&self, x: f64) -> f64 {
-        match (self.support.contains(x), self.in_column_units) {
-            (false, _) => f64::NEG_INFINITY,
-            (true, true) => self.prior.log_density(x) + self.scale.unit_at(x).ln(),
-            (true, false) => self.prior.log_density(self.scale.apply(x)),
+        if self.support.contains(x) { self.unbounded_log_prior(x) } else { f64::NEG_INFINITY }
+    }
+
+    fn unbounded_log_prior(&self, x: f64) -> f64 {
+        match self.in_column_units {
+            true => self.prior.log_density(x) + self.first_scale.unit_at(x).ln(),
+            false => self.prior.log_density(self.first_scale.apply(x)),
         }
     }
 
@@ -305,7 +348,9 @@ impl Parameter {
     /// A calibration input starts anywhere in its prior, so that every mode has a chance. The others
     /// stay near the middle of theirs, whose tails may be very heavy.
     pub(crate) fn draw_start(&self, rng: &mut dyn Rng) -> f64 {
-        if self.is_calibration() {
+        if self.unconfined.is_some() {
+            return self.within_range(rng.random());
+        } else if self.is_calibration() {
             let draw = self.prior.draw(rng).map(|x| self.prior_scale().invert(x));
             return self.inside(draw.unwrap_or_else(|| self.scale.invert(rng.random())));
         }

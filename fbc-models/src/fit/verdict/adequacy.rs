@@ -8,7 +8,7 @@ use super::answer::{Answer, Grade};
 use super::surrogate_error::{Squares, SurrogateError};
 use crate::data::Output;
 use crate::fit::Fit;
-use crate::model::LeftOutRuns;
+use crate::model::{Confirmation, LeftOutRuns};
 
 /// The shift of an input, in the sd that an exact surrogate would give it, from which the errors matter.
 const SHIFT: f64 = 1.0;
@@ -42,14 +42,47 @@ impl Fit {
         }
         self.adequacy.get().cloned().unwrap_or_else(|| {
             match self.model.checked().and_then(|check| self.judge(check)) {
-                Ok(found) => self.adequacy.get_or_init(|| found).clone(),
-                Err(error) => answer(
+                Ok(found) => self.adequacy.get_or_init(|| self.tested(found)).clone(),
+                Err(error) => self.tested(answer(
                     Grade::Caution,
                     "That cannot be checked.",
                     vec![format!("The reason: {error}.")],
-                ),
+                )),
             }
         })
+    }
+
+    /// A campaign's fresh runs test the surrogate where it matters, so they outweigh its left-out ones.
+    fn tested(&self, mut found: Answer) -> Answer {
+        let Some(confirmation) = self.confirmation() else { return found };
+        let Confirmation { runs, fresh, error, doubt } = confirmation;
+        found.warnings = self.campaign_warning().into_iter().collect();
+        if doubt.is_some() {
+            let headline = if found.grade == Grade::Bad {
+                found.headline
+            } else {
+                "Fresh runs have not confirmed it."
+            };
+            return Answer { grade: found.grade.max(Grade::Caution), headline, ..found };
+        }
+        found.findings.truncate(1);
+        found.findings.insert(0, format!(
+            "The answer is confirmed after {runs} runs. It predicted {fresh} fresh runs from the posterior so closely that reweighting by them would move no input by more than about {} sd.",
+            significant(error.unwrap_or_default().max(0.01), 1)
+        ));
+        Answer {
+            grade: Grade::Good,
+            headline: "Yes: the simulator itself has confirmed it.",
+            ..found
+        }
+    }
+
+    pub(crate) fn campaign_warning(&self) -> Option<Warning> {
+        let Confirmation { runs, doubt, .. } = self.confirmation()?;
+        Some(Warning::new(
+            "unconfirmed",
+            format!("The answer is not confirmed after {runs} runs. {}", doubt.as_ref()?),
+        ))
     }
 
     fn judge(&self, check: &LeftOutRuns) -> Result<Answer> {

@@ -68,8 +68,7 @@ impl fmt::Display for Narrowing {
 impl Fit {
     /// For each calibration input that was sampled, its posterior against its prior.
     pub fn narrowing(&self) -> Vec<Narrowing> {
-        let joint =
-            Joint::weighted_draws(&self.model.parts().joints, &self.model.density.parameters);
+        let joint = Joint::weighted_draws(self.model.beliefs(), &self.model.density.parameters);
         let narrowing = |(k, (parameter, draws)): (usize, (&Parameter, Vec<f64>))| Narrowing {
             input: parameter.column().to_owned(),
             prior: (joint.as_ref().and_then(|joint| weighted_quantiles(joint, k, [0.1, 0.9])))
@@ -123,13 +122,13 @@ impl Fit {
             for (end, side, way) in [(0.0, "lower", -1.0), (1.0, "upper", 1.0)] {
                 let near = values
                     .iter()
-                    .filter(|&&x| way * (parameter.scale.apply(x) - end) > -EDGE)
+                    .filter(|&&x| way * (parameter.first_scale.apply(x) - end) > -EDGE)
                     .count();
                 if near as f64 > PILE * values.len() as f64 {
                     warnings.push(Warning::new("edge", format!(
                         "`{}` piles up at or past the {side} edge of its simulated range, {}. {at_edge}.",
                         parameter.column(),
-                        ends(parameter.scale.invert(0.0), parameter.scale.invert(1.0), 4)[end as usize]
+                        ends(parameter.first_scale.invert(0.0), parameter.first_scale.invert(1.0), 4)[end as usize]
                     )));
                 }
             }

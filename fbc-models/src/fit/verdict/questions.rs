@@ -12,7 +12,7 @@ use crate::fit::{Fit, PredictOptions, Validation};
 /// The warnings that make the draws unusable as they are, and the others about the computation.
 const UNUSABLE: [&str; 6] = ["unfinished", "stuck", "rhat", "ess", "many-divergences", "nan"];
 const OF_COMPUTATION: [&str; 2] = ["divergences", "modes"];
-const OF_SURROGATE: [&str; 3] = ["surrogate", "wide-prior", "grid"];
+const OF_SURROGATE: [&str; 4] = ["surrogate", "unconfirmed", "wide-prior", "grid"];
 const OF_INPUTS: [&str; 3] = ["edge", "uninformed", "fragile"];
 /// From this widening on, the bias is said to stand in for an input.
 const CONFOUNDED: f64 = 2.0;
@@ -73,7 +73,7 @@ fn reviewed(answer: Answer, warnings: Vec<Warning>) -> Answer {
         () if has(&warnings, &["surrogate"]) => (Grade::Caution, "There are doubts."),
         () => (Grade::Caution, "The runs' grid is too coarse for the observations."),
     };
-    let warnings = if has(&warnings, &["surrogate"]) {
+    let warnings = if has(&warnings, &["surrogate", "unconfirmed"]) {
         warnings
     } else {
         [answer.warnings, warnings].concat()

@@ -1,0 +1,11 @@
+//! Choosing runs until the simulator itself confirms the posterior. `docs/campaigns.md` has the method.
+
+mod batch;
+mod frame;
+mod planner;
+mod region;
+mod reweighting;
+mod rivals;
+mod round;
+
+pub use planner::{Next, Planner};
