@@ -70,7 +70,7 @@ pub(crate) struct Columns {
 }
 
 /// An array of words or numbers, or one string of them with commas between.
-fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+pub(crate) fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
     #[derive(Deserialize)]
     #[serde(untagged, expecting = "expected a name or a number, or a list of them")]
     enum Entry {

@@ -2,7 +2,7 @@
 
 pub(super) const MIB: u64 = 1 << 20;
 /// The size of a file, and of a worksheet once unpacked.
-pub(super) const MAX_BYTES: u64 = 512 * MIB;
+pub(crate) const MAX_BYTES: u64 = 512 * MIB;
 pub(super) const MAX_ROWS: usize = 5_000_000;
 pub(super) const MAX_COLUMNS: usize = 16_000;
 /// Rows times the columns in use: 400 MB of `f64`.

@@ -18,6 +18,19 @@ pub(crate) fn beside<'a>(names: impl IntoIterator<Item = &'a str>, ours: &[&str]
     names.iter().map(free).collect()
 }
 
+/// Writes a number in the fewest digits that read back exactly, or `NA`, `Inf` or `-Inf`.
+pub(crate) fn spell_number(value: f64, out: &mut impl Write) -> std::fmt::Result {
+    if value.is_nan() {
+        out.write_str("NA")
+    } else if value.is_infinite() {
+        out.write_str(if value > 0.0 { "Inf" } else { "-Inf" })
+    } else if value == 0.0 || (1e-4..1e15).contains(&value.abs()) {
+        write!(out, "{value}")
+    } else {
+        write!(out, "{value:e}")
+    }
+}
+
 /// CSV text, built cell by cell.
 #[derive(Clone, Debug)]
 pub(crate) struct CsvText {
@@ -49,19 +62,10 @@ impl CsvText {
         }
     }
 
-    /// Adds a number in the fewest digits that read back exactly, or `NA`, `Inf` or `-Inf`.
     pub(crate) fn number(&mut self, value: f64) {
         self.start_cell();
         // Writing to a string cannot fail.
-        let _ = if value.is_nan() {
-            self.text.write_str("NA")
-        } else if value.is_infinite() {
-            self.text.write_str(if value > 0.0 { "Inf" } else { "-Inf" })
-        } else if value == 0.0 || (1e-4..1e15).contains(&value.abs()) {
-            write!(self.text, "{value}")
-        } else {
-            write!(self.text, "{value:e}")
-        };
+        let _ = spell_number(value, &mut self.text);
     }
 
     /// Adds a row of inputs, of which `texts` has spelled some columns.

@@ -15,6 +15,14 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     text.map_err(|reason| Error::Input(format!("{}: {reason}", path.display())))
 }
 
+/// The same for what a program wrote, which may have anything between its words. The error is why its run has failed.
+pub(crate) fn read_output(path: &Path) -> Result<String, String> {
+    let bytes = read_bytes(path).map_err(|reason| format!("its output: {reason}"))?;
+    let is_plain = bytes.iter().all(|&byte| byte.is_ascii() && byte > 0);
+    let decoded = (!is_plain).then(|| decode::to_text(bytes.clone()).ok()).flatten();
+    Ok(decoded.map_or_else(|| String::from_utf8_lossy(&bytes).into_owned(), |(text, _)| text))
+}
+
 pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
     let unreadable = |error| format!("cannot be read: {error}");
     let too_large = || {

@@ -12,7 +12,7 @@ use std::path::Path;
 
 use fbc_core::{Error, Result};
 
-pub(crate) use self::bytes::read_text;
+pub(crate) use self::bytes::{read_output, read_text};
 pub(super) use self::grid::{Comment, Declared, Grid, Row};
 pub(super) use self::source::{Delimiter, Format, Source};
 use crate::table::columns::Columns;

@@ -76,6 +76,7 @@ impl Tables {
         }
         tables.spread_names(columns, guessing.is_some())?;
         tables.read_numbered(columns, guessing.is_some());
+        tables.take_measured_outputs(columns);
         if !columns.by_position {
             tables.match_units(columns, guessing.is_some());
         }
@@ -83,6 +84,39 @@ impl Tables {
             tables.leave_out_drives(columns);
         }
         Ok(tables)
+    }
+
+    /// Where the runs say which columns are outputs, those that the field has are the responses, and the others no inputs.
+    fn take_measured_outputs(&mut self, columns: &mut Columns) {
+        let Self { sim, field, .. } = self;
+        let mut outputs = sim.families();
+        outputs.retain(|family| sim.outputs.contains(&sim.names[family.columns[0]]));
+        let listed = columns
+            .response
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(|name| name.trim().to_owned())
+            .collect::<Vec<_>>();
+        let (measured, others): (Vec<_>, Vec<_>) =
+            outputs.into_iter().partition(|family| match listed.is_empty() {
+                true => !field.named(&family.name).is_empty(),
+                false => names::contains(&listed, &family.name),
+            });
+        if measured.is_empty() {
+            return;
+        }
+        columns.response.get_or_insert_with(|| {
+            measured.iter().map(|family| family.name.as_str()).collect::<Vec<_>>().join(",")
+        });
+        let is_free = |name: &String| !names::contains(&columns.mentioned(), name);
+        let others: Vec<_> = others.into_iter().filter(|family| is_free(&family.name)).collect();
+        if !others.is_empty() {
+            sim.note(format!(
+                "left out {}, which the field does not measure",
+                names::list(&others.iter().map(|family| family.name.clone()).collect::<Vec<_>>())
+            ));
+            sim.forget(&others.into_iter().flat_map(|family| family.columns).collect::<Vec<_>>());
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::units::seconds_in;
 
 /// Of `PT2H30M`, `2h 30m`, `90 min`, `1 days 02:00:00`, `1-02:00:00` or `-00:30:00`.
-pub(super) fn seconds(text: &str) -> Option<f64> {
+pub(crate) fn seconds(text: &str) -> Option<f64> {
     let (sign, size) = text.strip_prefix('-').map_or((1.0, text), |size| (-1.0, size));
     if let Some(iso) = size.strip_prefix('P') {
         let (days, time) = iso.split_once('T').unwrap_or((iso, ""));

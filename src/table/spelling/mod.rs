@@ -1,7 +1,7 @@
 //! What a piece of text means: a number, a time or a name.
 
 pub(super) mod dates;
-mod durations;
+pub(super) mod durations;
 pub(super) mod names;
 pub(super) mod number;
 pub(super) mod units;

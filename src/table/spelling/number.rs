@@ -74,6 +74,12 @@ pub(crate) fn parse(text: &str, mark: Mark) -> Option<f64> {
     std::str::from_utf8(&buffer[..length]).ok()?.parse().ok()
 }
 
+/// A number as programs write them, with a point and without grouping. It may be NaN or infinite, but not merely missing.
+pub(crate) fn written_by_program(text: &str) -> Option<f64> {
+    let is_plain = text.contains(|c: char| c.is_ascii_digit()) && !text.contains([',', '\'']);
+    text.parse().ok().or_else(|| parse(text, Mark::Point).filter(|_| is_plain || text == "NA"))
+}
+
 /// Fortran has no room for the E before an exponent of three digits, and writes `1.0-131`.
 fn bare_exponent(text: &str) -> Option<(&str, &str)> {
     let (mantissa, exponent) = text.split_at_checked(text.len().checked_sub(4)?)?;

@@ -25,7 +25,7 @@ pub(crate) fn read_alone(
 ) -> Result<StudyNumbers> {
     ensure!(
         columns.index.is_none() && columns.response.iter().all(|name| !name.contains(',')),
-        "without runs there is one response; of a curve, make the index an experimental input"
+        "without runs a surrogate has one response; of a curve, make the index an experimental input"
     );
     ensure!(
         columns.outputs.is_none() && columns.calibration.is_none(),

@@ -2,8 +2,10 @@
 
 mod alone;
 mod covariance;
+mod designs;
 pub(super) mod inputs;
 mod noise;
+mod of_run;
 mod record;
 mod scalar;
 mod several;
@@ -14,8 +16,10 @@ use fbc_core::{Error, Result};
 
 pub(crate) use self::alone::read_alone;
 pub(crate) use self::covariance::read_covariance;
+pub(crate) use self::designs::{Hints, read_design, read_sites};
 pub(crate) use self::inputs::{Habits, Spelling, read_all, read_points};
 use self::noise::Known;
+pub(crate) use self::of_run::{OutputColumn, read_output_columns};
 pub(crate) use self::record::{Several, StudyNumbers};
 use self::scalar::read_scalar;
 pub(crate) use self::several::{read_further, read_observations, snapped};

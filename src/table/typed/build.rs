@@ -12,6 +12,9 @@ use crate::table::spelling::units;
 
 /// The last column of suggested rows, which is no input when they come back.
 pub(crate) const GAIN: &str = "gain__";
+/// The columns that a table of runs has between its outputs and its inputs, and after those.
+pub(crate) const RUN: &str = "run__";
+pub(crate) const FAILURE: &str = "failure__";
 
 impl Table {
     /// The `expected` names tell a row of names from one of units.
@@ -102,6 +105,7 @@ impl Table {
             lines,
             short_rows,
             mark,
+            outputs: Vec::new(),
         };
         let is_gain = |name: &String| name == GAIN;
         if let Some(column) = table.names.iter().position(is_gain)
@@ -109,6 +113,11 @@ impl Table {
             && !expected.iter().any(is_gain)
         {
             table.leave_out(column, "the gain of a suggestion");
+        }
+        if let Some(column) = table.names.iter().position(|name| name == RUN) {
+            table.outputs = table.names[..column].to_vec();
+            let failure = table.names.iter().position(|name| name == FAILURE);
+            table.forget(&[column, failure.unwrap_or(column)]);
         }
         Ok(table)
     }
@@ -166,7 +175,7 @@ pub(crate) fn headings(grid: &Grid) -> Vec<String> {
     });
     // The other table may end in suggested rows too, and must not take their gain for a shared input.
     let cells = above.chain(rivals).flat_map(|row| &row.cells);
-    cells.map(Cell::name).filter(|name| name != GAIN).collect()
+    cells.map(Cell::name).filter(|name| ![GAIN, RUN, FAILURE].contains(&name.as_str())).collect()
 }
 
 /// Refuses a header that comes again with other columns or in another order, behind a comment sign or not.

@@ -10,9 +10,10 @@ mod table;
 mod unit_row;
 mod values;
 
-pub(crate) use self::build::GAIN;
+pub(crate) use self::build::{FAILURE, GAIN, RUN};
 pub(super) use self::build::{headings, named_unit};
 pub(super) use self::calendar::{Calendar, calendars};
-pub(super) use self::content::{Content, is_identifier_name};
+pub(super) use self::content::Content;
+pub(crate) use self::content::is_identifier_name;
 pub(super) use self::table::{Column, Table};
 pub(super) use self::values::Kind;

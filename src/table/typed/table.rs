@@ -63,6 +63,8 @@ pub(crate) struct Table {
     pub short_rows: Vec<(usize, usize)>,
     /// The decimal mark of the first number in the file that shows one.
     pub mark: Option<Mark>,
+    /// The names of the simulator's outputs, if FBC made the runs and so knows them.
+    pub outputs: Vec<String>,
 }
 
 impl Table {

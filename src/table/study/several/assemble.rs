@@ -11,6 +11,7 @@ impl Several {
         design: DMatrix<f64>,
         field: &DMatrix<f64>,
         inputs: [&[String]; 2],
+        ranges: Option<&[(f64, f64)]>,
     ) -> Result<Data> {
         let measurement = |(row, output): (usize, &crate::Output)| {
             let values: Vec<f64> = field.row(row).iter().copied().collect();
@@ -20,7 +21,11 @@ impl Several {
         };
         let field: Vec<Measurement> = self.outputs.iter().enumerate().map(measurement).collect();
         // The index's default name may be a response's or an input's, and its own name an input's default.
-        let data = Data::from_responses(design, self.responses, &field)?.with_index_name("\0")?;
+        let data = match ranges {
+            Some(ranges) => Data::from_measurements(self.responses, &field, ranges)?,
+            None => Data::from_responses(design, self.responses, &field)?,
+        };
+        let data = data.with_index_name("\0")?;
         data.with_input_names(inputs[0], inputs[1])?.with_index_name(&self.index)
     }
 }
