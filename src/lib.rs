@@ -26,7 +26,7 @@
 //!
 //! | feature | adds |
 //! |---|---|
-//! | `files` (default) | `Config`, which reads tables, `save` and `load`, and `Campaign` |
+//! | `files` (default) | `Config`, which reads tables, `save` and `load`, `Campaign`, and the `Driver`s of commands and servers |
 //! | `plot` (default) | `Plot` and `report` |
 //! | `cli` (default) | the command |
 //! | `testing` | conformance checks and proptest strategies |
@@ -53,6 +53,7 @@ pub use fbc_models::{
     Basis, LeftOut, Measurement, Memory, Output, Response, ResponseSimulator, Scores, Size,
 };
 pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
+pub use fbc_models::{Confirmation, Focus, Next, Planner};
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
 };
@@ -79,6 +80,8 @@ mod problem;
 mod recommend;
 #[cfg(feature = "plot")]
 mod report;
+#[cfg(feature = "files")]
+mod simulator;
 // Some of its readers serve the command alone.
 #[cfg(feature = "files")]
 #[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
@@ -99,6 +102,8 @@ pub use problem::Problem;
 pub use recommend::default_sampler;
 #[cfg(feature = "plot")]
 pub use report::report;
+#[cfg(feature = "files")]
+pub use simulator::{Driver, Job, Outcome, Queue, Value};
 
 #[cfg(all(doctest, feature = "files"))]
 #[doc = include_str!("../README.md")]
@@ -107,6 +112,14 @@ struct Readme;
 #[cfg(all(doctest, feature = "files"))]
 #[doc = include_str!("../docs/suggest.md")]
 struct SuggestDocs;
+
+#[cfg(all(doctest, feature = "files"))]
+#[doc = include_str!("../docs/simulators.md")]
+struct SimulatorsDocs;
+
+#[cfg(all(doctest, feature = "files"))]
+#[doc = include_str!("../docs/campaigns.md")]
+struct CampaignsDocs;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/responses.md")]

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use crate::config::{Bias, BiasSd, Fitting, Kind, Neighbours, Preset, SamplerName, Tails};
+use crate::simulator::SimulatorSection;
 use crate::table::{Order, Zone};
 
 /// Bayesian calibration of computer models.
@@ -42,6 +43,10 @@ pub(super) enum Command {
     Example(Example),
     /// Print a maximin Latin hypercube of inputs to run a simulator at
     Design(Design),
+    /// Run a simulator at each row of a design, and write runs.csv
+    Run(Run),
+    /// Run a simulator, fit and repeat, until fresh runs confirm the posterior
+    Campaign(Box<Campaign>),
     /// Sample the posterior, and write a fit folder
     Calibrate(Calibrate),
     /// Find the modular optimum, and write a fit folder
@@ -148,6 +153,70 @@ pub(super) struct Design {
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     pub time_zone: Option<Zone>,
 }
+
+#[derive(Args)]
+pub(super) struct Run {
+    /// A table with a column for each input, like that of `fbc design` or `fbc suggest`
+    #[arg(long, value_name = "FILE")]
+    pub design: PathBuf,
+    /// The folder of the runs; the same command goes on from what it has
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// The simulator's settings, under [simulator] in TOML; a flag beats it
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// The column of a run's output that its curves run along
+    #[arg(long, value_name = "NAME")]
+    pub index: Option<String>,
+    /// Columns of the design to leave out
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub ignore: Vec<String>,
+    #[command(flatten)]
+    pub simulator: SimulatorFlags,
+}
+
+#[derive(Args)]
+pub(super) struct SimulatorFlags {
+    /// The name of a function that the host calls, in place of a command
+    #[arg(long, hide = true, conflicts_with_all = ["simulator-command", "url"])]
+    pub function: Option<String>,
+    #[command(flatten)]
+    pub section: SimulatorSection,
+}
+
+#[derive(Args)]
+#[command(
+    mut_arg("sim", |flag| flag.required(false).help("Runs to start from [default: a design of ten runs for each input]")),
+    mut_arg("out", |flag| flag.help("The campaign's folder, with runs.csv and fit; the same command goes on from what it has")),
+    mut_args(|flag| if NOT_OF_CAMPAIGNS.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }),
+)]
+pub(super) struct Campaign {
+    /// Each calibration input's name and range, like g=6:14,k=1e-6:1e-1:log; without a prior it is uniform there
+    #[arg(long, value_name = "NAME=LOWER:UPPER,...", value_delimiter = ',', required = true)]
+    pub ranges: Vec<String>,
+    /// The most runs, those of --sim included; 50 for each input is ample
+    #[arg(long, value_name = "N")]
+    pub budget: usize,
+    /// The runs between two fits [default: 10, or two for each input]
+    #[arg(long, value_name = "N")]
+    pub batch: Option<usize>,
+    #[command(flatten)]
+    pub calibrate: Calibrate,
+    #[command(flatten)]
+    pub simulator: SimulatorFlags,
+}
+
+/// The flags of `calibrate` that a campaign settles itself.
+const NOT_OF_CAMPAIGNS: [&str; 8] = [
+    "model",
+    "modular",
+    "full",
+    "surrogate_fit",
+    "surrogates",
+    "sample_discrepancy",
+    "calibration",
+    "force",
+];
 
 #[derive(Args)]
 pub(super) struct ModelFlags {

@@ -16,6 +16,15 @@ pub enum Message {
     Warning(Warning),
     /// A stage, and how many of how many of its parts are done.
     Progress(&'static str, usize, usize),
+    /// The same for a simulator's runs.
+    Runs {
+        /// Those that have ended.
+        done: usize,
+        /// Those of them that have failed.
+        failed: usize,
+        /// All that are to be made now.
+        total: usize,
+    },
     /// That stage is over.
     Ended,
 }
@@ -35,6 +44,10 @@ pub trait Host: Send + Sync {
 
     /// Hears that long work begins, which can be stopped in good order.
     fn begin_work(&self) {}
+
+    /// Calls the simulator that `--function` stands for. The run and the answer are JSON: numbers, an object of them, or as a
+    /// string the cause of a failure.
+    fn simulate(&self, run: String) -> Result<String>;
 
     /// Fails once the work is to end. After [`Interrupted`](crate::Error::Interrupted) what has been
     /// drawn is saved, and after any other error nothing more is.

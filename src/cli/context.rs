@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::console::{Console, Host};
+use super::direct::{Respond, simulator};
 use super::progress::DelayedProgress;
 use crate::config::{Range, column_names};
 use crate::folder::data::response_column;
@@ -89,6 +90,10 @@ pub struct CustomPart {
     pub bind: Arc<dyn Fn(&mut Options) + Send + Sync>,
     /// The calibration inputs, in place of runs.
     pub ranges: Vec<Range>,
+    /// A simulator's way to give several outputs, and the names of its bare numbers.
+    pub respond: Option<Respond>,
+    /// See `respond`.
+    pub returns: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -107,14 +112,21 @@ impl Context {
         Self { console, seed, team, texts: Texts::default(), opened: None, custom: None }
     }
 
-    pub(super) fn equip(&self, options: &mut Options, monitor: Arc<dyn Monitor>) {
+    /// Gives a model the monitor, the team and the host's part.
+    pub(super) fn equip(&self, options: &mut Options, data: &Data, monitor: Arc<dyn Monitor>) {
         options.set_monitor(monitor);
         options.team = self.team.clone();
-        self.bind(options);
+        self.bind(options, data);
     }
 
-    pub(super) fn bind(&self, options: &mut Options) {
-        self.custom.iter().for_each(|custom| (custom.bind)(options));
+    pub(super) fn bind(&self, options: &mut Options, data: &Data) {
+        let Some(custom) = &self.custom else { return };
+        match custom.respond.clone().filter(|_| response_column(data).is_some()) {
+            Some(respond) => {
+                options.response_simulator = Some(simulator(respond, &custom.returns, data))
+            }
+            None => (custom.bind)(options),
+        }
     }
 
     pub(super) fn open(&self, dir: &Path) -> Result<Arc<Opened>> {
@@ -123,9 +135,9 @@ impl Context {
         }
         let (saved, progress) = (Saved::open(dir)?, DelayedProgress::new(&self.console));
         let request = saved.request().clone();
-        let fit = saved.into_fit(|options| {
+        let fit = saved.into_fit(|options, data| {
             options.set_monitor(progress.clone());
-            self.bind(options);
+            self.bind(options, data);
         })?;
         Ok(Arc::new(Opened { fit: fit.watched(progress), request }))
     }

@@ -19,19 +19,24 @@ use crate::folder::{self, Request, Saved, Writer, journal};
 use crate::table::{self, CsvText, Habits};
 use crate::{Config, Error, Fit, Model, Result, Warning};
 
-pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<Opened> {
-    let config = args.search.study.config(context).map(|mut config| {
+impl Calibrate {
+    pub(super) fn config(&self, context: &Context) -> Result<Config> {
+        let mut config = self.search.study.config(context)?;
         let sampler = &mut config.sampler;
-        sampler.name = args.sampler.or(sampler.name);
-        sampler.chains = args.chains.or(sampler.chains);
-        sampler.warmup = args.warmup.or(sampler.warmup);
-        sampler.iterations = args.iterations.or(sampler.iterations);
-        sampler.thin = args.thin.or(sampler.thin);
+        sampler.name = self.sampler.or(sampler.name);
+        sampler.chains = self.chains.or(sampler.chains);
+        sampler.warmup = self.warmup.or(sampler.warmup);
+        sampler.iterations = self.iterations.or(sampler.iterations);
+        sampler.thin = self.thin.or(sampler.thin);
+        sampler.starts = self.search.starts.or(sampler.starts);
         config.model.sample_discrepancy =
-            args.sample_discrepancy.or(config.model.sample_discrepancy);
-        config
-    });
-    fit(&args.search, config, context, |model, config| {
+            self.sample_discrepancy.or(config.model.sample_discrepancy);
+        Ok(config)
+    }
+}
+
+pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<Opened> {
+    fit(&args.search, args.config(context), context, |model, config| {
         let sampler = config.sampler(model)?;
         for key in config.sampler.unused_by(config.sampler.choice(model)) {
             let message = format!("The `{}` sampler does not use `{key}`.", sampler.name());
@@ -67,6 +72,7 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<Opened> {
 pub(super) fn optimize(args: &Search, context: &Context) -> Result<Opened> {
     let config = args.study.config(context).map(|mut config| {
         (config.model.modular, config.model.full) = (true, false);
+        config.sampler.starts = args.starts.or(config.sampler.starts);
         config
     });
     fit(args, config, context, |model, config| model.optimize(&config.settings()))
@@ -79,8 +85,7 @@ fn fit(
     work: impl Fn(&Model, &Config) -> Result<Fit>,
 ) -> Result<Opened> {
     let (team, out) = (&*context.team, args.out.as_deref());
-    let prepared = config.and_then(|mut config| {
-        config.sampler.starts = args.starts.or(config.sampler.starts);
+    let prepared = config.and_then(|config| {
         config.settings().check()?;
         let open = |dir| Writer::open(dir, args.force);
         let writer = out.filter(|_| team.rank() == 0).map(open).transpose()?;
@@ -102,7 +107,7 @@ fn fit(
     let (config, request, writer, data, mut options) = conclude(team, prepared)?;
     let watch = Watch::new(context, out, writer);
     let offered = options.site_fits.len();
-    context.equip(&mut options, watch.clone());
+    context.equip(&mut options, &data, watch.clone());
     let result = config.build(data, options, |line| context.console.note(line)).and_then(|model| {
         let counts = exchange(team, Ok(watch.new_site_fits.load(Ordering::Relaxed)))?;
         watch.end_stage();
@@ -140,7 +145,11 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
             let (writer, saved) = conclude(&*context.team, opened)?;
             let request = saved.request().clone();
             let watch = Watch::new(context, Some(dir), writer);
-            (saved.into_fit(|options| context.equip(options, watch.clone())), request, watch)
+            (
+                saved.into_fit(|options, data| context.equip(options, data, watch.clone())),
+                request,
+                watch,
+            )
         }
     };
     let result = fit.and_then(|fit| {
@@ -169,7 +178,7 @@ pub(super) fn resume(dir: &Path, iterations: Option<usize>, context: &Context) -
 }
 
 /// Saves and prints a fit, or says how to go on.
-fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit> {
+pub(super) fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> Result<Fit> {
     let (console, dir) = (&context.console, watch.dir.as_deref());
     watch.end_stage();
     let fit = result.inspect_err(|error| match dir.map(|dir| (dir, journal::read(dir).len())) {
@@ -223,7 +232,7 @@ pub(super) fn model(
 ) -> Result<(Model, Config)> {
     let config = study.config(context)?;
     let (reading, mut options) = study.read(&config, context)?;
-    context.bind(&mut options);
+    context.bind(&mut options, &reading.data);
     watch.into_iter().for_each(|watch| options.set_monitor(watch));
     let model = config.build(reading.data, options, |line| context.console.note(line))?;
     context.console.warn(&model.warnings()[model.data().warnings().len()..]);

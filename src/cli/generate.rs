@@ -6,12 +6,12 @@ use super::args::{Design, Example};
 use super::console::quoted;
 use super::context::Context;
 use super::study::filled;
+use crate::campaign::space_filling;
 use crate::config::Range;
 use crate::folder::store::Store;
 use crate::folder::{data as tables, in_the_way};
 use crate::nalgebra::DMatrix;
-use crate::parts::LinearConstraints;
-use crate::{CurveProblem, Data, Error, Problem, Result, on_site_design, table};
+use crate::{CurveProblem, Data, Error, Problem, Result, table};
 
 /// An example's data and its truth, the range of its first calibration input, and its model.
 type Generated = (Data, Vec<f64>, (f64, f64), &'static str);
@@ -81,21 +81,10 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
             names.join(", ")
         ));
     }
-    let (mut ranges, mut logs) = (Vec::new(), Vec::new());
-    for text in &args.ranges {
-        let (name, (lower, upper), is_log) = parse_range(text).ok_or_else(|| {
-            Error::Input(format!(
-                "--ranges takes NAME=LOWER:UPPER, like g=6:14 or k=1e-6:1e-1:log, not `{text}`"
-            ))
-        })?;
-        ensure!(!names.contains(&name), "the design would have two columns named `{name}`");
-        ensure!(
-            !is_log || (lower > 0.0 && lower < upper),
-            "a range on a log scale needs positive ends with the lower first, not `{text}`"
-        );
-        logs.extend(is_log.then_some(ranges.len()));
-        names.push(name);
-        ranges.push((lower, upper));
+    let ranges = parse_ranges(&args.ranges)?;
+    for (name, ..) in &ranges {
+        ensure!(!names.contains(name), "the design would have two columns named `{name}`");
+        names.push(name.clone());
     }
     ensure!(
         args.runs <= 100_000 && args.runs * sites.nrows() * names.len() <= 100_000_000,
@@ -105,16 +94,7 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
         Some(path) => context.config(Some(path))?.model.constraints,
         None => filled(&args.constraints),
     };
-    let (seed, p) = (context.seed.unwrap_or(1), sites.ncols());
-    let design = if texts.is_empty() {
-        logs.iter().for_each(|&k| ranges[k] = (ranges[k].0.ln(), ranges[k].1.ln()));
-        let mut design = on_site_design(&sites, &ranges, args.runs, seed)?;
-        logs.iter().for_each(|k| design.column_mut(p + k).apply(|x| *x = x.exp()));
-        design
-    } else {
-        LinearConstraints::new(&texts, &names[p..])?
-            .design(&sites, &ranges, &logs, args.runs, seed)?
-    };
+    let design = space_filling(&sites, &ranges, &texts, args.runs, context.seed.unwrap_or(1))?;
     let spell =
         |(k, spelling): (usize, &table::Spelling)| spelling.spell(design.column(k).as_slice());
     let spelled: Vec<_> = spellings.iter().enumerate().map(spell).collect();
@@ -124,6 +104,23 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
         csv.end_row();
     }
     context.console.result(&csv.finish())
+}
+
+pub(super) fn parse_ranges(texts: &[String]) -> Result<Vec<Range>> {
+    let parse = |text: &String| {
+        let range = parse_range(text).ok_or_else(|| {
+            Error::Input(format!(
+                "--ranges takes NAME=LOWER:UPPER, like g=6:14 or k=1e-6:1e-1:log, not `{text}`"
+            ))
+        })?;
+        let (_, (lower, upper), is_log) = range;
+        ensure!(
+            !is_log || (lower > 0.0 && lower < upper),
+            "a range on a log scale needs positive ends with the lower first, not `{text}`"
+        );
+        Ok(range)
+    };
+    texts.iter().map(parse).collect()
 }
 
 fn parse_range(text: &str) -> Option<Range> {

@@ -12,6 +12,7 @@ use super::args::{Cli, Command};
 pub use super::console::{Host, Message};
 use super::context::Context;
 pub use super::context::{CustomPart, Opened};
+pub use super::direct::Respond;
 use super::fitting;
 use super::watch::Watch;
 use crate::folder::{self, Writer, tables};

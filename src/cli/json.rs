@@ -4,7 +4,8 @@ use serde_json::{Map, Value, json};
 
 use super::describe::{self, Level};
 use crate::{
-    Agreement, Answer, Fit, Grade, Narrowing, ParameterSummary, Summary, Validation, Warning,
+    Agreement, Answer, Confirmation, Fit, Grade, Narrowing, ParameterSummary, Summary, Validation,
+    Warning,
 };
 
 pub(super) fn summary(fit: &Fit, summary: &Summary, level: &Level) -> String {
@@ -18,6 +19,11 @@ pub(super) fn summary(fit: &Fit, summary: &Summary, level: &Level) -> String {
         "ess": worst(|row| row.ess_bulk.min(row.ess_tail), f64::min),
     });
     let of_runs = fit.model().left_out_runs().and_then(|_| fit.cross_validate_surrogate().ok());
+    let mut of_surrogate = json!({ "left_out": of_runs.as_ref().map(scores) });
+    if let Some(found) = fit.confirmation() {
+        let Confirmation { runs, fresh, error, doubt, .. } = found;
+        of_surrogate["confirmation"] = json!({ "confirmed": found.is_confirmed(), "runs": runs, "fresh": fresh, "error": error, "doubt": doubt });
+    }
     let responses: Vec<Value> = verdict.agreements.iter().map(agreement).collect();
     let inputs: Vec<Value> = fit.narrowing().iter().map(narrowing).collect();
     let parameters: Vec<Value> = match fit.optima().filter(|_| fit.run().is_none()) {
@@ -31,7 +37,7 @@ pub(super) fn summary(fit: &Fit, summary: &Summary, level: &Level) -> String {
         "parameters": parameters,
         "verdict": {
             "computation": answer(&verdict.computation, computation),
-            "surrogate": answer(&verdict.surrogate, json!({ "left_out": of_runs.as_ref().map(scores) })),
+            "surrogate": answer(&verdict.surrogate, of_surrogate),
             "model": answer(&verdict.model, json!({ "left_out": validation.as_ref().map(scores), "responses": responses })),
             "inputs": answer(&verdict.inputs, json!({ "inputs": inputs })),
         },

@@ -5,6 +5,7 @@ mod bar;
 mod console;
 mod context;
 mod describe;
+mod direct;
 mod fitting;
 mod generate;
 pub mod hosted;
@@ -12,6 +13,7 @@ mod json;
 mod predicting;
 mod progress;
 mod queries;
+mod running;
 mod signals;
 mod study;
 mod suggesting;
@@ -81,6 +83,8 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
             return made(fitting::resume(dir, *iterations, context));
         }
         _ if context.team.rank() > 0 => {}
+        Command::Campaign(args) => return made(running::campaign(args, context)),
+        Command::Run(args) => running::run(args, context)?,
         Command::Example(args) => generate::example(args, context)?,
         Command::Design(args) => generate::design(args, context)?,
         Command::Summary(args) => {

@@ -4,7 +4,8 @@ use fbc_core::ensure;
 
 use super::args::{ColumnFlags, ModelFlags};
 use super::context::Context;
-use crate::config::{Kind, Noise, Reading, Runs};
+use super::direct;
+use crate::config::{Effort, Kind, Noise, Reading, Runs};
 use crate::folder::{self, journal, store};
 use crate::table::Columns;
 use crate::{Config, Error, Options, Result};
@@ -98,7 +99,15 @@ impl ModelFlags {
             custom.is_none() || config.model.kind != Some(Kind::Oss),
             "the on-site model has its own surrogates, and takes no other"
         );
-        let reading = config.reading(runs, &self.field, true)?;
+        let several = custom.filter(|custom| {
+            self.sim.is_none() && direct::has_several(config, &self.field, &custom.returns)
+        });
+        let reading = match several.and_then(|custom| Some((custom, custom.respond.as_ref()?))) {
+            Some((custom, respond)) => {
+                direct::read(config, (&self.field, &custom.ranges), respond, &custom.returns)?
+            }
+            None => config.reading(runs, &self.field, Effort::Checks)?,
+        };
         reading.notes.iter().for_each(|note| context.console.note(note));
         // Before the surrogates, which can take minutes.
         context.console.warn(reading.data.warnings());

@@ -29,7 +29,7 @@ impl Voice {
 
     fn say(self, message: &Message) {
         match message {
-            Message::Note(_) | Message::Progress(..) if self.quiet => {}
+            Message::Note(_) | Message::Progress(..) | Message::Runs { .. } if self.quiet => {}
             Message::Note(line) | Message::Alert(line) => {
                 self.write(line.clone(), json!({ "kind": "note", "message": line }))
             }
@@ -41,7 +41,11 @@ impl Voice {
                 String::new(),
                 json!({ "kind": "progress", "stage": stage, "done": done, "total": total }),
             ),
-            Message::Progress(..) | Message::Ended => {}
+            Message::Runs { done, failed, total } if self.form == Messages::Json => self.write(
+                String::new(),
+                json!({ "kind": "progress", "stage": "runs", "done": done, "failed": failed, "total": total }),
+            ),
+            Message::Progress(..) | Message::Runs { .. } | Message::Ended => {}
         }
     }
 
@@ -82,13 +86,17 @@ impl Host for Terminal {
     fn tell(&self, message: Message) {
         let voice = self.voice;
         let mut shown = self.bar.lock().unwrap_or_else(PoisonError::into_inner);
+        let has_bar = voice.speaks && !voice.quiet && voice.form == Messages::Text;
+        let mut advance = |stage: &'static str, done: usize, total: usize| {
+            let bar = shown.get_or_insert_with(|| bar(stage, done));
+            bar.set_length(total as u64);
+            bar.set_position(done as u64);
+            bar.clone()
+        };
         match message {
-            Message::Progress(stage, done, total)
-                if voice.speaks && !voice.quiet && voice.form == Messages::Text =>
-            {
-                let bar = shown.get_or_insert_with(|| bar(stage, done));
-                bar.set_length(total as u64);
-                bar.set_position(done as u64);
+            Message::Progress(stage, done, total) if has_bar => drop(advance(stage, done, total)),
+            Message::Runs { done, failed, total } if has_bar => {
+                advance("runs", done, total).set_message(format!("runs, {failed} failed"));
             }
             Message::Ended => shown.take().iter().for_each(ProgressBar::finish_and_clear),
             _ => match &*shown {
@@ -102,6 +110,14 @@ impl Host for Terminal {
         let voice = self.voice;
         let note = Message::Note("\nStopping to save. Press Ctrl-C again to quit at once.".into());
         signals::catch(move || voice.say(&note));
+    }
+
+    /// The run goes to standard error, and its answer comes as a line of standard input.
+    fn simulate(&self, run: String) -> Result<String> {
+        let mut answer = String::new();
+        let asked =
+            writeln!(io::stderr(), "{run}").and_then(|()| io::stdin().read_line(&mut answer));
+        asked.is_ok_and(|length| length > 0).then_some(answer).ok_or(Error::Interrupted)
     }
 
     fn check(&self) -> Result<()> {

@@ -29,6 +29,17 @@ pub(crate) enum Runs<'a> {
     Ranges(&'a [Range]),
 }
 
+/// How much is done beyond what the settings say.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    Nothing,
+    /// Columns that are no inputs, fill values and log scales are found.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    Guesses,
+    /// And the data are checked.
+    Checks,
+}
+
 impl Config {
     /// Reads the simulator's and the field's tables, in any form that `docs/tables.md` lists, with
     /// the roles and scales that the settings give. It guesses nothing. The notes say what was
@@ -38,7 +49,7 @@ impl Config {
         sim: impl AsRef<Path>,
         field: impl AsRef<Path>,
     ) -> Result<(Data, Vec<String>)> {
-        self.reading(Runs::Table(sim.as_ref()), field.as_ref(), false)
+        self.reading(Runs::Table(sim.as_ref()), field.as_ref(), Effort::Nothing)
             .map(|reading| (reading.data, reading.notes))
     }
 
@@ -50,11 +61,12 @@ impl Config {
         sim: impl AsRef<Path>,
         field: impl AsRef<Path>,
     ) -> Result<(Data, Vec<String>)> {
-        self.reading(Runs::Table(sim.as_ref()), field.as_ref(), true)
+        self.reading(Runs::Table(sim.as_ref()), field.as_ref(), Effort::Checks)
             .map(|reading| (reading.data, reading.notes))
     }
 
-    pub(crate) fn reading(&self, sim: Runs<'_>, field: &Path, guess: bool) -> Result<Reading> {
+    pub(crate) fn reading(&self, sim: Runs<'_>, field: &Path, effort: Effort) -> Result<Reading> {
+        let guess = effort != Effort::Nothing;
         let (sd, text) = match &self.model.noise_sd {
             Some(Noise::Sd(sd)) => (Some(vec![*sd]), None),
             other => (None, other.as_ref().map(Noise::to_string)),
@@ -89,6 +101,7 @@ impl Config {
                 runs.remove_column(0),
                 &observations,
                 [&experimental, &calibration],
+                None,
             )?,
             None if ranges.is_empty() => named(Data::new(runs, observations)?)?,
             None => named(Data::field_only(observations, &ends)?)?,
@@ -160,6 +173,8 @@ impl Config {
                 notes.push(format!("`{name}` is evenly spaced in its logarithm, so it is on a log scale; --log none prevents that"));
                 data = data.with_log(&name)?;
             }
+        }
+        if effort == Effort::Checks {
             let mut settled = [self.columns.listed(), study.warned_of].concat();
             settled.extend(
                 data.response_names().into_iter().filter(|_| has_layout).map(str::to_owned),
@@ -196,7 +211,7 @@ impl Config {
     }
 
     /// Whether the user set a prior for this input, which a log scale would change.
-    fn has_prior_for(&self, data: &Data, name: &str) -> bool {
+    pub(crate) fn has_prior_for(&self, data: &Data, name: &str) -> bool {
         let Some(k) = data.calibration().iter().position(|input| input == name) else {
             return false;
         };

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 pub(crate) use data::column_names;
 #[cfg(feature = "cli")]
-pub(crate) use data::{Range, Reading, Runs};
+pub(crate) use data::{Effort, Range, Reading, Runs};
 use fbc_core::ensure;
 use fbc_core::team::exchange;
 pub(crate) use priors::truncation;
@@ -24,6 +24,7 @@ pub(crate) use sections::*;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
+use crate::simulator::{Driver, SimulatorSection};
 use crate::table::{self, Columns};
 use crate::{Data, Error, Model, Options, Refusal, Result, Sampler, Settings};
 
@@ -46,6 +47,7 @@ pub struct Config {
     priors: BTreeMap<String, Spanned<Value>>,
     calibration: BTreeMap<String, Spanned<Value>>,
     pub(crate) sampler: SamplerSection,
+    pub(crate) simulator: SimulatorSection,
     #[serde(skip)]
     file: String,
     #[serde(skip)]
@@ -64,6 +66,7 @@ impl Config {
             *file = folder.join(&file);
         }
         config.columns.folder = folder.to_owned();
+        config.simulator.locate(folder);
         Ok(config)
     }
 
@@ -90,6 +93,7 @@ impl Config {
             .or_else(|| keys::unknown::<Columns>(section("columns")?))
             .or_else(|| keys::unknown::<ModelSection>(section("model")?))
             .or_else(|| keys::unknown::<SamplerSection>(section("sampler")?))
+            .or_else(|| keys::unknown::<SimulatorSection>(section("simulator")?))
     }
 
     fn error(&self, span: Option<Span<usize>>, reason: impl Display) -> Error {
@@ -129,12 +133,22 @@ impl Config {
         Ok(options)
     }
 
-    pub(crate) fn build(
+    pub(crate) fn build(&self, data: Data, options: Options, note: impl Fn(&str)) -> Result<Model> {
+        self.settle(&data, options, note)?.build(data).map_err(
+            |Refusal { error, setting, .. }| match setting.and_then(|name| self.find(&name)) {
+                Some(span) => self.error(Some(span), error),
+                None => error,
+            },
+        )
+    }
+
+    /// The options with what depends on the data filled in.
+    pub(crate) fn settle(
         &self,
-        data: Data,
+        data: &Data,
         mut options: Options,
         note: impl Fn(&str),
-    ) -> Result<Model> {
+    ) -> Result<Options> {
         ensure!(
             options.on_site || !(options.sample_discrepancy == Some(true) || options.zero_mean),
             "`sample_discrepancy` and `zero_mean` are settings of the on-site model, `oss`"
@@ -162,19 +176,20 @@ impl Config {
         let rungs = if is_tempered { self.sampler.rungs.unwrap_or(8) } else { 1 };
         let copies = self.sampler.chains.unwrap_or(4).min(256) * rungs.min(100);
         let team = options.team.clone();
-        let notes = form::settle(&self.model, &data, &mut options, copies);
+        let notes = form::settle(&self.model, data, &mut options, copies);
         let all = exchange(&*team, notes)?;
         ensure!(
             all.iter().all(|notes| *notes == all[0]),
             "the ranks differ in memory, and would choose different models; give `modular` and `neighbours`"
         );
         all[0].iter().for_each(|line| note(line));
-        options.build(data).map_err(|Refusal { error, setting, .. }| {
-            match setting.and_then(|name| self.find(&name)) {
-                Some(span) => self.error(Some(span), error),
-                None => error,
-            }
-        })
+        Ok(options)
+    }
+
+    /// The command or the server of its `[simulator]` section. Nothing runs until that is asked to.
+    pub fn simulator(&self) -> Result<Box<dyn Driver>> {
+        let index = self.simulator.index.clone().or(self.columns.index.clone());
+        SimulatorSection { index, ..self.simulator.clone() }.driver()
     }
 
     /// The sampler that it names, or else the [`default_sampler`](crate::default_sampler).

@@ -10,7 +10,7 @@ use super::{COVARIANCE, FIELD, SIM};
 use crate::config::column_names;
 use crate::nalgebra::DMatrix;
 use crate::table::Several;
-use crate::{Data, Model, Output, Response, Result, Scale, Scaling};
+use crate::{Data, Focus, Model, Output, Response, Result, Scale, Scaling};
 
 /// The name and the text of each file.
 pub(super) fn files(data: &Data) -> Vec<(&'static str, String)> {
@@ -34,7 +34,7 @@ pub(super) fn scales(model: &Model) -> impl Iterator<Item = (String, Scale)> {
 }
 
 /// The names of the runs' outputs, and then of their inputs.
-pub(super) fn sim_header(data: &Data) -> Vec<String> {
+pub(crate) fn sim_header(data: &Data) -> Vec<String> {
     let names = data.response_names();
     let name = |output: Output| {
         output.index.map_or(names[output.response].to_owned(), |t| {
@@ -90,6 +90,8 @@ pub(super) struct Names {
     /// Of the calibration inputs, where there are no runs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     ranges: Option<Vec<(f64, f64)>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    focus: Option<Focus>,
     pub known_noise: bool,
     #[serde(default)]
     pub log: Vec<String>,
@@ -118,6 +120,7 @@ impl Names {
             experimental: data.experimental().into(),
             calibration: data.calibration().into(),
             ranges: data.ranges().map(Vec::from),
+            focus: data.focus().cloned(),
             known_noise: data.noise_sd().is_some(),
             log: all.iter().filter(|name| data.is_log(name)).cloned().collect(),
             units: each(Data::unit),
@@ -158,6 +161,7 @@ impl Names {
             Some(labels) => data.with_labels(name, labels),
             None => data.with_categorical(name),
         })?;
+        let data = self.focus.iter().cloned().try_fold(data, Data::with_focus)?;
         self.units.iter().try_fold(data, |data, (name, unit)| data.with_unit(name, unit))
     }
 
@@ -191,6 +195,11 @@ impl Names {
         let several =
             Several { responses, outputs, index: self.index.clone().unwrap_or("index".into()) };
         let design = sim.columns_range(start..).into();
-        several.into_data(design, &field, [&self.experimental, &self.calibration])
+        several.into_data(
+            design,
+            &field,
+            [&self.experimental, &self.calibration],
+            self.ranges.as_deref(),
+        )
     }
 }

@@ -11,8 +11,8 @@ use crate::config::{ModelSection, SamplerSection, truncation};
 use crate::mcmc::RunState;
 use crate::prior::PriorSpec;
 use crate::table::Columns;
+use crate::{Confirmation, Scale, Warning};
 use crate::{Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit, SurrogateChoices};
-use crate::{Scale, Warning};
 
 /// Older formats lack some of the keys that have a default here.
 pub(super) const FORMAT_VERSION: u64 = 3;
@@ -35,6 +35,8 @@ pub(super) struct Manifest {
     /// What an automatic fit of the surrogate chose, beside the fixed values among the priors.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub surrogate: Option<SurrogateChoices>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub confirmation: Option<Confirmation>,
     /// Whether the model calls a simulator, which cannot be saved.
     pub direct: bool,
     /// The names of a program's own parts, which cannot be saved either.
@@ -141,6 +143,7 @@ impl Manifest {
             written_by: concat!("fbc ", env!("CARGO_PKG_VERSION")).into(),
             model: ModelSection::of(model),
             surrogate: model.surrogate_choices().cloned(),
+            confirmation: fit.confirmation().cloned(),
             direct: options.simulator.is_some() || options.response_simulator.is_some(),
             custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
             constraints: constraints(model),

@@ -7,6 +7,7 @@ mod ledger;
 mod lock;
 mod manifest;
 mod read;
+pub(crate) mod runs;
 pub(crate) mod store;
 pub(crate) mod tables;
 mod write;

@@ -11,7 +11,7 @@ use super::manifest::{Manifest, at_optimum, checksum, constraints};
 use super::*;
 use crate::SurrogateFit;
 use crate::nalgebra::DMatrix;
-use crate::{Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
+use crate::{Data, Error, Fit, LogDensity, Model, Optima, Options, Result, Run, SiteFit, Warning};
 
 /// How far a log density may lie from the saved one, for another processor's rounding, beside a share of its size. The first
 /// tells a program's parts apart. The second is for the built-in ones, which must open wherever they are taken.
@@ -21,7 +21,7 @@ const BUILT_IN_TOLERANCE: (f64, f64) = (0.25, 1e-5);
 /// Opens a fit folder, written by [`save`] or by the command. Changed data, a damaged file, a
 /// newer format, and a model that no longer has the saved log density are refused.
 pub fn load(dir: impl AsRef<Path>) -> Result<Fit> {
-    Saved::open(dir.as_ref())?.into_fit(|_| ())
+    Saved::open(dir.as_ref())?.into_fit(|_, _| ())
 }
 
 /// [`load`] for a fit whose model has a part that cannot be saved: your own surrogate, discrepancy,
@@ -124,16 +124,19 @@ impl Saved {
     }
 
     /// Rebuilds the model, with options that `adjust` may add a monitor, a team or its own surrogate to.
-    pub(crate) fn into_fit(self, adjust: impl FnOnce(&mut Options)) -> Result<Fit> {
+    pub(crate) fn into_fit(self, adjust: impl FnOnce(&mut Options, &Data)) -> Result<Fit> {
         let Manifest { model, priors, columns, sites, direct, custom_parts, .. } = &self.manifest;
+        let data =
+            columns.restore(self.table(SIM)?, self.table(FIELD)?, self.table(COVARIANCE).ok())?;
         let restore = || {
             let mut options = model.options(|_, error| error)?;
             options.site_fits.clone_from(sites);
             // Every folder has this key.
             options.sample_discrepancy.take_if(|_| !options.on_site);
             options.surrogate_choices.clone_from(&self.manifest.surrogate);
+            options.confirmation.clone_from(&self.manifest.confirmation);
             priors.iter().try_for_each(|prior| prior.restore(&mut options))?;
-            adjust(&mut options);
+            adjust(&mut options, &data);
             let has_custom = !(options.is_global() || options.on_site);
             ensure!(!direct || has_custom, "it calls a simulator");
             ensure!(
@@ -152,8 +155,6 @@ impl Saved {
             "the fit in {} was made without a simulator or a surrogate of your own",
             self.dir.display()
         );
-        let data =
-            columns.restore(self.table(SIM)?, self.table(FIELD)?, self.table(COVARIANCE).ok())?;
         let warning = |(code, message): &(String, String)| Warning::new(interned(code), message);
         let data = data.with_warnings(self.manifest.warnings.iter().map(warning));
         let fit = self.attach(options.build(data)?)?;

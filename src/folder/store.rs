@@ -58,7 +58,7 @@ impl Store {
         store.commit(&[], &[]).map(|()| store)
     }
 
-    pub(super) fn dir(&self) -> &Path {
+    pub(crate) fn dir(&self) -> &Path {
         &self.dir
     }
 

@@ -21,7 +21,8 @@ fn root() -> &'static Path {
 
 #[test]
 fn each_layer_of_the_models_imports_only_from_those_before() {
-    let layers = ["data", "checks", "work", "parts", "posterior", "model", "fit", "testing"];
+    let layers =
+        ["data", "checks", "work", "parts", "posterior", "model", "fit", "campaign", "testing"];
     for (index, layer) in layers.iter().enumerate() {
         for import in code(&root().join("fbc-models/src").join(layer)).split("crate::").skip(1) {
             let is_earlier =
@@ -49,6 +50,7 @@ fn the_command_has_its_layers_in_order_and_uses_nothing_hidden() {
         "problem",
         "recommend",
         "table",
+        "simulator",
         "config",
         "plot",
         "report",

@@ -1,6 +1,8 @@
 //! The command and the library, as users meet them.
 
 mod bad_input;
+#[cfg(unix)]
+mod campaigns;
 mod cases;
 #[cfg(feature = "mpi")]
 mod cluster;
@@ -18,6 +20,10 @@ mod published;
 mod real_files;
 mod reference;
 mod responses;
+#[cfg(unix)]
+mod running;
+#[cfg(target_os = "linux")]
+mod slurm;
 mod statistics;
 mod suggestions;
 mod surrogates;

@@ -8,9 +8,13 @@ use rayon::prelude::*;
 
 use crate::folder::Ledger;
 use crate::nalgebra::DMatrix;
-use crate::{Data, Error, Fit, ResponseSimulator, Result, Simulator, SuggestOptions};
+use crate::{Data, Error, Fit, Planner, ResponseSimulator, Result, Simulator, SuggestOptions};
 
-/// Spends a budget of simulator runs where [`Fit::suggest_runs`] puts them, and fits again after each batch.
+/// Spends a budget of simulator runs, and fits again after each batch.
+///
+/// [`confirm`](Self::confirm) narrows the surrogate to the answer, and ends once fresh runs confirm that. [`ask`](Self::ask) and
+/// [`tell`](Self::tell) are its steps. [`run`](Self::run) is for any other model: it spends the whole budget where
+/// [`Fit::suggest_runs`] puts it.
 ///
 /// A run that fails counts toward the budget, and later ones keep away from it. It keeps its runs, so after an error
 /// it can be run again. With a [`folder`](Self::folder) they outlive the program too.
@@ -29,12 +33,15 @@ use crate::{Data, Error, Fit, ResponseSimulator, Result, Simulator, SuggestOptio
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Campaign {
-    first: Data,
-    runs: Runs,
-    budget: usize,
-    batch: usize,
-    seed: u64,
-    folder: Option<PathBuf>,
+    pub(super) first: Data,
+    pub(super) runs: Runs,
+    pub(super) budget: usize,
+    pub(super) batch: usize,
+    pub(super) seed: u64,
+    pub(super) folder: Option<PathBuf>,
+    pub(super) planner: Option<Planner>,
+    /// The latest of `ask`.
+    pub(super) fit: Option<Fit>,
 }
 
 /// The runs that a campaign has chosen, one in each row: the outputs, the inputs, and 1 once it is done.
@@ -44,7 +51,16 @@ impl Campaign {
     /// Starts from these data, and ends when there are `budget` runs, theirs included.
     pub fn new(data: Data, budget: usize) -> Self {
         let runs = Runs::zeros(0, data.outputs().len() + data.inputs().len() + 1);
-        Self { first: data, runs, budget, batch: 10, seed: 1, folder: None }
+        Self {
+            first: data,
+            runs,
+            budget,
+            batch: 10,
+            seed: 1,
+            folder: None,
+            planner: None,
+            fit: None,
+        }
     }
 
     /// Another budget, to go on to.
@@ -88,14 +104,9 @@ impl Campaign {
         simulator: &dyn ResponseSimulator,
         mut calibrate: impl FnMut(Data) -> Result<Fit>,
     ) -> Result<Fit> {
-        ensure!((1..=1000).contains(&self.batch), "a batch has 1 to 1000 runs, not {}", self.batch);
-        ensure!(
-            self.first.ranges().is_none(),
-            "a campaign needs some first runs, such as a small space-filling design"
-        );
-        let open = |folder: &PathBuf| Ledger::open(folder, &self.first, &mut self.runs);
-        let ledger = self.folder.as_ref().map(open).transpose()?;
-        let keep = |runs: &Runs| ledger.iter().try_for_each(|ledger| ledger.write(runs));
+        let ledger = self.open()?;
+        self.planner = None;
+        let keep = |runs: &Runs| ledger.iter().try_for_each(|ledger| ledger.write(runs, None));
         let allowed = self.budget.saturating_sub(self.first.sim().nrows());
         loop {
             keep(&self.runs)?;
@@ -112,17 +123,34 @@ impl Campaign {
         }
     }
 
+    /// Checks the settings, and takes up what its folder has.
+    pub(super) fn open(&mut self) -> Result<Option<Ledger>> {
+        ensure!((1..=1000).contains(&self.batch), "a batch has 1 to 1000 runs, not {}", self.batch);
+        ensure!(
+            self.first.ranges().is_none(),
+            "a campaign needs some first runs, such as a small space-filling design"
+        );
+        let open =
+            |folder: &PathBuf| Ledger::open(folder, &self.first, &mut self.runs, &mut self.planner);
+        self.folder.as_ref().map(open).transpose()
+    }
+
     fn plan(&mut self, fit: &Fit, count: usize) -> Result<()> {
         ensure!(
             fit.model().data().inputs() == self.first.inputs(),
             "the campaign's fit must be of the data that it is given"
         );
         let next = fit.suggest_runs(count, &SuggestOptions::default().seed(self.seed))?.inputs;
-        let (done, last) = (self.runs.nrows(), self.runs.ncols() - 1);
-        self.runs.resize_vertically_mut(done + count, f64::NAN);
-        self.runs.view_mut((done, last - next.ncols()), next.shape()).copy_from(&next);
-        self.runs.view_mut((done, last), (count, 1)).fill(0.0);
+        self.add(&next);
         Ok(())
+    }
+
+    /// Adds runs that are still to be made.
+    pub(super) fn add(&mut self, next: &DMatrix<f64>) {
+        let (done, count, last) = (self.runs.nrows(), next.nrows(), self.runs.ncols() - 1);
+        self.runs.resize_vertically_mut(done + count, f64::NAN);
+        self.runs.view_mut((done, last - next.ncols()), next.shape()).copy_from(next);
+        self.runs.view_mut((done, last), (count, 1)).fill(0.0);
     }
 
     /// Makes those of the first so many runs that are not done, and has each one kept.

@@ -1,0 +1,17 @@
+//! Loops of running a simulator and fitting its runs.
+
+mod confirming;
+mod design;
+#[cfg(feature = "cli")]
+mod of_files;
+#[cfg(feature = "cli")]
+mod start;
+mod state;
+
+#[cfg(feature = "cli")]
+pub(crate) use design::space_filling;
+#[cfg(feature = "cli")]
+pub(crate) use of_files::{Brief, FileCampaign};
+pub use state::Campaign;
+#[cfg(feature = "cli")]
+pub(crate) use {confirming::arranged, start::Start};
