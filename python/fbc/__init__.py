@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._fit import Fit
     from ._messages import FbcWarning
     from ._model import Model
+    from ._running import campaign, run
 
 __all__ = [
     "FbcWarning",
@@ -27,16 +28,19 @@ __all__ = [
     "Model",
     "__version__",
     "calibrate",
+    "campaign",
     "design",
     "example",
     "load",
     "log_density",
     "optimize",
     "resume",
+    "run",
 ]
 
 if not TYPE_CHECKING:
     _HOMES = {"FbcWarning": "_messages", "Figure": "_figure", "Fit": "_fit", "Model": "_model"}
+    _HOMES |= {"campaign": "_running", "run": "_running"}
 
     def __getattr__(name: str) -> object:
         # The command imports this package too, and must not wait for pandas.

@@ -1,7 +1,7 @@
 """One run of the command."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -27,11 +27,12 @@ def call(
     fit: _native.Fit | None = None,
     custom: CustomPart | None = None,
     warns: bool = True,
+    simulate: Callable[[str], str] | None = None,
 ) -> Outcome:
-    """Run a command. `fit` stands for its folder."""
+    """Run a command. `fit` stands for its folder, and `simulate` answers its calls for runs."""
     words, texts = command_line(command, flags)
     words += ["--", *(os.fspath(path) for path in operands), *(["fit"] if fit else [])]
-    listener = Listener(bool(flags.get("quiet")), warns)
+    listener = Listener(bool(flags.get("quiet")), warns, simulate)
     with closing(listener), using(custom) as part:
         text, made = _native.run(words, texts, fit, part, listener)
     return Outcome(text, made, listener.warnings)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from . import _types as kinds
 from ._call import call
-from ._custom import CustomPart, listed
+from ._custom import CustomPart, spelled
 from ._fit import Fit
 from ._flags import check_keywords
 from ._frames import as_frame
@@ -40,11 +40,8 @@ def design(ranges: Ranges, runs: int, **flags: Unpack[kinds.Design]) -> pd.DataF
     experimental inputs, each of its distinct rows gets a design of its own.
     """
     check_keywords(flags, kinds.Design)
-    texts = [
-        f"{name}={lower!r}:{upper!r}{':log' * is_log}"
-        for name, (lower, upper), is_log in listed(ranges)
-    ]
-    text, sites = call("design", {"ranges": texts, "runs": runs, **flags}).text, flags.get("sites")
+    text = call("design", {"ranges": spelled(ranges), "runs": runs, **flags}).text
+    sites = flags.get("sites")
     if sites is None or isinstance(sites, str | os.PathLike):
         return from_text(text)
     frame = as_frame(sites, "sites")
@@ -68,9 +65,9 @@ def calibrate(
     Each flag of `fbc calibrate` is a keyword, and `config` is a path or a dict. With `out`, the
     fit is saved there as it grows, and `resume` can go on after an interruption.
 
-    In place of `sim`, give `simulator=f` and `ranges` to call `f(x, u)` directly. `surrogate`
-    replaces the Gaussian process with a scikit-learn model, or with a function that returns a
-    mean and a variance.
+    In place of `sim`, give `simulator=f` and `ranges` to call `f(x, u)` directly. It may return
+    several responses and curves, as in `run`. `surrogate` replaces the Gaussian process with a
+    scikit-learn model, or with a function that returns a mean and a variance.
     """
     check_keywords(flags, kinds.Calibrate)
     return _fit("calibrate", sim, field, flags)

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from . import _native
+from ._answers import to_answer
 from ._types import Array
 
 Range: TypeAlias = tuple[str, tuple[float, float], bool]
@@ -35,6 +36,14 @@ def listed(ranges: object) -> list[Range]:
         if scale not in ([], ["log"]):
             raise ValueError(f"{usage}, and {name!r} has {given!r}")
     return found
+
+
+def spelled(ranges: object) -> list[str]:
+    """The same as the flag takes them."""
+    return [
+        f"{name}={lower!r}:{upper!r}{':log' * is_log}"
+        for name, (lower, upper), is_log in listed(ranges)
+    ]
 
 
 def _points(data: bytes, count: int) -> Array:
@@ -66,6 +75,12 @@ class _Function:
 
     def __init__(self, function: Callable[..., Any], is_exact: bool, vectorized: bool) -> None:
         self._function, self._is_exact, self._vectorized = function, is_exact, vectorized
+
+    def respond(self, x: list[float], u: list[float]) -> str:
+        """One run of a simulator with several outputs."""
+        if self._vectorized:
+            raise ValueError("a simulator of several responses takes one point at a time")
+        return to_answer(self._function(np.array(x), np.array(u)))
 
     def __call__(self, data: bytes, count: int, experimental: list[str], _: list[str]) -> Answer:
         points, function, p = _points(data, count), self._function, len(experimental)
@@ -154,13 +169,18 @@ class CustomPart:
     """The user's part of a model. One command at a time may call it."""
 
     def __init__(
-        self, function: Callable[..., object], is_exact: bool, ranges: list[Range]
+        self,
+        function: Callable[..., object],
+        is_exact: bool,
+        ranges: list[Range],
+        returns: Sequence[str] = (),
     ) -> None:
-        self._arguments = function, is_exact, ranges
+        self._arguments = function, is_exact, ranges, returns
         # The collector cannot see a reference that the compiled part holds, and would never free a
         # cycle through one. So that part gets weak ones, and whatever uses it keeps this object.
         learns = isinstance(function, _Learner)
-        self._native = _native.CustomPart(weakref.proxy(function), learns, is_exact, ranges)
+        proxy = weakref.proxy(function)
+        self._native = _native.CustomPart(proxy, learns, is_exact, ranges, list(returns))
         self._turn = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -176,6 +196,10 @@ class CustomPart:
             flags.pop("vectorized", False),
             [] if ranges is None else listed(ranges),
         )
+        returns = flags.pop("returns", None) or []
+        returns = returns.split(",") if isinstance(returns, str) else returns
+        if returns and simulator is None:
+            raise ValueError("returns names the outputs of a simulator")
         if simulator is None and surrogate is None:
             if ranges or vectorized:
                 raise ValueError("ranges and vectorized go with a simulator or a surrogate")
@@ -192,7 +216,7 @@ class CustomPart:
                 "a simulator is a function f(x, u); a surrogate is one too, or has fit and predict"
             )
         return CustomPart(
-            _Function(function, surrogate is None, vectorized), surrogate is None, ranges
+            _Function(function, surrogate is None, vectorized), surrogate is None, ranges, returns
         )
 
 

@@ -27,8 +27,11 @@ from ._types import Path, Table
 class Fit:
     """A model with its posterior draws or its optima, from `calibrate`, `optimize` or `load`.
 
-    It prints as the command's summary, with the verdict. `warnings` has its doubts.
+    It prints as the command's summary, with the verdict. `warnings` has its doubts. The fit that
+    `campaign` returns also has all its `runs`.
     """
+
+    runs: pd.DataFrame | None = None
 
     def __init__(self, outcome: Outcome, custom: CustomPart | None) -> None:
         assert outcome.fit is not None
@@ -49,6 +52,12 @@ class Fit:
     def sites(self) -> pd.DataFrame:
         """The table sites.csv: each on-site surrogate, and how well it predicts."""
         return self._table("sites.csv", "only an on-site model has a table of sites")
+
+    @property
+    def confirmation(self) -> dict[str, Any] | None:
+        """How a campaign ended: `confirmed`, its `runs`, the `fresh` ones, and any `doubt`."""
+        found: dict[str, Any] | None = self.verdict["surrogate"]["figures"].get("confirmation")
+        return found
 
     @cached_property
     def verdict(self) -> dict[str, dict[str, Any]]:

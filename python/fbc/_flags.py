@@ -12,6 +12,8 @@ import tomli_w
 from ._frames import to_json
 
 _TABLES = {"sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd"}
+_TABLES |= {"design"}
+_REPEATED = {"template", "copy", "extract"}
 _SWITCHES = {
     "force",
     "quiet",
@@ -53,6 +55,8 @@ def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dic
         elif key == "config":
             texts[name] = _toml(value)
             words.append(f"{flag}={name}")
+        elif key in _REPEATED:
+            words += [f"{flag}={os.fspath(item)}" for item in value]
         elif key == "label":
             words += [f"{flag}={column}={text}" for column, text in dict(value).items()]
         elif key == "noise_sd" and _is_sd(value):

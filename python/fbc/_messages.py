@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from types import FrameType
 from typing import NoReturn
 
@@ -34,10 +35,17 @@ class _Bar(tqdm):  # type: ignore[type-arg]
 class Listener:
     """Shows what one command says, and keeps its warnings."""
 
-    def __init__(self, quiet: bool = False, warns: bool = True) -> None:
+    def __init__(
+        self, quiet: bool = False, warns: bool = True, simulate: Callable[[str], str] | None = None
+    ) -> None:
+        self._simulate = simulate
         self.warnings: list[FbcWarning] = []
         self._quiet, self._warns = quiet, warns
         self._bar: tqdm[NoReturn] | None = None
+
+    def simulate(self, run: str) -> str:
+        assert self._simulate is not None
+        return self._simulate(run)
 
     def note(self, line: str) -> None:
         if not self._quiet:
@@ -68,6 +76,7 @@ class Listener:
             )
         if self._bar is not None:
             self._bar.total = total
+            self._bar.set_description(stage, refresh=False)
             self._bar.update(done - self._bar.n)
 
     def close(self) -> None:

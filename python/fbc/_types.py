@@ -1,7 +1,7 @@
 """The keywords of each command. They are its flags, with underscores for hyphens."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
@@ -19,6 +19,7 @@ Table: TypeAlias = Path | pd.DataFrame | Polars | Mapping[str, ArrayLike] | Arra
 Names: TypeAlias = str | Sequence[str]
 Config: TypeAlias = Path | Mapping[str, Any]
 Ranges: TypeAlias = Mapping[str, tuple[float, float] | tuple[float, float, Literal["log"]]]
+Simulator: TypeAlias = Path | Sequence[Path] | Callable[..., Any]
 Order: TypeAlias = Literal["dmy", "mdy"]
 
 
@@ -49,34 +50,28 @@ class CustomFlags(TypedDict, total=False):
     simulator: Any
     surrogate: Any
     vectorized: bool
+    returns: Names | None
 
 
 class Reopen(Common, CustomFlags, total=False):
     pass
 
 
-class Study(Reopen, total=False):
-    ranges: Ranges | None
+class Modelling(Common, total=False):
     config: Config | None
-    model: Literal["koh", "oss"] | None
     preset: Literal["weak", "classic"] | None
     discrepancy: Literal["gp", "scaled-gp", "none"] | None
     bias_sd: float | Mapping[str, float] | None
     noise: Literal["gaussian", "student-t"] | None
     constraints: Names | None
-    modular: bool
-    full: bool
     neighbours: int | Literal["all"] | None
-    surrogate_fit: Literal["auto", "mle"] | None
     components: int | None
-    surrogates: Path | None
     noise_sd: float | Mapping[str, float | str] | Table | None
     noise_covariance: Table | None
     response: Names | None
     index: str | None
     clip: bool
     experimental: Names | None
-    calibration: Names | None
     categorical: Names | None
     ignore: Names | None
     by_position: bool
@@ -89,13 +84,23 @@ class Study(Reopen, total=False):
     time_zone: str | None
 
 
+class Study(Modelling, CustomFlags, total=False):
+    ranges: Ranges | None
+    model: Literal["koh", "oss"] | None
+    modular: bool
+    full: bool
+    surrogate_fit: Literal["auto", "mle"] | None
+    surrogates: Path | None
+    calibration: Names | None
+
+
 class Optimize(Study, total=False):
     out: Path | None
     force: bool
     starts: int | None
 
 
-class Calibrate(Optimize, total=False):
+class Sampling(TypedDict, total=False):
     sampler: (
         Literal[
             "blocked", "nuts", "mwg", "adaptive", "tempered", "screened", "guided", "reflective"
@@ -106,7 +111,42 @@ class Calibrate(Optimize, total=False):
     warmup: int | None
     iterations: int | None
     thin: int | None
+
+
+class Calibrate(Optimize, Sampling, total=False):
     sample_discrepancy: bool | None
+
+
+class Driving(TypedDict, total=False):
+    out: Path | None
+    command: str | Sequence[Path] | None
+    protocol: Literal["plain", "dakota", "dakota-aprepro"] | None
+    url: str | None
+    name: str | None
+    template: Path | Sequence[Path] | None
+    copy: Path | Sequence[Path] | None
+    read: Path | None
+    extract: Names | Mapping[str, str] | None
+    instructions: Path | None
+    returns: Names | None
+    jobs: int | None
+    timeout: float | str | None
+    retries: int | None
+    keep: Literal["all", "failed", "none"] | None
+    slurm: str | None
+
+
+class Run(Common, Driving, total=False):
+    config: Config | None
+    index: str | None
+    ignore: Names | None
+    experimental: Names | None
+
+
+class Campaign(Modelling, Sampling, Driving, total=False):
+    sim: Table | None
+    batch: int | None
+    starts: int | None
 
 
 class Mixing(Common, total=False):

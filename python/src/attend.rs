@@ -47,6 +47,8 @@ type Callback = Box<dyn FnOnce(Python<'_>, &JobHost) -> PyResult<()> + Send>;
 enum Event {
     Said(Message),
     Asked(Callback),
+    /// A run for the listener to make, and the way back for its answer.
+    Run(String, Sender<String>),
     Done,
 }
 
@@ -107,6 +109,12 @@ impl Host for JobHost {
     fn tell(&self, message: Message) {
         // Nobody listens to work that has been given up.
         let _ = self.events.send(Event::Said(message));
+    }
+
+    fn simulate(&self, run: String) -> Result<String> {
+        let (reply, inbox) = channel();
+        self.events.send(Event::Run(run, reply)).map_err(|_| Error::Interrupted)?;
+        inbox.recv().map_err(|_| Error::Interrupted)
     }
 
     fn check(&self) -> Result<()> {
@@ -183,6 +191,11 @@ impl Job {
                 Some(Event::Done) => return Ok(()),
                 Some(Event::Said(message)) => pass_on(listener, &message)?,
                 Some(Event::Asked(callback)) => callback(py, &self.host)?,
+                Some(Event::Run(run, reply)) => {
+                    let answer = listener
+                        .map(|listener| listener.call_method1("simulate", (run,))?.extract());
+                    answer.transpose()?.into_iter().for_each(|answer| drop(reply.send(answer)));
+                }
                 None => {}
             }
             py.check_signals()?;
@@ -227,6 +240,9 @@ fn pass_on(listener: Option<&Bound<'_, PyAny>>, message: &Message) -> PyResult<(
         }
         Message::Progress(stage, done, total) => {
             listener.call_method1("progress", (stage, done, total))
+        }
+        Message::Runs { done, failed, total } => {
+            listener.call_method1("progress", (format!("runs, {failed} failed"), done, total))
         }
         Message::Ended => listener.call_method0("close"),
     }

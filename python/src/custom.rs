@@ -84,10 +84,17 @@ impl CustomPart {
         learns: bool,
         is_exact: bool,
         ranges: Vec<(String, (f64, f64), bool)>,
+        returns: Vec<String>,
     ) -> Self {
         let link = Arc::new(Link::default());
         let function =
             Function { callable: Arc::new(function), link: link.clone(), is_refit: false };
+        let simulator = function.clone();
+        let respond = move |x: &[f64], u: &[f64]| {
+            let inputs = (x.to_vec(), u.to_vec());
+            simulator.ask(move |function| function.call_method1("respond", inputs)?.extract()).ok()
+        };
+        let respond = is_exact.then(|| Arc::new(respond) as hosted::Respond);
         let most_runs = Arc::new(AtomicUsize::new(0));
         let make = move |study: &Study| {
             let runs = study.data().sim().nrows() - study.data().failed_runs();
@@ -102,6 +109,6 @@ impl CustomPart {
             }
         };
         let bind = Arc::new(move |options: &mut fbc::Options| options.set_surrogate(make.clone()));
-        Self { part: hosted::CustomPart { bind, ranges }, link }
+        Self { part: hosted::CustomPart { bind, ranges, respond, returns }, link }
     }
 }

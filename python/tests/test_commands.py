@@ -35,6 +35,7 @@ from fbc import _types
         ("suggest", _types.Suggest, set()),
         ("resume", _types.Common, {"iterations"}),
         ("plot", _types.Plot, {"kind", "out"}),
+        ("campaign", _types.Campaign, {"field", "ranges", "budget"}),
     ],
 )
 def test_each_flag_is_a_keyword(name, keywords, others):
@@ -43,7 +44,7 @@ def test_each_flag_is_a_keyword(name, keywords, others):
         for flag in re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(name, "-h"), re.M)
     }
     ours = (
-        {"simulator", "vectorized", "ranges", "surrogate"}
+        {"simulator", "vectorized", "ranges", "surrogate", "returns"}
         if "simulator" in keywords.__optional_keys__
         else set()
     )
