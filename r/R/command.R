@@ -31,22 +31,27 @@ in_scratch <- function(work) {
 }
 
 # Runs a command in `scratch`, so that its messages call the tables there by short names. No shell
-# takes part. Returns what it printed, and its warnings.
-run_command <- function(command, flags, scratch, operands = NULL, progress = FALSE, warns = TRUE) {
+# takes part. Returns what it printed, and its warnings. With a `home` it runs there instead, and
+# `simulate` answers its calls for runs.
+run_command <- function(command, flags, scratch, operands = NULL, progress = FALSE, warns = TRUE,
+                        home = NULL, simulate = NULL, keeps_folder = TRUE) {
   if (!nzchar(fbc_path())) {
     refuse("the command `fbc` was not found; install it, and put it on the path or its own path ",
            "in the variable FBC")
   }
-  words <- c(command, flag_words(flags, command, scratch), "--messages=json", "--", operands)
+  words <- c(command, flag_words(flags, command, scratch, !is.null(home)))
+  words <- c(words, "--messages=json", "--", operands)
   printed <- file.path(scratch, "printed.txt")
   # processx draws a random name, which must not move the user's generator on.
   seed <- globalenv()$.Random.seed
   child <- processx::process$new(
-    fbc_path(), words, stdout = printed, stderr = "|", wd = scratch, encoding = "UTF-8"
+    fbc_path(), words, stdout = printed, stderr = "|", stdin = if (!is.null(simulate)) "|",
+    wd = c(home, scratch)[1], encoding = "UTF-8"
   )
   if (!is.null(seed)) assign(".Random.seed", seed, globalenv()) # nolint: object_name_linter.
   on.exit(stop_child(child))
-  heard <- listen(child, progress, keeps_folder = !"--out=fit" %in% words && !"fit" %in% operands)
+  keeps_folder <- keeps_folder && !"--out=fit" %in% words && !"fit" %in% operands
+  heard <- listen(child, progress, keeps_folder, simulate)
   child$wait()
   if (child$get_exit_status() != 0) {
     refuse(failure(heard$errors, child$get_exit_status()))
@@ -63,12 +68,19 @@ run_command <- function(command, flags, scratch, operands = NULL, progress = FAL
 stop_child <- function(child) {
   if (child$is_alive()) {
     child$interrupt()
+    if (child$has_input_connection()) close(child$get_input_connection())
     child$wait(1000)
     child$kill()
   }
 }
 
-listen <- function(child, progress, keeps_folder) {
+# A pipe takes only so much at once.
+send <- function(child, line) {
+  rest <- charToRaw(paste0(line, "\n"))
+  while (length(rest) > 0 && child$is_alive()) rest <- child$write_input(rest)
+}
+
+listen <- function(child, progress, keeps_folder, simulate) {
   heard <- list(errors = NULL, warnings = data.frame(code = character(), message = character()))
   bar <- new_bar(progress)
   on.exit(bar(NULL))
@@ -77,10 +89,11 @@ listen <- function(child, progress, keeps_folder) {
     for (line in child$read_error_lines()) {
       # A flag that the command does not know is refused in plain text.
       said <- if (startsWith(line, "{")) jsonlite::parse_json(line) else list(message = line)
-      bar(said)
+      if (!identical(said$kind, "run")) bar(said)
       switch(c(said$kind, "error")[1],
         error = heard$errors <- c(heard$errors, said$message),
         warning = heard$warnings <- unique(rbind(heard$warnings, said[c("code", "message")])),
+        run = send(child, simulate(said)),
         note = if (keeps_folder || !startsWith(said$message, "Saved")) message(said$message)
       )
     }

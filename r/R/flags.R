@@ -1,5 +1,5 @@
 table_flags <- c(
-  "sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd"
+  "sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd", "design"
 )
 switches <- c(
   "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv",
@@ -7,11 +7,15 @@ switches <- c(
 )
 
 # The command's words for a named list. Tables and a configuration are written to `scratch`. A path
-# in `I()` lies there already.
-flag_words <- function(flags, command, scratch) {
+# in `I()` lies there already. A command that `is_elsewhere` gets their whole paths.
+flag_words <- function(flags, command, scratch, is_elsewhere = FALSE) {
   flags <- Filter(Negate(is.null), flags)
   if (length(flags) > 0 && !all(nzchar(c(names(flags), "")[seq_along(flags)]))) {
     refuse("each further argument needs a name, which is that of the command's flag")
+  }
+  write <- function(text, name) {
+    write_file(text, scratch, name)
+    if (is_elsewhere) file.path(scratch, name) else name
   }
   one <- function(name, value) {
     flag <- paste0("--", gsub("[_.]", "-", name))
@@ -20,22 +24,26 @@ flag_words <- function(flags, command, scratch) {
       return(if (value) flag)
     }
     is_table <- name %in% table_flags || (name == "sites" && command == "design")
-    paste0(flag, "=", as_system(flag_value(name, value, is_table, scratch)))
+    paste0(flag, "=", as_system(flag_value(name, value, is_table, write)))
   }
   as.character(unlist(Map(one, names(flags), flags), use.names = FALSE))
 }
 
-flag_value <- function(name, value, is_table, scratch) {
-  if (name == "label") {
+flag_value <- function(name, value, is_table, write) {
+  if (name %in% c("template", "copy")) {
+    absolute_each(value)
+  } else if (name == "extract" && is.null(names(value))) {
+    unlist(value)
+  } else if (name %in% c("label", "extract")) {
     paste0(cell_text(names(value)), "=", cell_text(unlist(value)))
   } else if (name == "bias_sd" || (name == "noise_sd" && is_sd(value))) {
     listed(value)
   } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates"))) {
     if (inherits(value, "AsIs")) unclass(value) else absolute(value)
   } else if (is_table) {
-    write_file(frame_text(value, name), scratch, name)
+    write(frame_text(value, name), name)
   } else if (name == "config") {
-    write_file(toml_text(value), scratch, "config.toml")
+    write(toml_text(value), "config.toml")
   } else {
     listed(unname(value))
   }
@@ -64,6 +72,10 @@ absolute <- function(path) {
   if (grepl("^([/\\\\]|[A-Za-z]:)", path)) path else file.path(getwd(), path)
 }
 
+absolute_each <- function(paths) {
+  vapply(unlist(paths), absolute, "", USE.NAMES = FALSE)
+}
+
 toml_text <- function(config) {
   if (!is.list(config)) refuse("`config` must be a path or a list")
   # Its files are where the user is, and not beside the text.
@@ -73,6 +85,9 @@ toml_text <- function(config) {
     is_file <- is_text(value) && (key[2] == "outputs" || file.exists(as_system(value)))
     if (is_file) config[[key[1]]][[key[2]]] <- absolute(value)
   }
+  for (key in intersect(c("template", "copy", "instructions"), names(config[["simulator"]]))) {
+    config[["simulator"]][[key]] <- absolute_each(config[["simulator"]][[key]])
+  }
   paste0(toml_pairs(config), "\n", collapse = "")
 }
 
@@ -80,7 +95,7 @@ toml_text <- function(config) {
 toml_arrays <- c("experimental", "calibration", "constraints")
 
 # With these, one named value is a table.
-toml_keys <- c("noise_sd", "bias_sd", "init")
+toml_keys <- c("noise_sd", "bias_sd", "init", "extract")
 
 toml_pairs <- function(entries) {
   entries <- Filter(Negate(is.null), as.list(entries))

@@ -12,12 +12,7 @@
 #' design(list(h = c(0, 4), g = c(6, 14)), runs = 5)
 #' @export
 design <- function(ranges, runs, log = NULL, ...) {
-  if (!is.list(ranges) || is.null(names(ranges)) || !all(log %in% names(ranges))) {
-    refuse("`ranges` must be a list like list(g = c(6, 14)), and `log` some of its names")
-  }
-  ends <- vapply(ranges, function(bounds) paste(cell_text(bounds), collapse = ":"), "")
-  texts <- paste0(names(ranges), "=", ends, ifelse(names(ranges) %in% log, ":log", ""))
-  flags <- list(ranges = texts, runs = runs, ...)
+  flags <- list(ranges = range_texts(ranges, log), runs = runs, ...)
   dates <- names(Filter(function(column) inherits(column, c("Date", "POSIXt")), flags[["sites"]]))
   truths <- if (is.list(flags[["sites"]])) names(Filter(is.logical, flags[["sites"]]))
   text <- in_scratch(function(scratch) run_command("design", flags, scratch)$text)
@@ -25,6 +20,14 @@ design <- function(ranges, runs, log = NULL, ...) {
   timed <- time_units(flags[["sites"]])
   made[names(timed)] <- Map(as.difftime, made[names(timed)], units = timed)
   made
+}
+
+range_texts <- function(ranges, log) {
+  if (!is.list(ranges) || is.null(names(ranges)) || !all(log %in% names(ranges))) {
+    refuse("`ranges` must be a list like list(g = c(6, 14)), and `log` some of its names")
+  }
+  ends <- vapply(ranges, function(bounds) paste(cell_text(bounds), collapse = ":"), "")
+  paste0(names(ranges), "=", ends, ifelse(names(ranges) %in% log, ":log", ""))
 }
 
 #' Generated data to try the package on
