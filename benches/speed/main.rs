@@ -2,6 +2,7 @@
 //! `docs/performance.md` has the commands and the figures.
 
 mod command;
+mod driving;
 mod gp;
 #[cfg(feature = "testing")]
 mod messages;
@@ -32,6 +33,7 @@ fn main() -> Result<()> {
         #[cfg(feature = "testing")]
         ["messages"] => messages::messages(),
         ["suggest", ref cases @ ..] => command::suggest(cases),
+        ["driving"] => driving::driving(),
         ["modular"] => command::modular(),
         ["studies", folder, ref names @ ..] => responses::studies(folder, names),
         ["lists", ref cases @ ..] => responses::lists(cases),
@@ -39,7 +41,7 @@ fn main() -> Result<()> {
         ["curves", ref sizes @ ..] => responses::curves(sizes),
         ["on-site", ref sites @ ..] => command::on_site(sites),
         _ => Err(fbc::Error::Input(
-            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, suggest [EXAMPLE,FLAGS…], neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], studies FOLDER [NAME…], lists [RUNS,INPUTS,OUTPUTS,CURVES…], or springs or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
+            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, driving, suggest [EXAMPLE,FLAGS…], neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], studies FOLDER [NAME…], lists [RUNS,INPUTS,OUTPUTS,CURVES…], or springs or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
                 .into(),
         )),
     }

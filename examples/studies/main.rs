@@ -3,6 +3,7 @@
 //!
 //! Usage: `cargo run --release --example studies STUDY [COUNT]`
 
+mod campaigns;
 mod coverage;
 mod curves;
 mod decades;
@@ -15,6 +16,7 @@ mod on_site;
 mod physical;
 mod physics;
 mod ranks;
+mod smoother;
 mod warnings;
 mod waves;
 mod wrong;
@@ -39,6 +41,8 @@ fn main() -> Outcome {
         Some("decades") => decades::study(count(20)?),
         Some("next-runs") => next_runs::study(count(20)?, args.get(2).map_or(Ok(usize::MAX), |cases| cases.parse())?),
         Some("next-runs-forms") => next_runs::forms(count(20)?),
+        Some("campaigns") => campaigns::study(count(12)?, args.get(2..).unwrap_or_default()),
+        Some("campaigns-at-sites") => next_runs::campaigns(count(12)?),
         Some("recovery") => next_runs::recovery(count(20)?),
         Some("physical") => physical::study(count(12)?, SurrogateFit::Auto),
         Some("physical-mle") => physical::study(count(12)?, SurrogateFit::Mle),
@@ -54,7 +58,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, physical, physical-mle, wrong, gaps, impedance, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, campaigns, campaigns-at-sites, physical, physical-mle, wrong, gaps, impedance, toy or large"
                 .into(),
         ),
     }

@@ -13,7 +13,7 @@ use fbc::{default_sampler, maximin_latin_hypercube, on_site_design, simulate, st
 use rayon::prelude::*;
 
 use crate::designs::gaussian;
-use crate::{Outcome, intervals, require};
+use crate::{Outcome, campaigns, intervals, require};
 
 /// All its inputs span 0 to 1, and it has no bias.
 struct Case {
@@ -236,17 +236,49 @@ const TRAP: Case = Case {
     },
 };
 
+/// Its first runs and its observations.
+fn trapped(seed: u64) -> Result<Data> {
+    let mut design =
+        maximin_latin_hypercube(&[(0.0, 1.0), (0.0, 0.55), (0.0, 1.0)], 20, &mut stream(seed, 2))?;
+    design.column_mut(1).apply(|u| *u += if *u > 0.5 { 0.45 } else { 0.0 });
+    Data::new(simulate(&TRAP.simulator, &design, 1)?, TRAP.field(&[0.76, 0.5], seed)?)
+}
+
+/// Campaigns that confirm, where each run gives one number at one site. The noise is estimated.
+pub fn campaigns(seeds: u64) -> Outcome {
+    let mut worst = 0.0_f64;
+    for case in [&CASES[0], &CASES[1], &CASES[2], &CASES[5], &TRAP] {
+        let ((p, q), name) = (case.shape, case.name);
+        let trial = |seed: u64| {
+            let mut rng = stream(seed, 0);
+            let truth: Vec<f64> = (0..q).map(|_| rng.random_range(0.2..0.8)).collect();
+            let first = if name == TRAP.name {
+                trapped(seed)?
+            } else {
+                case.filled(Form::Modular, &case.field(&truth, seed)?, 10 * (p + q), seed)?
+            };
+            let (exact, options) = (
+                case.direct(first.field(), seed)?,
+                case.with_priors(KohModel::builder(first.clone()))?.into_options(),
+            );
+            let simulator = |inputs: &[f64]| {
+                vec![(case.simulator)(&inputs[..p], &inputs[p..]).unwrap_or(f64::NAN)]
+            };
+            campaigns::trial(first, &options, (50 * (p + q), seed), &simulator, &exact)
+        };
+        worst = worst.max(
+            campaigns::report(
+                name,
+                &(1..=seeds).into_par_iter().map(trial).collect::<Result<Vec<_>>>()?,
+            )[3],
+        );
+    }
+    require(worst <= 1.0, "none is confirmed while over 1 sd off")
+}
+
 pub fn recovery(seeds: u64) -> Outcome {
     let trial = |seed: u64| {
-        let field = TRAP.field(&[0.76, 0.5], seed)?;
-        let mut design = maximin_latin_hypercube(
-            &[(0.0, 1.0), (0.0, 0.55), (0.0, 1.0)],
-            20,
-            &mut stream(seed, 2),
-        )?;
-        design.column_mut(1).apply(|u| *u += if *u > 0.5 { 0.45 } else { 0.0 });
-        let (first, mut found) =
-            (Data::new(simulate(&TRAP.simulator, &design, 1)?, field)?, Vec::new());
+        let (first, mut found) = (trapped(seed)?, Vec::new());
         Campaign::new(first, 100).seed(seed).run(&TRAP.simulator, |data| {
             TRAP.calibrate(Form::Modular, data, seed).inspect(|fit| found.push(intervals(fit)[0]))
         })?;

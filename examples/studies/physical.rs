@@ -1,5 +1,7 @@
 //! How much of the posterior with a physical simulator itself lies in the intervals that its surrogate gives.
 
+use std::ops::RangeInclusive;
+
 use fbc::nalgebra::DMatrix;
 use fbc::prior::Uniform;
 use fbc::rand::RngExt;
@@ -43,12 +45,21 @@ pub struct Case {
 }
 
 impl Case {
-    pub fn new(&Physics { inputs, run, .. }: &Physics, seed: u64) -> Result<Self> {
+    /// With 15 to 25 runs for each input.
+    pub fn new(physics: &Physics, seed: u64) -> Result<Self> {
+        Self::with_runs(physics, seed, 15..=25)
+    }
+
+    pub fn with_runs(
+        &Physics { inputs, run, .. }: &Physics,
+        seed: u64,
+        for_each: RangeInclusive<usize>,
+    ) -> Result<Self> {
         let mut rng = stream(seed, 0);
         let truth = run(&(0..inputs).map(|_| rng.random()).collect::<Vec<f64>>());
         let sd = NOISE * truth.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()));
         let observed = truth.iter().map(|y| y + sd * gaussian(&mut rng)).collect();
-        let runs = inputs * rng.random_range(15..=25);
+        let runs = inputs * rng.random_range(for_each);
         let design = maximin_latin_hypercube(&vec![(0.0, 1.0); inputs], runs, &mut rng)?;
         let outputs = design.row_iter().flat_map(|u| run(u.transpose().as_slice()));
         let outputs = DMatrix::from_row_iterator(runs, truth.len(), outputs);
@@ -69,38 +80,54 @@ impl Case {
         Data::from_responses(self.design.clone(), self.curve(self.outputs.clone()), &self.field())
     }
 
-    pub fn calibrate(
-        &self,
-        mut builder: Builder<KohModel>,
-        sampler: Option<&dyn Sampler>,
-        iterations: Option<usize>,
-    ) -> Result<Fit> {
+    /// The fit with the simulator itself.
+    pub fn exact(&self, physics: &Physics) -> Result<Fit> {
+        let run = physics.run;
+        let unit = vec![(0.0, 1.0); physics.inputs];
+        let curve = self.curve(DMatrix::zeros(0, self.observed.len()));
+        let alone =
+            Data::from_measurements(curve, &self.field(), &unit)?.with_noise_sd(&[self.sd])?;
+        let direct = KohModel::direct_responses(alone, move |_: &[f64], u: &[f64]| Some(run(u)));
+        let mut exact =
+            self.calibrate(direct.discrepancy(Discrepancy::None), Some(&Nuts::default()), None)?;
+        if !has_converged(&exact) {
+            exact = exact.resume(&Nuts::default(), Some(LONGER))?;
+        }
+        if !has_converged(&exact) {
+            println!(
+                "  {}, seed {}: the exact posterior has not converged",
+                physics.name, self.seed
+            );
+        }
+        Ok(exact)
+    }
+
+    pub fn with_priors(&self, mut builder: Builder<KohModel>) -> Result<Builder<KohModel>> {
         for k in 1..=self.design.ncols() {
             builder = builder.calibration_prior(&format!("u{k}"), Uniform::new(0.0, 1.0)?);
         }
-        let (model, settings) = (builder.build()?, Settings::default().seed(self.seed));
+        Ok(builder)
+    }
+
+    pub fn calibrate(
+        &self,
+        builder: Builder<KohModel>,
+        sampler: Option<&dyn Sampler>,
+        iterations: Option<usize>,
+    ) -> Result<Fit> {
+        let (model, settings) =
+            (self.with_priors(builder)?.build()?, Settings::default().seed(self.seed));
         let settings = iterations.into_iter().fold(settings, Settings::iterations);
         model.calibrate(sampler.unwrap_or(&*default_sampler(&model)), &settings)
     }
 }
 
 fn trial(physics: &Physics, method: SurrogateFit, seed: u64) -> Result<Trial> {
-    let (case, run) = (Case::new(physics, seed)?, physics.run);
+    let case = Case::new(physics, seed)?;
     let builder = KohModel::builder(case.data()?.with_noise_sd(&[case.sd])?).surrogate_fit(method);
     let fit = case.calibrate(builder.discrepancy(Discrepancy::None), None, None)?;
 
-    let unit = vec![(0.0, 1.0); physics.inputs];
-    let curve = case.curve(DMatrix::zeros(0, case.observed.len()));
-    let alone = Data::from_measurements(curve, &case.field(), &unit)?.with_noise_sd(&[case.sd])?;
-    let direct = KohModel::direct_responses(alone, move |_: &[f64], u: &[f64]| Some(run(u)));
-    let mut exact =
-        case.calibrate(direct.discrepancy(Discrepancy::None), Some(&Nuts::default()), None)?;
-    if !has_converged(&exact) {
-        exact = exact.resume(&Nuts::default(), Some(LONGER))?;
-    }
-    if !has_converged(&exact) {
-        println!("  {}, seed {seed}: the exact posterior has not converged", physics.name);
-    }
+    let exact = case.exact(physics)?;
     let (draws, ours) = (exact.run().map(|run| run.draws()).unwrap_or_default(), intervals(&fit));
     let held = |(k, [lower, _, upper]): (usize, &[f64; 3])| {
         draws.column(k).iter().filter(|x| (lower..=upper).contains(x)).count() as f64
