@@ -1,12 +1,14 @@
 //! Campaigns that go on until fresh runs confirm the answer, against posteriors on a grid.
 
+use std::path::Path;
+
 use fbc::nalgebra::DMatrix;
 use fbc::{
     Campaign, Data, Discrepancy, Error, Fit, Job, KohModel, Options, Outcome as Ending, load, stats,
 };
 
 use crate::running::{fails, start, wait_until};
-use crate::{Desk, Outcome, rows};
+use crate::{Desk, Outcome, column, rows};
 
 const SITES: [(f64, f64); 4] = [(0.5, 1.53), (1.0, 0.88), (2.0, 0.36), (3.0, 0.11)];
 const SD: f64 = 0.02;
@@ -110,6 +112,30 @@ fn a_campaign_without_enough_runs_says_so_and_goes_on_from_given_ones() {
         fit.confirmation().unwrap().is_confirmed()
             && fit.confirmation().unwrap().runs == desk.calls().len()
     );
+    assert_exact(&fit, true);
+}
+
+#[test]
+fn a_saved_campaign_still_opens_and_goes_on() {
+    let (desk, kept) =
+        (desk(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-3/campaign"));
+    for folder in ["", "fit"] {
+        let copy = desk.path("out").join(folder);
+        std::fs::create_dir(&copy).unwrap();
+        let entries = std::fs::read_dir(kept.join(folder)).unwrap().map(Result::unwrap);
+        for file in entries.filter(|entry| entry.path().is_file()) {
+            std::fs::copy(file.path(), copy.join(file.file_name())).unwrap();
+        }
+    }
+    let (now, then) = (desk.ok("summary out/fit --csv").out, desk.read("out/fit/summary.csv"));
+    assert!(
+        column(&now, "mean").iter().zip(column(&then, "mean")).all(|(a, b)| (a - b).abs() < 1e-6)
+    );
+    assert!(desk.ok("summary out/fit").err.contains("not confirmed after 44 runs"));
+    let said = Outcome::of(campaign(&desk, "--budget 150 --out out"));
+    let fit = load(desk.path("out/fit")).unwrap();
+    assert!(fit.confirmation().unwrap().is_confirmed(), "{}", said.err);
+    assert_eq!(fit.confirmation().unwrap().runs, 44 + desk.calls().len());
     assert_exact(&fit, true);
 }
 

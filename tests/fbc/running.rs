@@ -251,6 +251,14 @@ fn dakotas_files_have_its_layout() {
     let expected = "2 variables|9.810000000000000e+00 g|wiffle ball ball|3 functions|1 ASV_1:t|1 ASV_2:v_1|1 ASV_3:v_2|\
         1 derivative_variables|1 DVV_1:g|0 analysis_components|1 eval_id|0 metadata";
     assert_eq!(words.join("|"), expected);
+    std::fs::remove_dir_all(desk.path("out")).unwrap();
+    desk.runs("--protocol dakota-aprepro --returns t,v@0,v@1", "sh model.sh");
+    let expected = [
+        "{ DAKOTA_VARS     =                      2 }",
+        "{ g               =  9.810000000000000e+00 }",
+        "{ ball            =          \"wiffle ball\" }",
+    ];
+    assert!(desk.read("params.in").lines().map(str::trim).take(3).eq(expected));
 }
 
 /// A UM-Bridge server of the sum and the product of two vectors of one number. It raises at 2, and gives NaN at 3.
