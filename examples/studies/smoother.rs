@@ -21,7 +21,10 @@ pub fn ensemble(
 ) -> DMatrix<f64> {
     let (mut rng, outputs) = (stream(seed, 9), case.observed.len());
     let mut all = DMatrix::from_fn(physics.inputs, members, |_, _| gaussian(&mut rng));
-    let centred = |table: &DMatrix<f64>| table.map_with_location(|i, _, x| x - table.row(i).mean());
+    let centred = |table: &DMatrix<f64>| {
+        let means = table.column_mean();
+        table.map_with_location(|i, _, x| x - means[i])
+    };
     let total: f64 = (0..steps).map(|step| SHRINKING.powi(step as i32)).sum();
     for step in 0..steps {
         let sd = case.sd * (total / SHRINKING.powi(step as i32)).sqrt();
