@@ -26,7 +26,7 @@ def to_answer(result: Any) -> str:
         result = {result.name: result}
     if not isinstance(result, Mapping):
         return json.dumps(_numbers(result))
-    named = {}
+    named: dict[str, object] = {}
     for name, values in result.items():
         if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
             points = zip(values.index, _numbers(values), strict=True)

@@ -21,7 +21,7 @@ from ._custom import spelled
 from ._fit import Fit
 from ._flags import check_keywords
 from ._tables import from_text
-from ._types import Path, Ranges, Simulator, Table
+from ._types import Ranges, Simulator, Table
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
@@ -140,7 +140,7 @@ def _take(
         command = [command]
     if command is not None:
         is_text = isinstance(command, str)
-        flags["command"] = command if is_text else shlex.join(map(os.fspath, command))
+        flags["command"] = command if is_text else shlex.join(os.fsdecode(w) for w in command)
     if isinstance(flags.get("extract"), Mapping):
         flags["extract"] = [f"{name}={pattern}" for name, pattern in flags["extract"].items()]
     return None

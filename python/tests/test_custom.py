@@ -200,7 +200,7 @@ def test_a_pickle_keeps_a_model_that_fits_differently_each_time():
         ({"simulator": line, "ranges": {"slope": 4}}, "'slope' has 4"),
         ({"simulator": line, "ranges": {"x": (0, 1)}}, "two columns are named `x`"),
         ({"simulator": line, "ranges": RANGES, "model": "oss"}, "on-site"),
-        ({"simulator": line, "ranges": RANGES, "index": "x"}, "one response"),
+        ({"surrogate": line, "ranges": RANGES, "index": "x"}, "one response"),
         ({"simulator": line, "ranges": RANGES, "response": "z"}, "no column `z`"),
         ({"simulator": lambda x, u: [1, 2], "ranges": RANGES}, "one real number"),
         ({"simulator": lambda x, u: "a", "ranges": RANGES}, "one real number"),

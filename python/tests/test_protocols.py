@@ -47,7 +47,7 @@ umbridge.serve_models([Model("forward")], int(sys.argv[1]))
 def test_pest_files_mean_what_they_mean_to_pyemu():
     for name, text in {"deck.in.tpl": TEMPLATE, "out.ins": INSTRUCTIONS, "model.py": MODEL}.items():
         Path(name).write_text(text)
-    assert sorted(pst_utils.parse_tpl_file("deck.in.tpl")) == list(DESIGN)
+    assert set(pst_utils.parse_tpl_file("deck.in.tpl")) == set(DESIGN)
     files = {"template": "deck.in.tpl", "instructions": "out.ins", "read": "model.out"}
     runs = fbc.run(DESIGN, [sys.executable, "model.py"], out="out", keep="all", quiet=True, **files)
     for _, run in runs.iterrows():

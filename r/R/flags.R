@@ -29,13 +29,20 @@ flag_words <- function(flags, command, scratch, is_elsewhere = FALSE) {
   as.character(unlist(Map(one, names(flags), flags), use.names = FALSE))
 }
 
-flag_value <- function(name, value, is_table, write) {
+# A value for each time that the flag is given.
+repeated_values <- function(name, value) {
   if (name %in% c("template", "copy")) {
     absolute_each(value)
   } else if (name == "extract" && is.null(names(value))) {
     unlist(value)
-  } else if (name %in% c("label", "extract")) {
+  } else {
     paste0(cell_text(names(value)), "=", cell_text(unlist(value)))
+  }
+}
+
+flag_value <- function(name, value, is_table, write) {
+  if (name %in% c("template", "copy", "label", "extract")) {
+    repeated_values(name, value)
   } else if (name == "bias_sd" || (name == "noise_sd" && is_sd(value))) {
     listed(value)
   } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates"))) {
