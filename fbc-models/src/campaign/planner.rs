@@ -201,7 +201,12 @@ impl Planner {
         };
         let (inputs, aims, untried) =
             batch.choose(count, &mut stream_for(self.seed, Purpose::Suggestion, runs));
-        let passed = if trial.has_passed { trial.weights } else { Vec::new() };
+        // Runs from an earlier posterior say nothing of one that has moved.
+        let is_same = round.is_some_and(|round| {
+            let inputs = whole.free_inputs();
+            are_alike(&round.sample, &sample, inputs) && are_alike(&sample, &round.sample, inputs)
+        });
+        let passed = if trial.has_passed && is_same { trial.weights } else { Vec::new() };
         self.round = Some(Round {
             region,
             level: level(&model, &sample),
