@@ -66,6 +66,11 @@ impl RunFolder {
         driver: &dyn Driver,
         seed: u64,
     ) -> Result<Self> {
+        if let Some(name) = driver.returns().iter().find(|name| inputs.contains(name)) {
+            return Err(Error::Input(format!(
+                "`{name}` is an input, so an output needs another name"
+            )));
+        }
         let (store, shown) = (Store::open(dir)?, dir.display());
         let head = Head {
             format: FORMAT,

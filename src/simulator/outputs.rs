@@ -150,9 +150,11 @@ impl Reader {
             })
             .or_else(|| {
                 let mut all = Outputs::new();
-                for (name, value) in text.lines().filter_map(assignment) {
+                for (name, value) in text.lines().flat_map(assignments) {
+                    // A name whose last value is no number, as after an overflow, has none.
+                    let was_number = all.iter().any(|output| output.0 == name);
                     all.retain(|output| output.0 != name);
-                    all.push((name, value));
+                    all.extend(value.or(was_number.then_some(f64::NAN)).map(|value| (name, value)));
                 }
                 let names: Vec<String> = all.iter().map(|output| output.0.clone()).collect();
                 let has_curve = self.index.is_none() || names.iter().any(|name| name.contains('@'));
@@ -254,7 +256,13 @@ impl Reader {
                 _ => {
                     let remedy = self.index.as_ref().map_or(
                         "name the column that it runs along with --index".into(),
-                        |index| format!("`{index}` has none or another number"),
+                        |name| match index {
+                            Some(_) => format!("`{name}` has another number"),
+                            None => format!(
+                                "the index `{name}` is none of its columns, {}",
+                                list(&names)
+                            ),
+                        },
                     );
                     return Err(format!(
                         "`{name}` has {}; {remedy}",
@@ -305,13 +313,20 @@ fn numbers(text: &str) -> Option<Vec<f64>> {
     words.map(parse_number).collect()
 }
 
-/// A line such as `peak = 1.5`, perhaps with a unit or a remark after it.
-fn assignment(line: &str) -> Option<(String, f64)> {
-    let (name, rest) = line.split_once('=')?;
-    let (name, word) = (name.trim(), rest.split_whitespace().next()?.trim_end_matches([',', ';']));
-    (name.starts_with(|c: char| c.is_alphabetic() || c == '_') && !name.contains(':'))
-        .then_some(())?;
-    Some((name.to_owned(), parse_number(word)?))
+/// Those of a line such as `peak = 1.5 m, time = 2`. A unit or a remark may follow a value.
+fn assignments(line: &str) -> Vec<(String, Option<f64>)> {
+    static NEXT: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?:^|[,;\s])([^\W\d][^\s,;:=]*)\s*=\s*([^\s=]+)").expect("a valid pattern")
+    });
+    let value = |word: &str| parse_number(word.trim_end_matches([',', ';']));
+    let Some((name, rest)) = line.split_once('=') else { return Vec::new() };
+    let (name, rest) = (name.trim(), rest.trim_start());
+    if !name.starts_with(|c: char| c.is_alphabetic() || c == '_') || name.contains(':') {
+        return Vec::new();
+    }
+    let (word, rest) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
+    let further = NEXT.captures_iter(rest).map(|found| (found[1].to_owned(), value(&found[2])));
+    [(name.to_owned(), value(word))].into_iter().chain(further).collect()
 }
 
 /// Python and C++ write numbers that JSON lacks. They become `null`.

@@ -30,6 +30,7 @@ pub(super) struct Launch {
 
 pub(super) enum Ending {
     Status(i32),
+    #[cfg_attr(not(unix), allow(dead_code))]
     Signal(i32),
     TimedOut,
     /// Its standard output holds its results, and has passed their limit.
@@ -156,6 +157,7 @@ fn signal_group(child: &Child, is_final: bool) {
 }
 
 /// Kills every process of the run in this folder that Linux lists: those that left their group, or outlived a killed FBC.
+#[cfg_attr(not(unix), allow(unused_variables))]
 pub(super) fn end_strays(folder: &Path) {
     let mark = [FOLDER.as_bytes(), b"=", folder.as_os_str().as_encoded_bytes()].concat();
     for entry in fs::read_dir("/proc").into_iter().flatten().flatten() {

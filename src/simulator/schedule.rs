@@ -20,6 +20,7 @@ pub(crate) trait Book: Send {
     fn retract(&mut self, numbers: &[usize]) -> Result<()>;
 }
 
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) enum Event {
     /// Of the runs that were asked for together.
     Progress {

@@ -84,6 +84,7 @@ fn has_ended(id: &str) -> bool {
 fn every_form_of_output_gives_the_same_table() {
     for (script, flags) in [
         ("echo $1 $2", "--returns p,q"),
+        ("echo p = 0; echo \"p = $1 m, q = $2; model = none\"", ""),
         ("echo starting; echo step = 4; echo $1,$2", "--returns p,q"),
         ("echo p = 0; echo note: x = 1; echo p = $1 m; echo q=${2}.0D0; echo a = $1", ""),
         ("echo talk; echo \"{\\\"p\\\": $1, \\\"why\\\": \\\"nan\\\", \\\"q\\\": $2}\"", ""),
@@ -97,6 +98,16 @@ fn every_form_of_output_gives_the_same_table() {
             "{script}"
         );
     }
+}
+
+#[test]
+fn a_last_value_that_is_no_number_is_not_replaced_by_an_earlier_one() {
+    let desk = Desk::with_model(
+        DESIGN,
+        "echo t = 1; case $1 in 2) echo 't = *****';; 3) echo t = 1.#INF;; esac",
+    );
+    let table = rows(&desk.runs("", "sh model.sh {{a}} {{b}}"));
+    assert!(table.iter().map(|row| &row["failure__"]).eq(["", "`t` is NaN", "`t` is NaN"]));
 }
 
 #[test]
@@ -134,6 +145,7 @@ fn a_set_up_that_cannot_work_is_refused_before_anything_runs() {
         ("", "no-such-program {{a}} {{b}}", "there is no program"),
         ("", "sh model.sh {{a}} {{b}} > out.txt", "no shell runs it"),
         ("", "sh 'model.sh", "quote"),
+        ("--returns p,a", "sh model.sh {{a}} {{b}}", "`a` is an input"),
         ("--timeout soon", "sh model.sh", "--timeout takes"),
         ("--template absent", "sh model.sh", "absent"),
         ("--read ../shared.txt", "sh model.sh", "each run's own folder"),
