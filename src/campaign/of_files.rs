@@ -21,6 +21,8 @@ const PLAN: &str = "plan.json";
 const FORMAT: u32 = 1;
 /// The least runs of a batch.
 const BATCH: usize = 10;
+/// The relative change of a site that is harmless.
+const ROUNDING: f64 = 1e-4;
 
 /// What the user asked for.
 pub(crate) struct Brief<'a> {
@@ -79,12 +81,14 @@ impl<'a> FileCampaign<'a> {
             .log
             .extend(brief.ranges.iter().filter(|range| range.2).map(|range| range.0.clone()));
         config.model.modular = true;
-        let Start { experimental, expected, runs, given, .. } = match brief.sim {
+        let Start { experimental, labelled, expected, runs, given, .. } = match brief.sim {
             Some(sim) => Start::given(&config, brief.field, sim)?,
             None => Start::designed(&config, (brief.field, brief.ranges), driver, brief.budget)?,
         };
         let (inputs, expected) =
             ([&experimental[..], &names].concat(), Arc::<[String]>::from(expected));
+        warn_of_rounding(&experimental, (&inputs, &runs), driver, listener)?;
+        config.columns.categorical.extend(labelled);
         config.columns.experimental = Some(experimental);
         config.columns.outputs = None;
         let first = Job::new(
@@ -277,6 +281,39 @@ impl Book for Vetted<'_> {
     fn retract(&mut self, numbers: &[usize]) -> Result<()> {
         self.0.retract(numbers)
     }
+}
+
+/// Runs can confirm an answer only at the field's own sites, which a format of few digits misses.
+fn warn_of_rounding(
+    experimental: &[String],
+    (inputs, runs): (&[String], &[Vec<Value>]),
+    driver: &dyn Driver,
+    listener: &dyn Listener,
+) -> Result<()> {
+    for row in runs {
+        let asked = Job::new(
+            1,
+            inputs.iter().cloned().zip(row.iter().cloned()).collect(),
+            0,
+            Path::new(""),
+        );
+        let mut rounded = asked.clone();
+        driver.round(&mut rounded)?;
+        for name in experimental {
+            if let Some((from, to)) = asked
+                .input(name)
+                .zip(rounded.input(name))
+                .filter(|(from, to)| (from - to).abs() > ROUNDING * from.abs())
+            {
+                let text = format!(
+                    "The format of `{name}` turns the field's {from} into {to}. Runs beside the field's sites may never confirm the answer, so give it more digits."
+                );
+                listener.hear(Event::Alert(text));
+                return Ok(());
+            }
+        }
+    }
+    Ok(())
 }
 
 fn save(folder: &RunFolder, plan: &Plan) -> Result<()> {

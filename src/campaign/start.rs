@@ -9,7 +9,7 @@ use crate::config::{Effort, Range, Runs};
 use crate::folder::data;
 use crate::nalgebra::DMatrix;
 use crate::simulator::{Driver, Value};
-use crate::table::{self, Hints, counted, find_name};
+use crate::table::{self, Hints, Spelling, counted, find_name};
 use crate::{Config, Data, Error, Result};
 
 /// The runs of a design for each input.
@@ -17,6 +17,8 @@ const PER_INPUT: usize = 10;
 
 pub(crate) struct Start {
     pub experimental: Vec<String>,
+    /// Those of them that hold labels.
+    pub labelled: Vec<String>,
     /// The names of the outputs that the field observes.
     pub expected: Vec<String>,
     /// The inputs of each run as a simulator gets them, and as the data have them.
@@ -33,6 +35,12 @@ impl Start {
         let expected = data::sim_header(&data)[..data.outputs().len()].to_vec();
         Ok(Self {
             experimental: data.experimental().to_vec(),
+            labelled: data
+                .experimental()
+                .iter()
+                .filter(|name| data.is_categorical(name))
+                .cloned()
+                .collect(),
             expected,
             runs: values(&data, &numbers),
             numbers,
@@ -90,7 +98,13 @@ impl Start {
             .enumerate()
             .map(|(k, spelling)| spelling.spell(numbers.column(k).as_slice()))
             .collect();
+        let labelled = sites
+            .names
+            .iter()
+            .zip(&sites.spellings)
+            .filter(|pair| matches!(pair.1, Spelling::Labels(_)));
         Ok(Self {
+            labelled: labelled.map(|pair| pair.0.clone()).collect(),
             experimental: sites.names,
             expected,
             runs: spelled(&numbers, &texts),

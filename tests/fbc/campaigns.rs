@@ -116,6 +116,40 @@ fn a_campaign_without_enough_runs_says_so_and_goes_on_from_given_ones() {
 }
 
 #[test]
+fn runs_from_an_earlier_posterior_do_not_confirm_another() {
+    let desk = desk();
+    let before = Outcome::of(campaign(&desk, "--budget 80 --out out --constraints a<=k"));
+    let runs = desk.calls().len();
+    assert_eq!(before.status, Some(0), "{}", before.err);
+    Outcome::of(campaign(&desk, "--budget 200 --out out"));
+    let fit = load(desk.path("out/fit")).unwrap();
+    let found = fit.confirmation().unwrap();
+    assert!(found.is_confirmed() && found.fresh <= found.runs - runs, "{found:?}");
+    assert_exact(&fit, true);
+}
+
+#[test]
+fn labels_are_categories_and_a_rounded_site_is_pointed_out() {
+    let desk = Desk::with_model(
+        "",
+        "awk -v m=$1 -v x=$2 -v a=$3 'BEGIN { print a * x + (m == \"steel\") }'",
+    );
+    desk.write("field.csv", "kind,x,y\nwood,1.04,2.08\nsteel,1.04,3.08\nwood,2,4\nsteel,2,5\n");
+    let flags = "campaign --field field.csv --ranges a=0:4 --noise-sd 0.02 --discrepancy none";
+    let run = |more: &str, command: &str| {
+        Outcome::of(desk.with_words(&format!("{flags} {more}"), &["--command", command]))
+    };
+    let said = run("--budget 100 --out out", "sh model.sh {{kind}} {{x}} {{a}}");
+    let fit = load(desk.path("out/fit")).expect(&said.err);
+    assert!(
+        fit.model().data().is_categorical("kind")
+            && (fit.statistics().parameters[0].mean - 2.0).abs() < 0.003
+    );
+    let said = run("--budget 20 --out rounded", "sh model.sh {{kind}} {{x:.1f}} {{a}}");
+    assert!(said.err.contains("turns the field's 1.04 into 1."), "{}", said.err);
+}
+
+#[test]
 fn a_saved_campaign_still_opens_and_goes_on() {
     let (desk, kept) =
         (desk(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-3/campaign"));
