@@ -44,6 +44,10 @@ pub struct Campaign {
     pub(super) fit: Option<Fit>,
 }
 
+// The released type had these. Its fit and its planner hold a model's parts, which it only ever replaces whole.
+impl std::panic::UnwindSafe for Campaign {}
+impl std::panic::RefUnwindSafe for Campaign {}
+
 /// The runs that a campaign has chosen, one in each row: the outputs, the inputs, and 1 once it is done.
 type Runs = DMatrix<f64>;
 
