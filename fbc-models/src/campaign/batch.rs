@@ -80,7 +80,8 @@ impl Batch<'_> {
                 }
             };
             let (kappa, aim) = chosen.unwrap_or_else(|| {
-                let mut tails = std::iter::repeat_with(|| self.tail(&draws, rng)).take(ATTEMPTS);
+                let mut tails =
+                    std::iter::repeat_with(|| self.tail(&draws, &shape, rng)).take(ATTEMPTS);
                 let found = tails.find(|tail| is_usable(&tail.0));
                 let k = rng.random_range(0..draws.len());
                 found.unwrap_or_else(|| (draws[k].clone(), Aim::Tail(k)))
@@ -102,8 +103,8 @@ impl Batch<'_> {
         (number + number / lap) % count
     }
 
-    fn tail(&self, draws: &[Vec<f64>], rng: &mut Generator) -> (Vec<f64>, Aim) {
-        let (shape, from) = (Ellipsoid::of(draws), rng.random_range(0..draws.len()));
+    fn tail(&self, draws: &[Vec<f64>], shape: &Ellipsoid, rng: &mut Generator) -> (Vec<f64>, Aim) {
+        let from = rng.random_range(0..draws.len());
         let centre = shape.whiten(&draws[from]);
         let mut near: Vec<(f64, &Vec<f64>)> =
             draws.iter().map(|draw| ((shape.whiten(draw) - &centre).norm(), draw)).collect();

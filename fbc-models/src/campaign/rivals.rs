@@ -119,7 +119,8 @@ impl Rivals {
 
         // The posterior's mass is its typical density times the volume of a Gaussian like it.
         let draws: Vec<Vec<f64>> = round.sample.iter().map(|point| frame.kappa_of(point)).collect();
-        let factor = Ellipsoid::of(&draws).factor();
+        let shape = Ellipsoid::of(&draws);
+        let factor = shape.factor();
         let log_share = |k: usize| {
             (factor[(k, k)] / (frame.limits[k].1 - frame.limits[k].0)).ln() + 0.5 * (1.0 + LN_2PI)
         };

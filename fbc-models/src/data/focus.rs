@@ -1,6 +1,6 @@
 //! What data remember of the whole range, when they keep only the runs near the answer.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixView, DVector};
 use serde::{Deserialize, Serialize};
 
 /// The least sd of a cloud in any direction.
@@ -65,8 +65,8 @@ impl Ellipsoid {
         self.centre.len() == dimension && self.factor.len() == dimension * dimension
     }
 
-    pub(crate) fn factor(&self) -> DMatrix<f64> {
-        DMatrix::from_column_slice(self.centre.len(), self.centre.len(), &self.factor)
+    pub(crate) fn factor(&self) -> DMatrixView<'_, f64> {
+        DMatrixView::from_slice(&self.factor, self.centre.len(), self.centre.len())
     }
 
     /// A point in the coordinates in which the cloud has the mean 0, and the identity as its covariance.
