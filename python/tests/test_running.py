@@ -102,3 +102,16 @@ def test_a_direct_fit_takes_curves_and_opens_again():
     again = fbc.load("fit", simulator=simulator)
     same(again.predict(), fit.predict())
     assert len(fit.predict()) == len(TIMES)
+
+
+def test_a_direct_fit_of_curves_takes_labels_as_categories():
+    def simulator(x, u):
+        return {"t": TIMES, "y": u[0] * TIMES + x[0]}
+
+    curves = [
+        pd.DataFrame({"kind": kind, "t": TIMES, "y": 2 * TIMES + level})
+        for level, kind in enumerate(["steel", "wood"])
+    ]
+    flags = {"ranges": {"slope": (0, 4)}, "index": "t", "response": "y", **KNOWN, **QUICK}
+    fit = fbc.calibrate(field=pd.concat(curves), simulator=simulator, **flags)
+    assert abs(fit.draws.kappa1.mean() - 2) < 0.005

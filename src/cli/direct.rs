@@ -92,6 +92,7 @@ pub(super) fn read(
     let names: Vec<String> = ranges.iter().map(|range| range.0.clone()).collect();
     let text = runs::table(&[&start.experimental[..], &names].concat(), &Vec::from_iter(&records));
     Arc::make_mut(&mut config.columns.texts).insert(path.clone(), text);
+    config.columns.categorical.extend(start.labelled);
     (config.columns.experimental, config.columns.calibration) =
         (Some(start.experimental), Some(names));
     config.columns.log.extend(ranges.iter().filter(|range| range.2).map(|range| range.0.clone()));
