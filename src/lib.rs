@@ -47,6 +47,7 @@ pub use fbc_mcmc::{
     Tempered,
 };
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
+pub use fbc_models::JointDraws;
 pub use fbc_models::{Agreement, Choices, UnderChoice};
 pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};
 pub use fbc_models::{

@@ -30,6 +30,12 @@ pub enum Purpose {
     Scan,
     /// The candidates for a suggestion.
     Suggestion,
+    /// One joint draw of predictions.
+    Prediction,
+    /// One draw of uncertain conditions.
+    Conditions,
+    /// The proposals of an evidence, or the moves of a history match.
+    Integration,
 }
 
 /// The stream of task `index` among the tasks that have this purpose.

@@ -166,16 +166,24 @@ impl Basis {
 
     /// Every component's loading (down), and then each error of the grid, at each of these outputs (across).
     pub(crate) fn loadings_at(&self, study: &Study, outputs: &[Output]) -> DMatrix<f64> {
-        let (responses, widening) = (study.data().all_responses(), self.dropped_factor.sqrt());
-        DMatrix::from_fn(self.shares.len() + self.grid_errors.len(), outputs.len(), |k, j| {
-            if let Some(error) = k.checked_sub(self.shares.len()) {
-                return self.grid_errors[error].at(study, outputs[j]);
+        let (count, widening) = (self.shares.len(), self.dropped_factor.sqrt());
+        let mut all = DMatrix::zeros(count + self.grid_errors.len(), outputs.len());
+        for (mut column, &at) in all.column_iter_mut().zip(outputs) {
+            let (ends, share) = study.data().all_responses()[at.response].locate(at.index);
+            let [left, right] = ends.map(|end| {
+                &self.loadings.as_slice()[(self.starts[at.response] + end) * count..][..count]
+            });
+            let (of_components, of_grid) = column.as_mut_slice().split_at_mut(count);
+            for (loading, (left, right)) in of_components.iter_mut().zip(left.iter().zip(right)) {
+                *loading = (1.0 - share) * left + share * right;
             }
-            let Output { response, index } = outputs[j];
-            let loading = responses[response]
-                .interpolate(index, |j| self.loadings[(k, self.starts[response] + j)]);
-            if k < self.components() { loading } else { widening * loading }
-        })
+            of_components[self.components()..].iter_mut().for_each(|loading| *loading *= widening);
+            of_grid
+                .iter_mut()
+                .zip(&self.grid_errors)
+                .for_each(|(loading, error)| *loading = error.at(study, at));
+        }
+        all
     }
 
     /// The weights of standardised `runs`, and their variances, which are 0 for a complete run. Missing

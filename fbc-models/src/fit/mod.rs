@@ -15,6 +15,7 @@ mod verdict;
 pub use draws::Fit;
 pub use least_squares::{LeastSquares, LeastSquaresStart};
 pub use monitor::Monitor;
+pub use predict::joint::JointDraws;
 pub use predict::mixture::Prediction;
 pub use predict::options::{Method, PredictOptions, Target};
 pub use sensitivity::SobolIndex;

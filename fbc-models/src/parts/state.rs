@@ -2,12 +2,13 @@
 
 use std::cmp::Ordering;
 
-use fbc_core::Support;
 use fbc_core::internal::Stencil;
+use fbc_core::{Result, Support};
 use fbc_gp::linalg::{Dense, Side};
 use fbc_gp::{Kernel, Pairs};
 use nalgebra::DMatrix;
 
+use super::joint_process::{DenseProcess, JointProcess};
 use crate::data::Points;
 
 /// One chain's scratch space for a surrogate, a bias or a noise.
@@ -65,6 +66,39 @@ pub trait State {
     fn extend(&self, _arguments: &[f64], _points: &Points) -> Option<Extension> {
         None
     }
+
+    /// A surrogate or a bias at the sites and at other points together, for joint draws of very many outputs. With `None`, the
+    /// default, the model forms their whole covariance.
+    fn joint(
+        &self,
+        _arguments: &[f64],
+        _points: &Points,
+    ) -> Option<Result<Box<dyn JointProcess + '_>>> {
+        None
+    }
+}
+
+/// A state's joint process through its whole covariance. `extend` gives its extension to joint points.
+pub(super) fn dense_joint<'a>(
+    (state, arguments): (&dyn State, &[f64]),
+    (sites, points): (usize, &Points),
+    extend: impl FnOnce(&Points) -> Result<Extension>,
+) -> Result<Box<dyn JointProcess + 'a>> {
+    DenseProcess::check_size(sites + points.len())?;
+    let mut among_sites = Dense::zeros(sites, sites);
+    state.add_covariance(arguments, &mut among_sites);
+    let Extension { mean, cross, among, .. } = match points.is_empty() {
+        true => Extension::zero(0, sites),
+        false => extend(&points.clone().joint(true))?,
+    };
+    let entry = |i: usize, j: usize| match (i.checked_sub(sites), j.checked_sub(sites)) {
+        (None, None) => among_sites[(i, j)],
+        (Some(i), None) => cross[(i, j)],
+        (Some(i), Some(j)) => among.as_ref().map_or(0.0, |among| among[(i, j)]),
+        (None, Some(_)) => 0.0,
+    };
+    let count = sites + points.len();
+    Ok(Box::new(DenseProcess::new(mean, &Dense::from_fn(count, count, entry))))
 }
 
 /// A covariance `Uᵀ V U` among the sites, where `V` is block diagonal.

@@ -13,7 +13,7 @@ use crate::data::Points;
 use crate::parts::{Extension, Further, Spread, extend_bias, extend_surrogate};
 
 /// It stands at one vector of all values. `C` is the covariance of the sites there, and `r` are their residuals.
-pub(crate) struct Conditioned<'a>(Evaluator<'a>);
+pub(crate) struct Conditioned<'a>(pub(super) Evaluator<'a>);
 
 impl Density {
     /// A site-wise surrogate predicts at other sites with the `further` ones.

@@ -16,6 +16,7 @@ mod likelihood;
 mod log_prior;
 mod parameter;
 mod parameters;
+mod realiser;
 pub(crate) mod solver;
 mod term;
 
@@ -27,3 +28,4 @@ pub(crate) use layout::{Layout, Owner};
 pub(crate) use likelihood::{Forecast, NoiseShare};
 pub use parameter::Parameter;
 pub(crate) use parameters::Parameters;
+pub(crate) use realiser::{Realisation, Realiser};

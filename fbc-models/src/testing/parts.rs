@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 
 use super::arguments::{Argument, Arguments, compare_derivative};
 use super::state::{
-    agree, check_covariance, check_extension, check_low_rank, check_state, evaluate,
+    agree, check_covariance, check_extension, check_joint, check_low_rank, check_state, evaluate,
 };
 use crate::data::{Data, Points, Study};
 use crate::parts::{
@@ -80,8 +80,12 @@ fn check_bound_surrogate(
         let both = [surrogate.covariance(values, a, b), surrogate.covariance(values, b, a)];
         conform!(agree(&both[..1], &both[1..]), "the covariance is not symmetric at {at:?}");
         for points in &points {
+            let plain = || surrogate_extension(surrogate, study, at, points);
             if let Some(fast) = state.extend(at, points) {
-                check_extension(&fast, &surrogate_extension(surrogate, study, at, points)?, at)?;
+                check_extension(&fast, &plain()?, at)?;
+            }
+            if state.joint(at, points).is_some() {
+                check_joint(state, points, &plain()?, at)?;
             }
         }
         if surrogate.error_rank().is_some() {
@@ -153,6 +157,7 @@ pub fn check_bias<B: Bias>(
             "`is_zero` is true, but the bias is not zero at {at:?}"
         );
         let plain = bias_extension(&bias, study, at, &points);
+        check_joint(state, &points, &plain, at)?;
         state.extend(at, &points).map_or(Ok(()), |fast| check_extension(&fast, &plain, at))
     })
 }

@@ -3,10 +3,12 @@
 use fbc_core::conform;
 use fbc_core::rand::RngExt;
 use fbc_core::testing::{Violation, close};
+use fbc_gp::internal::times;
 use fbc_gp::linalg::Dense;
 use nalgebra::{DMatrix, DVector};
 
 use super::arguments::{Arguments, compare_derivative};
+use crate::data::Points;
 use crate::parts::{Extension, Role, Slopes, State};
 
 const TOLERANCE: f64 = 1e-6;
@@ -40,6 +42,36 @@ pub(super) fn check_covariance(matrix: &DMatrix<f64>, at: &[f64]) -> Result<(), 
     conform!(
         (matrix + lift).cholesky().is_some(),
         "the covariance is not positive semi-definite at {at:?}"
+    );
+    Ok(())
+}
+
+/// Checks any joint process against the `plain` extension: its mean, its products, and the size of its draws.
+pub(super) fn check_joint(
+    state: &dyn State,
+    points: &Points,
+    plain: &Extension,
+    at: &[f64],
+) -> Result<(), Violation> {
+    const DRAWS: usize = 200;
+    let Some(process) = state.joint(at, points).transpose()? else { return Ok(()) };
+    let sites = plain.cross.columns();
+    let weights: Vec<f64> = (0..sites).map(|i| (i as f64).cos()).collect();
+    let mut among = Dense::zeros(sites, sites);
+    state.add_covariance(at, &mut among);
+    among.mirror();
+    let expected = [times(&among, &weights), times(&plain.cross, &weights)].concat();
+    conform!(
+        agree(process.mean(), &plain.mean) && agree(&process.times(&weights), &expected),
+        "`joint` differs from the required methods at {at:?}"
+    );
+    let (mut rng, claimed) =
+        (fbc_core::stream(1, 0), among.trace() + plain.variance.iter().sum::<f64>());
+    let squares =
+        (0..DRAWS).flat_map(|_| process.draw(&mut rng)).map(|x| x * x).sum::<f64>() / DRAWS as f64;
+    conform!(
+        (squares - claimed).abs() <= 0.7 * claimed.abs() + 1e-9,
+        "the draws of `joint` have another variance than the required methods at {at:?}"
     );
     Ok(())
 }

@@ -45,6 +45,15 @@ pub(super) struct Step {
     pub(super) skeleton: Skeleton,
 }
 
+impl Step {
+    /// Its factor, with zeros above the diagonal.
+    fn triangle(&self) -> Dense {
+        let mut triangle = self.factor.clone();
+        (0..triangle.columns()).for_each(|j| triangle.column_mut(j)[..j].fill(0.0));
+        triangle
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Past {
     /// `u(t) = k(t, times) · triangle⁻ᵀ`.
@@ -199,6 +208,40 @@ impl SemiseparableCholesky {
             state = advance(state.0.as_ref(), &step.transition.transposed(), self.root.ncols());
             state.add_product(-1.0, Plain(&block), Plain(&step.reading));
         }
+    }
+
+    /// `L` times each row of `rows`, which has a column for each of the series' points.
+    pub fn times_rows(&self, rows: &Dense) -> Dense {
+        let (mut out, mut state) = (rows.clone(), Dense::zeros(rows.rows(), 0));
+        for (step, columns) in
+            self.steps.iter().zip(Vec::from_iter(0..rows.columns()).chunks(BLOCK))
+        {
+            let given = select(rows, columns);
+            let mut block = Dense::product(Plain(&given), Transposed(&step.triangle()));
+            block.add_product(1.0, Plain(&state), Transposed(&step.reading));
+            scatter(&block, &mut out, columns);
+            state = advance(state.0.as_ref(), &step.transition, self.root.ncols());
+            state.add_product(1.0, Plain(&given), Transposed(&step.gain));
+        }
+        out
+    }
+
+    /// The same with `Lᵀ`.
+    pub fn transposed_times_rows(&self, rows: &Dense) -> Dense {
+        let mut out = rows.clone();
+        let mut state =
+            Dense::zeros(rows.rows(), self.steps.last().map_or(0, |last| last.gain.rows()));
+        for (step, columns) in
+            self.steps.iter().zip(Vec::from_iter(0..rows.columns()).chunks(BLOCK)).rev()
+        {
+            let given = select(rows, columns);
+            let mut block = Dense::product(Plain(&given), Plain(&step.triangle()));
+            block.add_product(1.0, Plain(&state), Plain(&step.gain));
+            scatter(&block, &mut out, columns);
+            state = advance(state.0.as_ref(), &step.transition.transposed(), self.root.ncols());
+            state.add_product(1.0, Plain(&given), Plain(&step.reading));
+        }
+        out
     }
 
     /// Applies `L` to `values`, whose `entries` belong to the series' points. White noise becomes a draw from the process.

@@ -1,5 +1,6 @@
 //! What will be observed?
 
+pub(super) mod joint;
 pub(super) mod mixture;
 pub(super) mod options;
 pub(super) mod points;

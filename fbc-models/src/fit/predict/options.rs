@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use crate::data::Output;
+use crate::data::{Output, Scale, Study};
 
 /// How a prediction treats the parameters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,6 +37,13 @@ impl Target {
     /// Whether it is of the simulator alone, and so takes calibration inputs.
     pub fn is_simulated(self) -> bool {
         matches!(self, Self::Simulator | Self::Surrogate)
+    }
+
+    /// From its units at an output to the model's. A discrepancy is a difference of responses, in which their mean cancels; on a
+    /// log scale it is thus a ratio.
+    pub(super) fn scale(self, study: &Study, output: Output) -> Scale {
+        let scale = study.scale_of(output);
+        if self == Self::Discrepancy { Scale { offset: 0.0, ..scale } } else { scale }
     }
 }
 

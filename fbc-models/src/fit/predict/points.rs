@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use super::mixture::{Mixture, Prediction, check_level};
 use super::options::{PredictOptions, Target};
 use super::unobserved::unobserved;
-use crate::data::{Output, Points, Scale, Study};
+use crate::data::{Output, Points, Study};
 use crate::fit::Fit;
 use crate::fit::monitor::Meter;
 use crate::model::Model;
@@ -37,16 +37,7 @@ impl Fit {
         let blocks = request.rows.chunks(size).zip(request.outputs.chunks(size));
         let meter = self.meter(Stage::Predictions, blocks.len() * request.draws.len());
         for (rows, outputs) in blocks {
-            // A discrepancy is a difference of responses, in which their mean cancels; on a log
-            // scale it is thus a ratio.
-            let scale = |k: usize| {
-                let scale = self.model.study().scale_of(outputs[k]);
-                if options.target == Target::Discrepancy {
-                    Scale { offset: 0.0, ..scale }
-                } else {
-                    scale
-                }
-            };
+            let scale = |k: usize| options.target.scale(self.model.study(), outputs[k]);
             let by_draw = self.by_draw(&request, (rows, outputs), &meter)?;
             prediction.extend(rows.len(), |k| by_draw.mixture(k, 0.0), options.level, scale);
         }
@@ -107,7 +98,7 @@ pub(crate) struct Request<'a> {
     at: &'a DMatrix<f64>,
     target: Target,
     pub(crate) draws: Vec<Vec<f64>>,
-    further: Vec<Further>,
+    pub(crate) further: Vec<Further>,
     /// Of each value.
     pub(crate) rows: Vec<usize>,
     pub(crate) outputs: Vec<Output>,

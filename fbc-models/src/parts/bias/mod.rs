@@ -2,4 +2,5 @@
 
 pub(super) mod gp;
 pub(super) mod scaled_gp;
+mod separable;
 pub(super) mod traits;

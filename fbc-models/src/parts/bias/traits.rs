@@ -2,11 +2,15 @@
 
 use std::cell::RefCell;
 
+use fbc_core::Result;
 use fbc_gp::Kernel;
 use fbc_gp::linalg::Dense;
 
+use super::separable::Separable;
 use crate::data::{Points, Study};
-use crate::parts::{Declaration, Extension, Memo, State};
+use crate::parts::joint_process::LoadedProcess;
+use crate::parts::state::dense_joint;
+use crate::parts::{Declaration, Extension, JointProcess, Memo, State};
 
 /// Something beyond its own parameters that a [`Bias`] depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,6 +124,32 @@ pub(crate) fn extend_bias(
     let (plain, x) = (|| bias_extension(bias, study, arguments, points), |k| points.x(k));
     let extension = state.extend(arguments, points).unwrap_or_else(plain);
     extension.completed(points, |i, j| bias.covariance(arguments, x(i), x(j)))
+}
+
+/// A state's joint process, or else that of the bias's structure or of its extension.
+pub(crate) fn joint_bias<'a>(
+    (bias, state): (&dyn Bias, &'a dyn State),
+    study: &Study,
+    arguments: &[f64],
+    points: &Points,
+) -> Result<Box<dyn JointProcess + 'a>> {
+    if let Some(process) = state.joint(arguments, points) {
+        return process;
+    }
+    let (sites, mean) =
+        (study.sites(), || (0..points.len()).map(|k| bias.mean(arguments, points.x(k))).collect());
+    let separable = match bias.structure(arguments) {
+        Structure::Zero => return Ok(Box::new(LoadedProcess::constant(sites.len(), mean()))),
+        Structure::Kernel(variance, kernel, all) => {
+            Separable::new((variance, kernel, all), [sites, points], mean())
+        }
+        Structure::Dense => None,
+    };
+    let extend = |points: &Points| Ok(extend_bias((bias, state), study, arguments, points));
+    separable.map_or_else(
+        || dense_joint((state, arguments), (sites.len(), points), extend),
+        |process| Ok(Box::new(process)),
+    )
 }
 
 pub(crate) fn bias_extension(

@@ -1,6 +1,7 @@
 //! A bias or a noise for each of several responses, independent of the others'.
 
 mod bias;
+mod joint;
 mod noise;
 mod state;
 mod view;

@@ -2,11 +2,13 @@
 
 use std::cell::RefCell;
 
+use fbc_core::Result;
 use fbc_gp::linalg::Dense;
 
+use super::joint::{Independent, Share};
 use super::view::View;
 use crate::data::{Points, pick};
-use crate::parts::{Bias, Extension, Slopes, State, extend_bias};
+use crate::parts::{Bias, Extension, JointProcess, Slopes, State, extend_bias, joint_bias};
 
 pub(super) struct Block<'a> {
     view: &'a View,
@@ -125,5 +127,23 @@ impl State for Blocks<'_> {
             }
         }
         Some(all)
+    }
+
+    fn joint(&self, _: &[f64], points: &Points) -> Option<Result<Box<dyn JointProcess + '_>>> {
+        let (sites, mut shares) = (self.0.iter().map(|part| part.mean.len()).sum(), Vec::new());
+        for part in &self.0 {
+            let (rows, at) = part.view.share_of(points);
+            let process =
+                joint_bias((part.bias?, &*part.state), &part.view.study, &part.arguments, &at);
+            let places =
+                part.view.sites.iter().copied().chain(rows.iter().map(|row| sites + row)).collect();
+            shares.push(process.map(|process| Share {
+                process,
+                places,
+                sites: part.view.sites.len(),
+            }));
+        }
+        let shares: Result<Vec<_>> = shares.into_iter().collect();
+        Some(shares.map(|shares| Box::new(Independent::new(shares, sites, points.len())) as _))
     }
 }

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use fbc_core::{Result, ensure};
+use fbc_core::{Error, Result, ensure};
 use fbc_gp::linalg::{Dense, Side, dot};
 use nalgebra::DMatrix;
 
 use super::traits::Surrogate;
 use crate::data::{Output, Point, Points, ResponseSimulator, Scale, Study};
-use crate::parts::{Extension, LowRank, Memo, State};
+use crate::parts::joint_process::{LoadedProcess, number_inputs};
+use crate::parts::{Extension, JointProcess, LowRank, Memo, State};
 
 /// The outputs, and a column for each source of error.
 type Outputs = (Vec<f64>, DMatrix<f64>);
@@ -146,6 +147,15 @@ impl ResponseEmulator {
         Some((sets.iter().enumerate().map(mean).collect::<Option<_>>()?, loadings))
     }
 
+    /// For each of some `distinct` inputs, the one of the sites' whose errors it shares.
+    fn shared_inputs(&self, distinct: &Points, kappa: &[f64]) -> Vec<Option<usize>> {
+        let known = &self.inputs.0;
+        let shared = |set: usize| {
+            (0..known.len()).find(|&s| known.get(s, kappa) == distinct.get(set, kappa))
+        };
+        (0..distinct.len()).map(shared).collect()
+    }
+
     /// The mean at `a`, and the covariance with another output at the same inputs.
     fn pair(&self, a: Point<'_>, b: Point<'_>) -> Option<(f64, f64)> {
         let outputs = self.run(a)?;
@@ -217,8 +227,36 @@ impl State for AtSites<'_> {
         self.0.shape.1 > 0
     }
 
+    fn joint(&self, kappa: &[f64], points: &Points) -> Option<Result<Box<dyn JointProcess + '_>>> {
+        let ResponseEmulator { study, inputs: (known, of_sites), shape: (_, rank), .. } = self.0;
+        let distinct = points.distinct(study.scaling());
+        let Some((mean, errors)) =
+            self.0.moments(&Place::of_each(study, points), &distinct, kappa, |_| 0)
+        else {
+            return Some(Err(Error::Numerical(
+                "the simulator failed at one of the points, with one of the fit's draws".into(),
+            )));
+        };
+        let (numbers, new) = number_inputs(&self.0.shared_inputs(&distinct.0, kappa), known.len());
+        let loading = |k: usize, i: usize| match i.checked_sub(of_sites.len()) {
+            Some(point) => errors[(k, point)],
+            None => self.1.active().1[(of_sites[i] * rank + k, i)],
+        };
+        Some(Ok(Box::new(LoadedProcess {
+            mean,
+            loadings: DMatrix::from_fn(*rank, of_sites.len() + points.len(), loading),
+            input_of: of_sites
+                .iter()
+                .copied()
+                .chain(distinct.1.iter().map(|&set| numbers[set]))
+                .collect(),
+            inputs: (known.len(), known.len() + new.len()),
+            weights: Vec::new(),
+        })))
+    }
+
     fn extend(&self, kappa: &[f64], points: &Points) -> Option<Extension> {
-        let ResponseEmulator { study, inputs, shape, .. } = self.0;
+        let ResponseEmulator { study, shape, .. } = self.0;
         let of_sites = &self.1.active().1;
         let distinct = points.distinct(study.scaling());
         let (mean, errors) =
@@ -229,11 +267,7 @@ impl State for AtSites<'_> {
             f64::from(sets[i] == sets[j]) * dot(errors.column(i), errors.column(j))
         };
         extension.variance = (0..points.len()).map(|i| between(i, i)).collect();
-        // A point shares the errors of the sites that have its inputs.
-        let shared = |set: usize| {
-            (0..inputs.0.len()).find(|&s| inputs.0.get(s, kappa) == distinct.0.get(set, kappa))
-        };
-        let shared: Vec<Option<usize>> = (0..distinct.0.len()).map(shared).collect();
+        let shared = self.0.shared_inputs(&distinct.0, kappa);
         let placed = Dense::from_fn(points.len(), of_sites.rows(), |i, row| {
             f64::from(shared[sets[i]] == Some(row / shape.1)) * errors[(row % shape.1, i)]
         });

@@ -99,6 +99,21 @@ impl State for SharedSites<'_> {
                 None => self.further.predict(&[], at)?,
             };
         }
-        Some(extension)
+        // Two points may count as the same site.
+        let sites: Vec<Option<usize>> = (0..points.len())
+            .filter(|_| points.are_joint)
+            .map(|k| {
+                self.surrogate.sites.site_at(points.x(k)).filter(|_| !points.have_calibration())
+            })
+            .collect();
+        let between = |i: usize, j: usize| {
+            sites[i]
+                .filter(|_| sites[i] == sites[j])
+                .map_or(0.0, |site| self.moments.active()[site].1)
+        };
+        Some(match sites.iter().any(Option::is_some) {
+            true => extension.completed(points, between),
+            false => extension,
+        })
     }
 }

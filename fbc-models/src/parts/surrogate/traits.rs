@@ -10,8 +10,9 @@ use nalgebra::DMatrix;
 
 use super::error_process::ErrorProcess;
 use crate::data::{Basis, Point, Points, Study, describe};
+use crate::parts::state::dense_joint;
 use crate::parts::tools::pointwise::pointwise;
-use crate::parts::{Declaration, Extension, Site, State};
+use crate::parts::{Declaration, Extension, JointProcess, Site, State};
 use crate::work::Workers;
 
 /// Roughly the operations that one input adds to a correlation.
@@ -265,6 +266,18 @@ pub(crate) fn extend_surrogate(
     let covariance =
         |i, j| surrogate.covariance(values, points.get(i, kappa), points.get(j, kappa));
     Ok(state.extend(arguments, points).map_or_else(plain, Ok)?.completed(points, covariance))
+}
+
+/// A state's joint process, or else that of its extension.
+pub(crate) fn joint_surrogate<'a>(
+    (surrogate, state): (&dyn Surrogate, &'a dyn State),
+    study: &Study,
+    arguments: &[f64],
+    points: &Points,
+) -> Result<Box<dyn JointProcess + 'a>> {
+    let extend = |points: &Points| extend_surrogate((surrogate, state), study, arguments, points);
+    let dense = || dense_joint((state, arguments), (study.sites().len(), points), extend);
+    state.joint(arguments, points).unwrap_or_else(dense)
 }
 
 pub(crate) fn surrogate_extension(

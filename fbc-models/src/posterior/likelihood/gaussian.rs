@@ -164,6 +164,10 @@ impl Likelihood for Gaussian<'_> {
         }
     }
 
+    fn residuals(&self) -> &[f64] {
+        &self.residuals
+    }
+
     fn new_errors(&self, at: &Points) -> Result<Spread> {
         checked(self.noise.new_errors(&self.errors.arguments, at), at.len())
     }

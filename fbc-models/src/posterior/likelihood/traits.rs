@@ -49,6 +49,9 @@ pub(crate) trait Likelihood: SiteErrors {
     /// Adds the gradient in its parameters.
     fn add_gradient(&mut self, partials: &Partials<'_>, slots: &mut Slots<'_>);
 
+    /// The sites' values, less the latent process's mean and the errors'.
+    fn residuals(&self) -> &[f64];
+
     /// The errors of new observations.
     fn new_errors(&self, at: &Points) -> Result<Spread>;
 

@@ -74,6 +74,18 @@ impl Components {
         self.parts[0].study.sites().len()
     }
 
+    /// For each of some distinct `inputs`, the one of the sites' that it counts as.
+    pub(crate) fn shared_inputs(&self, inputs: &Points) -> Vec<Option<usize>> {
+        let Component { study, surrogate, .. } = &self.parts[0];
+        let among_sites = |index: usize| {
+            let (x, sites) = (inputs.x(index), study.sites());
+            let near = surrogate.site_wise().map(|on_site| on_site.site_at(x));
+            let input = near.unwrap_or_else(|| (0..sites.len()).find(|&s| sites.x(s) == x));
+            input.filter(|_| !inputs.have_calibration())
+        };
+        (0..inputs.len()).map(among_sites).collect()
+    }
+
     /// `U` and the variances of its last rows. It has each kept component's loadings at each distinct input, and then
     /// the principal axes of the dropped ones there, from the largest down.
     pub(super) fn low_rank_form(&self) -> Option<(Dense, Vec<f64>)> {

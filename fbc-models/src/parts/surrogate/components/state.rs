@@ -5,16 +5,17 @@
 
 use std::cell::RefCell;
 
-use fbc_core::Support;
+use fbc_core::{Result, Support};
 use fbc_gp::linalg::{Dense, axpy, dot};
 use nalgebra::DMatrix;
 
 use super::layer::Further;
 use crate::data::Points;
+use crate::parts::joint_process::{LoadedProcess, number_inputs};
 use crate::parts::surrogate::traits::Component;
 use crate::parts::{
-    Components, Extension, LowRank, LowRankPartials, Slopes, State, extend_surrogate, stencil,
-    surrogate_state,
+    Components, Extension, JointProcess, LowRank, LowRankPartials, Slopes, State, extend_surrogate,
+    joint_surrogate, stencil, surrogate_state,
 };
 
 struct Weight<'a> {
@@ -91,6 +92,35 @@ impl Components {
 }
 
 impl Mixed<'_> {
+    fn joint_process(&self, points: &Points) -> Result<Box<dyn JointProcess + '_>> {
+        let (Components { study, basis, input_of, .. }, known) =
+            (self.layer, self.layer.input_count());
+        let (inputs, sets) = points.distinct(study.scaling());
+        let (numbers, new) = number_inputs(&self.layer.shared_inputs(&inputs), known);
+        let loadings =
+            basis.loadings_at(study, &[study.sites().outputs(), points.outputs()].concat());
+        let (at, mut mean, mut weights) =
+            (inputs.select(&new, study.scaling()), vec![0.0; points.len()], Vec::new());
+        for (k, weight) in self.weights.iter().enumerate() {
+            let part = (&*weight.part.surrogate, &*weight.state);
+            let process = joint_surrogate(part, &weight.part.study, &weight.arguments, &at)?;
+            let means = [&weight.mean, process.mean()].concat();
+            for (i, &set) in sets.iter().enumerate() {
+                mean[i] += loadings[(k, input_of.len() + i)] * means[numbers[set]];
+            }
+            weights.push((process, weight.nugget_variance()));
+        }
+        let input_of =
+            input_of.iter().copied().chain(sets.iter().map(|&set| numbers[set])).collect();
+        Ok(Box::new(LoadedProcess {
+            mean,
+            loadings,
+            input_of,
+            inputs: (known, known + new.len()),
+            weights,
+        }))
+    }
+
     /// The derivatives are linear, so each component gets them through its loadings. `write_excess` puts a component's into the
     /// first scratch matrix.
     fn add_gradients(
@@ -243,16 +273,14 @@ impl State for Mixed<'_> {
         }
     }
 
+    fn joint(&self, _: &[f64], points: &Points) -> Option<Result<Box<dyn JointProcess + '_>>> {
+        Some(self.joint_process(points))
+    }
+
     fn extend(&self, _: &[f64], points: &Points) -> Option<Extension> {
         let Components { study, basis, parts, loadings, dropped, input_of, .. } = self.layer;
         let ((inputs, sets), sites) = (points.distinct(study.scaling()), parts[0].study.sites());
-        let among_sites = |index: usize| {
-            let x = inputs.x(index);
-            let near = parts[0].surrogate.site_wise().map(|on_site| on_site.site_at(x));
-            let input = near.unwrap_or_else(|| (0..sites.len()).find(|&s| sites.x(s) == x));
-            input.filter(|_| !points.have_calibration())
-        };
-        let shared: Vec<Option<usize>> = (0..inputs.len()).map(among_sites).collect();
+        let shared = self.layer.shared_inputs(&inputs);
         let all = basis.loadings_at(study, points.outputs());
         let input_of = if points.are_unconditioned { &[][..] } else { &input_of[..] };
         let (mut sum, count) = (Extension::zero(points.len(), input_of.len()), points.len());

@@ -4,12 +4,14 @@
 //! before it. Giving each the mean of its own runs alone would not do: close sites would then differ by more than
 //! their correlation allows, and the likelihood would be ragged.
 
+use fbc_core::{Error, Result};
 use fbc_gp::internal::{Conditional, LocalGp, Query, Stretch, Vicinity};
 use fbc_gp::linalg::{Dense, axpy, dot};
 use rayon::prelude::*;
 
 use crate::data::{Points, Study};
-use crate::parts::{Extension, Memo, Slopes, State};
+use crate::parts::joint_process::DenseProcess;
+use crate::parts::{Extension, JointProcess, Memo, Slopes, State};
 
 /// The most sites that one is regressed on.
 const COMPANIONS: usize = 20;
@@ -49,13 +51,37 @@ impl Moments {
     ) {
         (0..self.means.len()).for_each(|j| self.covariance.column_mut(j).fill(0.0));
         for ((site, companions), at) in chain.iter().zip(each) {
-            let (mean, variance, mut cross) = self.at(at, companions);
-            (self.means[*site], cross[*site]) = (mean, variance);
-            self.covariance.column_mut(*site).copy_from_slice(&cross);
-            for (j, entry) in cross.into_iter().enumerate() {
-                self.covariance[(*site, j)] = entry;
-            }
+            self.add(*site, at, companions);
         }
+    }
+
+    /// Links one more site.
+    fn add(&mut self, site: usize, at: &Conditional, companions: &[usize]) {
+        let (mean, variance, mut cross) = self.at(at, companions);
+        (self.means[site], cross[site]) = (mean, variance);
+        self.covariance.column_mut(site).copy_from_slice(&cross);
+        for (j, entry) in cross.into_iter().enumerate() {
+            self.covariance[(site, j)] = entry;
+        }
+    }
+
+    /// The distribution of a point given the nearest of the linked `sites`, and those sites.
+    fn condition(
+        &self,
+        local: &LocalGp,
+        point: &[f64],
+        sites: &[Vec<f64>],
+    ) -> Option<(Conditional, Vec<usize>)> {
+        if let Some(j) = sites.iter().position(|site| site == point) {
+            let (mean, sd) = (self.means[j], self.covariance[(j, j)].sqrt());
+            return Some((
+                Conditional { mean, sd, links: vec![(0, 1.0)], intercept: 0.0, rest: 0.0 },
+                vec![j],
+            ));
+        }
+        let companions =
+            nearest(0..sites.len(), |site| local.stretch().distance(point, &sites[site]));
+        Some((local.conditional(point, &among(sites, &companions))?, companions))
     }
 }
 
@@ -131,6 +157,26 @@ impl<'a> Linked<'a> {
     }
 }
 
+impl Linked<'_> {
+    /// The points go on with the chain, so that each is linked to those before it as well as to the sites.
+    fn continued(&self, kappa: &[f64], points: &Points) -> Option<DenseProcess> {
+        let (local, known, sites) = (self.local?, self.moments.active(), self.sites.len());
+        let all = [complete(self.sites, kappa), complete(points, kappa)].concat();
+        let of_sites =
+            |i: usize, j: usize| if i.max(j) < sites { known.covariance[(i, j)] } else { 0.0 };
+        let mut moments = Moments {
+            means: known.means.clone(),
+            covariance: Dense::from_fn(all.len(), all.len(), of_sites),
+        };
+        moments.means.resize(all.len(), 0.0);
+        for (k, point) in all.iter().enumerate().skip(sites) {
+            let (at, companions) = moments.condition(local, point, &all[..k])?;
+            moments.add(k, &at, &companions);
+        }
+        Some(DenseProcess::new(moments.means.split_off(sites), &moments.covariance))
+    }
+}
+
 impl State for Linked<'_> {
     fn update(&mut self, arguments: &[f64], mean: &mut [f64]) -> Option<f64> {
         let (local, kappa) = (self.local?, &arguments[self.first..]);
@@ -172,6 +218,18 @@ impl State for Linked<'_> {
         self.moments.pin();
     }
 
+    fn joint(
+        &self,
+        arguments: &[f64],
+        points: &Points,
+    ) -> Option<Result<Box<dyn JointProcess + '_>>> {
+        let singular =
+            || Error::Numerical("the covariance of some neighbouring runs is singular".into());
+        let process = DenseProcess::check_size(self.sites.len() + points.len())
+            .and_then(|()| self.continued(&arguments[self.first..], points).ok_or_else(singular));
+        Some(process.map(|process| Box::new(process) as _))
+    }
+
     /// Each point comes last in the chain, so that two are independent given the sites.
     fn extend(&self, arguments: &[f64], points: &Points) -> Option<Extension> {
         let (local, kappa, moments) =
@@ -180,21 +238,7 @@ impl State for Linked<'_> {
         let mut extension = Extension::zero(points.len(), self.sites.len());
         let mut joint: Vec<Vec<(usize, f64)>> = Vec::new();
         for (k, point) in complete(points, kappa).into_iter().enumerate() {
-            let (at, companions) = match sites.iter().position(|site| *site == point) {
-                Some(j) => {
-                    let (mean, sd) = (moments.means[j], moments.covariance[(j, j)].sqrt());
-                    (
-                        Conditional { mean, sd, links: vec![(0, 1.0)], intercept: 0.0, rest: 0.0 },
-                        vec![j],
-                    )
-                }
-                None => {
-                    let companions = nearest(0..sites.len(), |site| {
-                        local.stretch().distance(&point, &sites[site])
-                    });
-                    (local.conditional(&point, &among(&sites, &companions))?, companions)
-                }
-            };
+            let (at, companions) = moments.condition(local, &point, &sites)?;
             let (mean, variance, cross) = moments.at(&at, &companions);
             (extension.mean[k], extension.variance[k]) = (mean, variance);
             cross.into_iter().enumerate().for_each(|(j, entry)| extension.cross[(k, j)] = entry);

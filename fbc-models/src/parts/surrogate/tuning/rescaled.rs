@@ -3,13 +3,15 @@
 use std::cell::RefCell;
 
 use fbc_core::Result;
+use fbc_core::rand::Rng;
 use fbc_gp::internal::ErrorScale;
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
 use crate::data::{Point, Points, Study};
 use crate::parts::{
-    Declaration, ErrorProcess, Extension, Fitting, Realisations, Role, Slopes, State, Surrogate,
+    Declaration, ErrorProcess, Extension, Fitting, JointProcess, Realisations, Role, Slopes, State,
+    Surrogate,
 };
 
 /// Its covariance of two points is `s(a) s(b)` times the inner one's, where `s²` is an [`ErrorScale`]. All its
@@ -155,6 +157,13 @@ struct Scaled<'a> {
     scratch: RefCell<Dense>,
 }
 
+impl Scaled<'_> {
+    fn sds_at(&self, arguments: &[f64], points: &Points) -> Vec<f64> {
+        let at = (0..points.len()).map(|k| points.get(k, &arguments[self.first..]));
+        at.map(|point| self.scale.at(point.x, point.u).sqrt()).collect()
+    }
+}
+
 impl State for Scaled<'_> {
     fn update(&mut self, arguments: &[f64], mean: &mut [f64]) -> Option<f64> {
         let kappa = &arguments[self.first..];
@@ -214,10 +223,19 @@ impl State for Scaled<'_> {
         self.inner.prefetch(arguments);
     }
 
+    fn joint(
+        &self,
+        arguments: &[f64],
+        points: &Points,
+    ) -> Option<Result<Box<dyn JointProcess + '_>>> {
+        let process = self.inner.joint(arguments, points)?;
+        let sds = [self.sds.clone(), self.sds_at(arguments, points)].concat();
+        Some(process.map(|inner| Box::new(ScaledProcess { inner, sds }) as _))
+    }
+
     fn extend(&self, arguments: &[f64], points: &Points) -> Option<Extension> {
         let mut extension = self.inner.extend(arguments, points)?;
-        let at = (0..points.len()).map(|k| points.get(k, &arguments[self.first..]));
-        let sds: Vec<f64> = at.map(|point| self.scale.at(point.x, point.u).sqrt()).collect();
+        let sds = self.sds_at(arguments, points);
         extension.variance.iter_mut().zip(&sds).for_each(|(variance, sd)| *variance *= sd * sd);
         let scale_both_ways = |matrix: &mut Dense, across: &[f64]| {
             for (j, other) in across.iter().enumerate() {
@@ -229,5 +247,31 @@ impl State for Scaled<'_> {
         scale_both_ways(&mut extension.cross, &self.sds);
         extension.among.iter_mut().for_each(|among| scale_both_ways(among, &sds));
         Some(extension)
+    }
+}
+
+struct ScaledProcess<'a> {
+    inner: Box<dyn JointProcess + 'a>,
+    /// At the sites, and then at the points.
+    sds: Vec<f64>,
+}
+
+impl ScaledProcess<'_> {
+    fn scaled(&self, values: &[f64]) -> Vec<f64> {
+        values.iter().zip(&self.sds).map(|(value, sd)| value * sd).collect()
+    }
+}
+
+impl JointProcess for ScaledProcess<'_> {
+    fn mean(&self) -> &[f64] {
+        self.inner.mean()
+    }
+
+    fn draw(&self, rng: &mut dyn Rng) -> Vec<f64> {
+        self.scaled(&self.inner.draw(rng))
+    }
+
+    fn times(&self, weights: &[f64]) -> Vec<f64> {
+        self.scaled(&self.inner.times(&self.scaled(weights)))
     }
 }
