@@ -84,7 +84,11 @@ fn validation_by_response(source: &Source<'_>, check: &Validation) -> String {
          figures are somewhat optimistic. Coverage is the share inside 95% intervals, and a higher log score is \
          better. On a log scale, the noise is a share of the value.",
         check.left_out
-    )) + &table(&header, 1, check.by_response.iter().enumerate().map(row))
+    )) + &table(
+        &header,
+        1,
+        check.by_response.iter().enumerate().filter(|(r, _)| source.data.is_measured(*r)).map(row),
+    )
 }
 
 fn names(parameter: &Parameter) -> Vec<String> {

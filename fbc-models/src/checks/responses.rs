@@ -10,11 +10,11 @@ use crate::data::Data;
 
 impl Checks<'_> {
     pub(super) fn of_each_response(&self) -> Vec<Warning> {
-        let mut all: Vec<Warning> = Vec::new();
+        let (mut all, first) = (Vec::<Warning>::new(), self.data.measured_responses()[0]);
         for (r, response) in self.data.all_responses().iter().enumerate() {
             let Ok(view) = view(self.data, r) else { continue };
             // The inputs' roles are the same for every response.
-            let known = if r == 0 { &view.names()[..1] } else { view.names() };
+            let known = if r == first { &view.names()[..1] } else { view.names() };
             let checks = Checks {
                 data: &view,
                 responses: self.responses.clone(),

@@ -8,6 +8,7 @@ use super::grid::GridError;
 use super::principal_axes::principal_axes;
 use super::response::Output;
 use super::study::Study;
+use super::tables::Data;
 
 /// By default the fewest components that hold this share are kept, and no more than so many.
 const SHARE: f64 = 0.999;
@@ -40,6 +41,26 @@ pub struct Basis {
     projection: DMatrix<f64>,
 }
 
+/// The principal axes of the outputs. Those of the responses that were not measured have axes of their own, so that they change
+/// nothing in the others' surrogates.
+fn axes_apart(data: &Data, outputs: &DMatrix<f64>) -> Result<(Vec<f64>, DMatrix<f64>)> {
+    let (all, measured) = (data.outputs(), data.measured_responses());
+    if measured.len() == data.all_responses().len() {
+        return principal_axes(outputs);
+    }
+    let mut axes = Vec::new();
+    for is_measured in [true, false] {
+        let is_among = |j: usize| measured.binary_search(&all[j].response).is_ok() == is_measured;
+        let (variances, rows) = principal_axes(
+            &outputs.map_with_location(|_, j, z| if is_among(j) { z } else { 0.0 }),
+        )?;
+        axes.extend(variances.into_iter().zip(rows.row_iter().map(|row| row.into_owned())));
+    }
+    axes.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let (variances, rows): (Vec<f64>, Vec<RowDVector<f64>>) = axes.into_iter().unzip();
+    Ok((variances, DMatrix::from_rows(&rows)))
+}
+
 impl Basis {
     /// The basis of a study's runs with this many components, or by default the fewest that hold 99.9% of
     /// the variance and at most 30.
@@ -63,7 +84,7 @@ impl Basis {
         for (mut column, count) in weighted.column_iter_mut().zip(&counts) {
             column /= (count * freedom).sqrt();
         }
-        let (variances, mut loadings) = principal_axes(&weighted)?;
+        let (variances, mut loadings) = axes_apart(data, &weighted)?;
         for (mut column, count) in loadings.column_iter_mut().zip(&counts) {
             column *= count.sqrt();
         }

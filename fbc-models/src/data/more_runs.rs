@@ -29,6 +29,7 @@ impl Data {
     /// Marks the runs and observations that have one of these responses as failed or missing.
     pub fn with_missing(mut self, values: &[f64]) -> Result<Self> {
         let blank = |y: &mut f64| *y = if values.contains(y) { f64::NAN } else { *y };
+        let measured = self.measured_responses();
         let (mut sim, mut field) = ((*self.sim).clone(), (*self.field).clone());
         field.column_mut(0).apply(blank);
         for response in self.responses.iter_mut() {
@@ -40,7 +41,13 @@ impl Data {
             None => Self::new(sim, field)?,
         };
         let data = Self { sim, field, ..self };
-        data.check_observed()?;
+        for r in measured {
+            ensure!(
+                data.is_measured(r),
+                "the field has no observation of the response `{}`; leave it out",
+                data.responses[r].name()
+            );
+        }
         Ok(data)
     }
 

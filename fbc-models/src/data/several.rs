@@ -11,8 +11,8 @@ use super::tables::Data;
 
 impl Data {
     /// Data with several responses, or a curve. `design` has each run's experimental inputs, as many as
-    /// a measurement has, and then its calibration inputs. A run without any output has failed. One
-    /// scalar gives the same data as [`new`](Self::new).
+    /// a measurement has, and then its calibration inputs. A run without any output has failed. A response without a
+    /// measurement is [carried along](Self::is_measured). One scalar gives the same data as [`new`](Self::new).
     ///
     /// ```
     /// use fbc_models::{Data, Measurement, Response, nalgebra::DMatrix};
@@ -80,20 +80,22 @@ impl Data {
                 self.names[k].push('_');
             }
         }
-        self.check_observed()?;
         Ok(self)
     }
 
-    /// Refuses a response without an observation.
-    pub(super) fn check_observed(&self) -> Result<()> {
-        for (r, response) in self.responses.iter().enumerate() {
-            ensure!(
-                self.rows_of(r).next().is_some(),
-                "the field has no observation of the response `{}`; leave it out",
-                response.name()
-            );
-        }
-        Ok(())
+    /// Whether the field has an observation of this response, counted from 0. One that it lacks, such as a forecast, is carried
+    /// by the surrogate and says nothing about the calibration inputs. It has no noise, and no bias unless that is given a prior.
+    pub fn is_measured(&self, response: usize) -> bool {
+        self.rows_of(response).next().is_some()
+    }
+
+    /// The numbers of the responses that are.
+    pub fn measured_responses(&self) -> Vec<usize> {
+        let mut all: Vec<usize> =
+            present(&self.field).map(|row| self.output(row).response).collect();
+        all.sort_unstable();
+        all.dedup();
+        all
     }
 
     /// Names the curves' index, which is `index` by default.

@@ -30,7 +30,8 @@ impl Standard {
                 let rows = data.rows_of(r);
                 let values: Vec<f64> =
                     rows.map(|row| log_if(data.field()[(row, 0)], log)).collect();
-                let Scale { offset, width, .. } = Scale::new(mean(&values), sd(&values), log);
+                let centre = if values.is_empty() { 0.0 } else { mean(&values) };
+                let Scale { offset, width, .. } = Scale::new(centre, sd(&values), log);
                 return Ok(Self { centres: vec![offset; outputs.ncols()], width, log });
             }
             let (centres, variances): (Vec<f64>, Vec<f64>) =

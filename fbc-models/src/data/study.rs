@@ -222,6 +222,11 @@ impl Study {
         all
     }
 
+    /// The same with its number, for each response that was measured.
+    pub(crate) fn measured_sites(&self) -> impl Iterator<Item = (usize, Vec<usize>)> {
+        self.sites_by_response().into_iter().enumerate().filter(|(_, sites)| !sites.is_empty())
+    }
+
     /// The scaled inputs of these rows of the simulator's table.
     pub(crate) fn inputs_of_runs(&self, rows: &[usize]) -> DMatrix<f64> {
         self.scaling.points(&self.data.sim().columns_range(1..).select_rows(rows))

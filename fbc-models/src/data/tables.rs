@@ -88,13 +88,17 @@ impl Data {
         check_table("the simulator's table", &sim)?;
         check_table("the field table", &field)?;
         ensure!(present(&field).next().is_some(), "the field table has no observation");
+        Ok(Self::unchecked(sim, field))
+    }
+
+    pub(super) fn unchecked(sim: DMatrix<f64>, field: DMatrix<f64>) -> Self {
         let numbered =
             |letter: char, count: usize| (1..=count).map(move |k| format!("{letter}{k}"));
         let inputs =
             numbered('x', field.ncols() - 1).chain(numbered('u', sim.ncols() - field.ncols()));
         let names = std::iter::once("y".to_owned()).chain(inputs).collect();
         let (columns, warnings) = (vec![Column::default(); sim.ncols()], Vec::new());
-        Ok(Self {
+        Self {
             responses: vec![Response::scalar("y", &sim.as_slice()[..sim.nrows()])],
             sim: Arc::new(sim),
             field: Arc::new(field),
@@ -109,7 +113,7 @@ impl Data {
             has_complete_basis: false,
             ranges: None,
             focus: None,
-        })
+        }
     }
 
     /// Names the columns, for priors, summaries and plots.

@@ -20,7 +20,13 @@ impl Data {
         sim: DMatrix<f64>,
         field: DMatrix<f64>,
     ) -> Result<Self> {
-        let mut data = Self::unchecked_runs(sim, field)?;
+        // A response that was not measured has no observation.
+        let is_measured = present(&field).next().is_some();
+        let mut data = if is_measured {
+            Self::unchecked_runs(sim, field)?
+        } else {
+            Self::unchecked(sim, field)
+        };
         (data.names, data.columns) = (self.names.clone(), self.columns.clone());
         Ok(data.named(name))
     }

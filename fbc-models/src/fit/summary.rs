@@ -73,14 +73,14 @@ impl Fit {
         self.noise_sd_of(0)
     }
 
-    /// [`noise_sd`](Self::noise_sd) of one response, counted from 0.
+    /// [`noise_sd`](Self::noise_sd) of one response, counted from 0, if that was measured.
     pub fn noise_sd_of(&self, response: usize) -> Option<f64> {
         self.noise_sd_at(&self.model.values(&self.medians().or_else(|| self.optimum())?), response)
     }
 
     pub(super) fn noise_sd_at(&self, values: &[f64], response: usize) -> Option<f64> {
         let model = &self.model;
-        model.data().response_names().get(response)?;
+        model.data().is_measured(response).then_some(())?;
         let width = model.study().scale_of(Output::new(response, None)).width;
         Some(model.parts().noise_variance(values, response).sqrt() * width)
     }

@@ -9,7 +9,7 @@ use fbc_core::{Error, Prior, Result, ensure};
 use fbc_mcmc::Warning;
 
 use super::options::Options;
-use crate::data::Study;
+use crate::data::{Output, Study};
 use crate::posterior::{Owner, Parameter};
 
 /// The sd of the logarithm of `sigma2B`. The process's sd then lies within a factor 2.7 of its median, nineteen times in twenty.
@@ -27,9 +27,10 @@ impl Options {
                 let hint = nearest(name, names.iter().copied());
                 Error::Input(format!("`bias_sd` names `{name}`, which is no response{hint}"))
             })?;
-            let rows: Vec<usize> = data.rows_of(r).collect();
-            let [typical] = quantiles(data.field().column(0).select_rows(&rows).as_slice(), [0.5]);
-            let scaled = sd / study.scale_of(data.output(rows[0])).unit_at(typical);
+            let mut values: Vec<f64> = data.rows_of(r).map(|row| data.field()[(row, 0)]).collect();
+            let scale = study.scale_of(Output::new(r, None));
+            values.extend(values.is_empty().then(|| scale.invert(0.0)));
+            let scaled = sd / scale.unit_at(quantiles(&values, [0.5])[0]);
             ensure!(
                 (1e-100..1e100).contains(&scaled),
                 "the `bias_sd` of `{name}` must be positive and of a sensible size, not {sd}"

@@ -13,7 +13,7 @@ use super::left_out::LeftOutRuns;
 use super::options::Options;
 use crate::data::{Basis, Data, Scaling, Study};
 use crate::parts::{Bias, JointPrior, Noise, Site, SiteFit, Surrogate};
-use crate::posterior::{Composition, Density, Joint, Parameter, Parameters};
+use crate::posterior::{Composition, Density, Joint, Owner, Parameter, Parameters};
 
 /// A calibration model of any kind. It is immutable, and cloning it is cheap.
 ///
@@ -109,6 +109,15 @@ impl Model {
     /// the scaled index if there is a curve, and last the response's number, from 0. What it lacks of those two counts as 0.
     pub fn bias(&self) -> &dyn Bias {
         &*self.parts().bias
+    }
+
+    /// Whether it has a bias in this response, counted from 0.
+    pub fn has_bias_in(&self, response: usize) -> bool {
+        let is_its = |parameter: &Parameter| {
+            parameter.owner == Owner::Bias && parameter.response() == Some(response)
+        };
+        !self.bias().is_zero()
+            && (self.data().is_measured(response) || self.parameters().iter().any(is_its))
     }
 
     /// Its noise.

@@ -44,7 +44,7 @@ impl Options {
         let views = Self::is_by_response(study.data()).then(|| View::all(study)).transpose()?;
         let biases = views
             .clone()
-            .map(|views| Biases::new(views, |study| self.bind_bias(study)).map(Arc::new))
+            .map(|views| Biases::new(views, |view| self.bind_bias_of(view)).map(Arc::new))
             .transpose()?;
         let bias: Arc<dyn Bias> = match &biases {
             Some(biases) => biases.clone(),
@@ -54,6 +54,24 @@ impl Options {
         let method =
             solver::choose(&Problem { study, rank, biases: biases.as_ref(), noise: &*noise });
         Ok(ErrorModel { bias, noise, method })
+    }
+
+    /// Nothing is known of the bias in a response that was not measured, so it has one only if that is given a prior.
+    fn bind_bias_of(&self, view: &View) -> Result<Box<dyn Bias>> {
+        if !view.sites.is_empty() {
+            return self.bind_bias(&view.study);
+        }
+        let suffix = format!("_{}", view.response + 1);
+        let is_sized = self.bias_sd.iter().any(|(name, _)| name == view.study.data().response())
+            || self.priors.iter().any(|(name, _)| {
+                name.strip_suffix(&suffix).is_some_and(|class| class.contains('B'))
+            });
+        let [_, kernel] = self.kernels();
+        Ok(if is_sized {
+            Box::new(GpBias::new(&view.study, kernel, self.preset)?)
+        } else {
+            Box::new(NoBias)
+        })
     }
 
     fn bind_bias(&self, study: &Study) -> Result<Box<dyn Bias>> {

@@ -6,7 +6,7 @@ mod fits;
 
 pub(super) use basis::basis;
 pub(super) use checks::{residuals, validation};
-use fbc_core::Result;
+use fbc_core::{Result, ensure};
 pub(super) use fits::{discrepancy, fits};
 
 use super::{Source, select};
@@ -23,9 +23,16 @@ pub(super) struct Chosen {
 impl Chosen {
     pub(super) fn new(source: &Source<'_>, name: Option<&str>) -> Result<Self> {
         let names = source.data.response_names();
-        let all = (0..names.len()).collect();
+        let all = source.data.measured_responses();
         Ok(match names.iter().position(|response| Some(*response) == name) {
-            Some(response) => Self { responses: vec![response], input: None },
+            Some(response) => {
+                ensure!(
+                    all.contains(&response),
+                    "`{}` was not measured, so only the plot `prediction` shows it",
+                    names[response]
+                );
+                Self { responses: vec![response], input: None }
+            }
             None if name.is_none() || name == source.data.index() => {
                 Self { responses: all, input: None }
             }

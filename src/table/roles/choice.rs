@@ -101,12 +101,22 @@ fn check_present(name: &str, tables: &Tables, all: &[String]) -> Result<()> {
         let reason = format!("the response `{name}` is here and among the outputs too; remove one");
         return Err(tables.sim.error(reason));
     }
-    if tables.is_measured(name) {
-        return Ok(());
-    }
+    // A column of a like name is more likely a slip than an output that nobody measured.
+    let is_slip = |stem: &String| {
+        tables.of_runs().all(|table| table.named(stem).is_empty())
+            && strsim::damerau_levenshtein(&stem.to_lowercase(), &name.to_lowercase())
+                <= usize::from(name.len() > 3)
+    };
+    let is_misspelt = tables.field.stems().iter().any(is_slip);
     let rest: Vec<&String> = all.iter().filter(|other| tables.is_measured(other)).collect();
-    let advice = || format!(". If it was not measured, give {}", flag("response", &rest));
-    Err(lacks(&tables.field, if rest.is_empty() { String::new() } else { advice() }))
+    match () {
+        () if tables.is_measured(name) || !(is_misspelt || rest.is_empty()) => Ok(()),
+        () if rest.is_empty() => Err(lacks(&tables.field, String::new())),
+        () => Err(lacks(
+            &tables.field,
+            ". If it was not measured, remove or rename the column that resembles it".into(),
+        )),
+    }
 }
 
 /// The names in a list, where a name may have commas of its own.

@@ -5,5 +5,6 @@ pub(super) mod mixture;
 pub(super) mod options;
 pub(super) mod points;
 mod replicate;
+mod unmeasured;
 mod unobserved;
 mod wanted;

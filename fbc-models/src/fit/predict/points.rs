@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 
 use super::mixture::{Mixture, Prediction, check_level};
 use super::options::{PredictOptions, Target};
+use super::unmeasured::unmeasured;
 use super::unobserved::unobserved;
 use crate::data::{Output, Points, Study};
 use crate::fit::Fit;
@@ -53,16 +54,32 @@ impl Fit {
         let (parts, study, target) = (self.model.parts(), self.model.study(), options.target);
         check(&self.model, at, options)?;
         let draws = self.points(options.method, options.draws)?;
-        let all = study.points(at);
         let further = match target {
             Target::Discrepancy => Vec::new(),
-            _ => parts.further(&all, options.runs.as_ref())?,
+            _ => parts.further(&study.points(at), options.runs.as_ref())?,
         };
+        let mut of_outputs = Vec::new();
+        let (rows, outputs) = options.list(study.data(), at.nrows(), &mut of_outputs)?;
+        let warnings = [self.cautions(at, (&rows, &outputs), options)?, of_outputs].concat();
+        let request = Request { at, target, draws, further, rows, outputs };
+        Ok((request, Prediction { warnings, ..Prediction::default() }))
+    }
+
+    /// The warnings about predicting these `outputs`, each at one of the `rows` of the inputs `at`.
+    pub(crate) fn cautions(
+        &self,
+        at: &DMatrix<f64>,
+        (rows, outputs): (&[usize], &[Output]),
+        options: &PredictOptions,
+    ) -> Result<Vec<Warning>> {
+        let (model, study, target) = (&self.model, self.model.study(), options.target);
+        check(model, at, options)?;
+        let all = study.points(at);
         let mut warnings = study.scaling().extrapolation(study.data(), all.matrix(), "points");
-        let (rows, outputs) = options.list(study.data(), at.nrows(), &mut warnings)?;
         if !target.is_simulated() {
-            warnings.extend(unobserved(study, &all, (&rows, &outputs), !parts.bias.is_zero()));
+            warnings.extend(unobserved(study, &all, (rows, outputs), !model.bias().is_zero()));
         }
+        warnings.extend(unmeasured(model, outputs, target));
         if target == Target::Field && has_uneven_noise(study) {
             warnings.push(Warning::new(
                 "noise",
@@ -70,8 +87,7 @@ impl Fit {
             ));
         }
         warnings.extend((target == Target::Field).then(|| self.held_noise_warning()).flatten());
-        let request = Request { at, target, draws, further, rows, outputs };
-        Ok((request, Prediction { warnings, ..Prediction::default() }))
+        Ok(warnings)
     }
 
     /// Each draw's prediction of some of a request's values.

@@ -78,7 +78,7 @@ pub(crate) fn unobserved(
 ) -> Option<Warning> {
     let (data, sites, mut beyond) = (study.data(), study.sites(), Beyond::default());
     let (levelled, at) = (data.categorical(), points.matrix());
-    for (r, seen) in study.sites_by_response().into_iter().enumerate() {
+    for (r, seen) in study.measured_sites() {
         let output = |i: usize| sites.outputs()[i];
         let response = data.all_responses()[r].name();
         let asked = || rows.iter().copied().zip(outputs).filter(|(_, at)| at.response == r);

@@ -59,9 +59,9 @@ impl Fit {
 
 /// The study's sites that are left out together, each group in rising order.
 fn groups(study: &Study) -> (LeftOut, Vec<Vec<usize>>) {
-    let (sites, responses) = (study.sites(), study.data().all_responses().len());
+    let (sites, measured) = (study.sites(), study.data().measured_responses());
     let (inputs, sets) = sites.distinct(study.scaling());
-    let (left_out, count, numbers) = match responses {
+    let (left_out, count, numbers) = match measured.len() {
         _ if inputs.len() > 1 || sites.len() == 1 => (LeftOut::Site, inputs.len(), sets),
         1 => {
             let index = |i: usize| sites.outputs()[i].index.unwrap_or_default();
@@ -73,7 +73,15 @@ fn groups(study: &Study) -> (LeftOut, Vec<Vec<usize>>) {
             }
             (LeftOut::Stretch, count, numbers)
         }
-        _ => (LeftOut::Response, responses, sites.outputs().iter().map(|at| at.response).collect()),
+        count => (
+            LeftOut::Response,
+            count,
+            sites
+                .outputs()
+                .iter()
+                .map(|at| measured.partition_point(|&r| r < at.response))
+                .collect(),
+        ),
     };
     let mut groups = vec![Vec::new(); count];
     numbers.into_iter().enumerate().for_each(|(site, group)| groups[group].push(site));

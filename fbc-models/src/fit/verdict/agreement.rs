@@ -71,12 +71,8 @@ impl Fit {
         better: Option<&Residuals>,
     ) -> (Vec<Agreement>, Vec<Warning>) {
         let (data, mut all, mut warnings) = (self.model.data(), Vec::new(), Vec::new());
-        for (r, (name, sites)) in data
-            .response_names()
-            .into_iter()
-            .zip(self.model.study().sites_by_response())
-            .enumerate()
-        {
+        for (r, sites) in self.model.study().measured_sites() {
+            let name = data.all_responses()[r].name();
             let profile = self.profile(&sites, draws);
             let miss = root_mean_square(&differences(&profile.observed, &profile.simulator));
             let spread = sd(&profile.observed);
@@ -86,7 +82,7 @@ impl Fit {
                 unit: data.unit(name).map(str::to_owned),
                 log: data.is_log(name),
                 miss,
-                bias: (!self.model.bias().is_zero()).then(|| root_mean_square(&profile.bias)),
+                bias: self.model.has_bias_in(r).then(|| root_mean_square(&profile.bias)),
                 noise: self.noise_sd_of(r).unwrap_or(f64::NAN),
                 spread,
                 explained: 1.0 - (miss / spread).powi(2) * count / (count - 1.0),

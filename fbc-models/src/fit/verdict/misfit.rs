@@ -63,16 +63,18 @@ impl Fit {
         let (study, data) = (self.model.study(), self.model.data());
         let count = study.observations().len() as f64;
         let by_response = self.model.study().sites_by_response();
-        let misses = by_response.iter().map(|sites| typical(draws, |draw| miss(draw, sites)));
-        let (worst, of_worst) = misses.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let misses =
+            study.measured_sites().map(|(r, sites)| (r, typical(draws, |draw| miss(draw, &sites))));
+        let (worst, of_worst) = misses.max_by(|a, b| a.1.total_cmp(&b.1))?;
         let chi_square = typical(draws, |draw| draw.chi_square);
         let pull = typical(draws, |draw| dot(&draw.pull, &draw.weights));
         let freedom = typical(draws, |draw| draw.freedom);
         // One degree of freedom more keeps a surrogate that claims next to nothing from counting.
         let (of_pull, rest, of_rest) =
             (1.0 + freedom, chi_square - pull, (count - freedom).max(1.0));
-        let waves = (0..by_response.len())
-            .filter_map(|r| Some((r, self.waviness(&by_response[r], draws)?)));
+        let waves = study
+            .measured_sites()
+            .filter_map(|(r, sites)| Some((r, self.waviness(&sites, draws)?)));
         let waves = waves.max_by(|a, b| a.1.total_cmp(&b.1));
         let name = |r: usize| data.response_names()[r];
         let finding = if let Some(best) = better {

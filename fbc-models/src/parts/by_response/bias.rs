@@ -19,11 +19,14 @@ pub(crate) struct Biases {
 impl Biases {
     pub(crate) fn new(
         views: Arc<[View]>,
-        bind: impl Fn(&Study) -> Result<Box<dyn Bias>>,
+        bind: impl Fn(&View) -> Result<Box<dyn Bias>>,
     ) -> Result<Self> {
-        let biases: Vec<Box<dyn Bias>> =
-            views.iter().map(|view| bind(&view.study)).collect::<Result<_>>()?;
-        let mut names: Vec<&str> = biases.iter().map(|bias| bias.name()).collect();
+        let biases: Vec<Box<dyn Bias>> = views.iter().map(bind).collect::<Result<_>>()?;
+        let counted = biases
+            .iter()
+            .zip(&*views)
+            .filter(|(bias, view)| !(view.sites.is_empty() && bias.is_zero()));
+        let mut names: Vec<&str> = counted.map(|(bias, _)| bias.name()).collect();
         names.sort_unstable();
         names.dedup();
         let (name, q) = (names.join(", or "), views[0].study.data().calibration().len());

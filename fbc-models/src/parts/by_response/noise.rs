@@ -9,6 +9,7 @@ use nalgebra::DMatrix;
 use super::state::{Block, Blocks};
 use super::view::View;
 use crate::data::{Points, Study, pick};
+use crate::parts::noise::absent::NoNoise;
 use crate::parts::{Covariance, Declaration, Noise, Spread, State, check_size};
 
 pub(crate) struct Noises {
@@ -24,7 +25,7 @@ impl Noises {
     ) -> Result<Self> {
         let mut next = 0..;
         let part = |view: &View| {
-            let noise = bind(&view.study)?;
+            let noise = if view.sites.is_empty() { Box::new(NoNoise) } else { bind(&view.study)? };
             check_size(&*noise, &view.study)?;
             let positions = next.by_ref().take(noise.parameters().len()).collect();
             Ok((noise, positions))
@@ -123,7 +124,7 @@ impl Noise for Noises {
     }
 
     fn name(&self) -> &str {
-        self.parts[0].0.name()
+        self.parts[self.views.iter().position(|view| !view.sites.is_empty()).unwrap_or(0)].0.name()
     }
 
     fn state<'a>(&'a self, _: &'a Study) -> Box<dyn State + 'a> {

@@ -12,7 +12,7 @@ pub(crate) struct View {
     /// The whole study's site for each of its own, and likewise for its observations.
     pub(crate) sites: Vec<usize>,
     pub(super) observations: Vec<usize>,
-    response: usize,
+    pub(crate) response: usize,
     /// How many experimental inputs, and how many in all, the whole study has.
     inputs: (usize, usize),
 }

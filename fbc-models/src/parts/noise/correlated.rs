@@ -1,6 +1,5 @@
 //! Noise whose whole covariance is known.
 
-use fbc_core::stats::mean;
 use fbc_core::{Error, Result};
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
@@ -35,7 +34,10 @@ impl KnownCovariance {
         };
         collapse(study, covariance.clone(), &mut moments)
             .ok_or_else(|| Error::Input("the noise covariance is not positive definite".into()))?;
-        let typical = |r| mean_of(study.observations_of(r).map(|(j, _)| covariance[(j, j)]));
+        let typical = |r| match data.is_measured(r) {
+            true => mean_of(study.observations_of(r).map(|(j, _)| covariance[(j, j)])),
+            false => 0.0,
+        };
         Ok(Self {
             typical: (0..data.response_names().len()).map(typical).collect(),
             covariance,
@@ -60,7 +62,7 @@ impl Noise for KnownCovariance {
     }
 
     fn typical_variance(&self, _: &[f64]) -> f64 {
-        mean(&self.typical)
+        mean_of(self.typical.iter().copied().filter(|&variance| variance > 0.0))
     }
 
     fn typical_variance_of(&self, _: &[f64], response: usize) -> f64 {

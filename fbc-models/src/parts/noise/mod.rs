@@ -1,5 +1,6 @@
 //! The measurement errors: the trait, and the built-in ones.
 
+pub(super) mod absent;
 pub(super) mod correlated;
 pub(super) mod independent;
 pub(super) mod replicates;

@@ -30,6 +30,7 @@ pub(super) fn offer(problem: &Problem<'_>) -> Option<Box<dyn Method>> {
     let mut curves = Vec::new();
     for (view, bias, arguments) in biases.each() {
         curves.push(match bias.structure(&vec![0.5; arguments]) {
+            _ if view.sites.is_empty() => None,
             Structure::Zero => None,
             Structure::Kernel(_, kernel, _) => Some(Curve::new(view, kernel)?),
             Structure::Dense => return None,

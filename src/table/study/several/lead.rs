@@ -54,7 +54,15 @@ impl Several {
             let along =
                 |grid: &[f64]| format!(" at {} of `{}`", counted(grid.len(), "value"), self.index);
             let along = response.grid().map(along).unwrap_or_default();
-            format!("`{}`{along}", names::excerpt(response.name()))
+            let is_measured = self
+                .outputs
+                .iter()
+                .any(|output| self.responses[output.response].name() == response.name());
+            format!(
+                "`{}`{along}{}",
+                names::excerpt(response.name()),
+                if is_measured { "" } else { " (not measured)" }
+            )
         };
         let mut shown: Vec<String> = self.responses.iter().take(24).map(describe).collect();
         shown.extend(
