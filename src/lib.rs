@@ -47,7 +47,6 @@ pub use fbc_mcmc::{
     Tempered,
 };
 pub use fbc_mcmc::{Chain, ParameterSummary, Run, Sampler, Settings, Step, Summary, Warning};
-pub use fbc_models::JointDraws;
 pub use fbc_models::{Agreement, Choices, UnderChoice};
 pub use fbc_models::{Answer, Grade, Options, Refusal, Verdict, checks, parts};
 pub use fbc_models::{
@@ -55,6 +54,9 @@ pub use fbc_models::{
 };
 pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
 pub use fbc_models::{Confirmation, Focus, Next, Planner};
+pub use fbc_models::{
+    Estimate, JointDraws, PropagateOptions, Propagation, Quantities, ReportedQuantity, Sources,
+};
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
 };

@@ -20,6 +20,8 @@
 // The layers, each of which imports only from those above it in this list.
 mod data;
 
+mod quantity;
+
 pub mod checks;
 
 mod work;
@@ -40,9 +42,9 @@ pub mod testing;
 pub use campaign::{Next, Planner};
 pub use data::{Basis, Focus, Measurement, Output, Response, ResponseSimulator};
 pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
-pub use fit::JointDraws;
 pub use fit::{Agreement, Choices, UnderChoice};
 pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
+pub use fit::{Estimate, JointDraws, PropagateOptions, Propagation, Sources};
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
 pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};
 pub use model::{Builder, Discrepancy, KohModel, Model, Optima, Options, OssKohModel, Refusal};
@@ -50,4 +52,5 @@ pub use model::{Confirmation, LeftOutRuns, Memory, Size, SurrogateChoices, Surro
 pub use nalgebra;
 pub use parts::{Preset, Site, SiteFit};
 pub use posterior::Parameter;
+pub use quantity::{Quantities, ReportedQuantity};
 pub use work::Stage;

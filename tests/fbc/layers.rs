@@ -21,8 +21,18 @@ fn root() -> &'static Path {
 
 #[test]
 fn each_layer_of_the_models_imports_only_from_those_before() {
-    let layers =
-        ["data", "checks", "work", "parts", "posterior", "model", "fit", "campaign", "testing"];
+    let layers = [
+        "data",
+        "quantity",
+        "checks",
+        "work",
+        "parts",
+        "posterior",
+        "model",
+        "fit",
+        "campaign",
+        "testing",
+    ];
     for (index, layer) in layers.iter().enumerate() {
         for import in code(&root().join("fbc-models/src").join(layer)).split("crate::").skip(1) {
             let is_earlier =

@@ -22,6 +22,7 @@ use crate::data::{Data, MARGIN, Output, Study};
 use crate::parts::{Boundary, JointPrior, Surrogate, check_size};
 use crate::posterior::solver::Rank;
 use crate::posterior::{Composition, Density, Joint, Layout, Owner, Parameter, Parameters};
+use crate::quantity::{ReportedQuantity, Scenario};
 use crate::work::Workers;
 
 /// The parts beside the surrogate, and the parameters of all.
@@ -56,6 +57,12 @@ impl Options {
 
     /// The same. Unless it `is_checked`, an automatic fit leaves out its cross-validation, which is most of its work.
     pub(crate) fn assemble(mut self, mut data: Data, is_checked: bool) -> Result<Model, Refusal> {
+        for (quantities, last) in
+            ReportedQuantity::each(&self.quantities)?.iter().zip(&self.quantities)
+        {
+            Scenario::new(quantities, &data)
+                .map_err(|error| Refusal::of(&last.expression, error))?;
+        }
         data.has_complete_basis = self.complete_basis;
         let study = Study::with_response_scale(data, self.response_scale)?;
         self.modular = self.is_modular(study.data());

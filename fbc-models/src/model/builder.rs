@@ -10,6 +10,7 @@ use super::choices::SurrogateFit;
 use super::options::{Discrepancy, Options};
 use crate::data::{Data, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset};
+use crate::quantity::ReportedQuantity;
 
 /// The settings of a [`KohModel`](crate::KohModel) or an [`OssKohModel`](crate::OssKohModel). `build` checks them.
 #[must_use]
@@ -98,6 +99,11 @@ impl<M> Builder<M> {
     /// Adds a prior over several parameters to their own.
     pub fn joint_prior(self, prior: impl JointPrior + 'static) -> Self {
         self.with(|options| options.joint_priors.push(Arc::new(prior)))
+    }
+
+    /// Adds a quantity for the report to show. It is checked when the model is built.
+    pub fn quantity(self, quantity: ReportedQuantity) -> Self {
+        self.with(|options| options.quantities.push(quantity))
     }
 
     /// The priors of the parameters that are given none.

@@ -12,6 +12,7 @@ use super::choices::{SurrogateChoices, SurrogateFit};
 use super::confirmation::Confirmation;
 use crate::data::{ResponseSimulator, Simulator, Study};
 use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
+use crate::quantity::ReportedQuantity;
 use crate::work::{Stage, Stop, Workers};
 
 /// What a model assumes about the simulator's bias.
@@ -120,6 +121,8 @@ pub struct Options {
     pub site_fits: Vec<SiteFit>,
     /// What a campaign's fresh runs showed of this very model. A saved fit has it.
     pub confirmation: Option<Confirmation>,
+    /// The quantities that a report shows. They change nothing in the fit.
+    pub quantities: Vec<ReportedQuantity>,
     /// The processes that share the work.
     pub team: Arc<dyn Team>,
     pub(super) surrogate: Option<Binder<dyn Surrogate>>,
@@ -196,6 +199,7 @@ impl Default for Options {
             site_tolerance: 1e-3,
             site_fits: Vec::new(),
             confirmation: None,
+            quantities: Vec::new(),
             team: Arc::new(Alone),
             surrogate: None,
             response_surrogate: None,

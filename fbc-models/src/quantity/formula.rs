@@ -1,0 +1,206 @@
+//! An expression whose names have been found, and its value.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use fbc_core::text::nearest;
+
+use super::functions::{self, Function, NAMED, extreme};
+use super::syntax::{Fault, Node, Tree};
+
+/// The most steps in a formula, with those of the quantities that it names.
+const LARGEST: usize = 2000;
+
+/// What a formula is given: a setting, the calibration inputs, and the outputs there, all in the user's units.
+#[derive(Clone, Copy)]
+pub(crate) struct Arguments<'a> {
+    pub(crate) setting: &'a [f64],
+    pub(crate) kappa: &'a [f64],
+    pub(crate) outputs: &'a [f64],
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Step {
+    Number(f64),
+    Setting(usize),
+    Kappa(usize),
+    Outputs(Range<usize>),
+    /// The values of its grid.
+    Index,
+    Call(Function, Vec<Formula>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Formula {
+    step: Step,
+    /// If it is a curve.
+    grid: Option<Arc<[f64]>>,
+    /// Whether it is a comparison, or made of such.
+    is_truth: bool,
+    size: usize,
+}
+
+impl Formula {
+    pub(super) fn leaf(step: Step, grid: Option<&[f64]>) -> Self {
+        Self { step, grid: grid.map(Arc::from), is_truth: false, size: 1 }
+    }
+
+    /// `find` gives what a name stands for, or why there is nothing.
+    pub(super) fn new(
+        tree: &Tree,
+        find: &dyn Fn(&str) -> Result<Self, String>,
+    ) -> Result<Self, Fault> {
+        let found = match &tree.node {
+            Node::Number(value) => Ok(Self::leaf(Step::Number(*value), None)),
+            Node::Name(name) => find(name),
+            Node::Call(name, arguments) => Self::call(
+                name,
+                arguments.iter().map(|tree| Self::new(tree, find)).collect::<Result<_, _>>()?,
+            ),
+        };
+        found.map_err(|reason| (tree.rest, reason))
+    }
+
+    fn call(name: &str, arguments: Vec<Self>) -> Result<Self, String> {
+        let names = || NAMED.iter().map(|entry| entry.0);
+        let function = functions::find(name).ok_or_else(|| {
+            format!(
+                "there is no function `{name}`{} The functions are {}",
+                nearest(name, names()),
+                Vec::from_iter(names()).join(", ")
+            )
+        })?;
+        if let Some(count) = function.arity().filter(|&count| count != arguments.len()) {
+            return Err(format!(
+                "`{name}` takes {count} argument{}, not {}",
+                if count > 1 { "s" } else { "" },
+                arguments.len()
+            ));
+        }
+        let reduces = arguments.len() == 1 && matches!(function, Function::Max | Function::Min)
+            || matches!(function, Function::OfCurve(_) | Function::At | Function::First);
+        let mut grids = arguments.iter().filter_map(|argument| argument.grid.clone());
+        let (grid, all_truths) = (grids.next(), arguments.iter().all(|argument| argument.is_truth));
+        let size = 1 + arguments.iter().map(|argument| argument.size).sum::<usize>();
+        let fault = match (function, &arguments[..]) {
+            _ if size > LARGEST => "with the quantities that it names, this is too long".to_owned(),
+            _ if grids.any(|other| Some(other) != grid) => {
+                "these curves have different grids, so reduce each to a number first".into()
+            }
+            (_, [Self { grid: None, .. }, ..]) if reduces => {
+                format!("`{name}` takes a whole curve, and this is one number")
+            }
+            (Function::At, [_, Self { grid: Some(_), .. }]) => {
+                "`at` takes one value of the index".into()
+            }
+            (Function::At, [Self { grid: Some(grid), .. }, Self { step: Step::Number(t), .. }])
+                if functions::interpolate(grid, grid, *t).is_nan() =>
+            {
+                format!(
+                    "{t} lies beyond the curve, which runs from {} to {}",
+                    grid[0],
+                    grid[grid.len() - 1]
+                )
+            }
+            (Function::First | Function::Not | Function::If, [condition, ..])
+                if !condition.is_truth =>
+            {
+                format!("`{name}` takes a comparison, such as `v > 3`")
+            }
+            _ if matches!(name, "and" | "or") && !all_truths => {
+                format!("`{name}` joins comparisons, such as `v > 3`")
+            }
+            _ => {
+                let is_truth = match function {
+                    Function::Comparison(..) | Function::Not => true,
+                    Function::Max | Function::Min => all_truths,
+                    _ => false,
+                };
+                return Ok(Self {
+                    step: Step::Call(function, arguments),
+                    grid: grid.filter(|_| !reduces),
+                    is_truth,
+                    size,
+                });
+            }
+        };
+        Err(fault)
+    }
+
+    pub(super) fn is_curve(&self) -> bool {
+        self.grid.is_some()
+    }
+
+    /// Whether its values are 0 and 1, so that their mean is a probability.
+    pub(crate) fn is_probability(&self) -> bool {
+        self.is_truth
+    }
+
+    /// Its value, and its margin: for a comparison by how much that holds, and else the value again.
+    pub(crate) fn evaluate(&self, given: Arguments<'_>) -> [f64; 2] {
+        let (values, margins) = self.at_each(given);
+        [values[0], margins.unwrap_or(values)[0]]
+    }
+
+    /// At each point of its grid, or once. Only comparisons have margins.
+    fn at_each(&self, given: Arguments<'_>) -> (Vec<f64>, Option<Vec<f64>>) {
+        let values = match &self.step {
+            Step::Number(value) => vec![*value],
+            Step::Setting(k) => vec![given.setting[*k]],
+            Step::Kappa(k) => vec![given.kappa[*k]],
+            Step::Outputs(range) => given.outputs[range.clone()].to_vec(),
+            Step::Index => self.grid.as_deref().unwrap_or_default().to_vec(),
+            Step::Call(function, arguments) => {
+                let (values, margins): (Vec<_>, Vec<_>) =
+                    arguments.iter().map(|argument| argument.at_each(given)).unzip();
+                let margins: Vec<Vec<f64>> = margins.into_iter().flatten().collect();
+                let grid = arguments[0].grid.as_deref().unwrap_or_default();
+                return (
+                    apply(*function, grid, &values, &margins),
+                    self.is_truth.then(|| margin(*function, &values, &margins)),
+                );
+            }
+        };
+        (values, None)
+    }
+}
+
+/// `combine` at each point. It gets each argument's value there by that one's number, and a single value counts everywhere.
+fn pointwise(arguments: &[Vec<f64>], combine: impl Fn(&dyn Fn(usize) -> f64) -> f64) -> Vec<f64> {
+    let count = arguments.iter().map(Vec::len).max().unwrap_or(0);
+    (0..count).map(|j| combine(&|k| arguments[k][j.min(arguments[k].len() - 1)])).collect()
+}
+
+fn extremes(arguments: &[Vec<f64>], function: Function) -> Vec<f64> {
+    let sign = if matches!(function, Function::Max) { 1.0 } else { -1.0 };
+    match arguments {
+        [curve] => vec![extreme(curve.iter().copied(), sign)],
+        all => pointwise(all, |x| extreme((0..all.len()).map(x), sign)),
+    }
+}
+
+fn apply(function: Function, grid: &[f64], values: &[Vec<f64>], margins: &[Vec<f64>]) -> Vec<f64> {
+    match function {
+        Function::Unary(f) => pointwise(values, |x| f(x(0))),
+        Function::Binary(f) => pointwise(values, |x| f(x(0), x(1))),
+        Function::Comparison(holds, _) => pointwise(values, |x| {
+            if x(0).is_nan() || x(1).is_nan() { f64::NAN } else { holds(&x(0), &x(1)).into() }
+        }),
+        Function::Max | Function::Min => extremes(values, function),
+        Function::Not => pointwise(values, |x| 1.0 - x(0)),
+        Function::If => pointwise(values, |x| {
+            if x(0).is_nan() { f64::NAN } else { x(if x(0) > 0.0 { 1 } else { 2 }) }
+        }),
+        Function::OfCurve(f) => vec![f(grid, &values[0])],
+        Function::At => vec![functions::interpolate(grid, &values[0], values[1][0])],
+        Function::First => vec![functions::first(grid, &values[0], &margins[0])],
+    }
+}
+
+fn margin(function: Function, values: &[Vec<f64>], margins: &[Vec<f64>]) -> Vec<f64> {
+    match function {
+        Function::Comparison(_, margin) => pointwise(values, |x| margin(x(0), x(1))),
+        Function::Not => pointwise(margins, |x| -x(0)),
+        _ => extremes(margins, function),
+    }
+}

@@ -1,0 +1,14 @@
+//! Quantities of interest: expressions in the inputs and the responses, and the conditions under which they are wanted.
+
+mod conditions;
+mod formula;
+mod functions;
+mod reported;
+mod request;
+mod scenario;
+mod syntax;
+
+pub(crate) use formula::Arguments;
+pub use reported::ReportedQuantity;
+pub use request::Quantities;
+pub(crate) use scenario::Scenario;
