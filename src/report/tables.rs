@@ -63,7 +63,7 @@ pub(super) fn validation(source: &Source<'_>) -> String {
     rows.extend(noise.map(|sd| ["Noise sd".into(), sd, meaning]));
     note(
         "Each site is left out in turn, replicates and all, and predicted from the others. The \
-        parameters are not refitted, so the figures are somewhat optimistic.",
+         draws are reweighted, so that the parameters forget that site too.",
     ) + &table(&[], 3, rows.into_iter().map(Vec::from))
 }
 
@@ -80,8 +80,8 @@ fn validation_by_response(source: &Source<'_>, check: &Validation) -> String {
     };
     let header = ["response", "observations", "RMSE", "coverage", "log score", "noise sd"];
     note(&format!(
-        "Each {} is left out in turn, and predicted from the others. The parameters are not refitted, so the \
-         figures are somewhat optimistic. Coverage is the share inside 95% intervals, and a higher log score is \
+        "Each {} is left out in turn, and predicted from the others. The draws are reweighted, so that the \
+         parameters forget it too. Coverage is the share inside 95% intervals, and a higher log score is \
          better. On a log scale, the noise is a share of the value.",
         check.left_out
     )) + &table(

@@ -144,6 +144,11 @@ impl Conditioned<'_> {
         self.0.likelihood.leave_out(groups, &self.0.latent, &mut *self.0.solver)
     }
 
+    /// The log density of each of those groups, given the others. It must then be moved again.
+    pub(crate) fn left_out_densities(&mut self, groups: &[Vec<usize>]) -> Result<Vec<f64>> {
+        self.0.likelihood.left_out_densities(groups, &self.0.latent, &mut *self.0.solver)
+    }
+
     /// A joint draw of all observations, as if they were made again.
     pub(crate) fn replicate(&self, rng: &mut Generator) -> Result<Vec<f64>> {
         self.0.likelihood.replicate(&self.0.latent, &*self.0.solver, rng)

@@ -1,12 +1,12 @@
 //! Mixtures of Gaussians over the draws, and over the scales of a heavy-tailed noise.
 
 use fbc_core::internal::LN_2PI;
-use fbc_core::stats::{gaussian_cdf, gaussian_quantile, mean, range};
+use fbc_core::stats::{gaussian_cdf, gaussian_quantile, range};
 use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use rayon::prelude::*;
 
-use crate::data::{Output, Scale, mean_of};
+use crate::data::{Output, Scale};
 use crate::parts::Spread;
 
 /// Predictions at several points, in the response's units. For a response on a log scale, `pred`,
@@ -74,11 +74,17 @@ pub(crate) struct Mixture {
 }
 
 impl Mixture {
-    /// Of draws with equal weights. Rounding can take a variance that should be 0 below it.
+    /// Of draws with equal weights.
     pub(crate) fn new<'a>(draws: impl ExactSizeIterator<Item = Draw<'a>>) -> Self {
-        let (share, mut parts, mut moments) =
-            ((draws.len() as f64).recip(), Vec::new(), Vec::new());
-        for ((centre, variance), noise) in draws {
+        let weights = vec![1.0; draws.len()];
+        Self::weighted(draws, &weights)
+    }
+
+    /// Of draws with weights in these proportions. Rounding can take a variance that should be 0 below it.
+    pub(crate) fn weighted<'a>(draws: impl Iterator<Item = Draw<'a>>, weights: &[f64]) -> Self {
+        let (total, mut parts, mut moments) = (weights.iter().sum::<f64>(), Vec::new(), Vec::new());
+        for (((centre, variance), noise), weight) in draws.zip(weights) {
+            let share = weight / total;
             let (shape, scale, inflation) =
                 noise.map_or((&[(1.0, 0.0)][..], 0.0, 0.0), |(spread, k)| {
                     (&spread.shape(k).parts, spread.squared_scales[k], spread.shape(k).variance)
@@ -87,12 +93,17 @@ impl Mixture {
                 (share * weight, centre, (variance.max(0.0) + scale * factor).sqrt())
             };
             parts.extend(shape.iter().map(part));
-            moments.push((centre, variance.max(0.0) + scale * inflation));
+            moments.push((share, centre, variance.max(0.0) + scale * inflation));
         }
-        let centre = mean_of(moments.iter().map(|draw| draw.0));
-        let variances: Vec<f64> =
-            moments.iter().map(|draw| draw.1 + (draw.0 - centre).powi(2)).collect();
-        Self { parts, centre, sd: mean(&variances).sqrt() }
+        // Summing differences makes the mean of equal values exact.
+        let first = moments.first().map_or(f64::NAN, |draw| draw.1);
+        let centre =
+            first + moments.iter().map(|(share, mean, _)| share * (mean - first)).sum::<f64>();
+        let variance: f64 = moments
+            .iter()
+            .map(|(share, mean, variance)| share * (variance + (mean - centre).powi(2)))
+            .sum();
+        Self { parts, centre, sd: variance.sqrt() }
     }
 
     fn each(&self, f: impl Fn(f64, f64) -> f64) -> Vec<f64> {

@@ -6,7 +6,7 @@ use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
-use super::mixture::{Mixture, Prediction, check_level};
+use super::mixture::{Draw, Mixture, Prediction, check_level};
 use super::options::{PredictOptions, Target};
 use super::unmeasured::unmeasured;
 use super::unobserved::unobserved;
@@ -125,9 +125,13 @@ pub(crate) struct ByDraw(pub(crate) Vec<Forecast>);
 impl ByDraw {
     /// Of one value, with some `more` variance.
     pub(crate) fn mixture(&self, k: usize, more: f64) -> Mixture {
-        Mixture::new(self.0.iter().map(|(moments, errors)| {
+        Mixture::new(self.draws(k, more))
+    }
+
+    pub(crate) fn draws(&self, k: usize, more: f64) -> impl ExactSizeIterator<Item = Draw<'_>> {
+        self.0.iter().map(move |(moments, errors)| {
             ((moments[k].0, moments[k].1 + more), errors.as_ref().map(|spread| (spread, k)))
-        }))
+        })
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod against;
 pub(super) mod choices;
+pub(super) mod groups;
 mod left_out_runs;
 mod observations;
 pub(super) mod validation;
+mod weights;

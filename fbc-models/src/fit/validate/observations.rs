@@ -1,22 +1,22 @@
-//! Predicts observations from the others, in closed form. The parameters are not refitted.
+//! Predicts observations from the others: in closed form at each draw, with the draws reweighted to forget them.
 
 use std::sync::PoisonError;
 
 use fbc_core::Result;
 
-use super::validation::{LeftOut, Validation, Value};
-use crate::data::Study;
-use crate::fit::predict::mixture::check_level;
+use super::groups::of_validation;
+use super::validation::{Validation, Value};
+use super::weights::tempered;
+
+use crate::fit::predict::mixture::{Mixture, check_level};
 use crate::fit::predict::points::ByDraw;
 use crate::fit::{Fit, Method, PredictOptions};
 use crate::work::Stage;
 
-/// The stretches that a lone curve is cut into.
-const STRETCHES: usize = 10;
-
 impl Fit {
     /// Predicts each observation with its site left out, replicates and all. Several responses at one
-    /// site are left out [in other ways](LeftOut).
+    /// site are left out [in other ways](crate::LeftOut). The draws are weighted by Pareto-smoothed importance sampling, so that
+    /// the parameters too forget what is left out.
     pub fn validate(&self) -> Result<Validation> {
         self.validate_with(&PredictOptions::default())
     }
@@ -41,49 +41,33 @@ impl Fit {
             Some(optimum) => vec![optimum],
             None => self.points(options.method, options.draws)?,
         };
-        let (left_out, groups) = groups(study);
+        let (left_out, groups) = of_validation(study);
         let meter = self.meter(Stage::Predictions, points.len());
         let by_draw = self.conditioned(&points, &[], |conditioned, _| {
             meter.tick()?;
-            conditioned.leave_out(&groups)
+            Ok((conditioned.leave_out(&groups)?, self.left_out_densities(conditioned, &groups)?))
         });
-        let by_draw = ByDraw(by_draw?);
+        let (forecasts, densities): (Vec<_>, Vec<_>) = by_draw?.into_iter().unzip();
+        let weights: Vec<Vec<f64>> = self
+            .left_out_weights(&densities)
+            .iter()
+            .map(|smoothed| tempered(&smoothed.log_weights))
+            .collect();
+        let (by_draw, mut group_of) = (ByDraw(forecasts), vec![0; study.sites().len()]);
+        groups
+            .iter()
+            .enumerate()
+            .for_each(|(g, group)| group.iter().for_each(|&site| group_of[site] = g));
         let (data, field) = (study.data(), study.data().field());
         let rows = study.observations().iter().map(|seen| seen.row);
         let values: Vec<Value> = rows.map(|row| (row, data.output(row), field[(row, 0)])).collect();
-        let mixture = |k: usize| by_draw.mixture(k, 0.0);
+        let mixture = |k: usize| {
+            Mixture::weighted(
+                by_draw.draws(k, 0.0),
+                &weights[group_of[study.observations()[k].site]],
+            )
+        };
         let count = groups.len();
         Ok(Validation::new((study, field), &values, mixture, options.level, (left_out, count)))
     }
-}
-
-/// The study's sites that are left out together, each group in rising order.
-fn groups(study: &Study) -> (LeftOut, Vec<Vec<usize>>) {
-    let (sites, measured) = (study.sites(), study.data().measured_responses());
-    let (inputs, sets) = sites.distinct(study.scaling());
-    let (left_out, count, numbers) = match measured.len() {
-        _ if inputs.len() > 1 || sites.len() == 1 => (LeftOut::Site, inputs.len(), sets),
-        1 => {
-            let index = |i: usize| sites.outputs()[i].index.unwrap_or_default();
-            let count = STRETCHES.min(sites.len());
-            let (mut order, mut numbers) = ((0..sites.len()).collect::<Vec<_>>(), sets);
-            order.sort_by(|&a, &b| index(a).total_cmp(&index(b)));
-            for (rank, i) in order.into_iter().enumerate() {
-                numbers[i] = rank * count / sites.len();
-            }
-            (LeftOut::Stretch, count, numbers)
-        }
-        count => (
-            LeftOut::Response,
-            count,
-            sites
-                .outputs()
-                .iter()
-                .map(|at| measured.partition_point(|&r| r < at.response))
-                .collect(),
-        ),
-    };
-    let mut groups = vec![Vec::new(); count];
-    numbers.into_iter().enumerate().for_each(|(site, group)| groups[group].push(site));
-    (left_out, groups)
 }

@@ -17,7 +17,7 @@ pub enum LeftOut {
     Site,
     /// One of several responses, where there is only one site.
     Response,
-    /// A tenth of the observations of the only curve at the only site, in the order of its index.
+    /// A tenth of the observations of a curve at one site, in the order of its index.
     Stretch,
     /// A simulator run.
     Run,

@@ -2,12 +2,13 @@
 //!
 //! Replicates collapse into their site's weighted mean, and a term for the scatter within sites. The noise's state does that.
 
-use fbc_core::internal::white;
-use fbc_core::{Error, Generator, Result, Support, ensure};
+use fbc_core::internal::{LN_2PI, white};
+use fbc_core::{Generator, Result, Support, ensure};
 use fbc_gp::internal::times;
 use fbc_gp::linalg::{Dense, dot};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
+use super::left_out::{correlated_blocks, densities_of_means, log_density, misses, singular};
 use super::traits::{Forecast, Likelihood, NoiseShare};
 use crate::data::{Observation, Points, Study, pick};
 use crate::parts::{Covariance, Noise, Spread, in_variance, pooled, site_variances};
@@ -25,27 +26,11 @@ pub(super) struct Gaussian<'a> {
     residuals: Vec<f64>,
 }
 
-fn singular(what: &str) -> Error {
-    Error::Numerical(format!("the {what} covariance is singular"))
-}
-
 /// Refuses a noise's spread unless it has `count` errors.
 fn checked(spread: Spread, count: usize) -> Result<Spread> {
     let found = spread.squared_scales.len();
     ensure!(found == count, "the noise gave {found} errors where {count} were asked for");
     Ok(spread)
-}
-
-/// With `P` the precision of all and `r` the residuals, a group `I` given the rest misses its values by
-/// `P_II⁻¹ (P r)_I`, with the covariance `P_II⁻¹`. Returns each one's miss and variance.
-fn misses(
-    (mut weights, mut precision): (Vec<f64>, Dense),
-) -> Result<impl Iterator<Item = (f64, f64)>> {
-    let mut covariance = precision.clone();
-    precision.factorise().then_some(()).ok_or_else(|| singular("observations'"))?;
-    precision.solve(&mut weights);
-    precision.invert(&mut covariance);
-    Ok(weights.into_iter().enumerate().map(move |(k, miss)| (miss, covariance[(k, k)])))
 }
 
 impl<'a> Gaussian<'a> {
@@ -69,40 +54,6 @@ impl<'a> Gaussian<'a> {
             in_variance((residual, variance), shares[i], 1.0, (in_means[i], in_sites[i]))
         };
         self.study.observations().iter().zip(variances).map(of_observation).collect()
-    }
-
-    /// Each observation given those of the other groups, where the errors have this `covariance`.
-    fn leave_out_correlated(
-        &self,
-        groups: &[Vec<usize>],
-        latent: &Latent<'_>,
-        covariance: DMatrix<f64>,
-    ) -> Result<Forecast> {
-        let (all, sites) = (self.study.observations(), self.study.sites().len());
-        let mut signal = Dense::zeros(sites, sites);
-        [&latent.surrogate, &latent.bias].iter().for_each(|term| term.add_covariance(&mut signal));
-        signal.mirror();
-        let mut factor = Dense::from_fn(all.len(), all.len(), |i, j| {
-            covariance[(i, j)] + signal[(all[i].site, all[j].site)]
-        });
-        let mut precision = factor.clone();
-        factor.factorise().then_some(()).ok_or_else(|| singular("observations'"))?;
-        factor.invert(&mut precision);
-        let mut weights: Vec<f64> =
-            all.iter().map(|seen| seen.response - latent.mean(seen.site)).collect();
-        factor.solve(&mut weights);
-        let mut moments = vec![(0.0, 0.0); all.len()];
-        for group in groups {
-            let rows: Vec<usize> =
-                (0..all.len()).filter(|&j| group.binary_search(&all[j].site).is_ok()).collect();
-            let block =
-                Dense::from_fn(rows.len(), rows.len(), |i, j| precision[(rows[i], rows[j])]);
-            let misses = misses((pick(&weights, &rows), block))?;
-            for (&j, (miss, variance)) in rows.iter().zip(misses) {
-                moments[j] = (all[j].response - miss, variance);
-            }
-        }
-        Ok((moments, None))
     }
 }
 
@@ -180,7 +131,13 @@ impl Likelihood for Gaussian<'_> {
     ) -> Result<Forecast> {
         let (all, parameters) = (self.study.observations(), &self.errors.arguments);
         if let Covariance::Full(matrix) = self.noise.covariance(parameters) {
-            return self.leave_out_correlated(groups, latent, matrix);
+            let mut moments = vec![(0.0, 0.0); all.len()];
+            for (rows, block) in correlated_blocks(self.study, groups, latent, &matrix)? {
+                for (j, (miss, variance)) in rows.into_iter().zip(misses(block)?) {
+                    moments[j] = (all[j].response - miss, variance);
+                }
+            }
+            return Ok((moments, None));
         }
         // Reality at each site, to which a repeated observation adds its error.
         let mut moments =
@@ -197,6 +154,37 @@ impl Likelihood for Gaussian<'_> {
         }
         let errors = checked(self.noise.repeated_errors(parameters), all.len())?;
         Ok((all.iter().map(|seen| moments[seen.site]).collect(), Some(errors)))
+    }
+
+    fn left_out_densities(
+        &self,
+        groups: &[Vec<usize>],
+        latent: &Latent<'_>,
+        solver: &mut dyn Solver,
+    ) -> Result<Vec<f64>> {
+        let variances = match self.noise.covariance(&self.errors.arguments) {
+            Covariance::Diagonal(variances) => variances,
+            Covariance::Full(matrix) => {
+                return correlated_blocks(self.study, groups, latent, &matrix)?
+                    .into_iter()
+                    .map(|(_, block)| log_density(block))
+                    .collect();
+            }
+        };
+        // The scatter of a site's observations about their mean is independent of everything else.
+        let (means, noise) = (self.weighted_means(), self.variances());
+        let mut of_scatter: Vec<f64> =
+            noise.iter().map(|variance| 0.5 * variance.ln() + 0.5 * LN_2PI).collect();
+        for (seen, variance) in self.study.observations().iter().zip(variances) {
+            of_scatter[seen.site] -= 0.5
+                * (LN_2PI + variance.ln() + (seen.response - means[seen.site]).powi(2) / variance);
+        }
+        let of_means = densities_of_means(groups, (latent, solver), self, &self.residuals)?;
+        Ok(groups
+            .iter()
+            .zip(of_means)
+            .map(|(group, log)| log + pick(&of_scatter, group).iter().sum::<f64>())
+            .collect())
     }
 
     fn replicate(

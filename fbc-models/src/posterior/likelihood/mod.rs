@@ -1,6 +1,7 @@
 //! How the observations scatter about the latent process.
 
 mod gaussian;
+mod left_out;
 mod traits;
 
 pub(crate) use traits::{Forecast, Likelihood, NoiseShare};

@@ -63,6 +63,14 @@ pub(crate) trait Likelihood: SiteErrors {
         solver: &mut dyn Solver,
     ) -> Result<Forecast>;
 
+    /// The log density of all the observations of each of the `groups`, given those of the others. It may leave the solver elsewhere.
+    fn left_out_densities(
+        &self,
+        groups: &[Vec<usize>],
+        latent: &Latent<'_>,
+        solver: &mut dyn Solver,
+    ) -> Result<Vec<f64>>;
+
     /// A draw of all observations, as if they were made again.
     fn replicate(
         &self,

@@ -115,6 +115,11 @@ pub(crate) trait Solver {
     /// Keeps the factor, whatever is factored next.
     fn pin(&mut self);
 
+    /// Whether a `deviance` takes a time that is about linear in the sites, and their errors by their variances alone.
+    fn is_linear(&self) -> bool {
+        false
+    }
+
     /// Prepares quadratic forms `A C⁻¹ Bᵀ` in these rows of `A`.
     fn explain(&self, rows: Dense) -> Explained;
 

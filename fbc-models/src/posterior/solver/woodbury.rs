@@ -225,6 +225,10 @@ impl<B: Base> Solver for Woodbury<'_, B> {
         self.core.pin();
     }
 
+    fn is_linear(&self) -> bool {
+        self.base.order() == 0
+    }
+
     fn explain(&self, mut rows: Dense) -> Explained {
         let (factor, Projection { major, minor, .. }, core) = self.parts();
         self.base.whiten(factor, &mut rows);
