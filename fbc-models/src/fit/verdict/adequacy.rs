@@ -172,7 +172,12 @@ impl Fit {
 
     /// The responses that meet a test, as a list in words.
     fn names(&self, found: &SurrogateError, test: impl Fn(&Squares) -> bool) -> String {
-        let all = self.model.data().response_names().into_iter().zip(&found.responses);
+        let data = self.model.data();
+        let all = data
+            .measured_responses()
+            .into_iter()
+            .map(|r| data.all_responses()[r].name())
+            .zip(&found.responses);
         let mut names: Vec<String> =
             all.filter(|(_, squares)| test(squares)).map(|(name, _)| format!("`{name}`")).collect();
         if names.len() > NAMED {

@@ -77,7 +77,7 @@ impl Fit {
         let values: Vec<Vec<f64>> = points.iter().map(|point| model.values(point)).collect();
         let near = self.near_runs(check, &values);
         let output = |site: usize| study.sites().outputs()[site];
-        let by_response: Vec<_> = study.sites_by_response().into_iter().map(thinned).collect();
+        let by_response: Vec<_> = study.measured_sites().map(|(_, sites)| thinned(sites)).collect();
         let sites = by_response.concat();
         let directions = Directions::new(model, &values[0]);
         let draws = self.conditioned(&points, &[], |conditioned, index| {
