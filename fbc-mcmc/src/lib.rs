@@ -23,8 +23,10 @@
 //! # Ok::<(), fbc_mcmc::Error>(())
 //! ```
 
+pub mod bridge;
 mod checks;
 pub mod diagnostics;
+pub mod importance;
 mod maybe_owned;
 mod modes;
 mod run;

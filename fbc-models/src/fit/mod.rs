@@ -1,6 +1,7 @@
 //! The last layer: fitting a model, and what can be asked of a fit.
 
 mod calibrate;
+mod compare;
 mod draws;
 mod least_squares;
 mod linearisation;
@@ -13,6 +14,7 @@ mod summary;
 mod validate;
 mod verdict;
 
+pub use compare::{Comparison, Evidence, LeftOutScore, Standing};
 pub use draws::Fit;
 pub use least_squares::{LeastSquares, LeastSquaresStart};
 pub use monitor::Monitor;

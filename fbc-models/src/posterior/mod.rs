@@ -17,6 +17,7 @@ mod log_prior;
 mod parameter;
 mod parameters;
 mod realiser;
+mod runs_alone;
 pub(crate) mod solver;
 mod term;
 
@@ -29,3 +30,4 @@ pub(crate) use likelihood::{Forecast, NoiseShare};
 pub use parameter::Parameter;
 pub(crate) use parameters::Parameters;
 pub(crate) use realiser::{Realisation, Realiser};
+pub(crate) use runs_alone::RunsAlone;

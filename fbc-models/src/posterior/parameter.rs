@@ -249,6 +249,12 @@ impl Parameter {
         }
     }
 
+    /// What makes the [`Model`](crate::Model)'s log density, which has this prior in its own scale and unnormalised, a proper
+    /// density of the reported value.
+    pub(crate) fn log_normaliser(&self) -> f64 {
+        -self.log_mass - self.first_scale.width.ln()
+    }
+
     /// The prior's quantiles within the support, or `None` if it is improper there.
     pub fn prior_quantiles<const N: usize>(&self, probabilities: [f64; N]) -> Option<[f64; N]> {
         let domain = self.prior_domain(self.in_column_units);
@@ -283,7 +289,7 @@ impl Parameter {
     }
 
     /// A reported value drawn from its own prior, if that is proper.
-    pub(super) fn draw(&self, rng: &mut dyn Rng) -> Option<f64> {
+    pub(crate) fn draw(&self, rng: &mut dyn Rng) -> Option<f64> {
         let draws = std::iter::from_fn(|| self.prior.draw(rng)).take(1000);
         self.fixed().or_else(|| {
             draws
