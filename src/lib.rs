@@ -61,6 +61,7 @@ pub use fbc_models::{
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,
 };
+pub use fbc_models::{HistoryMatch, MatchOptions, Ruling};
 pub use fbc_models::{LeastSquares, LeastSquaresStart, Simulator, on_site_design, simulate};
 pub use fbc_models::{LeftOutRuns, SurrogateChoices, SurrogateFit};
 pub use fbc_models::{Monitor, Scale, Scaling, Site, SiteFit, Stage};

@@ -47,6 +47,7 @@ pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
 pub use fit::{Comparison, Evidence, LeftOutScore, Standing};
 pub use fit::{Estimate, JointDraws, PropagateOptions, Propagation, Sources};
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
+pub use fit::{HistoryMatch, MatchOptions, Ruling};
 pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};
 pub use model::{Builder, Discrepancy, KohModel, Model, Optima, Options, OssKohModel, Refusal};
 pub use model::{Confirmation, LeftOutRuns, Memory, Size, SurrogateChoices, SurrogateFit};

@@ -3,6 +3,7 @@
 mod calibrate;
 mod compare;
 mod draws;
+mod history;
 mod least_squares;
 mod linearisation;
 mod monitor;
@@ -16,6 +17,7 @@ mod verdict;
 
 pub use compare::{Comparison, Evidence, LeftOutScore, Standing};
 pub use draws::Fit;
+pub use history::{HistoryMatch, MatchOptions, Ruling};
 pub use least_squares::{LeastSquares, LeastSquaresStart};
 pub use monitor::Monitor;
 pub use predict::joint::JointDraws;

@@ -137,6 +137,15 @@ impl Model {
             - usize::from(self.data().focus().is_some_and(|focus| focus.ellipsoid.is_some()))]
     }
 
+    /// Whether its joint priors have density at a `point` whose calibration inputs are replaced by all these, in the user's units.
+    pub(crate) fn allows(&self, point: &[f64], inputs: &[f64]) -> bool {
+        let first = self.parts().layout.block(Owner::Calibration).start;
+        self.parts()
+            .joints
+            .iter()
+            .all(|joint| joint.allows(&self.density.parameters, point, (first, inputs)))
+    }
+
     /// The settings that it was built with, its kernels filled in, unless an automatic fit chose one.
     pub fn options(&self) -> &Options {
         &self.options

@@ -67,9 +67,7 @@ impl<'a> Room<'a> {
 
     /// Whether the constraints allow these calibration inputs, in the user's units.
     pub(super) fn allows(&self, inputs: &[f64]) -> bool {
-        let (parts, parameters) = (self.model.parts(), &self.model.density.parameters);
-        let first = parts.layout.block(Owner::Calibration).start;
-        parts.joints.iter().all(|joint| joint.allows(parameters, &self.best, (first, inputs)))
+        self.model.allows(&self.best, inputs)
     }
 
     /// Values that fill it, as far as the constraints let them be found.
