@@ -96,7 +96,7 @@ impl fmt::Display for Agreement {
 #[derive(Debug, Default)]
 pub(crate) struct Findings {
     pub(crate) agreements: Vec<Agreement>,
-    /// `wide-prior`, `mismatch`, `misfit`, `fragile` and `grid`.
+    /// `wide-prior`, `mismatch`, `misfit`, `conflict`, `fragile` and `grid`.
     pub(crate) warnings: Vec<Warning>,
 }
 

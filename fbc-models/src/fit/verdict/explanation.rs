@@ -43,6 +43,9 @@ impl Fit {
                 (Grade::Bad, "No: it misses them by more than the noise allows.")
             }
             Grade::Bad => (grade, "No, or the data were misread."),
+            _ if has(&warnings, &["conflict"]) => {
+                (Grade::Bad, "No: the responses ask for different inputs.")
+            }
             _ if groups <= 2 => (Grade::Caution, "There are too few sites to tell."),
             _ if validation.is_none() => (Grade::Caution, "That cannot be checked yet."),
             Grade::Good if warnings.iter().all(|warning| warning.code() == "unused") => {

@@ -33,6 +33,7 @@ impl Fit {
         if warnings.is_empty() {
             warnings = of_shape;
             warnings.extend(self.misfit(&draws, better.as_ref()));
+            warnings.extend(self.conflict().ok().flatten());
         }
         if warnings.is_empty() {
             warnings.extend(self.fragility());

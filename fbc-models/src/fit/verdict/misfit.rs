@@ -23,7 +23,7 @@ const WAVY: f64 = 0.5;
 const FAINT: f64 = 0.5;
 
 /// Whether a χ² is over so many times its degrees of `freedom`, and implausible by Wilson and Hilferty's cube root.
-fn is_too_large(chi_square: f64, freedom: f64, factor: f64) -> bool {
+pub(super) fn is_too_large(chi_square: f64, freedom: f64, factor: f64) -> bool {
     let (ratio, variance) = (chi_square / freedom, 2.0 / (9.0 * freedom));
     ratio > factor && ratio.cbrt() - 1.0 + variance > IMPLAUSIBLE * variance.sqrt()
 }

@@ -3,6 +3,7 @@
 mod adequacy;
 mod agreement;
 pub(super) mod answer;
+mod conflict;
 mod confounding;
 mod explanation;
 mod findings;
