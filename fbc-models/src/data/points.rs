@@ -70,6 +70,14 @@ impl Points {
             .of_outputs(outputs)
     }
 
+    /// These, and then the `others`.
+    pub(crate) fn with(&self, others: &Self, scaling: &Scaling) -> Self {
+        let given = self.given.iter().chain(&others.given).copied();
+        let given = DMatrix::from_iterator(self.given.nrows(), self.len() + others.len(), given);
+        Self::new(&given.transpose(), scaling, self.experimental)
+            .of_outputs([self.outputs(), others.outputs()].concat())
+    }
+
     /// The distinct inputs among them, and which of those each point has.
     pub(crate) fn distinct(&self, scaling: &Scaling) -> (Self, Vec<usize>) {
         let given = self.given.transpose();

@@ -5,6 +5,7 @@ use fbc_gp::linalg::Dense;
 use nalgebra::{Cholesky, DMatrix, Dyn};
 
 use super::draws::{ANCHORS, Fit};
+use crate::data::Points;
 use crate::fit::Method;
 use crate::model::Model;
 use crate::parts::Role;
@@ -125,6 +126,44 @@ impl Directions {
             |direction: &Direction| direction.derivative(values, |at| conditioned.means(at));
         let rows: Vec<Vec<f64>> = self.all.iter().map(derivative).collect::<Result<_>>()?;
         Ok(Dense::from_fn(rows.len(), rows[0].len(), |k, i| rows[k][i]))
+    }
+
+    /// The same with further columns, for the mean of reality at these `points`.
+    pub(super) fn jacobian_with(
+        &self,
+        conditioned: &mut Conditioned<'_>,
+        values: &[f64],
+        points: &Points,
+    ) -> Result<[Dense; 2]> {
+        let mut sides: Vec<Vec<f64>> =
+            self.all.iter().flat_map(|direction| direction.sides(values)).collect();
+        sides.push(values.to_vec());
+        conditioned.pin();
+        conditioned.prefetch(&sides);
+        let mut sites = 0;
+        let derivative = |direction: &Direction| {
+            direction.derivative(values, |at| {
+                let old = conditioned.means(at)?;
+                sites = old.len();
+                if points.is_empty() {
+                    return Some(old);
+                }
+                let mut new = conditioned.bias_at(points);
+                if direction.is_kappa {
+                    new.add(&conditioned.surrogate_at(points).ok()?);
+                }
+                Some([old, new.mean].concat())
+            })
+        };
+        let rows: Result<Vec<Vec<f64>>> = self.all.iter().map(derivative).collect();
+        conditioned.move_to(values)?;
+        // Where the simulator fails, this says so.
+        (rows.is_err() && !points.is_empty())
+            .then(|| conditioned.surrogate_at(points))
+            .transpose()?;
+        let rows = rows?;
+        Ok([(0, sites), (sites, points.len())]
+            .map(|(first, count)| Dense::from_fn(rows.len(), count, |k, i| rows[k][first + i])))
     }
 
     /// The directions' covariance under the posterior's, given their `jacobian`, if the first so many are `known`.

@@ -8,7 +8,7 @@ mod request;
 mod scenario;
 mod syntax;
 
-pub(crate) use formula::Arguments;
+pub(crate) use formula::{Arguments, Formula};
 pub use reported::ReportedQuantity;
 pub use request::Quantities;
 pub(crate) use scenario::Scenario;

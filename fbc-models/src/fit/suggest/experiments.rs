@@ -9,6 +9,7 @@ use fbc_mcmc::Warning;
 use rayon::prelude::*;
 
 use super::information::Outlook;
+use super::linearised::Linearised;
 use super::request::{SuggestOptions, Suggestion, sift};
 use super::settings::{Settings, VALUES};
 use crate::fit::Fit;
@@ -23,11 +24,13 @@ struct Chooser<'a> {
     points: Vec<Vec<f64>>,
     directions: Directions,
     count: usize,
+    /// At each of the points.
+    aim: Option<Vec<Linearised>>,
 }
 
 impl Fit {
     /// Chooses settings of the experimental inputs whose observations would say most about κ, allowing for the bias,
-    /// the noise and the surrogate's error. A setting may come more than once.
+    /// the noise and the surrogate's error, or about an [aim](SuggestOptions::aim). A setting may come more than once.
     ///
     /// With several responses, an experiment measures what the best observed setting has. Where the candidates have an
     /// [index](SuggestOptions::index), or the data no experimental input, it is one point of the curves.
@@ -41,7 +44,12 @@ impl Fit {
         let (points, directions) = self.anchors()?;
         let mut rng = stream_for(options.seed, Purpose::Suggestion, 0);
         let all = Settings::new(model, options, &mut rng, &mut warnings)?;
-        let chooser = Chooser { fit: self, points, directions, count };
+        let aim = options
+            .quantities
+            .as_ref()
+            .map(|aim| self.linearise(aim, &points, options.seed))
+            .transpose()?;
+        let chooser = Chooser { fit: self, points, directions, count, aim };
         let chosen = chooser.choose(all.clone());
         let (Settings { inputs, index, .. }, gain) = match chosen {
             Err(_) if model.surrogate().is_exact() => {
@@ -86,18 +94,34 @@ impl Chooser<'_> {
         let points: Vec<Vec<f64>> = self.points.iter().step_by(step).cloned().collect();
         let mut outlooks = self.fit.conditioned(&points, &[], |conditioned, index| {
             let values = model.values(&points[index]);
-            Outlook::new(model, conditioned, (&self.directions, &values), settings)
+            Outlook::new(
+                model,
+                conditioned,
+                (&self.directions, &values),
+                settings,
+                self.aim.as_ref().map(|all| &all[index * step]),
+            )
         })?;
         let meter = self.fit.meter(Stage::Suggestions, count);
         let next = |_| {
-            let gains: Vec<Vec<f64>> =
-                outlooks.par_iter().map(|outlook| outlook.gains(&experiments)).collect();
+            let prospects: Vec<Vec<f64>> =
+                outlooks.par_iter().map(|outlook| outlook.prospects(&experiments)).collect();
             let mean = |k: usize| {
-                (k, gains.iter().map(|of_draw| of_draw[k]).sum::<f64>() / gains.len() as f64)
+                prospects.iter().map(|of_draw| of_draw[k]).sum::<f64>() / prospects.len() as f64
+            };
+            let gain = |k: usize| {
+                (
+                    k,
+                    if self.aim.is_some() {
+                        (0.5 * (mean(experiments.len()) / mean(k)).ln()).max(0.0)
+                    } else {
+                        mean(k)
+                    },
+                )
             };
             let best = (0..experiments.len())
                 .rev()
-                .map(mean)
+                .map(gain)
                 .max_by(|a, b| a.1.total_cmp(&b.1))
                 .unwrap_or_default();
             outlooks.par_iter_mut().for_each(|outlook| outlook.take(&experiments[best.0]));

@@ -1,4 +1,4 @@
-//! What new observations would say about κ, near one draw.
+//! What new observations would say about κ or about some quantities, near one draw.
 
 use std::ops::Range;
 
@@ -6,8 +6,9 @@ use fbc_core::Result;
 use fbc_gp::linalg::{Dense, Side};
 use nalgebra::DMatrix;
 
+use super::linearised::Linearised;
 use super::settings::Settings;
-use crate::fit::linearisation::{Direction, Directions, factor};
+use crate::fit::linearisation::{Directions, factor};
 use crate::model::Model;
 use crate::parts::Extension;
 use crate::posterior::Conditioned;
@@ -26,49 +27,66 @@ pub(super) struct Outlook {
 }
 
 impl Outlook {
+    /// With an `aim`, its quantities follow the candidates' values, as if they were more of those.
     pub(super) fn new(
         model: &Model,
         conditioned: &mut Conditioned<'_>,
         (directions, values): (&Directions, &[f64]),
         settings: &Settings,
+        aim: Option<&Linearised>,
     ) -> Result<Self> {
-        let (points, sites) = (settings.points(model), model.study().sites().len());
-        let mut sides: Vec<Vec<f64>> =
-            directions.all.iter().flat_map(|direction| direction.sides(values)).collect();
-        sides.push(values.to_vec());
-        conditioned.pin();
-        conditioned.prefetch(&sides);
-        let derivative = |direction: &Direction| {
-            direction.derivative(values, |at| {
-                let (old, mut new) = (conditioned.means(at)?, conditioned.bias_at(&points));
-                if direction.is_kappa {
-                    new.add(&conditioned.surrogate_at(&points).ok()?);
-                }
-                Some([old, new.mean].concat())
-            })
-        };
-        let rows: Result<Vec<Vec<f64>>> = directions.all.iter().map(derivative).collect();
-        conditioned.move_to(values)?;
+        let (measured, mut points) = (settings.points(model), settings.points(model));
+        if let Some(aim) = aim {
+            points = points.with(
+                &model.study().points(&aim.inputs).of_outputs(aim.outputs.clone()),
+                model.scaling(),
+            );
+        }
+        let [old, of_points] = directions.jacobian_with(conditioned, values, &points)?;
         let points = points.joint(true);
-        let (mut sum, rows) = (conditioned.surrogate_at(&points)?, rows?);
+        let mut sum = conditioned.surrogate_at(&points)?;
         sum.add(&conditioned.bias_at(&points));
         let Extension { cross, among, .. } = sum;
         let (count, mut covariance) = (points.len(), among.unwrap_or(Dense::zeros(0, 0)));
-        let new = conditioned.explain(cross);
-        let old = conditioned.explain(Dense::from_fn(rows.len(), sites, |k, i| rows[k][i]));
+        let (new, old) = (conditioned.explain(cross), conditioned.explain(old));
         covariance.add_lower(-1.0, &new.gram());
         let shifts = new.times(&old);
-        let variances = conditioned.new_errors(&points)?.effective_variances().into_iter();
+        let variances = conditioned.new_errors(&measured)?.effective_variances().into_iter();
         let repeats = settings.measured.iter().flatten().map(|value| value.1);
-        Ok(Self {
-            jacobian: DMatrix::from_fn(count, rows.len(), |i, k| {
-                rows[k][sites + i] - shifts[(i, k)]
+        let outlook = Self {
+            jacobian: DMatrix::from_fn(count, of_points.rows(), |i, k| {
+                of_points[(k, i)] - shifts[(i, k)]
             }),
             covariance,
             noise: variances.zip(repeats).map(|(variance, count)| variance / count).collect(),
             precision: directions.with_priors(old.gram().to_symmetric()),
             first: directions.first,
+        };
+        Ok(match aim {
+            Some(aim) => outlook.summed(aim),
+            None => outlook,
         })
+    }
+
+    /// With the aim's quantities in place of the values that they depend on.
+    fn summed(self, aim: &Linearised) -> Self {
+        let (count, quantities) = (self.noise.len(), aim.in_values.nrows());
+        let among = self.covariance.to_symmetric();
+        let links = &aim.in_values * among.rows_range(count..);
+        let own = links.columns_range(count..) * aim.in_values.transpose();
+        let covariance = Dense::from_fn(count + quantities, count + quantities, |i, j| {
+            match (i.checked_sub(count), j.checked_sub(count)) {
+                (Some(i), Some(j)) => own[(i, j)],
+                (Some(i), None) => links[(i, j)],
+                (None, None) => among[(i, j)],
+                (None, Some(_)) => 0.0,
+            }
+        });
+        let of_aim =
+            aim.in_directions(&Dense::from(&self.jacobian.rows_range(count..).transpose()));
+        let mut jacobian = self.jacobian.resize_vertically(count + quantities, 0.0);
+        jacobian.rows_range_mut(count..).copy_from(&of_aim);
+        Self { jacobian, covariance, ..self }
     }
 
     /// The Cholesky factor of the covariance of one experiment's observations, and their derivatives in its units.
@@ -92,8 +110,33 @@ impl Outlook {
         Some(pivots.iter().skip(self.first).map(|pivot| pivot.ln()).sum())
     }
 
-    /// The information in each of these experiments.
-    pub(super) fn gains(&self, experiments: &[Range<usize>]) -> Vec<f64> {
+    /// The sum of the variances of the aim's quantities, after an experiment if its `rows` are not empty.
+    fn variance_after(&self, rows: &Range<usize>) -> Option<f64> {
+        let (aimed, (cholesky, jacobian)) =
+            (self.noise.len()..self.jacobian.nrows(), self.whiten(rows)?);
+        let mut links = DMatrix::from_fn(rows.len(), aimed.len(), |k, i| {
+            self.covariance[(aimed.start + i, rows.start + k)]
+        });
+        cholesky.solve_lower_triangular_mut(&mut links);
+        let left = (self.jacobian.rows_range(aimed.clone()) - links.tr_mul(&jacobian)).transpose();
+        let of_directions =
+            left.dot(&factor(&self.precision + jacobian.tr_mul(&jacobian)).ok()?.solve(&left));
+        Some(
+            (aimed.map(|i| self.covariance[(i, i)]).sum::<f64>() - links.norm_squared()).max(0.0)
+                + of_directions,
+        )
+    }
+
+    /// For each of these experiments, the information about κ. With an aim, its variance after that, and last the one without any.
+    pub(super) fn prospects(&self, experiments: &[Range<usize>]) -> Vec<f64> {
+        if self.jacobian.nrows() > self.noise.len() {
+            let before = self.variance_after(&(0..0)).unwrap_or(0.0);
+            return experiments
+                .iter()
+                .map(|rows| self.variance_after(rows).unwrap_or(before))
+                .chain([before])
+                .collect();
+        }
         let before = self.sharpness(self.precision.clone());
         let gain = |rows: &Range<usize>| {
             let (_, jacobian) = self.whiten(rows)?;
@@ -108,7 +151,7 @@ impl Outlook {
         let entry = |k: usize, i: usize| {
             self.covariance[((rows.start + k).max(i), (rows.start + k).min(i))]
         };
-        let mut links = DMatrix::from_fn(rows.len(), self.noise.len(), entry);
+        let mut links = DMatrix::from_fn(rows.len(), self.jacobian.nrows(), entry);
         cholesky.solve_lower_triangular_mut(&mut links);
         self.precision += jacobian.tr_mul(&jacobian);
         self.jacobian -= links.tr_mul(&jacobian);

@@ -3,6 +3,7 @@
 mod aims;
 mod experiments;
 mod information;
+mod linearised;
 mod pools;
 mod request;
 mod run_candidates;

@@ -104,7 +104,7 @@ impl Choice<'_> {
                 ))
             })?;
             let cut = pools[k].worths[Aim::Posterior as usize][i];
-            pools[k].take(i, self.aims.inputs.ncols());
+            pools[k].take(i, self.aims.inputs.matrix().ncols());
             Ok((pools[k].rows[i], if variance > 0.0 { (cut / variance).min(1.0) } else { 0.0 }))
         };
         (0..count).map(next).collect()
@@ -113,7 +113,7 @@ impl Choice<'_> {
     /// One pool with the `whole` processes, or else one for each site, with the candidates nearest to it.
     fn pools(&self, whole: Option<Vec<ErrorProcess>>) -> Result<Vec<Pool>> {
         let (model, inputs, sim) =
-            (self.fit.model(), &self.aims.inputs, self.fit.model.data().sim());
+            (self.fit.model(), self.aims.inputs.matrix(), self.fit.model.data().sim());
         let all = |count: usize| (0..count).collect::<Vec<usize>>();
         let runs = all(sim.nrows());
         if let Some(whole) = whole {
@@ -129,7 +129,7 @@ impl Choice<'_> {
         let at_sites = model
             .is_on_site()
             .then(|| group_runs(sim, model.scaling(), inputs, model.options().site_tolerance).0);
-        let sites = model.surrogates()[0].0.sites();
+        let sites = &self.aims.inputs;
         let of_input = |(input, rows): (usize, Vec<usize>)| {
             self.fit.heed_watcher()?;
             let near: Vec<_> =
@@ -171,7 +171,8 @@ impl Choice<'_> {
             runs.iter().partition(|&&row| sim[(row, 0)].is_nan());
         converged.retain(|_| explores || !failed.is_empty());
         let runs = [failed, converged].map(|rows| self.fit.model.study().inputs_of_runs(&rows));
-        let worths = [Vec::new(), Vec::new(), gaps(&at, &runs[1], self.aims.inputs.ncols())];
+        let worths =
+            [Vec::new(), Vec::new(), gaps(&at, &runs[1], self.aims.inputs.matrix().ncols())];
         let mut pool = Pool { rows, errors, chances: chances(&at, &runs), at, worths };
         pool.update();
         Ok(pool)

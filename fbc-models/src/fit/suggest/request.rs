@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 
 use crate::fit::predict::points::check_values;
 use crate::model::Model;
+use crate::quantity::Quantities;
 
 /// The most rows in one suggestion.
 const MOST: usize = 1000;
@@ -18,11 +19,12 @@ pub struct SuggestOptions {
     pub(super) seed: u64,
     pub(super) candidates: Option<DMatrix<f64>>,
     pub(super) index: Option<Vec<f64>>,
+    pub(super) quantities: Option<Quantities>,
 }
 
 impl Default for SuggestOptions {
     fn default() -> Self {
-        Self { seed: 1, candidates: None, index: None }
+        Self { seed: 1, candidates: None, index: None, quantities: None }
     }
 }
 
@@ -41,6 +43,11 @@ impl SuggestOptions {
     /// Makes each candidate for an experiment one point of the curves, at its value of the index.
     pub fn index(self, values: &[f64]) -> Self {
         Self { index: Some(values.to_vec()), ..self }
+    }
+
+    /// Aims at these quantities of reality, at their own settings, in place of the calibration inputs.
+    pub fn aim(self, quantities: Quantities) -> Self {
+        Self { quantities: Some(quantities), ..self }
     }
 
     /// Refuses a request for `count` rows of the first `width` inputs.
@@ -70,7 +77,7 @@ pub struct Suggestion {
     /// The value of the index in each row, where an experiment is one point of the curves.
     pub index: Option<Vec<f64>>,
     /// For a run, the share that it removes of the surrogate's variance at the sites, weighted by their effect on κ.
-    /// For an experiment, the expected information about κ, in nats.
+    /// For an experiment, the expected information about κ, in nats. With an [aim](SuggestOptions::aim), both are about that.
     pub gain: Vec<f64>,
     /// Candidates that were passed over, with the code `unused`, and `extrapolation`.
     pub warnings: Vec<Warning>,

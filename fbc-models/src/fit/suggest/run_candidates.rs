@@ -118,7 +118,7 @@ impl<'a> Room<'a> {
         kappa
     }
 
-    /// `count` runs in the user's units. They lie at the sites in turn, and unless `at_sites` one in four lies anywhere.
+    /// `count` runs in the user's units. They lie at the aims' inputs in turn, and unless `at_sites` one in four lies anywhere.
     pub(super) fn candidates(
         &self,
         aims: &Aims,
@@ -126,11 +126,16 @@ impl<'a> Room<'a> {
         at_sites: bool,
         rng: &mut Generator,
     ) -> DMatrix<f64> {
-        let (sites, spans) = (self.model.surrogates()[0].0.sites(), Span::of_inputs(self.model));
+        let (sites, spans) = (&aims.inputs, Span::of_inputs(self.model));
+        let further = sites.len() - aims.sites;
         let mut values = Vec::new();
         for row in 0..count {
             match at_sites || rng.random_range(0..4) > 0 {
-                true => values.extend(sites.given_x(row % sites.len())),
+                true if at_sites => values.extend(sites.given_x(row % sites.len())),
+                true if further > 0 && rng.random() => {
+                    values.extend(sites.given_x(aims.sites + row % further))
+                }
+                true => values.extend(sites.given_x(row % aims.sites)),
                 false => values.extend(spans.iter().map(|span| span.at(rng.random()))),
             }
             let mut tries = (0..TRIES).map(|_| self.unscale(&self.kappa(aims, rng)));

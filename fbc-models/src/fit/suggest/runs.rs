@@ -18,8 +18,8 @@ const CANDIDATES: usize = 800;
 const AT_A_SITE: usize = 160;
 
 impl Fit {
-    /// Chooses simulator runs that cut the surrogate's share of the uncertainty about κ. One in four looks elsewhere
-    /// in the range, in case the posterior is wrong. They keep to the constraints, and away from failed runs.
+    /// Chooses simulator runs that cut the surrogate's share of the uncertainty about κ, or about an [aim](SuggestOptions::aim).
+    /// One in four looks elsewhere in the range, in case the posterior is wrong. They keep to the constraints, and away from failed runs.
     ///
     /// ```
     /// use fbc_models::{Data, Discrepancy, KohModel, SuggestOptions, nalgebra::DMatrix, simulate};
@@ -53,9 +53,13 @@ impl Fit {
         let whole = processes(&surrogates, &[]);
         // A process of the nearest runs knows nothing of the rest of the range, which so many have filled.
         let explores = whole.is_some() || model.is_on_site();
-        let aims =
-            Aims::new(self, if explores { room.scan(&mut rng)? } else { Vec::new() }, &best)?;
-        let (inputs, mut warnings) = (aims.inputs.nrows(), Vec::new());
+        let aims = Aims::new(
+            self,
+            if explores { room.scan(&mut rng)? } else { Vec::new() },
+            &best,
+            options,
+        )?;
+        let (inputs, mut warnings) = (aims.inputs.len(), Vec::new());
         let table = match (&options.candidates, &whole) {
             (Some(table), _) => usable(model, &room, table, &mut warnings)?,
             (_, Some(_)) => room.candidates(&aims, CANDIDATES + 4 * count, false, &mut rng),
