@@ -121,12 +121,9 @@ impl Campaign {
                 .min(self.batch);
             let mut calibrate =
                 |model: &Model| model.calibrate(&*default_sampler(model), &settings);
-            let next = self.planner.get_or_insert(Planner::new(self.seed)).step(
-                &data,
-                options,
-                count,
-                &mut calibrate,
-            )?;
+            let planner =
+                self.planner.take().unwrap_or(Planner::new(self.seed)).aim(self.quantities.clone());
+            let next = self.planner.insert(planner).step(&data, options, count, &mut calibrate)?;
             if next.fit.run().is_some_and(|run| !run.is_finished()) {
                 return Err(Error::Interrupted);
             }

@@ -8,7 +8,9 @@ use rayon::prelude::*;
 
 use crate::folder::Ledger;
 use crate::nalgebra::DMatrix;
-use crate::{Data, Error, Fit, Planner, ResponseSimulator, Result, Simulator, SuggestOptions};
+use crate::{
+    Data, Error, Fit, Planner, Quantities, ResponseSimulator, Result, Simulator, SuggestOptions,
+};
 
 /// Spends a budget of simulator runs, and fits again after each batch.
 ///
@@ -40,6 +42,7 @@ pub struct Campaign {
     pub(super) seed: u64,
     pub(super) folder: Option<PathBuf>,
     pub(super) planner: Option<Planner>,
+    pub(super) quantities: Option<Quantities>,
     /// The latest of `ask`.
     pub(super) fit: Option<Fit>,
 }
@@ -63,6 +66,7 @@ impl Campaign {
             seed: 1,
             folder: None,
             planner: None,
+            quantities: None,
             fit: None,
         }
     }
@@ -80,6 +84,11 @@ impl Campaign {
     /// The seed of the suggestions. The default is 1.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+
+    /// Aims its runs at these quantities. [`confirm`](Self::confirm) then goes on until fresh runs confirm them too.
+    pub fn aim(self, quantities: Quantities) -> Self {
+        Self { quantities: Some(quantities), ..self }
     }
 
     /// Saves each run in this folder as it ends, and the latest fit as `fit` within it. A campaign from the same
@@ -144,7 +153,12 @@ impl Campaign {
             fit.model().data().inputs() == self.first.inputs(),
             "the campaign's fit must be of the data that it is given"
         );
-        let next = fit.suggest_runs(count, &SuggestOptions::default().seed(self.seed))?.inputs;
+        let options = self
+            .quantities
+            .iter()
+            .cloned()
+            .fold(SuggestOptions::default().seed(self.seed), SuggestOptions::aim);
+        let next = fit.suggest_runs(count, &options)?.inputs;
         self.add(&next);
         Ok(())
     }

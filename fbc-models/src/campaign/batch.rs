@@ -5,6 +5,7 @@ use fbc_core::rand::RngExt;
 use nalgebra::DMatrix;
 
 use super::frame::Frame;
+use super::goal::Goal;
 use super::rivals::{Rivals, is_seen};
 use super::round::Aim;
 use crate::data::{Ellipsoid, Points, squared_distance};
@@ -13,6 +14,8 @@ use crate::model::Model;
 /// What the runs are for, in turn: a draw, the furthest draw, a draw that is moved to the tails, a rival or else a gap, and a gap.
 /// The first is for a surrogate that is far off, the second for one that is nearly right, and the third for that with rivals.
 const TURNS: [&[u8; 10]; 3] = [b"TDRTDTGTDT", b"DDRDTDGDXD", b"DRRDTRGRXR"];
+/// With quantities to confirm, one run in so many lies at their settings.
+const OF_GOAL: usize = 3;
 /// A draw moves by this many times the difference of two others near it, which about doubles the posterior's sd.
 const WIDENING: f64 = 1.5;
 /// The random points among which the widest gap is sought, and the attempts at one run.
@@ -28,6 +31,7 @@ pub(super) struct Batch<'a> {
     pub(super) sample: &'a [Vec<f64>],
     pub(super) rivals: Option<&'a Rivals>,
     pub(super) is_close: bool,
+    pub(super) goal: Option<&'a Goal<'a>>,
 }
 
 impl Batch<'_> {
@@ -44,8 +48,12 @@ impl Batch<'_> {
         let (shape, mut outward) = (Ellipsoid::of(&draws), unused.clone());
         outward.sort_by(|&a, &b| shape.distance(&draws[a]).total_cmp(&shape.distance(&draws[b])));
         for number in start..start + count {
-            let site = self.site(number);
-            let x = self.sites.x(site);
+            let of_goal = self.goal.filter(|_| frame.experimental > 0 && number % OF_GOAL == 0);
+            let given = of_goal.map_or_else(
+                || self.sites.given_x(self.site(self.turn(number))).to_vec(),
+                |goal| goal.inputs(number),
+            );
+            let x = &frame.scale_setting(&given);
             let is_usable = |kappa: &Vec<f64>| {
                 let prior = self.whole.log_prior(&frame.moved(&self.sample[0], kappa));
                 prior.is_ok_and(f64::is_finite) && !frame.may_fail(x, kappa)
@@ -57,7 +65,10 @@ impl Batch<'_> {
             let has_rivals = self.rivals.is_some_and(|rivals| rivals.all().next().is_some());
             let turns = TURNS[usize::from(self.is_close) * (1 + usize::from(has_rivals))];
             let is_new = |k: &usize| is_usable(&draws[*k]) && !known.contains(&draws[*k]);
-            let chosen = match turns[number % turns.len()] {
+            let chosen = match turns[self.turn(number) % turns.len()] {
+                _ if of_goal.is_some() => std::iter::from_fn(&mut draw)
+                    .find(is_new)
+                    .map(|k| (draws[k].clone(), Aim::Quantity(k))),
                 b'D' => std::iter::from_fn(&mut draw)
                     .find(is_new)
                     .map(|k| (draws[k].clone(), Aim::Draw(k))),
@@ -86,13 +97,28 @@ impl Batch<'_> {
                 let k = rng.random_range(0..draws.len());
                 found.unwrap_or_else(|| (draws[k].clone(), Aim::Tail(k)))
             });
-            rows.extend(self.sites.given_x(site).iter().copied().chain(frame.unscale(&kappa)));
+            // Only a run at a site tests the posterior.
+            let aim = if of_goal.is_some() && !matches!(aim, Aim::Quantity(_)) {
+                Aim::Elsewhere
+            } else {
+                aim
+            };
+            rows.extend(given.into_iter().chain(frame.unscale(&kappa)));
             known.push(kappa);
             aims.push(aim);
         }
         let may_fail = |k: &usize| frame.may_fail(self.sites.x(self.site(*k)), &draws[*k]);
         let untried = (0..draws.len()).filter(may_fail).count() as f64 / draws.len() as f64;
         (DMatrix::from_row_slice(count, rows.len() / count, &rows), aims, untried)
+    }
+
+    /// A run's number among those at the sites.
+    fn turn(&self, number: usize) -> usize {
+        if self.goal.is_some() && self.frame.experimental > 0 {
+            number - number.div_ceil(OF_GOAL)
+        } else {
+            number
+        }
     }
 
     /// The sites take turns, in an order that shifts each time round, so that none is tied to one aim.

@@ -45,6 +45,11 @@ impl Frame {
         }
     }
 
+    /// Experimental inputs in the user's units, scaled.
+    pub(super) fn scale_setting(&self, given: &[f64]) -> Vec<f64> {
+        given.iter().zip(&self.scales).map(|(&x, scale)| scale.apply(x)).collect()
+    }
+
     /// The scaled calibration inputs of a model's point.
     pub(super) fn kappa_of(&self, point: &[f64]) -> Vec<f64> {
         let mut free = point.iter().copied();

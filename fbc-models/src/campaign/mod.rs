@@ -2,6 +2,7 @@
 
 mod batch;
 mod frame;
+mod goal;
 mod planner;
 mod region;
 mod reweighting;

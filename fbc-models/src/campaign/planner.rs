@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::batch::Batch;
 use super::frame::Frame;
+use super::goal::Goal;
 use super::region::thinned;
 use super::reweighting::{Weights, level, root_mean_square};
 use super::rivals::Rivals;
@@ -19,6 +20,7 @@ use super::round::{Region, Round};
 use crate::data::{Data, Focus, Study};
 use crate::fit::Fit;
 use crate::model::{Confirmation, Model, Options, SurrogateFit};
+use crate::quantity::Quantities;
 
 /// The largest root mean square of the log weights that confirms an answer. Reweighting then keeps 91% of the effective draws.
 const TOLERANCE: f64 = 0.3;
@@ -52,6 +54,8 @@ pub struct Planner {
     /// The round's own, unless it must be built again.
     #[serde(skip)]
     model: Option<Model>,
+    #[serde(skip)]
+    quantities: Option<Quantities>,
 }
 
 /// What a [step](Planner::step) has found.
@@ -69,18 +73,27 @@ struct Trial {
     weights: Vec<f64>,
     has_passed: bool,
     doubt: Option<String>,
+    /// The errors in any quantities that have passed.
+    of_quantities: Vec<f64>,
 }
 
 impl Planner {
     /// Its runs stay within the priors, and within the first runs' range where those have no end.
     pub fn new(seed: u64) -> Self {
-        Self { seed, ranges: Vec::new(), first: None, round: None, model: None }
+        Self { seed, ranges: Vec::new(), first: None, round: None, model: None, quantities: None }
     }
 
     /// Keeps its runs and the posterior within the `(lower, upper)` range of each calibration input instead.
     #[must_use]
     pub fn within(self, ranges: &[(f64, f64)]) -> Self {
         Self { ranges: ranges.to_vec(), ..self }
+    }
+
+    /// Goes on until fresh runs confirm these quantities too, and makes a third of its runs at their settings. They are not
+    /// serialised with it.
+    #[must_use]
+    pub fn aim(self, quantities: Option<Quantities>) -> Self {
+        Self { quantities, ..self }
     }
 
     /// Refuses options that no step can take.
@@ -130,6 +143,11 @@ impl Planner {
             "this model calls the simulator itself, and has no surrogate to confirm"
         );
         let frame = Frame::new(&whole, data);
+        let goal = self
+            .quantities
+            .as_ref()
+            .map(|quantities| Goal::new(quantities, data, self.seed))
+            .transpose()?;
         let mut finish = |model: &Model, confirmation: Confirmation| -> Result<Fit> {
             let mut model = confirmed(model, confirmation);
             Arc::make_mut(&mut model.options).listener.clone_from(&options.listener);
@@ -145,6 +163,12 @@ impl Planner {
             let found = rivals.insert(Rivals::find(&whole, &frame, round, self.seed));
             if (planned - round.level).abs() < CHANGED {
                 trial = Trial::new(round, &model, data, &frame, found);
+                if let Some(goal) = &goal {
+                    trial.add(goal.judge(
+                        &round.passed_quantities,
+                        &goal.errors(round, &model, data, &frame),
+                    ));
+                }
             }
             if trial.doubt.is_none() {
                 let pending = Some(
@@ -198,6 +222,7 @@ impl Planner {
             sample: &sample,
             rivals: rivals.as_ref(),
             is_close,
+            goal: goal.as_ref(),
         };
         let (inputs, aims, untried) =
             batch.choose(count, &mut stream_for(self.seed, Purpose::Suggestion, runs));
@@ -207,6 +232,8 @@ impl Planner {
             are_alike(&round.sample, &sample, inputs) && are_alike(&sample, &round.sample, inputs)
         });
         let passed = if trial.has_passed && is_same { trial.weights } else { Vec::new() };
+        let passed_quantities = if is_same { trial.of_quantities } else { Vec::new() };
+        let spreads = goal.map(|goal| goal.spreads(&fit)).transpose()?.unwrap_or_default();
         self.round = Some(Round {
             region,
             level: level(&model, &sample),
@@ -215,6 +242,8 @@ impl Planner {
             aims,
             passed,
             untried,
+            spreads,
+            passed_quantities,
         });
         self.model = Some(model);
         Ok(Next { runs: inputs, fit })
@@ -230,7 +259,12 @@ impl Planner {
 
 impl Trial {
     fn none(reason: &str) -> Self {
-        Self { weights: Vec::new(), has_passed: false, doubt: Some(format!("{reason} {LARGER}")) }
+        Self {
+            weights: Vec::new(),
+            has_passed: false,
+            doubt: Some(format!("{reason} {LARGER}")),
+            of_quantities: Vec::new(),
+        }
     }
 
     fn new(round: &Round, model: &Model, data: &Data, frame: &Frame, rivals: &Rivals) -> Self {
@@ -282,7 +316,14 @@ impl Trial {
             has_passed: failing.is_none(),
             weights: if failing.is_none() { weights } else { of_draws },
             doubt,
+            of_quantities: Vec::new(),
         }
+    }
+
+    /// Takes what was found of the quantities.
+    fn add(&mut self, (passed, doubt): (Vec<f64>, Option<String>)) {
+        self.of_quantities = passed;
+        self.doubt = self.doubt.take().or(doubt.map(|reason| format!("{reason} {LARGER}")));
     }
 
     fn confirmation(&self, runs: usize) -> Confirmation {

@@ -13,6 +13,8 @@ pub(super) enum Aim {
     Extreme(usize),
     /// It is that draw, moved toward the tails.
     Tail(usize),
+    /// It is that draw, at a setting of the quantities.
+    Quantity(usize),
     /// It looks elsewhere in the range.
     Elsewhere,
 }
@@ -38,4 +40,9 @@ pub(super) struct Round {
     pub(super) passed: Vec<f64>,
     /// The share of the draws that could not be tried, as their nearest run has failed.
     pub(super) untried: f64,
+    /// With quantities to confirm: each one's sd at each setting, and the errors that have passed since the last that did not.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) spreads: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) passed_quantities: Vec<f64>,
 }

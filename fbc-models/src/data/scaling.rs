@@ -76,9 +76,12 @@ impl Scaling {
             let sim = data.sim();
             let (least, greatest) =
                 stats::range(&present(sim).map(|i| sim[(i, k + 1)]).collect::<Vec<_>>());
-            let top = self.inputs[k].apply(greatest);
-            let outside =
-                points.column(k).iter().filter(|&&x| x < -MARGIN || x > top + MARGIN).count();
+            let [bottom, top] = [least, greatest].map(|end| self.inputs[k].apply(end));
+            let outside = points
+                .column(k)
+                .iter()
+                .filter(|&&x| x < bottom - MARGIN || x > top + MARGIN)
+                .count();
             (outside > 0).then(|| Warning::new("extrapolation", format!(
                 "`{name}` lies far outside the simulated range, {least} to {greatest}, at {outside} of {} {what}. The surrogate can only guess there: check the units, or add runs.",
                 points.nrows()
