@@ -56,7 +56,8 @@ pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, P
 pub use fbc_models::{Comparison, Evidence, LeftOutScore, Standing};
 pub use fbc_models::{Confirmation, Focus, Next, Planner};
 pub use fbc_models::{
-    Estimate, JointDraws, PropagateOptions, Propagation, Quantities, ReportedQuantity, Sources,
+    ErrorDraws, Estimate, JointDraws, PropagateOptions, Propagation, Quantities, ReportedQuantity,
+    Sources,
 };
 pub use fbc_models::{
     Fit, Method, Narrowing, Optima, PredictOptions, Prediction, SobolIndex, Target, Validation,

@@ -45,7 +45,7 @@ pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
 pub use fit::{Agreement, Choices, UnderChoice};
 pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};
 pub use fit::{Comparison, Evidence, LeftOutScore, Standing};
-pub use fit::{Estimate, JointDraws, PropagateOptions, Propagation, Sources};
+pub use fit::{ErrorDraws, Estimate, JointDraws, PropagateOptions, Propagation, Sources};
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
 pub use fit::{HistoryMatch, MatchOptions, Ruling};
 pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};

@@ -21,6 +21,22 @@ impl Density {
         Conditioned(Evaluator::new(Latent::exact(&self.parts, further), self.method.solver()))
     }
 
+    /// The bias's mean and variance at each of some sets of points, before the observations are taken into account.
+    pub(crate) fn bias_moments(
+        &self,
+        values: &[f64],
+        sets: &[Points],
+    ) -> Option<Vec<Vec<(f64, f64)>>> {
+        let (parts, mut term) = (&*self.parts, Latent::bias_of(&self.parts));
+        term.update(values)?;
+        let moments = |points: &Points| {
+            let found =
+                extend_bias((&*parts.bias, &*term.state), &parts.study, &term.arguments, points);
+            found.mean.into_iter().zip(found.variance).collect()
+        };
+        Some(sets.iter().map(moments).collect())
+    }
+
     /// As if the surrogate's means were the simulator's.
     pub(crate) fn conditioned_on_means(&self) -> Conditioned<'_> {
         Conditioned(Evaluator::new(

@@ -57,9 +57,12 @@ impl<'a> Latent<'a> {
     fn new(parts: &'a Composition, surrogate: Box<dyn State + 'a>) -> Self {
         let sources = parts.layout.sources(Owner::Surrogate, &[Dependence::Kappa]);
         let surrogate = Term::new(parts, surrogate, sources);
+        Self { parts, surrogate, bias: Self::bias_of(parts), has_bias: true, intercepts: &[] }
+    }
+
+    pub(super) fn bias_of(parts: &'a Composition) -> Term<'a> {
         let sources = parts.layout.sources(Owner::Bias, &parts.bias.depends_on());
-        let bias = Term::new(parts, parts.bias.state(&parts.study), sources);
-        Self { parts, surrogate, bias, has_bias: true, intercepts: &[] }
+        Term::new(parts, parts.bias.state(&parts.study), sources)
     }
 
     pub(super) fn without_bias(mut self) -> Self {
