@@ -1,9 +1,11 @@
-//! Figures as SVG and PNG. Nothing here knows about calibration.
+//! Figures as SVG, PNG and PDF. Nothing here knows about calibration.
 
 mod axis;
 mod figure;
 mod mark;
+mod outlines;
 mod panel;
+mod pdf;
 mod png;
 mod text;
 
@@ -11,6 +13,7 @@ pub(crate) use axis::Axis;
 pub(crate) use figure::Figure;
 pub(crate) use mark::{Mark, Point};
 pub(crate) use panel::Panel;
+pub(crate) use pdf::to_pdf;
 pub(crate) use png::rasterise;
 pub(crate) use text::escape;
 
