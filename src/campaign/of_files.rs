@@ -15,7 +15,7 @@ use crate::prior::{LogUniform, Uniform};
 use crate::simulator::{Book, Driver, Event, Job, Listener, Outcome, Scheduler, Value};
 use crate::table::{find_name, list};
 use crate::text::significant;
-use crate::{Config, Data, Error, Fit, Model, Options, Planner, Prior, Result};
+use crate::{Config, Data, Error, Fit, Model, Options, Planner, Prior, Quantities, Result};
 
 const PLAN: &str = "plan.json";
 const FORMAT: u32 = 1;
@@ -176,6 +176,10 @@ impl<'a> FileCampaign<'a> {
         let logs = column_names(&reading.data).into_iter().filter(|name| reading.data.is_log(name));
         self.config.columns.log = logs.chain(["none".to_owned()]).collect();
         Ok(reading)
+    }
+
+    pub(crate) fn aim(&mut self, quantities: Option<Quantities>) {
+        self.plan.planner = self.plan.planner.clone().aim(quantities);
     }
 
     /// The `options` for these `first` data. An input without a prior is uniform over its range.

@@ -1,8 +1,11 @@
 //! What every command gets.
 
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
+
+use fbc_core::team::Alone;
 
 use super::console::{Console, Host};
 use super::direct::{Respond, simulator};
@@ -10,7 +13,7 @@ use super::progress::DelayedProgress;
 use crate::config::{Range, column_names};
 use crate::folder::data::response_column;
 use crate::folder::{Request, Saved};
-use crate::table::{Habits, Order, Standard, Texts, Zone};
+use crate::table::{Columns, Habits, Order, Standard, Texts, Zone};
 use crate::{Config, Data, Fit, Monitor, Options, Result, Team};
 
 /// A fit, with what the command knew when it made it.
@@ -42,21 +45,9 @@ impl Opened {
         context: &Context,
     ) -> Habits {
         let Request { tables: mut columns, aliases, .. } = self.request.clone();
-        (columns.dates, columns.texts) = (dates.or(columns.dates), context.texts.clone());
+        columns.dates = dates.or(columns.dates);
         columns.time_zone = zone.or(columns.time_zone);
-        let data = self.fit.model().data();
-        let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
-        let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
-        let origins = column_names(data).into_iter().filter_map(origin).collect();
-        let console = context.console.clone();
-        Habits {
-            units: standards(data),
-            listener: Some(Rc::new(move |warnings| console.warn(warnings))),
-            columns,
-            aliases,
-            origins,
-            labels: data.inputs().iter().filter_map(labels).collect(),
-        }
+        context.habits(self.fit.model().data(), columns, aliases)
     }
 }
 
@@ -102,14 +93,49 @@ pub(super) struct Context {
     pub seed: Option<u64>,
     pub team: Arc<dyn Team>,
     pub texts: Texts,
-    /// The fit that stands for any folder.
+    /// The fits that stand for folders of these names, and the one that stands for any other.
+    pub named: BTreeMap<PathBuf, Arc<Opened>>,
     pub opened: Option<Arc<Opened>>,
     pub custom: Option<CustomPart>,
 }
 
 impl Context {
     pub(super) fn new(console: Console, seed: Option<u64>, team: Arc<dyn Team>) -> Self {
-        Self { console, seed, team, texts: Texts::default(), opened: None, custom: None }
+        Self {
+            console,
+            seed,
+            team,
+            texts: Texts::default(),
+            named: BTreeMap::new(),
+            opened: None,
+            custom: None,
+        }
+    }
+
+    /// The same for work that the first rank does by itself.
+    pub(super) fn alone(&self) -> Self {
+        Self { team: Arc::new(Alone), ..self.clone() }
+    }
+
+    /// How to read further tables that go with these `data`.
+    pub(super) fn habits(
+        &self,
+        data: &Data,
+        mut columns: Columns,
+        aliases: Vec<(String, String)>,
+    ) -> Habits {
+        columns.texts = self.texts.clone();
+        let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
+        let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
+        let console = self.console.clone();
+        Habits {
+            units: standards(data),
+            listener: Some(Rc::new(move |warnings| console.warn(warnings))),
+            columns,
+            aliases,
+            origins: column_names(data).into_iter().filter_map(origin).collect(),
+            labels: data.inputs().iter().filter_map(labels).collect(),
+        }
     }
 
     /// Gives a model the monitor, the team and the host's part.
@@ -130,7 +156,7 @@ impl Context {
     }
 
     pub(super) fn open(&self, dir: &Path) -> Result<Arc<Opened>> {
-        if let Some(opened) = &self.opened {
+        if let Some(opened) = self.named.get(dir).or(self.opened.as_ref()) {
             return Ok(Arc::new(opened.watched(self.console.clone())));
         }
         let (saved, progress) = (Saved::open(dir)?, DelayedProgress::new(&self.console));

@@ -224,23 +224,24 @@ pub(super) fn deliver(result: Result<Fit>, watch: &Watch, context: &Context) -> 
     Ok(fit)
 }
 
-/// The model alone, with the settings that it has.
+/// The model alone.
 pub(super) fn model(
     study: &ModelFlags,
+    config: &Config,
     context: &Context,
     watch: Option<Arc<Watch>>,
-) -> Result<(Model, Config)> {
-    let config = study.config(context)?;
-    let (reading, mut options) = study.read(&config, context)?;
+) -> Result<Model> {
+    let (reading, mut options) = study.read(config, context)?;
     context.bind(&mut options, &reading.data);
     watch.into_iter().for_each(|watch| options.set_monitor(watch));
     let model = config.build(reading.data, options, |line| context.console.note(line))?;
     context.console.warn(&model.warnings()[model.data().warnings().len()..]);
-    Ok((model, config))
+    Ok(model)
 }
 
 pub(super) fn log_density(study: &ModelFlags, at: &Path, context: &Context) -> Result<()> {
-    let (model, config) = model(study, context, None)?;
+    let config = study.config(context)?;
+    let model = model(study, &config, context, None)?;
     let names: Vec<String> =
         model.free_parameters().map(|parameter| parameter.name().to_owned()).collect();
     let like = Habits { columns: config.columns.for_other_tables(), ..Habits::default() };

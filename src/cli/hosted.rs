@@ -35,7 +35,7 @@ impl Call {
         host: Arc<dyn Host>,
     ) -> Result<Self> {
         let relax = |command: clap::Command| match command.get_name() {
-            "calibrate" | "optimize" | "log-density" => {
+            "calibrate" | "optimize" | "log-density" | "match" => {
                 command.mut_args(|flag| match flag.get_id().as_str() {
                     "sim" | "out" => flag.required(false),
                     _ => flag,
@@ -57,6 +57,13 @@ impl Call {
         Ok(Self { cli, context: Context { texts: Arc::new(texts), opened, custom, ..context } })
     }
 
+    /// The same, where these fits stand for the folders of their names.
+    #[must_use]
+    pub fn with_fits(mut self, fits: BTreeMap<PathBuf, Arc<Opened>>) -> Self {
+        self.context.named = fits;
+        self
+    }
+
     /// The threads that it asks for. The caller provides them, as a pool.
     pub fn threads(&self) -> Option<usize> {
         self.cli.threads.map(usize::from)
@@ -73,9 +80,14 @@ impl Call {
             return Err(Error::Input("only `log-density` describes a model alone".into()));
         };
         let watch = Watch::new(&self.context, None, None);
-        let built = fitting::model(study, &self.context, Some(watch.clone()));
+        let built = fitting::model(
+            study,
+            &study.config(&self.context)?,
+            &self.context,
+            Some(watch.clone()),
+        );
         watch.end_stage();
-        Ok(built?.0)
+        built
     }
 }
 

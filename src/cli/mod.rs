@@ -2,16 +2,22 @@
 
 mod args;
 mod bar;
+mod comparing;
 mod console;
 mod context;
 mod describe;
 mod direct;
 mod fitting;
+mod format;
 mod generate;
 pub mod hosted;
 mod json;
+mod matching;
+mod plotting;
 mod predicting;
 mod progress;
+mod propagating;
+mod quantities;
 mod queries;
 mod running;
 mod signals;
@@ -93,6 +99,10 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
             return Ok(Some(opened));
         }
         Command::Predict(args) => predicting::predict(args, context)?,
+        Command::Draws(args) => queries::draws(args, context)?,
+        Command::Propagate(args) => propagating::propagate(args, context)?,
+        Command::Compare(args) => comparing::compare(args, context)?,
+        Command::Match(args) => return made(matching::history_match(args, &context.alone())),
         Command::Validate(args) => validating::validate(args, context)?,
         Command::Sensitivity { dir } => queries::sensitivity(dir, context)?,
         Command::Suggest(args) => suggesting::suggest(args, context)?,
@@ -103,7 +113,7 @@ fn run(command: &Command, context: &Context) -> Result<Option<Arc<Opened>>> {
                 summarising::summary(&copied.fit, &args::Summary::default(), context)?;
             }
         }
-        Command::Plot(args) => queries::plot(args, context)?,
+        Command::Plot(args) => plotting::plot(args, context)?,
         Command::LogDensity { study, at } => fitting::log_density(study, at, context)?,
     }
     Ok(None)

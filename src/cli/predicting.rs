@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use fbc_core::ensure;
+use rayon::prelude::*;
 
 use super::args::{self, Mixing};
 use super::context::Context;
@@ -13,7 +14,10 @@ use crate::folder::data::response_column;
 use crate::folder::tables;
 use crate::nalgebra::DMatrix;
 use crate::table::{self, CsvText, Habits};
-use crate::{Data, Method, PredictOptions, Prediction, Result, Target};
+use crate::{Data, Method, Output, PredictOptions, Prediction, Result, Target};
+
+/// About how many rows of draws are printed together.
+const ROWS_AT_ONCE: usize = 200_000;
 
 impl Mixing {
     pub(super) fn options(&self) -> PredictOptions {
@@ -25,6 +29,59 @@ impl Mixing {
     }
 }
 
+impl From<args::Target> for Target {
+    fn from(target: args::Target) -> Self {
+        match target {
+            args::Target::Field => Self::Field,
+            args::Target::Reality => Self::Reality,
+            args::Target::Simulator => Self::Simulator,
+            args::Target::Discrepancy => Self::Discrepancy,
+            args::Target::Surrogate => Self::Surrogate,
+        }
+    }
+}
+
+/// The columns that say what each value is: its inputs, any index, and its response if there are several.
+struct Labels<'a> {
+    data: &'a Data,
+    inputs: &'a DMatrix<f64>,
+    index: &'a [f64],
+    outputs: &'a [Output],
+    spelled: Vec<Option<Vec<String>>>,
+    dates: [Option<Vec<String>>; 1],
+}
+
+impl<'a> Labels<'a> {
+    /// `inputs`, `index` and `outputs` have a row for each value.
+    fn new(
+        data: &'a Data,
+        inputs: &'a DMatrix<f64>,
+        index: &'a [f64],
+        outputs: &'a [Output],
+    ) -> Self {
+        let dates = [data.index().and_then(|name| table::spell_days(data.origin(name)?, index))];
+        Self { data, inputs, index, outputs, spelled: tables::spelled(data, inputs), dates }
+    }
+
+    /// A table with these columns, and with others `before` and `after` them.
+    fn start(&self, before: &[&str], after: &[&str]) -> CsvText {
+        let after: Vec<&str> =
+            response_column(self.data).into_iter().chain(after.iter().copied()).collect();
+        let names = self.data.inputs().iter().take(self.inputs.ncols()).map(String::as_str);
+        let theirs = table::beside(names.chain(self.data.index()), &[before, &after].concat());
+        CsvText::new(before.iter().copied().chain(theirs.iter().map(String::as_str)).chain(after))
+    }
+
+    fn write(&self, row: usize, csv: &mut CsvText) {
+        csv.inputs(self.inputs.row(row).iter().copied(), &self.spelled, row);
+        let along = self.data.index().map(|_| self.index[row]);
+        csv.inputs(along, if self.index[row].is_nan() { &[] } else { &self.dates }, row);
+        response_column(self.data)
+            .iter()
+            .for_each(|_| csv.text(self.data.all_responses()[self.outputs[row].response].name()));
+    }
+}
+
 /// `inputs` and `index` have a row for each value.
 pub(super) fn predictions(
     data: &Data,
@@ -33,29 +90,47 @@ pub(super) fn predictions(
     observed: Option<&[f64]>,
     prediction: &Prediction,
 ) -> String {
-    let names = data.inputs().iter().take(inputs.ncols());
-    let spelled = tables::spelled(data, inputs);
-    let dates = [data.index().and_then(|name| table::spell_days(data.origin(name)?, index))];
-    let (responses, label) = (data.response_names(), response_column(data));
-    let ours = label.into_iter().chain(observed.map(|_| "observed"));
-    let ours: Vec<&str> = ours.chain(["pred", "se", "lwr", "upr"]).collect();
-    let theirs = table::beside(names.map(String::as_str).chain(data.index()), &ours);
-    let mut csv = CsvText::new(theirs.iter().map(String::as_str).chain(ours));
+    let labels = Labels::new(data, inputs, index, &prediction.outputs);
+    let mut csv = labels
+        .start(&[], &["observed", "pred", "se", "lwr", "upr"][usize::from(observed.is_none())..]);
     for row in 0..inputs.nrows() {
-        csv.inputs((0..inputs.ncols()).map(|k| inputs[(row, k)]), &spelled, row);
-        let along = data.index().map(|_| index[row]);
-        csv.inputs(along, if index[row].is_nan() { &[] } else { &dates }, row);
-        label.iter().for_each(|_| csv.text(responses[prediction.outputs[row].response]));
+        labels.write(row, &mut csv);
         csv.numbers(observed.map(|observed| observed[row]));
         let Prediction { pred, se, lwr, upr, .. } = prediction;
-        csv.numbers([pred[row], se[row], lwr[row], upr[row]]);
-        csv.end_row();
+        csv.row(&[], [pred[row], se[row], lwr[row], upr[row]]);
     }
     csv.finish()
 }
 
-pub(super) fn indices(prediction: &Prediction) -> Vec<f64> {
-    prediction.outputs.iter().map(|output| output.index.unwrap_or(f64::NAN)).collect()
+/// Prints them draw by draw, since all their text may be very long.
+fn print_draws(labels: &Labels<'_>, values: &DMatrix<f64>, context: &Context) -> Result<()> {
+    context.console.result(&labels.start(&[".draw"], &["value"]).finish())?;
+    let cells = |row: usize| {
+        let mut csv = CsvText::fragment();
+        labels.write(row, &mut csv);
+        csv
+    };
+    let cells: Vec<CsvText> = (0..values.ncols()).map(cells).collect();
+    let text = |draw: usize| {
+        let mut csv = CsvText::fragment();
+        for (cells, &value) in cells.iter().zip(&values.row(draw)) {
+            csv.number(draw as f64 + 1.0);
+            csv.append(cells);
+            csv.row(&[], [value]);
+        }
+        csv.finish()
+    };
+    for draws in Vec::from_iter(0..values.nrows()).chunks(ROWS_AT_ONCE.div_ceil(values.ncols())) {
+        context.console.check()?;
+        context
+            .console
+            .result(&draws.par_iter().map(|&draw| text(draw)).collect::<Vec<_>>().concat())?;
+    }
+    Ok(())
+}
+
+pub(super) fn indices(outputs: &[Output]) -> Vec<f64> {
+    outputs.iter().map(|output| output.index.unwrap_or(f64::NAN)).collect()
 }
 
 /// Each value of the index, moved onto the end of a grid that it misses by rounding.
@@ -64,34 +139,34 @@ pub(super) fn snapped(data: &Data, index: &[f64]) -> Vec<f64> {
     index.iter().map(|&t| data.all_responses().iter().fold(t, snap)).collect()
 }
 
+/// The experimental inputs in a table, then the `optional` ones if it has those, and any index.
+pub(super) fn read_at(
+    path: Option<&Path>,
+    optional: &[String],
+    data: &Data,
+    like: &Habits,
+    context: &Context,
+) -> Result<(DMatrix<f64>, Option<Vec<f64>>)> {
+    let Some(path) = path else {
+        ensure!(
+            data.experimental().is_empty(),
+            "give --at a table with the inputs {}",
+            data.experimental().join(", ")
+        );
+        return Ok((DMatrix::zeros(1, 0), None));
+    };
+    let (at, index, notes) =
+        table::read_points(path, data.experimental(), optional, data.index(), like)?;
+    notes.iter().for_each(|note| context.console.note(note));
+    Ok((at.into_matrix(), index))
+}
+
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let opened = context.open(&args.mixing.dir)?;
     let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
-    let data = fit.model().data();
-    let target = match args.target {
-        args::Target::Field => Target::Field,
-        args::Target::Reality => Target::Reality,
-        args::Target::Simulator => Target::Simulator,
-        args::Target::Discrepancy => Target::Discrepancy,
-        args::Target::Surrogate => Target::Surrogate,
-    };
-    let (at, index) = match &args.at {
-        Some(path) => {
-            let optional = if target.is_simulated() { data.calibration() } else { &[] };
-            let (at, index, notes) =
-                table::read_points(path, data.experimental(), optional, data.index(), &like)?;
-            notes.iter().for_each(|note| context.console.note(note));
-            (at.into_matrix(), index)
-        }
-        None => {
-            ensure!(
-                data.experimental().is_empty(),
-                "give --at a table with the inputs {}",
-                data.experimental().join(", ")
-            );
-            (DMatrix::zeros(1, 0), None)
-        }
-    };
+    let (data, target) = (fit.model().data(), Target::from(args.target));
+    let optional = if target.is_simulated() { data.calibration() } else { &[] };
+    let (at, index) = read_at(args.at.as_deref(), optional, data, &like, context)?;
     let mut options = args.mixing.options().target(target);
     if let Some(index) = &index {
         options = options.index(&snapped(data, index));
@@ -105,14 +180,21 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     if let Some(path) = &args.sim {
         options = options.runs(further_runs(path, data, &like, context)?);
     }
-    let prediction = fit.predict_with(&at, &options)?;
-    let index = match index {
-        Some(asked) => prediction.rows.iter().map(|&row| asked[row]).collect(),
-        None => indices(&prediction),
+    let places = |rows: &[usize], outputs: &[Output]| {
+        let asked = index.as_ref().map(|asked| rows.iter().map(|&row| asked[row]).collect());
+        (at.select_rows(rows), asked.unwrap_or_else(|| indices(outputs)))
     };
-    let at = at.select_rows(&prediction.rows);
-    context.console.result(&predictions(data, &at, &index, None, &prediction))?;
-    context.console.warn(&prediction.warnings);
+    if let Some(samples) = args.samples {
+        let draws = fit.predict_samples(&at, &options, samples, context.seed.unwrap_or(1))?;
+        let (at, index) = places(&draws.rows, &draws.outputs);
+        print_draws(&Labels::new(data, &at, &index, &draws.outputs), &draws.values, context)?;
+        context.console.warn(&draws.warnings);
+    } else {
+        let prediction = fit.predict_with(&at, &options)?;
+        let (at, index) = places(&prediction.rows, &prediction.outputs);
+        context.console.result(&predictions(data, &at, &index, None, &prediction))?;
+        context.console.warn(&prediction.warnings);
+    }
     warn_of_run(fit, context);
     Ok(())
 }

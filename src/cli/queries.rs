@@ -7,8 +7,9 @@ use super::args;
 use super::context::{Context, Opened};
 use crate::folder::data::response_column;
 use crate::folder::{self, Saved, Writer, store};
-use crate::table::CsvText;
-use crate::{Error, Fit, Result};
+use crate::nalgebra::DMatrix;
+use crate::table::{self, CsvText};
+use crate::{Fit, Result};
 
 /// Repeats what makes the data or the draws untrustworthy, since everything made from them is too.
 pub(super) fn warn_of_run(fit: &Fit, context: &Context) {
@@ -45,23 +46,45 @@ pub(super) fn sensitivity(dir: &Path, context: &Context) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn plot(args: &args::Plot, context: &Context) -> Result<()> {
-    let kind: crate::PlotKind = args.kind.parse()?;
-    let ending = args.out.extension().and_then(|end| end.to_str()).map(str::to_lowercase);
-    let is_png = match ending.as_deref() {
-        Some("png") => true,
-        Some("svg") => false,
-        _ => return Err(Error::Input(format!("{} must end in .svg or .png", args.out.display()))),
-    };
+pub(super) fn draws(args: &args::Draws, context: &Context) -> Result<()> {
     let fit = &context.open(&args.dir)?.fit;
-    let plot =
-        args.parameter.iter().fold(crate::Plot::new(fit, kind), |plot, name| plot.parameter(name));
-    let plot = args.site.into_iter().fold(plot, crate::Plot::site);
-    let plot = args.label.iter().try_fold(plot, |plot, label| match label.split_once('=') {
-        Some((column, text)) => Ok(plot.label(column, text)),
-        None => Err(Error::Input(format!("--label takes NAME=TEXT, not `{label}`"))),
-    })?;
-    store::replace(&args.out, &if is_png { plot.png()? } else { plot.svg()?.into_bytes() })
+    let (data, most) = (fit.model().data(), args.samples.unwrap_or(usize::MAX));
+    let kappa = fit.input_draws(most)?;
+    let mut further: Vec<(String, Vec<f64>)> = Vec::new();
+    for errors in args.all.then(|| fit.error_draws(most)).transpose()?.iter() {
+        for (r, name) in data.response_names().into_iter().enumerate() {
+            let suffix = response_column(data).map_or(String::new(), |_| format!("_{name}"));
+            let has_bias = fit.model().has_bias_in(r);
+            let kinds = [
+                ("noise_sd", &errors.noise_sd, data.is_measured(r)),
+                ("bias_sd", &errors.bias_sd, has_bias),
+                ("bias_mean", &errors.bias_mean, has_bias),
+            ];
+            let column = |(kind, table, _): (&str, &DMatrix<f64>, bool)| {
+                (format!("{kind}{suffix}"), table.column(r).iter().copied().collect())
+            };
+            further.extend(kinds.into_iter().filter(|kind| kind.2).map(column));
+        }
+    }
+    fbc_core::ensure!(
+        kappa.ncols() + further.len() > 0,
+        "this fit has no calibration input; give --all for its noise and its bias"
+    );
+    let ours: Vec<&str> = further.iter().map(|column| column.0.as_str()).collect();
+    let theirs = table::beside(data.calibration().iter().map(String::as_str), &ours);
+    let mut csv = CsvText::new(theirs.iter().map(String::as_str).chain(ours));
+    for (i, row) in kappa.row_iter().enumerate() {
+        csv.row(&[], row.iter().copied().chain(further.iter().map(|column| column.1[i])));
+    }
+    context.console.result(&csv.finish())?;
+    if args.samples.is_some_and(|asked| asked > kappa.nrows()) {
+        context.console.alert(format_args!(
+            "note: the fit has only {} draws; `fbc resume --iterations` makes more",
+            kappa.nrows()
+        ));
+    }
+    warn_of_run(fit, context);
+    Ok(())
 }
 
 pub(super) fn report(dir: &Path, out: Option<&Path>, context: &Context) -> Result<()> {

@@ -139,6 +139,8 @@ pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
     {
         return Err(Error::Input(format!("--ranges has `{name}` twice")));
     }
+    // A slip in an expression should cost no run.
+    drop(super::quantities::parse(&args.aim)?);
     let mut config = args.calibrate.config(context)?;
     ensure!(
         config.model.surrogate_fit != Some(Fitting::Mle),
@@ -169,6 +171,8 @@ pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
         tables: config.columns.habits(),
         aliases: first.aliases,
     };
+    let like = context.habits(&first.data, request.tables.clone(), request.aliases.clone());
+    campaign.aim(args.settings.aim(&args.aim, &first.data, &like, context)?);
     let dir = out.join("fit");
     let writer = || Writer::open(&dir, true).map(|writer| writer.recording(&request));
     let (watch, mut options) =

@@ -12,12 +12,17 @@ pub(super) fn suggest(args: &Suggest, context: &Context) -> Result<()> {
     let opened = context.open(&args.dir)?;
     let (fit, data) = (&opened.fit, opened.fit.model().data());
     let mut options = SuggestOptions::default().seed(context.seed.unwrap_or(1));
+    let like = opened.habits(args.dates, args.time_zone, context);
+    options = args
+        .settings
+        .aim(&args.aim, data, &like, context)?
+        .into_iter()
+        .fold(options, SuggestOptions::aim);
     if let Some(path) = &args.candidates {
         let (names, index) = match args.runs {
             Some(_) => (data.inputs(), None),
             None => (data.experimental(), data.index()),
         };
-        let like = opened.habits(args.dates, args.time_zone, context);
         let (rows, index, notes) = table::read_points(path, names, &[], index, &like)?;
         notes.iter().for_each(|note| context.console.note(note));
         options = options.candidates(rows.into_matrix());
@@ -30,7 +35,9 @@ pub(super) fn suggest(args: &Suggest, context: &Context) -> Result<()> {
         None => fit.suggest_experiments(args.experiments.unwrap_or_default(), &options)?,
     };
     context.console.result(&csv(data, &suggestion))?;
-    context.console.note(fit.variance_split()?);
+    if args.aim.is_empty() {
+        context.console.note(fit.variance_split()?);
+    }
     context.console.warn(&suggestion.warnings);
     warn_of_run(fit, context);
     Ok(())

@@ -39,7 +39,9 @@ pub(super) fn validate(args: &Validate, context: &Context) -> Result<()> {
     let Validation { inputs, observed, prediction, .. } = &validation;
     context.console.result(&match args.scores {
         true => scores(data, &validation),
-        false => predictions(data, inputs, &indices(prediction), Some(observed), prediction),
+        false => {
+            predictions(data, inputs, &indices(&prediction.outputs), Some(observed), prediction)
+        }
     })?;
     let note = |what: &str, scores: &Validation| {
         context.console.note(format_args!(

@@ -6,6 +6,7 @@ mod form;
 mod keys;
 mod memory;
 mod priors;
+mod quantities;
 mod sections;
 
 use std::collections::BTreeMap;
@@ -26,7 +27,7 @@ use toml::{Spanned, Value};
 
 use crate::simulator::{Driver, SimulatorSection};
 use crate::table::{self, Columns};
-use crate::{Data, Error, Model, Options, Refusal, Result, Sampler, Settings};
+use crate::{Data, Error, Model, Options, Refusal, ReportedQuantity, Result, Sampler, Settings};
 
 /// The settings of an `fbc.toml`, and the steps that the command takes with them. The default is an
 /// empty file.
@@ -46,6 +47,7 @@ pub struct Config {
     pub(crate) model: ModelSection,
     priors: BTreeMap<String, Spanned<Value>>,
     calibration: BTreeMap<String, Spanned<Value>>,
+    quantities: BTreeMap<String, Spanned<Value>>,
     pub(crate) sampler: SamplerSection,
     pub(crate) simulator: SimulatorSection,
     #[serde(skip)]
@@ -130,6 +132,14 @@ impl Config {
                 initial.extend(entry.initial.map(|value| (name.clone(), value)));
             }
         }
+        // A quantity may name those above it.
+        let mut entries: Vec<_> = self.quantities.iter().collect();
+        entries.sort_by_key(|entry| entry.1.span().start);
+        for (name, value) in entries {
+            let place = |error| self.error(Some(value.span()), error);
+            options.quantities.push(quantities::parse(name, value.get_ref()).map_err(place)?);
+            ReportedQuantity::each(&options.quantities).map_err(place)?;
+        }
         Ok(options)
     }
 
@@ -161,17 +171,8 @@ impl Config {
                 name.clone_from(&data.calibration()[index]);
             }
         }
-        let responses: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
-        let spelled = |name: &String| {
-            table::find_name(name, &responses).map_or(name, |r| &responses[r]).clone()
-        };
-        options.bias_sd = match &self.model.bias_sd {
-            Some(BiasSd::All(sd)) => responses.iter().map(|name| (name.clone(), *sd)).collect(),
-            Some(BiasSd::Each(each)) => {
-                each.iter().map(|(name, sd)| (spelled(name), *sd)).collect()
-            }
-            None => Vec::new(),
-        };
+        options.bias_sd =
+            self.model.bias_sd.iter().flat_map(|sizes| sizes.by_response(data)).collect();
         let is_tempered = self.sampler.name == Some(SamplerName::Tempered);
         let rungs = if is_tempered { self.sampler.rungs.unwrap_or(8) } else { 1 };
         let copies = self.sampler.chains.unwrap_or(4).min(256) * rungs.min(100);

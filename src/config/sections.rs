@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::gp::kernel_from_name;
 use crate::recommend::{Recommended, recommend};
-use crate::{AdaptiveMetropolis, Blocked, Guided, MetropolisWithinGibbs, Nuts};
+use crate::table::find_name;
+use crate::{AdaptiveMetropolis, Blocked, Data, Guided, MetropolisWithinGibbs, Nuts};
 use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings, SurrogateFit};
 use crate::{Reflective, Screened, Tempered};
 
@@ -61,6 +62,19 @@ impl fmt::Display for Noise {
 pub(crate) enum BiasSd {
     All(f64),
     Each(BTreeMap<String, f64>),
+}
+
+impl BiasSd {
+    /// Each response's name, as the data spell it, and its size.
+    pub(crate) fn by_response(&self, data: &Data) -> Vec<(String, f64)> {
+        let responses: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
+        let spelled =
+            |name: &String| find_name(name, &responses).map_or(name, |r| &responses[r]).clone();
+        match self {
+            Self::All(sd) => responses.iter().map(|name| (name.clone(), *sd)).collect(),
+            Self::Each(each) => each.iter().map(|(name, sd)| (spelled(name), *sd)).collect(),
+        }
+    }
 }
 
 impl std::str::FromStr for BiasSd {

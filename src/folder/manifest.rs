@@ -11,7 +11,7 @@ use crate::config::{ModelSection, SamplerSection, truncation};
 use crate::mcmc::RunState;
 use crate::prior::PriorSpec;
 use crate::table::Columns;
-use crate::{Confirmation, Scale, Warning};
+use crate::{Confirmation, ReportedQuantity, Scale, Warning};
 use crate::{Error, Fit, LogDensity, Model, Options, Parameter, Result, SiteFit, SurrogateChoices};
 
 /// Older formats lack some of the keys that have a default here.
@@ -37,6 +37,8 @@ pub(super) struct Manifest {
     pub surrogate: Option<SurrogateChoices>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub confirmation: Option<Confirmation>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub quantities: Vec<ReportedQuantity>,
     /// Whether the model calls a simulator, which cannot be saved.
     pub direct: bool,
     /// The names of a program's own parts, which cannot be saved either.
@@ -144,6 +146,7 @@ impl Manifest {
             model: ModelSection::of(model),
             surrogate: model.surrogate_choices().cloned(),
             confirmation: fit.confirmation().cloned(),
+            quantities: options.quantities.clone(),
             direct: options.simulator.is_some() || options.response_simulator.is_some(),
             custom_parts: model.custom_parts().into_iter().map(str::to_owned).collect(),
             constraints: constraints(model),

@@ -135,6 +135,7 @@ impl Saved {
             options.sample_discrepancy.take_if(|_| !options.on_site);
             options.surrogate_choices.clone_from(&self.manifest.surrogate);
             options.confirmation.clone_from(&self.manifest.confirmation);
+            options.quantities.clone_from(&self.manifest.quantities);
             priors.iter().try_for_each(|prior| prior.restore(&mut options))?;
             adjust(&mut options, &data);
             let has_custom = !(options.is_global() || options.on_site);

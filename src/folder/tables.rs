@@ -15,12 +15,25 @@ pub(crate) fn matrix(
 
 /// The columns of `inputs` that the data have as dates or labels, spelled so.
 pub(crate) fn spelled(data: &Data, inputs: &DMatrix<f64>) -> Vec<Option<Vec<String>>> {
-    let spell = |(name, values): (&String, Vec<f64>)| match data.origin(name) {
+    spelled_as(data, &Vec::from_iter(data.inputs().iter().map(String::as_str)), inputs)
+}
+
+/// The same for columns of these `names`.
+pub(crate) fn spelled_as(
+    data: &Data,
+    names: &[&str],
+    columns: &DMatrix<f64>,
+) -> Vec<Option<Vec<String>>> {
+    let spell = |(name, values): (&&str, Vec<f64>)| match data.origin(name) {
+        _ if values.iter().any(|value| value.is_nan()) => None,
         Some(origin) => crate::table::spell_days(origin, &values),
         None => values.iter().map(|&value| data.label(name, value).map(str::to_owned)).collect(),
     };
-    let columns = inputs.column_iter().map(|column| column.iter().copied().collect());
-    data.inputs().iter().zip(columns).map(spell).collect()
+    names
+        .iter()
+        .zip(columns.column_iter().map(|column| column.iter().copied().collect()))
+        .map(spell)
+        .collect()
 }
 
 pub(super) fn with_column(values: &DMatrix<f64>, column: &[f64]) -> DMatrix<f64> {

@@ -39,10 +39,20 @@ pub enum PlotKind {
     Basis,
     /// Simulator runs beside their predictions by surrogates that were fitted without them.
     Runs,
+    /// Predictions [at given inputs](crate::Plot::at), with their intervals.
+    Prediction,
+    /// The distribution of [each quantity](crate::Plot::quantities), and the sources of its variance.
+    Quantity,
+    /// Each input's Sobol indices.
+    Sensitivity,
+    /// The left-out scores of [several fits](crate::Plot::compare).
+    Compare,
+    /// The calibration inputs that a [history match](crate::Plot::matching) leaves.
+    Match,
 }
 
 impl PlotKind {
-    const ALL: [Self; 12] = [
+    const ALL: [Self; 17] = [
         Self::Density,
         Self::Trace,
         Self::Fits,
@@ -55,6 +65,11 @@ impl PlotKind {
         Self::Optima,
         Self::Basis,
         Self::Runs,
+        Self::Prediction,
+        Self::Quantity,
+        Self::Sensitivity,
+        Self::Compare,
+        Self::Match,
     ];
 }
 

@@ -1,16 +1,21 @@
 //! Pictures of a fit.
 
 mod checks;
+mod comparison;
 mod density;
 pub(crate) mod draw;
 mod draws;
 mod fits;
+mod history;
 mod kind;
 mod layout;
 mod optima;
+mod prediction;
+pub(crate) mod quantity;
 mod responses;
 mod runs;
 mod select;
+mod sensitivity;
 mod source;
 mod surrogates;
 mod variable;
@@ -18,7 +23,12 @@ mod variable;
 use draw::Figure;
 use fbc_core::text::nearest;
 use fbc_core::{Result, ensure};
-use fbc_models::{Fit, Parameter};
+use fbc_gp::nalgebra::DMatrix;
+use fbc_models::{
+    Comparison, Fit, MatchOptions, Parameter, PropagateOptions, Quantities, ReportedQuantity,
+    Target,
+};
+pub(crate) use history::of_match;
 pub use kind::PlotKind;
 pub(crate) use source::Source;
 pub(crate) use {density::density, draws::trace};
@@ -33,7 +43,7 @@ pub(crate) fn second_sweep(source: &Source<'_>) -> Option<usize> {
         .filter(|_| source.sites.ncols() > 1 && is_global && source.data.is_scalar())
 }
 
-/// One picture of a fit, as SVG or PNG.
+/// One picture of a fit, as SVG, PNG or PDF.
 ///
 /// Drawing fails with [`Error::Input`](crate::Error::Input) if the fit has nothing to show for the
 /// kind, such as a trace of an optimum, or if the parameter or the site does not exist.
@@ -60,12 +70,32 @@ pub struct Plot<'a> {
     parameter: Option<String>,
     site: Option<usize>,
     labels: Vec<(String, String)>,
+    at: Option<DMatrix<f64>>,
+    index: Option<Vec<f64>>,
+    target: Target,
+    quantities: Vec<Quantities>,
+    compared: Vec<(String, &'a Fit)>,
+    matching: MatchOptions,
+    seed: u64,
 }
 
 impl<'a> Plot<'a> {
     /// A plot of this kind, with its usual panels.
     pub fn new(fit: &'a Fit, kind: PlotKind) -> Self {
-        Self { fit, kind, parameter: None, site: None, labels: Vec::new() }
+        Self {
+            fit,
+            kind,
+            parameter: None,
+            site: None,
+            labels: Vec::new(),
+            at: None,
+            index: None,
+            target: Target::Reality,
+            quantities: Vec::new(),
+            compared: Vec::new(),
+            matching: MatchOptions::default(),
+            seed: 1,
+        }
     }
 
     /// Shows only a class (`thetaS`), an element (`thetaS2`) or what belongs to a column. For
@@ -85,6 +115,38 @@ impl<'a> Plot<'a> {
     pub fn label(mut self, column: &str, text: &str) -> Self {
         self.labels.push((column.to_owned(), text.to_owned()));
         self
+    }
+
+    /// The rows of experimental inputs for a [`PlotKind::Prediction`], each with a value of any index unless whole curves are
+    /// wanted. The default is the sites.
+    pub fn at(self, inputs: DMatrix<f64>, index: Option<Vec<f64>>) -> Self {
+        Self { at: Some(inputs), index, ..self }
+    }
+
+    /// What a prediction or a quantity is of. The default is reality.
+    pub fn target(self, target: Target) -> Self {
+        Self { target, ..self }
+    }
+
+    /// Adds some for a [`PlotKind::Quantity`]. The default is the model's [own](crate::Builder::quantity).
+    pub fn quantities(mut self, quantities: Quantities) -> Self {
+        self.quantities.push(quantities);
+        self
+    }
+
+    /// All the named fits of a [`PlotKind::Compare`].
+    pub fn compare(self, fits: &[(&str, &'a Fit)]) -> Self {
+        Self { compared: fits.iter().map(|&(name, fit)| (name.to_owned(), fit)).collect(), ..self }
+    }
+
+    /// The settings of a [`PlotKind::Match`].
+    pub fn matching(self, matching: MatchOptions) -> Self {
+        Self { matching, ..self }
+    }
+
+    /// The seed of quantities and Sobol indices. The default is 1.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
     }
 
     /// The picture as an SVG document.
@@ -109,6 +171,27 @@ impl<'a> Plot<'a> {
         draw::rasterise(&self.svg()?)
     }
 
+    /// The picture as the bytes of a PDF file, with its text as outlines.
+    pub fn pdf(&self) -> Result<Vec<u8>> {
+        draw::to_pdf(&self.svg()?)
+    }
+
+    fn of_quantities(&self, source: &Source<'_>) -> Result<Figure> {
+        let reported = ReportedQuantity::each(&self.fit.model().options().quantities)?;
+        let (all, options) = (
+            if self.quantities.is_empty() { &reported } else { &self.quantities },
+            PropagateOptions::default(),
+        );
+        ensure!(
+            !all.is_empty(),
+            "the plot `quantity` needs a quantity, and this fit was given none"
+        );
+        let found = all.iter().map(|each| {
+            self.fit.propagate(each, &options.clone().target(self.target).seed(self.seed))
+        });
+        Ok(quantity::quantities(source, &found.collect::<Result<Vec<_>>>()?))
+    }
+
     pub(crate) fn figure(&self, source: &Source<'_>) -> Result<Figure> {
         let Self { fit, kind, site, .. } = *self;
         let (model, name) = (fit.model(), self.parameter.as_deref());
@@ -119,8 +202,14 @@ impl<'a> Plot<'a> {
         );
         ensure!(
             name.is_none()
-                || !(matches!(kind, PlotKind::Basis | PlotKind::Surrogates)
-                    || (matches!(kind, PlotKind::Validation | PlotKind::Runs) && is_scalar)),
+                || !(matches!(
+                    kind,
+                    PlotKind::Basis
+                        | PlotKind::Surrogates
+                        | PlotKind::Quantity
+                        | PlotKind::Compare
+                        | PlotKind::Match
+                ) || (matches!(kind, PlotKind::Validation | PlotKind::Runs) && is_scalar)),
             "the plot `{kind}` takes no parameter"
         );
         ensure!(
@@ -156,6 +245,20 @@ impl<'a> Plot<'a> {
             }
             PlotKind::Surrogates => Ok(surrogates::accuracy(source)),
             PlotKind::Optima => optima::optima(fit, name),
+            PlotKind::Prediction => prediction::prediction(
+                source,
+                (self.at.as_ref(), self.index.as_deref()),
+                self.target,
+                name,
+            ),
+            PlotKind::Quantity => self.of_quantities(source),
+            PlotKind::Sensitivity => sensitivity::sensitivity(source, name, self.seed),
+            PlotKind::Compare => {
+                let fits: Vec<(&str, &Fit)> =
+                    self.compared.iter().map(|(name, fit)| (name.as_str(), *fit)).collect();
+                Ok(comparison::comparison(&Comparison::new(&fits)?))
+            }
+            PlotKind::Match => Ok(of_match(fit, &fit.history_match(&self.matching)?)),
         }
     }
 }

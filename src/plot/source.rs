@@ -25,7 +25,7 @@ pub(crate) struct Source<'a> {
     pub(crate) observations: Vec<(usize, f64)>,
     /// What each of those observes.
     pub(crate) outputs: Vec<Output>,
-    options: PredictOptions,
+    pub(super) options: PredictOptions,
     simulator: OnceCell<Result<Prediction>>,
     validation: OnceCell<Result<Validation>>,
 }

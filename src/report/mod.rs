@@ -2,6 +2,7 @@
 
 mod html;
 mod lead;
+mod quantities;
 mod tables;
 
 use fbc_core::Result;
@@ -71,6 +72,7 @@ pub fn report(fit: &Fit) -> Result<String> {
         lead::verdict(&source, &summary),
         densities("Calibration inputs", &inputs),
         tables::variance_split(fit),
+        quantities::section(&source),
         heading(2, "Fit"),
         plot(true, "Data and predictions", PlotKind::Fits),
         curves.unwrap_or_default(),

@@ -37,5 +37,5 @@ pub(crate) use study::{
     read_observations, read_points, read_study, snapped,
 };
 pub(crate) use study::{Hints, OutputColumn, read_design, read_output_columns, read_sites};
-pub(crate) use typed::{FAILURE, GAIN, RUN, is_identifier_name};
+pub(crate) use typed::{FAILURE, GAIN, IMPLAUSIBILITY, RUN, is_identifier_name};
 pub(crate) use write::{CsvText, beside, spell_number};

@@ -40,12 +40,25 @@ pub(crate) struct CsvText {
 
 impl CsvText {
     pub(crate) fn new(header: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let mut csv = Self { text: String::new(), row_started: false };
+        let mut csv = Self::fragment();
         for name in header {
             csv.text(name.as_ref());
         }
         csv.end_row();
         csv
+    }
+
+    /// Cells or rows without a header.
+    pub(crate) fn fragment() -> Self {
+        Self { text: String::new(), row_started: false }
+    }
+
+    /// Adds the cells of an unfinished row.
+    pub(crate) fn append(&mut self, cells: &Self) {
+        if cells.row_started {
+            self.start_cell();
+            self.text += &cells.text;
+        }
     }
 
     /// Adds a cell that stays text in a spreadsheet.

@@ -77,7 +77,9 @@ impl Picture<'_> {
         for &response in &chosen.responses {
             let rows = observations_of(source, response);
             let mut sites: Vec<usize> = rows.iter().map(|&i| source.observations[i].0).collect();
-            sites.sort_unstable();
+            let setting =
+                |site: usize| (0..source.sites.ncols()).map(move |k| source.sites[(site, k)]);
+            sites.sort_by(|&a, &b| setting(a).partial_cmp(setting(b)).unwrap_or(a.cmp(&b)));
             sites.dedup();
             match source.data.all_responses()[response].grid() {
                 Some(_) => wanted.extend(sites.into_iter().map(|site| (response, vec![site]))),

@@ -52,7 +52,7 @@ fn observations_of(source: &Source<'_>, response: usize) -> Vec<usize> {
 }
 
 /// The end of a caption, if there are too many panels.
-pub(super) fn omission(count: usize) -> String {
+pub(in crate::plot) fn omission(count: usize) -> String {
     match count {
         ..=MOST_PANELS => String::new(),
         _ => format!(

@@ -12,6 +12,8 @@ use crate::table::spelling::units;
 
 /// The last column of suggested rows, which is no input when they come back.
 pub(crate) const GAIN: &str = "gain__";
+/// The same of `fbc match`.
+pub(crate) const IMPLAUSIBILITY: &str = "implausibility__";
 /// The columns that a table of runs has between its outputs and its inputs, and after those.
 pub(crate) const RUN: &str = "run__";
 pub(crate) const FAILURE: &str = "failure__";
@@ -107,12 +109,15 @@ impl Table {
             mark,
             outputs: Vec::new(),
         };
-        let is_gain = |name: &String| name == GAIN;
-        if let Some(column) = table.names.iter().position(is_gain)
-            && table.names.len() > 1
-            && !expected.iter().any(is_gain)
+        for (ours, meaning) in
+            [(GAIN, "the gain of a suggestion"), (IMPLAUSIBILITY, "the implausibility of a match")]
         {
-            table.leave_out(column, "the gain of a suggestion");
+            if let Some(column) = table.names.iter().position(|name| name == ours)
+                && table.names.len() > 1
+                && !expected.iter().any(|name| name == ours)
+            {
+                table.leave_out(column, meaning);
+            }
         }
         if let Some(column) = table.names.iter().position(|name| name == RUN) {
             table.outputs = table.names[..column].to_vec();
@@ -175,7 +180,10 @@ pub(crate) fn headings(grid: &Grid) -> Vec<String> {
     });
     // The other table may end in suggested rows too, and must not take their gain for a shared input.
     let cells = above.chain(rivals).flat_map(|row| &row.cells);
-    cells.map(Cell::name).filter(|name| ![GAIN, RUN, FAILURE].contains(&name.as_str())).collect()
+    cells
+        .map(Cell::name)
+        .filter(|name| ![GAIN, IMPLAUSIBILITY, RUN, FAILURE].contains(&name.as_str()))
+        .collect()
 }
 
 /// Refuses a header that comes again with other columns or in another order, behind a comment sign or not.

@@ -10,7 +10,7 @@ mod table;
 mod unit_row;
 mod values;
 
-pub(crate) use self::build::{FAILURE, GAIN, RUN};
+pub(crate) use self::build::{FAILURE, GAIN, IMPLAUSIBILITY, RUN};
 pub(super) use self::build::{headings, named_unit};
 pub(super) use self::calendar::{Calendar, calendars};
 pub(super) use self::content::Content;

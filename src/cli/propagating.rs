@@ -1,0 +1,124 @@
+//! The command that gives the distributions of quantities.
+
+use std::path::Path;
+
+use super::args::Propagate;
+use super::console::quoted;
+use super::context::Context;
+use super::predicting::further_runs;
+use super::queries::warn_of_run;
+use crate::folder::tables;
+use crate::nalgebra::DMatrix;
+use crate::table::{self, CsvText};
+use crate::{Data, Estimate, PropagateOptions, Propagation, ReportedQuantity, Result, Sources};
+
+const COLUMNS: [&str; 11] = [
+    "quantity",
+    "mean",
+    "sd",
+    "lwr",
+    "upr",
+    "mc_se",
+    "conditions",
+    "kappa",
+    "surrogate",
+    "bias",
+    "noise",
+];
+
+pub(super) fn propagate(args: &Propagate, context: &Context) -> Result<()> {
+    let opened = context.open(&args.dir)?;
+    let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
+    let options = PropagateOptions::default()
+        .target(args.target.into())
+        .level(args.level)
+        .seed(context.seed.unwrap_or(1));
+    let mut options = args.samples.into_iter().fold(options, PropagateOptions::samples);
+    if let Some(path) = &args.sim {
+        options = options.runs(further_runs(path, fit.model().data(), &like, context)?);
+    }
+    let mut all = Vec::new();
+    for quantities in args.settings.wanted(&args.quantity, fit.model(), &like, context)? {
+        let mut found = fit.propagate(&quantities, &options)?;
+        found.estimates.retain(|estimate| {
+            !args.quantity.is_empty()
+                || Some(estimate.quantity.as_str()) == quantities.names().last()
+        });
+        all.push(found);
+    }
+    context.console.result(&csv(fit.model().data(), &all))?;
+    let mut warnings = Vec::new();
+    for warning in all.iter().flat_map(|found| &found.warnings) {
+        warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+    }
+    context.console.warn(&warnings);
+    advice(args, &fit.model().options().quantities, &all)
+        .iter()
+        .for_each(|line| context.console.alert(line));
+    warn_of_run(fit, context);
+    Ok(())
+}
+
+/// An input that only some quantities have fixed is missing for the others.
+fn csv(data: &Data, all: &[Propagation]) -> String {
+    let known = data.experimental().iter().map(String::as_str).chain(data.index());
+    let names: Vec<&str> = known
+        .filter(|name| all.iter().any(|found| found.inputs.iter().any(|input| input == name)))
+        .collect();
+    let header = table::beside(names.iter().copied(), &COLUMNS);
+    let mut csv = CsvText::new(header.iter().map(String::as_str).chain(COLUMNS));
+    for found in all {
+        let column = |k: usize| found.inputs.iter().position(|input| input == names[k]);
+        let settings = DMatrix::from_fn(found.settings.nrows(), names.len(), |i, k| {
+            column(k).map_or(f64::NAN, |k| found.settings[(i, k)])
+        });
+        let spelled = tables::spelled_as(data, &names, &settings);
+        for Estimate { quantity, row, mean, sd, interval, mc_se, sources, .. } in &found.estimates {
+            let Sources { conditions, kappa, surrogate, bias, noise, .. } = *sources;
+            csv.inputs(settings.row(*row).iter().copied(), &spelled, *row);
+            csv.row(
+                &[quantity],
+                [
+                    *mean, *sd, interval.0, interval.1, *mc_se, conditions, kappa, surrogate, bias,
+                    noise,
+                ],
+            );
+        }
+    }
+    csv.finish()
+}
+
+/// The command that chooses runs for the first quantity that needs them.
+fn advice(args: &Propagate, reported: &[ReportedQuantity], all: &[Propagation]) -> Option<String> {
+    let name = &all
+        .iter()
+        .flat_map(|found| &found.estimates)
+        .find(|estimate| estimate.needs_runs)?
+        .quantity;
+    let flag = |flag: &str, text: &str| format!(" --{flag} {}", quoted(Path::new(text)));
+    let mut words: String =
+        args.quantity.iter().map(|definition| flag("for", definition)).collect();
+    if args.quantity.is_empty() {
+        let needed = ReportedQuantity::each(reported)
+            .ok()?
+            .into_iter()
+            .find(|each| each.names().last() == Some(name))?;
+        for quantity in
+            reported.iter().filter(|quantity| needed.names().any(|needed| needed == quantity.name))
+        {
+            words += &flag("for", &format!("{}={}", quantity.name, quantity.expression));
+        }
+        let conditions = &reported.iter().find(|quantity| quantity.name == *name)?.conditions;
+        words.extend(
+            conditions
+                .iter()
+                .filter(|_| args.settings.is_empty())
+                .map(|(name, text)| flag("vary", &format!("{name}={text}"))),
+        );
+    }
+    Some(format!(
+        "The surrogate's error decides `{name}`, so more runs would help. Choose them with: fbc suggest {} --runs 10{words}{}",
+        quoted(&args.dir),
+        args.settings.words()
+    ))
+}
