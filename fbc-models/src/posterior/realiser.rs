@@ -79,8 +79,9 @@ impl<'a> Realiser<'a> {
     }
 
     pub(crate) fn draw(&self, rng: &mut Generator) -> Realisation {
-        let (surrogate, bias) = (self.surrogate.draw(rng), self.bias.draw(rng));
-        let left = self.left_by([&surrogate, &bias], rng);
+        let (bias, mut left) = self.bias_and_rest(rng);
+        let surrogate = self.surrogate.draw(rng);
+        axpy(-1.0, &surrogate[..left.len()], &mut left);
         self.complete(surrogate, bias, &left)
     }
 
@@ -101,8 +102,9 @@ impl<'a> Realiser<'a> {
         of_means: &Conditioned<'_>,
         rng: &mut Generator,
     ) -> Realisation {
-        let bias = self.bias.draw(rng);
-        let weights = of_means.0.solver.solve(&self.left_by([&given.at_sites, &bias], rng));
+        let (bias, mut left) = self.bias_and_rest(rng);
+        axpy(-1.0, &given.at_sites, &mut left);
+        let weights = of_means.0.solver.solve(&left);
         Realisation { bias: corrected(&*self.bias, bias, &weights).1, ..given.clone() }
     }
 
@@ -110,8 +112,10 @@ impl<'a> Realiser<'a> {
         self.evaluator.likelihood.residuals()
     }
 
-    /// What these draws and one of the errors leave of the residuals.
-    fn left_by(&self, draws: [&[f64]; 2], rng: &mut Generator) -> Vec<f64> {
+    /// A draw of the bias, and what that and a draw of the errors leave of the residuals. It comes first in any draw, so that
+    /// equal generators give it alike.
+    fn bias_and_rest(&self, rng: &mut Generator) -> (Vec<f64>, Vec<f64>) {
+        let bias = self.bias.draw(rng);
         let errors: Vec<f64> = match &self.errors {
             Errors::Diagonal(sds) => {
                 white(sds.len(), rng).iter().zip(sds).map(|(z, sd)| z * sd).collect()
@@ -119,7 +123,8 @@ impl<'a> Realiser<'a> {
             Errors::Full(root) => times(root, &white(root.columns(), rng)),
         };
         let residuals = self.residuals().iter().enumerate();
-        residuals.map(|(i, residual)| residual - draws[0][i] - draws[1][i] - errors[i]).collect()
+        let left = residuals.map(|(i, residual)| residual - bias[i] - errors[i]).collect();
+        (bias, left)
     }
 
     fn complete(&self, surrogate: Vec<f64>, bias: Vec<f64>, left: &[f64]) -> Realisation {

@@ -87,12 +87,16 @@ impl Redraws<'_> {
         Ok(())
     }
 
-    fn stream(&self, sample: usize, version: usize) -> Generator {
-        stream_for(
-            self.seed,
-            Purpose::Prediction,
-            (self.rows.start * self.samples + sample) * CONDITIONS + version,
-        )
+    /// The generators of a sample's processes and of its noise. What is drawn afresh takes its partner's, so that the versions lead
+    /// step by step from the one sample to the other, and a source that does not matter gets no share by chance.
+    fn streams(&self, sample: usize) -> [Generator; 2] {
+        [0, 1].map(|k| {
+            stream_for(
+                self.seed,
+                Purpose::Prediction,
+                2 * (self.rows.start * self.samples + sample) + k,
+            )
+        })
     }
 
     /// For each of these `samples`, row and quantity. `conditioned` stands at the `values`, and is left elsewhere if there are
@@ -128,16 +132,18 @@ impl Redraws<'_> {
 
         let mut all: Vec<Versions> = Vec::with_capacity(samples.len() * count);
         self.each(conditioned, samples.clone(), |sample, settings, place| {
-            let (stream, realiser) = (|version| self.stream(sample, version), &place.realiser);
-            let first = place.values.draw(realiser, &mut stream(SAMPLE));
-            let afresh = place.values.draw(realiser, &mut stream(SURROGATE));
+            let ([mut own, mut noise], realiser) = (self.streams(sample), &place.realiser);
+            let [mut other, other_noise] = self.streams(partner(sample, self.samples));
+            let first = place.values.draw(realiser, &mut own);
             let rebiased = of_means
                 .as_ref()
-                .map(|of_means| realiser.redraw_bias(&first, of_means, &mut stream(BIAS)));
+                .map(|of_means| realiser.redraw_bias(&first, of_means, &mut other.clone()));
+            let afresh = place.values.draw(realiser, &mut other);
             let rebiased = rebiased.as_ref().unwrap_or(if has_bias { &afresh } else { &first });
-            let found = evaluate(settings, place, &first, &mut stream(PARAMETERS));
-            let again = [&first, rebiased, &afresh]
-                .map(|realisation| evaluate(settings, place, realisation, &mut stream(NOISE)));
+            let found = evaluate(settings, place, &first, &mut noise);
+            let again = [&first, rebiased, &afresh].map(|realisation| {
+                evaluate(settings, place, realisation, &mut other_noise.clone())
+            });
             all.extend((0..count).map(|k| {
                 [
                     found[k],
@@ -151,10 +157,13 @@ impl Redraws<'_> {
         })?;
         if exchanged.is_some_and(|values| has_bias && conditioned.move_to(values).is_ok()) {
             self.each(conditioned, samples.clone(), |sample, settings, place| {
-                let realisation =
-                    place.values.draw(&place.realiser, &mut self.stream(sample, SURROGATE));
-                let found =
-                    evaluate(settings, place, &realisation, &mut self.stream(sample, NOISE));
+                let [mut other, mut noise] = self.streams(partner(sample, self.samples));
+                let found = evaluate(
+                    settings,
+                    place,
+                    &place.values.draw(&place.realiser, &mut other),
+                    &mut noise,
+                );
                 let versions = all[(sample - samples.start) * count..][..count].iter_mut();
                 versions.zip(found).for_each(|(versions, found)| versions[PARAMETERS] = found);
             })?;
