@@ -156,10 +156,8 @@ fn names_that_differ_in_case_stay_apart() {
     let expected = read(INDEX, &plain(), FIELD, &[]).unwrap();
     let both = long("a,k,t,Y,y", |_, a, k, t| format!("{a},{k},{t},{},{}", a * t, y(a, k, t)));
     assert_same(read(INDEX, &both, FIELD, &[]), &expected);
-    assert_refused(
-        read("index = 't'\nresponse = 'y,Y'", &both, FIELD, &[]),
-        "there is no column `Y`",
-    );
+    let apart = read("index = 't'\nresponse = 'y,Y'", &both, FIELD, &[]).unwrap();
+    assert_eq!([0, 1].map(|response| apart.is_measured(response)), [true, false]);
     let heat = read(INDEX, &plain().replacen('y', "T", 1), &FIELD.replace('y', "T"), &[]).unwrap();
     assert_eq!(heat.responses()[0].outputs(), expected.responses()[0].outputs());
 }

@@ -69,6 +69,11 @@ impl Table {
         alike.flat_map(|family| family.columns).collect()
     }
 
+    /// The same for one of `all` the responses. A column that another of them spells exactly is that one's.
+    pub(crate) fn of_response(&self, name: &str, all: &[String]) -> Vec<usize> {
+        if names::finds_sibling(name, all, &self.stems()) { Vec::new() } else { self.named(name) }
+    }
+
     /// Whether this name is the stem of some columns, and no column's whole name.
     pub(crate) fn has_curve(&self, name: &str) -> bool {
         self.find(name).is_none() && !self.named(name).is_empty()

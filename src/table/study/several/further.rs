@@ -67,7 +67,7 @@ pub(crate) fn read_further(path: &Path, data: &Data, like: &Habits) -> Result<DM
     }
     let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
     let mut table = open(path, data, data.inputs(), like)?;
-    if let Some(name) = names.iter().find(|name| table.named(name).is_empty()) {
+    if let Some(name) = names.iter().find(|name| table.of_response(name, &names).is_empty()) {
         return Err(table.lacks(name, "which is a response"));
     }
     let sheet = take(&mut table, &names, data, like)?;

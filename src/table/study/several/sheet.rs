@@ -45,7 +45,7 @@ impl Sheet {
     ) -> Result<Self> {
         let (mut strips, mut spellings, mut units) = (Vec::new(), Vec::new(), Vec::new());
         for (response, name) in responses.iter().enumerate() {
-            let columns = table.named(name);
+            let columns = table.of_response(name, responses);
             let unit = columns.iter().find_map(|&column| table.shown_unit(column));
             units.extend(unit.map(|unit| (name.clone(), unit.to_owned())));
             for column in columns {
