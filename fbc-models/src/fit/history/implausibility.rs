@@ -11,6 +11,7 @@ use super::options::MatchOptions;
 use crate::data::{Output, pick};
 use crate::fit::Fit;
 use crate::fit::predict::points::check_values;
+use crate::model::LeftOutRuns;
 use crate::parts::Role;
 use crate::posterior::{Conditioned, Owner};
 
@@ -27,6 +28,8 @@ pub(super) struct Measure<'a> {
     /// The sites that count, and the variance there beside the surrogate's.
     pub(super) sites: Vec<usize>,
     variances: Vec<f64>,
+    /// What the surrogate's variance is multiplied by, at each of those.
+    pub(super) inflations: Vec<f64>,
     /// The miss, in sd, that one of so many outputs exceeds as rarely as a single one exceeds the cutoff.
     pub(super) limit: f64,
     pub(super) cutoff: f64,
@@ -67,6 +70,7 @@ impl<'a> Measure<'a> {
             values,
             sites: Vec::new(),
             variances: Vec::new(),
+            inflations: Vec::new(),
             limit: cutoff,
             cutoff,
             warnings: Vec::new(),
@@ -89,7 +93,39 @@ impl<'a> Measure<'a> {
             measure.sites.extend(sites);
         }
         measure.limit = -gaussian_quantile(gaussian_cdf(-cutoff) / measure.sites.len() as f64);
+        let response = |site: usize| study.sites().outputs()[site].response;
+        let by_response = measure.sites.chunk_by(|&a, &b| response(a) == response(b));
+        for sites in by_response {
+            let others = &measure.variances[measure.inflations.len()..][..sites.len()];
+            let inflation = measure.inflation(
+                response(sites[0]),
+                others.iter().copied().fold(f64::INFINITY, f64::min),
+            );
+            measure.inflations.extend(vec![inflation; sites.len()]);
+        }
         Ok(measure)
+    }
+
+    /// The factor on the surrogate's variance with which its left-out runs, had they been the truth, would be ruled out no more often
+    /// than the cutoff allows. A surrogate that is right on average has heavier tails than a Gaussian, and a largest miss lies in those.
+    /// Half of the `other` variance at a site counts towards their errors.
+    fn inflation(&self, response: usize, other: f64) -> f64 {
+        let Ok(LeftOutRuns { errors, sds, .. }) = self.fit.model.checked() else { return 1.0 };
+        let outputs = self.fit.model.data().outputs();
+        let columns =
+            Vec::from_iter((0..outputs.len()).filter(|&j| outputs[j].response == response));
+        let needed = |run: usize| {
+            let of_output = |&j: &usize| {
+                ((errors[(run, j)] / self.limit).powi(2) - 0.5 * other) / sds[(run, j)].powi(2)
+            };
+            columns.iter().map(of_output).filter(|factor| factor.is_finite()).fold(1.0, f64::max)
+        };
+        let mut factors = Vec::from_iter((0..errors.nrows()).map(needed));
+        factors.sort_by(|a, b| b.total_cmp(a));
+        let chance = 2.0
+            * gaussian_cdf(-self.cutoff)
+            * (columns.len() as f64 / self.sites.len() as f64).min(1.0);
+        factors[((chance * (factors.len() + 1) as f64) as usize).saturating_sub(1)]
     }
 
     /// What a response's fitted noise variance is multiplied by. One that was estimated is widened for its own uncertainty.
@@ -182,7 +218,8 @@ impl<'a> Measure<'a> {
         points.are_unconditioned = true;
         let found = conditioned.surrogate_at(&points)?;
         let miss = |i: usize| {
-            let variance = found.variance[i].max(0.0) + self.variances[i % count];
+            let variance =
+                self.inflations[i % count] * found.variance[i].max(0.0) + self.variances[i % count];
             (study.means()[self.sites[i % count]] - found.mean[i]).abs()
                 / variance.max(f64::MIN_POSITIVE).sqrt()
         };

@@ -48,6 +48,8 @@ pub struct HistoryMatch {
     pub cutoff: f64,
     /// The miss of one observation, in sd, that this amounts to when their number is allowed for.
     pub limit: f64,
+    /// The largest factor by which the surrogate's sd was widened, so that its left-out runs would not be ruled out.
+    pub widening: f64,
     /// Each site that counts, from the one that rules out most.
     pub rulings: Vec<Ruling>,
     /// If nothing is left, the sites that no inputs satisfy together.
@@ -131,6 +133,7 @@ impl Fit {
             share,
             cutoff: measure.cutoff,
             limit: measure.limit,
+            widening: measure.inflations.iter().copied().fold(1.0, f64::max).sqrt(),
             rulings,
             conflict,
             sample: DMatrix::from_row_iterator(shown().count(), first[0].kappa.len() + 1, judged),
@@ -228,6 +231,13 @@ impl fmt::Display for HistoryMatch {
                 self.rulings.len(),
                 self.cutoff,
                 self.limit
+            )?;
+        }
+        if self.widening > 1.05 {
+            write!(
+                f,
+                " The surrogate's sd is taken as up to {:.1} times what it claims, as its left-out runs require.",
+                self.widening
             )?;
         }
         let named = self.rulings.iter().take(NAMED).filter(|ruling| ruling.share > 0.0);
