@@ -67,7 +67,7 @@ fn bad_flags_are_refused_and_cost_no_earlier_fit() {
         (format!("calibrate {DATA} --out other --surrogates fit"), "--model oss"),
         ("predict fit --at field.csv --level 95".into(), "between 0 and 1"),
         ("resume fit --iterations 10".into(), "already has 60"),
-        ("plot fit --kind density --out a.pdf".into(), ".svg or .png"),
+        ("plot fit --kind density --out a.gif".into(), ".svg, .png or .pdf"),
         ("summary nowhere".into(), "holds no fit"),
         ("example ball .".into(), "--force"),
         ("design --ranges g=14:6 --runs 5".into(), "lower first"),

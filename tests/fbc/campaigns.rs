@@ -51,6 +51,30 @@ fn desk() -> Desk {
     desk
 }
 
+#[test]
+fn one_for_a_quantity_also_runs_at_its_setting_until_that_is_right() {
+    let desk = desk();
+    desk.write("early.csv", "t\n0.1\n");
+    let said =
+        Outcome::of(campaign(&desk, "--budget 150 --out aimed --for start=mass --at early.csv"));
+    let fit = load(desk.path("aimed/fit")).unwrap_or_else(|_| panic!("{}", said.err));
+    assert!(
+        fit.confirmation().unwrap().is_confirmed()
+            && column(&desk.read("aimed/runs.csv"), "t").contains(&0.1),
+        "{}",
+        said.err
+    );
+    let draws = desk.ok("draws aimed/fit").out;
+    let exact: Vec<f64> = column(&draws, "a")
+        .into_iter()
+        .zip(column(&draws, "k"))
+        .map(|(a, k)| decay(0.1, a, k))
+        .collect();
+    let found = desk.ok("propagate aimed/fit --at early.csv --quantity mass").out;
+    let (mean, sd) = (column(&found, "mean")[0], column(&found, "sd")[0]);
+    assert!((mean - stats::mean(&exact)).hypot(sd - stats::sd(&exact)) < 0.3 * sd, "{found}");
+}
+
 fn campaign(desk: &Desk, flags: &str) -> std::process::Command {
     desk.with_words(
         &format!("{FLAGS} {flags}"),

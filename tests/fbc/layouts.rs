@@ -288,14 +288,7 @@ fn faults_are_refused_with_their_place() {
             "",
             "line 8: `v` is observed at 2.5, outside its simulated range of 0 to 2; check the index's units, or give --clip",
         ),
-        (
-            LONG,
-            plain(),
-            "x,t,v\n1,1,3\n",
-            "",
-            "no column `s`, which is a response; the columns are `x`, `t`, `v`. If it was not measured, give --response v",
-        ),
-        (LONG, plain(), "x,t,v,s\n1,1,3,\n", "", "no observation of the response `s`"),
+        (LONG, plain(), "x,t,v,s\n1,1,,\n", "", "no observation"),
         (
             LONG,
             plain(),

@@ -8,6 +8,7 @@ mod cases;
 mod cluster;
 mod commands;
 mod curves;
+mod decisions;
 mod exports;
 mod folders;
 mod imports;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use fbc::nalgebra::DMatrix;
 use fbc::prior::{Fixed, Jeffreys, Uniform};
-use fbc::{AdaptiveMetropolis, Data, Discrepancy, Error, Fit, KohModel, OssKohModel, Run};
+use fbc::{
+    AdaptiveMetropolis, Data, Discrepancy, Error, Fit, KohModel, OssKohModel, Quantities, Run,
+};
 
 use crate::{GLOBAL, HOSTILE, KINDS, brief, count, data, field, global, hostile_fit, line};
 use crate::{on_site_data, plot, sampled, simulator, texts};
@@ -15,7 +17,23 @@ const NOT_GLOBAL: &str = "profile surrogates optima";
 /// Draws every kind but the `refused` ones, and returns the report's words.
 #[track_caller]
 fn check(fit: &Fit, refused: &str) -> String {
-    for kind in KINDS.into_iter().filter(|kind| *kind != "basis") {
+    // The last kinds may refuse any fit, but must draw no nonsense.
+    let first = format!("`{}`", fit.model().data().response());
+    let quantities = Quantities::default().with("q", &first).unwrap_or_default();
+    let twice = [("a", fit), ("b", fit)];
+    for question in [
+        plot(fit, "quantity").quantities(quantities),
+        plot(fit, "compare").compare(&twice),
+        plot(fit, "match"),
+        plot(fit, "prediction"),
+        plot(fit, "sensitivity"),
+    ] {
+        match question.svg() {
+            Ok(svg) => assert!(texts(&svg).iter().all(|text| !text.contains("NaN")), "{svg}"),
+            Err(error) => assert!(matches!(error, Error::Input(_)), "{error:?}"),
+        }
+    }
+    for kind in KINDS.into_iter().take(12).filter(|kind| *kind != "basis") {
         match plot(fit, kind).svg() {
             Ok(svg) => {
                 assert!(!refused.contains(kind) && texts(&svg).len() > 5, "{kind} was drawn")

@@ -2,6 +2,7 @@
 #![cfg(feature = "plot")]
 
 mod browser;
+mod decisions;
 mod hard;
 mod plots;
 mod report;
@@ -14,7 +15,7 @@ use fbc::{AdaptiveMetropolis, Data, Fit, KohModel, Model, OssKohModel, Plot, Set
 use fbc::{maximin_latin_hypercube, on_site_design, simulate, stream};
 use roxmltree::{Document, ParsingOptions};
 
-const KINDS: [&str; 12] = [
+const KINDS: [&str; 17] = [
     "density",
     "trace",
     "fits",
@@ -27,6 +28,11 @@ const KINDS: [&str; 12] = [
     "optima",
     "basis",
     "runs",
+    "prediction",
+    "quantity",
+    "sensitivity",
+    "compare",
+    "match",
 ];
 
 /// Names of a response, an experimental input and a calibration input that look like markup.

@@ -19,7 +19,7 @@ fn it_leads_with_the_estimate_and_the_verdict() {
         "What did the data say about each input?| Do not rely",
         &GLOBAL.narrowing()[0].to_string(),
         "|posterior|",
-        "not refitted",
+        "draws are reweighted",
         &summary.parameters[0].cells().join("|"),
         "|thetaS1 to thetaS2|lognormal(",
         "|Simulator runs|15|1|",

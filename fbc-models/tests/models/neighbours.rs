@@ -8,6 +8,8 @@ use fbc_models::nalgebra::DMatrix;
 use fbc_models::*;
 
 use crate::inputs::assert_refused;
+use crate::joint::{SAMPLES, assert_drawn_from};
+use crate::oracle::Oracle;
 
 fn ripple(x: &[f64], u: &[f64]) -> Option<f64> {
     Some((9.0 * x[0] + 5.0 * u[0]).sin() * (7.0 * x[1] * u[0]).cos() + 2.0 * u[0])
@@ -40,6 +42,21 @@ fn held(data: &Data) -> Builder<KohModel> {
     values
         .into_iter()
         .fold(builder, |builder, (name, value)| builder.prior(name, Fixed::new(value).unwrap()))
+}
+
+#[test]
+fn with_every_run_as_a_neighbour_its_joint_draws_are_the_exact_ones() {
+    let (data, at) = (
+        data(&scattered(60), 12, 0.5),
+        DMatrix::from_row_slice(3, 2, &[0.1, 0.9, 0.12, 0.9, 0.5, 0.55]),
+    );
+    let (exact, near) = (held(&data).build().unwrap(), held(&data).neighbours(60).build().unwrap());
+    let draws = near
+        .at(&[0.57])
+        .unwrap()
+        .predict_samples(&at, &PredictOptions::default(), SAMPLES, 1)
+        .unwrap();
+    assert_drawn_from(&draws.values, Oracle::new(&exact, &[0.57]).joint(&at, Target::Field));
 }
 
 #[test]

@@ -22,6 +22,13 @@ pub struct Row {
     y: f64,
 }
 
+/// The covariance of the last `count` variables, given those before them.
+pub fn given_the_others(all: &DMatrix<f64>, count: usize) -> DMatrix<f64> {
+    let n = all.nrows() - count;
+    let solved = all.view((0, 0), (n, n)).cholesky().unwrap().solve(&all.view((0, n), (n, count)));
+    all.view((n, n), (count, count)) - all.view((n, 0), (count, n)) * solved
+}
+
 pub struct Oracle<'a> {
     model: &'a Model,
     values: Vec<(String, f64)>,
@@ -273,6 +280,27 @@ impl<'a> Oracle<'a> {
             &Row { latent: self.heaviness(), ..self.target(inputs, target) },
             &self.observations,
         )
+    }
+
+    /// The mean and covariance of `target` at the rows of `at`, in the user's units.
+    pub fn joint(&self, at: &DMatrix<f64>, target: Target) -> (Vec<f64>, DMatrix<f64>) {
+        let wanted: Vec<Row> =
+            at.row_iter().map(|x| self.target(x.transpose().as_slice(), target)).collect();
+        let (all, _) = self.system(&[&self.runs[..], &self.observations, &wanted].concat());
+        let means = wanted.iter().map(|row| self.condition(row, &self.observations).0);
+        (
+            means.collect(),
+            given_the_others(&all, wanted.len()) * self.model.scaling().response.width.powi(2),
+        )
+    }
+
+    /// The variance of the bias that would be left if the simulator were known.
+    pub fn bias_given_the_simulator(&self, inputs: &[f64]) -> f64 {
+        let rows =
+            self.observations.iter().cloned().chain([self.target(inputs, Target::Discrepancy)]);
+        let (all, _) =
+            self.system(&Vec::from_iter(rows.map(|row| Row { simulator: false, ..row })));
+        given_the_others(&all, 1)[0] * self.model.scaling().response.width.powi(2)
     }
 
     /// The mean of a new observation's latent factor.

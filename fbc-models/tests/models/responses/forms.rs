@@ -180,7 +180,7 @@ fn refusals_name_their_cause() {
     );
     for (result, words) in [
         (build(&flat, &field), "`s` is the same in every run"),
-        (build(&table, &field[..3]), "no observation of the response `s`"),
+        (build(&table, &[Measurement::new("s", &[0.2], f64::NAN)]), "no observation"),
         (
             build(&table, &one(Measurement::new("v", &[0.2], 1.0).at(5.5))),
             "outside its simulated range of 2 to 5",

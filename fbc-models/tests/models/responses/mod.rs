@@ -4,9 +4,12 @@ mod curves;
 mod exactness;
 mod forms;
 mod intercepts;
+mod joint;
 mod oracle;
 mod outside;
+mod quantities;
 mod suggestions;
+mod unmeasured;
 
 use fbc_core::rand::RngExt;
 use fbc_core::stream;

@@ -3,6 +3,7 @@
 use fbc_models::nalgebra::{DMatrix, DVector};
 use fbc_models::*;
 
+use crate::oracle::given_the_others;
 use crate::suggestions::Linear;
 
 /// A weight in a run, or a sum of the simulator, the bias and the noise at an output.
@@ -259,6 +260,23 @@ impl<'a> Oracle<'a> {
             noise: &covariance - given_runs(Target::Reality).1,
             covariance,
         }
+    }
+
+    /// The means and the covariance of the wanted items, given all observations.
+    pub fn joint(&self, wanted: &[Item]) -> (Vec<f64>, DMatrix<f64>) {
+        let rows: Vec<usize> = (0..self.model.data().field().nrows()).collect();
+        let scale = |k: usize| match wanted[k] {
+            Item::At(_, output, ..) => self.scales[output.response],
+            Item::Weight(..) => 1.0,
+        };
+        let given = given_the_others(
+            &self.covariance(&[&self.seen(&rows).0, wanted].concat()),
+            wanted.len(),
+        );
+        (
+            self.predict(&rows, wanted).into_iter().map(|moments| moments.0).collect(),
+            given.map_with_location(|i, j, x| x * scale(i) * scale(j)),
+        )
     }
 
     /// The mean and sd of each wanted item, given the observations in these rows.
