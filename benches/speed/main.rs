@@ -34,14 +34,14 @@ fn main() -> Result<()> {
         ["messages"] => messages::messages(),
         ["suggest", ref cases @ ..] => command::suggest(cases),
         ["driving"] => driving::driving(),
-        ["modular"] => command::modular(),
+        ["draws"] => responses::draws(), ["modular"] => command::modular(),
         ["studies", folder, ref names @ ..] => responses::studies(folder, names),
         ["lists", ref cases @ ..] => responses::lists(cases),
         ["springs", ref sizes @ ..] => responses::springs(sizes),
         ["curves", ref sizes @ ..] => responses::curves(sizes),
         ["on-site", ref sites @ ..] => command::on_site(sites),
         _ => Err(fbc::Error::Input(
-            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, driving, suggest [EXAMPLE,FLAGS…], neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], studies FOLDER [NAME…], lists [RUNS,INPUTS,OUTPUTS,CURVES…], or springs or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
+            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, driving, draws, suggest [EXAMPLE,FLAGS…], neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], studies FOLDER [NAME…], lists [RUNS,INPUTS,OUTPUTS,CURVES…], or springs or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
                 .into(),
         )),
     }

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use fbc::{Config, CurveProblem, Data, Error, LogDensity, Prior, Result};
+use fbc::nalgebra::DMatrix;
+use fbc::{Config, CurveProblem, Data, Error, LogDensity, PredictOptions, Prior, Result, Target};
 
 use crate::command::{fbc, processor_seconds};
 use crate::{cholesky, median, on_one_thread, seconds};
@@ -210,6 +211,30 @@ pub fn curves(sizes: &[&str]) -> Result<()> {
         println!(
             "{size}: reading and fitting {:.0} factorisations, a value {step:.2}, with its gradient {gradient:.2}, an optimum {peak:.0} MiB",
             setting_up / unit
+        );
+    }
+    Ok(())
+}
+
+/// 1,000 joint draws of a whole curve of 10,000 points, after each number of observations.
+pub fn draws() -> Result<()> {
+    for observations in [100, 2000] {
+        let dir = spring(&format!("10000,{observations},60,2"), false)?;
+        fbc(dir.path(), &format!("calibrate {FILES} --threads 2 --out fit"));
+        std::fs::write(dir.path().join("at.csv"), "mass\n1.3\n").expect("a file");
+        let (unit, fit) = (cholesky(1000, 50), fbc::load(dir.path().join("fit"))?);
+        let (at, options) =
+            (DMatrix::from_element(1, 1, 1.3), PredictOptions::default().target(Target::Reality));
+        let (time, drawn) = seconds(|| fit.predict_samples(&at, &options, 1000, 1));
+        let (whole, peak, _) = fbc(
+            dir.path(),
+            "propagate fit --at at.csv --quantity low=min(position) --samples 1000 --threads 2",
+        );
+        println!(
+            "{observations} observations: {:?} values in {time:.1} s, {:.0} factorisations; propagate takes {whole:.1} s, {:.0} factorisations, and {peak:.0} MiB",
+            drawn?.values.shape(),
+            time / unit,
+            whole / unit
         );
     }
     Ok(())

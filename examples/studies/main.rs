@@ -7,6 +7,7 @@ mod campaigns;
 mod coverage;
 mod curves;
 mod decades;
+mod decisions;
 mod designs;
 mod gaps;
 mod impedance;
@@ -43,7 +44,9 @@ fn main() -> Outcome {
         Some("next-runs-forms") => next_runs::forms(count(20)?),
         Some("campaigns") => campaigns::study(count(12)?, args.get(2..).unwrap_or_default()),
         Some("campaigns-at-sites") => next_runs::campaigns(count(12)?),
-        Some("recovery") => next_runs::recovery(count(20)?),
+        Some("aimed") => next_runs::aimed(count(20)?),
+Some("exceedance") => decisions::exceedance(count(12)?, args.get(2..).unwrap_or_default()),
+Some("matching") => decisions::matching(count(100)?), Some("recovery") => next_runs::recovery(count(20)?),
         Some("physical") => physical::study(count(12)?, SurrogateFit::Auto),
         Some("physical-mle") => physical::study(count(12)?, SurrogateFit::Mle),
         Some("wrong") => wrong::study(count(12)?),
@@ -58,7 +61,7 @@ fn main() -> Outcome {
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, campaigns, campaigns-at-sites, physical, physical-mle, wrong, gaps, impedance, toy or large"
+            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, campaigns, campaigns-at-sites, aimed, exceedance, matching, physical, physical-mle, wrong, gaps, impedance, toy or large"
                 .into(),
         ),
     }

@@ -6,8 +6,8 @@ use fbc::nalgebra::DMatrix;
 use fbc::prior::Uniform;
 use fbc::rand::RngExt;
 use fbc::{
-    Builder, Campaign, Data, Discrepancy, Fit, KohModel, Model, OssKohModel, Problem, Result,
-    Settings, Simulator,
+    Builder, Campaign, Data, Discrepancy, Fit, KohModel, Model, OssKohModel, Problem, Quantities,
+    Result, Settings, Simulator,
 };
 use fbc::{default_sampler, maximin_latin_hypercube, on_site_design, simulate, stats, stream};
 use rayon::prelude::*;
@@ -185,17 +185,18 @@ fn sample(model: &Model, seed: u64) -> Result<Fit> {
     model.calibrate(&*default_sampler(model), &settings)
 }
 
-/// The mean distance between like quantiles of a calibration input, in the `exact` one's sd, averaged over the inputs.
-fn distance(fit: &Fit, exact: &Fit) -> f64 {
+/// The mean distance between like quantiles, in the sd of the `exact` values.
+fn gap(values: &[f64], exact: &[f64]) -> f64 {
     let levels: [f64; 50] = std::array::from_fn(|k| (k as f64 + 0.5) / 50.0);
+    let [a, b] = [values, exact].map(|values| stats::quantiles(values, levels));
+    a.iter().zip(b).map(|(a, b)| (a - b).abs() / 50.0).sum::<f64>() / stats::sd(exact)
+}
+
+/// The [`gap`] of each calibration input, averaged.
+fn distance(fit: &Fit, exact: &Fit) -> f64 {
     let [ours, theirs] =
         [fit, exact].map(|fit| fit.run().map(|run| run.draws()).unwrap_or_default());
-    let of_input = |k: usize| {
-        let [a, b] =
-            [&ours, &theirs].map(|draws| stats::quantiles(draws.column(k).as_slice(), levels));
-        a.iter().zip(b).map(|(a, b)| (a - b).abs() / 50.0).sum::<f64>()
-            / stats::sd(theirs.column(k).as_slice())
-    };
+    let of_input = |k: usize| gap(ours.column(k).as_slice(), theirs.column(k).as_slice());
     stats::mean(&(0..fit.model().data().calibration().len()).map(of_input).collect::<Vec<_>>())
 }
 
@@ -212,6 +213,45 @@ pub fn study(seeds: u64, cases: usize) -> Outcome {
         is_met &= case.helps(Form::Modular, seeds)? || number > 2;
     }
     require(is_met, "60 runs with suggestions come closer than 120 without")
+}
+
+/// The response at a setting that was not observed, after 20 runs that are aimed at it and after 20 that are not.
+pub fn aimed(seeds: u64) -> Outcome {
+    let mut is_met = true;
+    for case in &CASES[..3] {
+        let trial = |seed: u64| {
+            let mut rng = stream(seed, 0);
+            let truth: Vec<f64> = (0..case.shape.1).map(|_| rng.random_range(0.2..0.8)).collect();
+            let (field, at) =
+                (case.field(&truth, seed)?, DMatrix::from_fn(1, case.shape.0, |_, _| rng.random()));
+            let quantity = Quantities::default().with("y", "y")?.at(at);
+            let samples = |fit: Fit| {
+                Ok::<_, fbc::Error>(
+                    fit.propagate(&quantity, &Default::default())?.estimates.remove(0).samples,
+                )
+            };
+            let (exact, plain) = (
+                samples(case.direct(&field, seed)?)?,
+                Campaign::new(case.filled(Form::Modular, &field, 20, seed)?, 40)
+                    .batch(10)
+                    .seed(seed),
+            );
+            let error = |mut campaign: Campaign| {
+                let fit = campaign
+                    .run(&case.simulator, |data| case.calibrate(Form::Modular, data, seed))?;
+                Ok(gap(&samples(fit)?, &exact))
+            };
+            [plain.clone().aim(quantity.clone()), plain].into_iter().map(error).collect()
+        };
+        let rows: Vec<Vec<f64>> = (1..=seeds).into_par_iter().map(trial).collect::<Result<_>>()?;
+        let (all, wins) = (medians(&rows), rows.iter().filter(|row| row[0] < row[1]).count());
+        println!(
+            "{}: {:.2} sd off when aimed, and {:.2} when not; closer with {wins} of {seeds} seeds",
+            case.name, all[0], all[1]
+        );
+        is_met &= all[0] < all[1];
+    }
+    require(is_met, "aimed runs leave a smaller error")
 }
 
 /// The first case with the other surrogates.

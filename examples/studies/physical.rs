@@ -36,7 +36,9 @@ impl Trial {
 /// One seed's runs and observations of a simulator.
 #[derive(Clone)]
 pub struct Case {
-    design: DMatrix<f64>,
+    pub design: DMatrix<f64>,
+    /// The inputs that gave the observations.
+    pub truth: Vec<f64>,
     pub outputs: DMatrix<f64>,
     pub observed: Vec<f64>,
     /// Of the noise.
@@ -56,22 +58,23 @@ impl Case {
         for_each: RangeInclusive<usize>,
     ) -> Result<Self> {
         let mut rng = stream(seed, 0);
-        let truth = run(&(0..inputs).map(|_| rng.random()).collect::<Vec<f64>>());
-        let sd = NOISE * truth.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()));
-        let observed = truth.iter().map(|y| y + sd * gaussian(&mut rng)).collect();
+        let truth: Vec<f64> = (0..inputs).map(|_| rng.random()).collect();
+        let curve = run(&truth);
+        let sd = NOISE * curve.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()));
+        let observed = curve.iter().map(|y| y + sd * gaussian(&mut rng)).collect();
         let runs = inputs * rng.random_range(for_each);
         let design = maximin_latin_hypercube(&vec![(0.0, 1.0); inputs], runs, &mut rng)?;
         let outputs = design.row_iter().flat_map(|u| run(u.transpose().as_slice()));
-        let outputs = DMatrix::from_row_iterator(runs, truth.len(), outputs);
-        Ok(Self { design, outputs, observed, sd, seed })
+        let outputs = DMatrix::from_row_iterator(runs, curve.len(), outputs);
+        Ok(Self { design, truth, outputs, observed, sd, seed })
     }
 
-    fn field(&self) -> Vec<Measurement> {
+    pub fn field(&self) -> Vec<Measurement> {
         let measure = |(j, &y): (usize, &f64)| Measurement::new("y", &[], y).at(j as f64);
         self.observed.iter().enumerate().map(measure).collect()
     }
 
-    fn curve(&self, outputs: DMatrix<f64>) -> Vec<Response> {
+    pub fn curve(&self, outputs: DMatrix<f64>) -> Vec<Response> {
         let grid: Vec<f64> = (0..outputs.ncols()).map(|j| j as f64).collect();
         vec![Response::curve("y", &grid, outputs)]
     }
@@ -84,7 +87,7 @@ impl Case {
     pub fn exact(&self, physics: &Physics) -> Result<Fit> {
         let run = physics.run;
         let unit = vec![(0.0, 1.0); physics.inputs];
-        let curve = self.curve(DMatrix::zeros(0, self.observed.len()));
+        let curve = self.curve(DMatrix::zeros(0, self.outputs.ncols()));
         let alone =
             Data::from_measurements(curve, &self.field(), &unit)?.with_noise_sd(&[self.sd])?;
         let direct = KohModel::direct_responses(alone, move |_: &[f64], u: &[f64]| Some(run(u)));
