@@ -15,6 +15,7 @@ from ._native import VERSION as __version__
 
 if TYPE_CHECKING:
     from ._commands import calibrate, design, example, load, log_density, optimize, resume
+    from ._comparing import compare, match, plot_comparison
     from ._figure import Figure
     from ._fit import Fit
     from ._messages import FbcWarning
@@ -29,11 +30,14 @@ __all__ = [
     "__version__",
     "calibrate",
     "campaign",
+    "compare",
     "design",
     "example",
     "load",
     "log_density",
+    "match",
     "optimize",
+    "plot_comparison",
     "resume",
     "run",
 ]
@@ -41,6 +45,7 @@ __all__ = [
 if not TYPE_CHECKING:
     _HOMES = {"FbcWarning": "_messages", "Figure": "_figure", "Fit": "_fit", "Model": "_model"}
     _HOMES |= {"campaign": "_running", "run": "_running"}
+    _HOMES |= dict.fromkeys(["compare", "match", "plot_comparison"], "_comparing")
 
     def __getattr__(name: str) -> object:
         # The command imports this package too, and must not wait for pandas.

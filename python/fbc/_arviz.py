@@ -15,6 +15,7 @@ def to_arviz(
     custom: CustomPart | None,
     predictive: int | None,
     seed: int,
+    log_likelihood: bool | None,
 ) -> Any:
     try:
         import arviz
@@ -62,9 +63,21 @@ def to_arviz(
     if count:
         kept = np.arange(count) * length // count
         sets["posterior_predictive"] = sets["posterior_predictive"].assign_coords(draw=kept)
+    is_quick = predictive != 0 and fit.affordable(len(draws)) == len(draws)
+    if is_quick if log_likelihood is None else log_likelihood:
+        with using(custom) as part:
+            sets["log_likelihood"] = _scores(arviz, *fit.log_likelihood(part), chains, length)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**sets)
     return type(arviz.from_dict({})).from_dict(sets)
+
+
+def _scores(arviz: Any, rows: list[int], values: bytes, chains: int, length: int) -> Any:
+    """The group `log_likelihood`. What is left out together goes by its first row of the field."""
+    scores = np.frombuffer(values).reshape(chains, -1, len(rows))
+    layout = {"dims": {"left_out": ["first_row"]}, "coords": {"first_row": rows}}
+    kept = np.arange(scores.shape[1]) * length // scores.shape[1]
+    return _dataset(arviz, "log_likelihood", {"left_out": scores}, layout).assign_coords(draw=kept)
 
 
 def _usable(names: list[str], allows_slashes: bool) -> list[str]:
@@ -79,7 +92,7 @@ def _usable(names: list[str], allows_slashes: bool) -> list[str]:
 
 
 def _dataset(arviz: Any, group: str, values: dict[str, Any], layout: dict[str, Any]) -> Any:
-    keywords = dict(layout) if group in ("observed_data", "posterior_predictive") else {}
+    keywords = dict(layout) if group not in ("posterior", "sample_stats") else {}
     if group == "observed_data":
         keywords["default_dims" if arviz.__version__.startswith("0.") else "sample_dims"] = []
     attrs = {"inference_library": "fbc", "inference_library_version": _native.VERSION}

@@ -18,8 +18,12 @@ class Figure:
         """The bytes of a PNG file."""
         return self._bytes("png")
 
+    def pdf(self) -> bytes:
+        """The bytes of a PDF file."""
+        return self._bytes("pdf")
+
     def save(self, path: Path) -> None:
-        """Write it to a file that ends in .svg or .png."""
+        """Write it to a file that ends in .svg, .png or .pdf."""
         self._draw(path)
 
     def _bytes(self, ending: str) -> bytes:

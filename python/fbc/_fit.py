@@ -78,9 +78,31 @@ class Fit:
         return from_text(text, labels=["parameter", "input"])
 
     def predict(self, at: Table | None = None, **flags: Unpack[kinds.Predict]) -> pd.DataFrame:
-        """Predict at a table of experimental inputs: those, then `pred`, `se`, `lwr` and `upr`."""
+        """Predict at a table of experimental inputs: those, then `pred`, `se`, `lwr` and `upr`.
+
+        With `samples`, so many joint draws instead: `.draw`, the inputs, and `value`.
+        """
         check_keywords(flags, kinds.Predict)
         return self._read(self._call("predict", {"quiet": True, "at": at, **flags}).text)
+
+    def calibration_draws(self, samples: int | None = None, all: bool = False) -> pd.DataFrame:
+        """The command `draws`: the calibration inputs under their own names, as `run` takes them.
+
+        `all` adds the sizes of each response's noise and bias, in its units.
+        """
+        return self._read(self._call("draws", {"samples": samples, "all": all}).text)
+
+    def propagate(
+        self, quantity: kinds.Quantities | None = None, **flags: Unpack[kinds.Propagate]
+    ) -> pd.DataFrame:
+        """The distributions of quantities, and the shares of their variances by source.
+
+        `quantity` is like `{"hot": "max(temp) > 477"}`, and the mean of a comparison is its
+        probability. `at` has the settings. `vary` is like `{"load": "gaussian(90, 3)"}`, with a
+        distribution, a value or an array to draw from for each condition; or a table of rows.
+        """
+        check_keywords(flags, kinds.Propagate)
+        return self._read(self._call("propagate", {"quantity": quantity, **flags}).text, "quantity")
 
     def validate(self, **flags: Unpack[kinds.Validate]) -> pd.DataFrame:
         """Predict each observation with its site left out.
@@ -101,6 +123,7 @@ class Fit:
         """So many `runs` or `experiments` to do next: their inputs, and then `gain__`.
 
         `candidates` limits the choice to a table's rows. A note says which of the two would help.
+        `for_` aims at quantities, with `at` and `vary` as in `propagate`.
         """
         check_keywords(flags, kinds.Suggest)
         return self._read(self._call("suggest", flags).text)
@@ -108,7 +131,8 @@ class Fit:
     def plot(self, kind: str = "density", **flags: Unpack[kinds.Plot]) -> Figure:
         """One of density, trace, fits, discrepancy, pairs, residuals, validation, runs and optima.
 
-        An on-site fit also has profile and surrogates, and one of several responses has basis.
+        There are also prediction, quantity, sensitivity and match. An on-site fit has profile and
+        surrogates too, and one of several responses has basis.
         """
         check_keywords(flags, kinds.Plot)
         return Figure(lambda path: self._call("plot", {"kind": kind, "out": path, **flags}))
@@ -126,13 +150,17 @@ class Fit:
         """Write the fit folder, which the command and R open too. `force` replaces a fit there."""
         self._save(folder, force, with_report=True)
 
-    def to_arviz(self, predictive: int | None = None, seed: int = 1) -> Any:
+    def to_arviz(
+        self, predictive: int | None = None, seed: int = 1, log_likelihood: bool | None = None
+    ) -> Any:
         """An `InferenceData` for ArviZ 0.x, or a `DataTree` for 1.x.
 
         `predictive` is how many draws of each chain get replicated observations. The default is
-        all, or about 100 in all where the model is large; 0 leaves them out.
+        all, or about 100 in all where the model is large; 0 leaves them out. `log_likelihood` adds
+        each site's density given the others, for `arviz.loo`. The default does so unless the model
+        is large or `predictive` is 0.
         """
-        return to_arviz(self.draws, self._native, self._custom, predictive, seed)
+        return to_arviz(self.draws, self._native, self._custom, predictive, seed, log_likelihood)
 
     def __repr__(self) -> str:
         return self._text.rstrip()
@@ -165,8 +193,9 @@ class Fit:
     def _call(self, command: str, flags: Mapping[str, Any], warns: bool = True) -> Outcome:
         return call(command, flags, fit=self._native, custom=self._custom, warns=warns)
 
-    def _read(self, text: str) -> pd.DataFrame:
-        return from_text(text, *self._native.spelled())
+    def _read(self, text: str, *texts: str) -> pd.DataFrame:
+        labels, *others = self._native.spelled()
+        return from_text(text, [*labels, *texts], *others)
 
     def _table(self, file: str, otherwise: str) -> pd.DataFrame:
         text = self._native.table(file)

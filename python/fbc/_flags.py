@@ -1,7 +1,7 @@
 """From keywords to a command line, and to the texts that stand for its files."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ._frames import to_json
+from ._frames import as_frame, to_json
 
 _TABLES = {"sim", "field", "at", "against", "candidates", "outputs", "noise_covariance", "noise_sd"}
 _TABLES |= {"design"}
 _REPEATED = {"template", "copy", "extract"}
+_DEFINITIONS = {"quantity", "for_"}
 _SWITCHES = {
     "force",
     "quiet",
@@ -26,6 +27,8 @@ _SWITCHES = {
     "scores",
     "choices",
     "csv",
+    "all",
+    "evidence",
     "json",
 }
 
@@ -43,7 +46,7 @@ def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dic
     """The words, and the text of each table that is no file."""
     words, texts = [command], {}
     for key, value in flags.items():
-        flag, name = "--" + key.replace("_", "-"), f"<{key}>"
+        flag, name = "--" + key.rstrip("_").replace("_", "-"), f"<{key}>"
         if value is None:
             continue
         if key in _SWITCHES:
@@ -57,6 +60,13 @@ def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dic
             words.append(f"{flag}={name}")
         elif key in _REPEATED:
             words += [f"{flag}={os.fspath(item)}" for item in value]
+        elif key in _DEFINITIONS:
+            pairs = (
+                map("{}={}".format, value, value.values()) if isinstance(value, Mapping) else value
+            )
+            words += [f"{flag}={definition}" for definition in pairs]
+        elif key == "vary":
+            words += [f"{flag}={condition}" for condition in _conditions(value, texts)]
         elif key == "label":
             words += [f"{flag}={column}={text}" for column, text in dict(value).items()]
         elif key == "noise_sd" and _is_sd(value):
@@ -68,6 +78,25 @@ def command_line(command: str, flags: Mapping[str, Any]) -> tuple[list[str], dic
         else:
             words.append(f"{flag}={_word(value)}")
     return words, texts
+
+
+def _conditions(given: Any, texts: dict[str, str]) -> Iterator[str]:
+    """The values of `--vary`. Those that draw rows get a table among the `texts`."""
+    if isinstance(given, list | tuple) and all(isinstance(item, str) for item in given):
+        yield from given
+        return
+    if not isinstance(given, Mapping):
+        frame = as_frame(given, "vary")
+        given = {",".join(map(str, frame.columns)): frame}
+    for name, source in given.items():
+        if isinstance(source, os.PathLike):
+            yield f"{name}={os.fspath(source)}"
+        elif isinstance(source, str | Real):
+            yield f"{name}={source}"
+        else:
+            file = f"<vary {name}>"
+            texts[file] = to_json({name: source} if np.ndim(source) == 1 else source, "vary")
+            yield f"{name}={file}"
 
 
 def _is_sd(value: object) -> bool:

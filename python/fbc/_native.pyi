@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, final
 
-__all__ = ["VERSION", "CustomPart", "Fit", "Model", "build", "main", "run"]
+__all__ = ["VERSION", "CustomPart", "Fit", "Model", "build", "main", "run", "run_on_all"]
 
 VERSION: str
 
@@ -33,6 +33,7 @@ class Fit:
     def spelled(self) -> tuple[list[str], list[str], list[str], list[str]]: ...
     def observed(self) -> tuple[list[str], list[int], list[int], bytes]: ...
     def affordable(self, draws: int) -> int: ...
+    def log_likelihood(self, custom: CustomPart | None) -> tuple[list[int], bytes]: ...
     def replicate(self, draws: int, seed: int, custom: CustomPart | None) -> bytes: ...
 
 @final
@@ -50,6 +51,9 @@ def run(
     custom: CustomPart | None,
     listener: _Listener,
 ) -> tuple[str, Fit | None]: ...
+def run_on_all(
+    line: list[str], fits: dict[str, Fit], customs: list[CustomPart], listener: _Listener
+) -> str: ...
 def build(
     line: list[str], texts: dict[str, str], custom: CustomPart | None, listener: _Listener
 ) -> Model: ...

@@ -61,7 +61,7 @@ def campaign(
 
     `field` has the observations, `ranges` is like `{"g": (6, 14)}`, and `budget` is the most runs.
     `simulator` is as in `run`. The fit's `confirmation` says how it ended, and its `runs` has all
-    the runs. Each flag of `fbc campaign` is a keyword.
+    the runs. Each flag of `fbc campaign` is a keyword, and `for_` is `--for`.
     """
     check_keywords(flags, kinds.Campaign)
     rest: dict[str, Any] = {"field": field, "ranges": spelled(ranges), "budget": budget, **flags}

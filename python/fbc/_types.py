@@ -21,6 +21,10 @@ Config: TypeAlias = Path | Mapping[str, Any]
 Ranges: TypeAlias = Mapping[str, tuple[float, float] | tuple[float, float, Literal["log"]]]
 Simulator: TypeAlias = Path | Sequence[Path] | Callable[..., Any]
 Order: TypeAlias = Literal["dmy", "mdy"]
+Target: TypeAlias = Literal["field", "reality", "simulator", "discrepancy"]
+Quantities: TypeAlias = Mapping[str, str] | Names
+Conditions: TypeAlias = Mapping[str, float | Table] | Table
+Tolerance: TypeAlias = float | Mapping[str, float]
 
 
 class Common(TypedDict, total=False):
@@ -94,6 +98,14 @@ class Study(Modelling, CustomFlags, total=False):
     calibration: Names | None
 
 
+class Match(Study, total=False):
+    tolerance: Tolerance | None
+    cutoff: float | None
+    runs: int | None
+    at: Table | None
+    plot: Path | None
+
+
 class Optimize(Study, total=False):
     out: Path | None
     force: bool
@@ -143,7 +155,18 @@ class Run(Common, Driving, total=False):
     experimental: Names | None
 
 
-class Campaign(Modelling, Sampling, Driving, total=False):
+class Settings(TypedDict, total=False):
+    at: Table | None
+    vary: Conditions | None
+
+
+class Aim(Settings, total=False):
+    """`for_` is the flag `--for`, whose name Python keeps for itself."""
+
+    for_: Quantities | None
+
+
+class Campaign(Modelling, Sampling, Driving, Aim, total=False):
     sim: Table | None
     batch: int | None
     starts: int | None
@@ -156,7 +179,8 @@ class Mixing(Common, total=False):
 
 
 class Predict(Mixing, total=False):
-    target: Literal["field", "reality", "simulator", "discrepancy", "surrogate"] | None
+    target: Target | Literal["surrogate"] | None
+    samples: int | None
     response: Names | None
     sim: Table | None
     dates: Order | None
@@ -174,7 +198,20 @@ class Validate(Mixing, total=False):
     scores: bool
 
 
-class Suggest(Common, total=False):
+class Propagate(Common, Settings, total=False):
+    target: Target | None
+    samples: int | None
+    level: float | None
+    sim: Table | None
+    dates: Order | None
+    time_zone: str | None
+
+
+class Compare(Common, total=False):
+    evidence: bool
+
+
+class Suggest(Common, Aim, total=False):
     runs: int | None
     experiments: int | None
     candidates: Table | None
@@ -182,7 +219,11 @@ class Suggest(Common, total=False):
     time_zone: str | None
 
 
-class Plot(Common, total=False):
+class Plot(Common, Settings, total=False):
     parameter: str | None
     site: int | None
     label: Mapping[str, str] | None
+    quantity: Quantities | None
+    target: Target | None
+    tolerance: Tolerance | None
+    cutoff: float | None

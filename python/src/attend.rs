@@ -91,7 +91,7 @@ pub(crate) struct JobHost {
     events: Sender<Event>,
     result: Mutex<String>,
     is_stopped: AtomicBool,
-    link: Option<Arc<Link>>,
+    links: Vec<Arc<Link>>,
 }
 
 impl JobHost {
@@ -118,11 +118,11 @@ impl Host for JobHost {
     }
 
     fn check(&self) -> Result<()> {
-        match (self.is_stopped.load(Ordering::SeqCst), &self.link) {
+        match (self.is_stopped.load(Ordering::SeqCst), self.links.is_empty()) {
             (false, _) => Ok(()),
-            (true, None) => Err(Error::Interrupted),
+            (true, true) => Err(Error::Interrupted),
             // Its calls now fail, and the chains take that for the simulator's answer.
-            (true, Some(_)) => Err(Error::System("the simulator was stopped".into())),
+            (true, false) => Err(Error::System("the simulator was stopped".into())),
         }
     }
 }
@@ -134,10 +134,10 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    pub(crate) fn new(link: Option<Arc<Link>>) -> Self {
-        let (sender, events) = channel();
+    pub(crate) fn new(links: impl IntoIterator<Item = Arc<Link>>) -> Self {
+        let ((sender, events), links) = (channel(), Vec::from_iter(links));
         let host =
-            JobHost { events: sender, result: Mutex::default(), is_stopped: false.into(), link };
+            JobHost { events: sender, result: Mutex::default(), is_stopped: false.into(), links };
         Self { host: Arc::new(host), events, threads: None }
     }
 
@@ -150,7 +150,7 @@ impl Job {
     }
 
     /// Does `work`, and passes each message to `listener`. An exception, from there, from a simulator or from a
-    /// signal, stops the work and is raised. The caller must keep other threads from using the same link meanwhile.
+    /// signal, stops the work and is raised. The caller must keep other threads from using the same links meanwhile.
     pub(crate) fn run<T: Send + 'static>(
         mut self,
         py: Python<'_>,
@@ -158,8 +158,8 @@ impl Job {
         work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let (pool, host, (reply, outcome)) = (take_pool(self.threads)?, self.host(), channel());
-        let earlier =
-            host.link.as_ref().and_then(|link| lock(&link.0).replace(host.events.clone()));
+        let earlier: Vec<_> =
+            host.links.iter().map(|link| lock(&link.0).replace(host.events.clone())).collect();
         pool.spawn(move || {
             let _ = reply.send(catch_unwind(AssertUnwindSafe(work)));
             let _ = host.events.send(Event::Done);
@@ -169,7 +169,7 @@ impl Job {
             self.host.is_stopped.store(true, Ordering::SeqCst);
             self.wind_down(py, listener);
         }
-        self.host.link.iter().for_each(|link| lock(&link.0).clone_from(&earlier));
+        self.host.links.iter().zip(earlier).for_each(|(link, earlier)| *lock(&link.0) = earlier);
         attended?;
         lock(&IDLE).push((std::process::id(), self.threads, pool));
         match outcome.recv() {

@@ -82,6 +82,21 @@ impl Fit {
         fit.affordable_draws(draws.min(most))
     }
 
+    /// Each group's first row of the field table, and its log density given the others at evenly spaced draws.
+    fn log_likelihood(
+        &self,
+        py: Python<'_>,
+        custom: Option<&CustomPart>,
+    ) -> PyResult<(Vec<usize>, Vec<u8>)> {
+        self.work(py, custom, |opened| {
+            let score = opened.fit.left_out_score()?;
+            Ok((
+                score.groups.iter().map(|rows| rows[0]).collect(),
+                rows_to_bytes(&score.log_likelihood),
+            ))
+        })
+    }
+
     fn replicate(
         &self,
         py: Python<'_>,

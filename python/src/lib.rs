@@ -54,6 +54,23 @@ fn run(
     Ok((host.take_result(), opened.map(Fit)))
 }
 
+/// Runs a command on `fits`, which stand for the folders of their names, and returns what it printed.
+#[pyfunction]
+fn run_on_all(
+    line: Vec<OsString>,
+    fits: BTreeMap<PathBuf, PyRef<'_, Fit>>,
+    customs: Vec<PyRef<'_, CustomPart>>,
+    listener: &Bound<'_, PyAny>,
+) -> PyResult<String> {
+    let job = Job::new(customs.iter().map(|custom| custom.link.clone()));
+    let (host, fits) = (job.host(), fits.into_iter().map(|(name, fit)| (name, fit.0.clone())));
+    let call = Call::new(line, Texts::new(), None, None, job.host())
+        .map_err(raise)?
+        .with_fits(fits.collect());
+    job.threads(call.threads()).run(listener.py(), Some(listener), move || call.run())?;
+    Ok(host.take_result())
+}
+
 /// Builds the model of a `log-density` command.
 #[pyfunction]
 fn build(
@@ -76,5 +93,6 @@ fn native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<CustomPart>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
+    module.add_function(wrap_pyfunction!(run_on_all, module)?)?;
     module.add_function(wrap_pyfunction!(build, module)?)
 }
