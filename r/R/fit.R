@@ -33,13 +33,13 @@ new_fit <- function(folder, said, is_classic = FALSE) {
   )
 }
 
-# Writes its folder within `scratch`, as `fit`.
-unpack <- function(fit, scratch) {
+# Writes its folder within `scratch`, under this `name`.
+unpack <- function(fit, scratch, name = "fit") {
   if (!inherits(fit, "fbc")) refuse("this is no fit; make one with calibrate() or load_fit()")
-  folder <- file.path(scratch, "fit")
+  folder <- file.path(scratch, name)
   dir.create(folder)
   files <- attr(fit, "files")
-  for (name in intersect(names(files), fit_files)) writeBin(files[[name]], file.path(folder, name))
+  for (file in intersect(names(files), fit_files)) writeBin(files[[file]], file.path(folder, file))
   folder
 }
 

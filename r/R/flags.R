@@ -3,7 +3,7 @@ table_flags <- c(
 )
 switches <- c(
   "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv",
-  "summary", "no_refit", "choices", "json"
+  "summary", "no_refit", "choices", "json", "all", "evidence"
 )
 
 # The command's words for a named list. Tables and a configuration are written to `scratch`. A path
@@ -18,7 +18,7 @@ flag_words <- function(flags, command, scratch, is_elsewhere = FALSE) {
     if (is_elsewhere) file.path(scratch, name) else name
   }
   one <- function(name, value) {
-    flag <- paste0("--", gsub("[_.]", "-", name))
+    flag <- paste0("--", gsub("[_.]", "-", sub("_$", "", name)))
     if (name %in% switches) {
       if (!isTRUE(value) && !isFALSE(value)) refuse("`", name, "` must be TRUE or FALSE")
       return(if (value) flag)
@@ -33,7 +33,7 @@ flag_words <- function(flags, command, scratch, is_elsewhere = FALSE) {
 repeated_values <- function(name, value) {
   if (name %in% c("template", "copy")) {
     absolute_each(value)
-  } else if (name == "extract" && is.null(names(value))) {
+  } else if (name != "label" && is.null(names(value))) {
     unlist(value)
   } else {
     paste0(cell_text(names(value)), "=", cell_text(unlist(value)))
@@ -41,11 +41,13 @@ repeated_values <- function(name, value) {
 }
 
 flag_value <- function(name, value, is_table, write) {
-  if (name %in% c("template", "copy", "label", "extract")) {
+  if (name %in% c("template", "copy", "label", "extract", "quantity", "for", "for_")) {
     repeated_values(name, value)
-  } else if (name == "bias_sd" || (name == "noise_sd" && is_sd(value))) {
+  } else if (name == "vary") {
+    conditions(value, write)
+  } else if (is_by_response(name, value)) {
     listed(value)
-  } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates"))) {
+  } else if (is_text(value) && (is_table || name %in% c("config", "out", "surrogates", "plot"))) {
     if (inherits(value, "AsIs")) unclass(value) else absolute(value)
   } else if (is_table) {
     write(frame_text(value, name), name)
@@ -54,6 +56,30 @@ flag_value <- function(name, value, is_table, write) {
   } else {
     listed(unname(value))
   }
+}
+
+# The values of `--vary`. A vector or a table is one to draw rows from.
+conditions <- function(value, write) {
+  if (!is.null(dim(value))) {
+    value <- stats::setNames(list(value), paste(colnames(value), collapse = ","))
+  }
+  if (is.null(names(value))) refuse("each condition in `vary` needs a name")
+  one <- function(name, source, file) {
+    if (is_text(source)) {
+      if (file.exists(as_system(source))) absolute(source) else source
+    } else if (is.null(dim(source)) && length(source) == 1) {
+      cell_text(source)
+    } else {
+      table <- if (is.null(dim(source))) stats::setNames(list(source), name) else source
+      write(frame_text(table, "vary"), file)
+    }
+  }
+  sources <- Map(one, names(value), as.list(value), paste0("vary", seq_along(value)))
+  paste0(as_utf8(names(value)), "=", unlist(sources))
+}
+
+is_by_response <- function(name, value) {
+  name %in% c("bias_sd", "tolerance") || (name == "noise_sd" && is_sd(value))
 }
 
 is_text <- function(value) {

@@ -51,9 +51,10 @@ print.fbc <- function(x, ...) {
 #' @param newdata A table of experimental inputs. A matrix or a vector without names has them in
 #'   the order of the runs' table.
 #' @param method `"Bayesian"` mixes the posterior draws, and `"MAP"` uses the best alone.
-#' @param ... Flags of `fbc predict`: `target`, `response`, `level`, `draws`, `sim`, `dates` and
-#'   `time_zone`.
-#' @return A data frame with the inputs, and then `pred`, `se`, `lwr` and `upr`.
+#' @param ... Flags of `fbc predict`: `target`, `response`, `level`, `draws`, `sim`, `dates`,
+#'   `time_zone`, and `samples` for joint draws.
+#' @return A data frame with the inputs, and then `pred`, `se`, `lwr` and `upr`. With
+#'   `samples` it has `.draw`, the inputs and `value`.
 #' @export
 predict.fbc <- function(object, newdata = NULL, method = "Bayesian", ...) {
   # `as.data.frame` has numbered the columns of a matrix.
@@ -105,7 +106,8 @@ report <- function(fit, file) {
 #' @param runs,experiments How many.
 #' @param candidates A table to choose from: all inputs for runs, and the experimental ones for
 #'   experiments.
-#' @param ... Flags of `fbc suggest`, such as `seed`.
+#' @param ... Flags of `fbc suggest`, such as `seed`. `for_` is `--for`, and aims at quantities,
+#'   with `at` and `vary` as in [propagate()].
 #' @return A data frame with the inputs, and then `gain__`. For a run that is the share of the
 #'   surrogate's variance about the answer that it removes, and for an experiment its expected
 #'   information in nats. [calibrate()] ignores that column.
@@ -119,11 +121,12 @@ suggest <- function(fit, runs = NULL, experiments = NULL, candidates = NULL, ...
 #' @param x A fit.
 #' @param parameter A class such as `"thetaS"`, an element such as `"thetaS2"`, or a column. The
 #'   default of `density` and `trace` is `"kappa"`.
-#' @param type `density`, `trace`, `fits`, `discrepancy`, `pairs`, `residuals`, `validation`, `runs`
-#'   or `optima`; on-site also `profile` and `surrogates`; with several responses also `basis`.
+#' @param type `density`, `trace`, `fits`, `discrepancy`, `pairs`, `residuals`, `validation`,
+#'   `runs`, `optima`, `prediction`, `quantity`, `sensitivity` or `match`; on-site also `profile`
+#'   and `surrogates`; with several responses also `basis`.
 #' @param xlab Labels for the experimental inputs, in the order of the runs' table.
-#' @param file A path that ends in `.svg` or `.png`, to write to in place of the current device.
-#' @param ... Flags of `fbc plot`, such as `site`.
+#' @param file A path that ends in `.svg`, `.png` or `.pdf`, to write in place of drawing.
+#' @param ... Flags of `fbc plot`, such as `site`, `at` or `quantity`.
 #' @return The fit, invisibly.
 #' @export
 plot.fbc <- function(x, parameter = NULL, type = "density", xlab = NULL, file = NULL, ...) {
@@ -132,17 +135,23 @@ plot.fbc <- function(x, parameter = NULL, type = "density", xlab = NULL, file = 
   flags <- list(
     kind = type, parameter = shown_parameter(x, parameter, type),
     label = if (length(xlab) > 0) stats::setNames(xlab, inputs[seq_along(xlab)]),
-    out = if (is.null(file)) I("figure.png") else file, ...
+    ...
   )
   in_scratch(function(scratch) {
     unpack(x, scratch)
-    run_command("plot", flags, scratch, "fit")
-    if (is.null(file)) {
-      grid::grid.newpage()
-      grid::grid.raster(png::readPNG(file.path(scratch, "figure.png")))
-    }
+    draw(flags, file, scratch, "fit")
   })
   invisible(x)
+}
+
+# Plots the `folders` in `scratch`, to a file or else on the current device.
+draw <- function(flags, file, scratch, folders) {
+  flags$out <- if (is.null(file)) I("figure.png") else file
+  run_command("plot", flags, scratch, folders)
+  if (is.null(file)) {
+    grid::grid.newpage()
+    grid::grid.raster(png::readPNG(file.path(scratch, "figure.png")))
+  }
 }
 
 shown_parameter <- function(fit, parameter, type) {

@@ -12,7 +12,7 @@
 #' @param budget The most runs.
 #' @param log The inputs, responses or index to model on a log scale.
 #' @param showProgress Whether to show how far the work is.
-#' @param ... Flags of `fbc run` or `fbc campaign`, such as `template`, `index` or `jobs`. With
+#' @param ... Flags of `fbc run` or `fbc campaign`, such as `template`, `jobs` or `for_`. With
 #'   `out`, each run is saved in that folder as it ends, and the same call goes on from those.
 #' @return `run_design()` gives the table of runs that [calibrate()] takes. `campaign()` gives a
 #'   fit, which also has that table as `runs`, and as `confirmation` a list whose `confirmed` says

@@ -12,14 +12,15 @@
 \item{parameter}{A class such as \code{"thetaS"}, an element such as \code{"thetaS2"}, or a column. The
 default of \code{density} and \code{trace} is \code{"kappa"}.}
 
-\item{type}{\code{density}, \code{trace}, \code{fits}, \code{discrepancy}, \code{pairs}, \code{residuals}, \code{validation}, \code{runs}
-or \code{optima}; on-site also \code{profile} and \code{surrogates}; with several responses also \code{basis}.}
+\item{type}{\code{density}, \code{trace}, \code{fits}, \code{discrepancy}, \code{pairs}, \code{residuals}, \code{validation},
+\code{runs}, \code{optima}, \code{prediction}, \code{quantity}, \code{sensitivity} or \code{match}; on-site also \code{profile}
+and \code{surrogates}; with several responses also \code{basis}.}
 
 \item{xlab}{Labels for the experimental inputs, in the order of the runs' table.}
 
-\item{file}{A path that ends in \code{.svg} or \code{.png}, to write to in place of the current device.}
+\item{file}{A path that ends in \code{.svg}, \code{.png} or \code{.pdf}, to write in place of drawing.}
 
-\item{...}{Flags of \verb{fbc plot}, such as \code{site}.}
+\item{...}{Flags of \verb{fbc plot}, such as \code{site}, \code{at} or \code{quantity}.}
 }
 \value{
 The fit, invisibly.

@@ -14,11 +14,12 @@ the order of the runs' table.}
 
 \item{method}{\code{"Bayesian"} mixes the posterior draws, and \code{"MAP"} uses the best alone.}
 
-\item{...}{Flags of \verb{fbc predict}: \code{target}, \code{response}, \code{level}, \code{draws}, \code{sim}, \code{dates} and
-\code{time_zone}.}
+\item{...}{Flags of \verb{fbc predict}: \code{target}, \code{response}, \code{level}, \code{draws}, \code{sim}, \code{dates},
+\code{time_zone}, and \code{samples} for joint draws.}
 }
 \value{
-A data frame with the inputs, and then \code{pred}, \code{se}, \code{lwr} and \code{upr}.
+A data frame with the inputs, and then \code{pred}, \code{se}, \code{lwr} and \code{upr}. With
+\code{samples} it has \code{.draw}, the inputs and \code{value}.
 }
 \description{
 Predict at new inputs

@@ -26,7 +26,7 @@ or data frame of them. \code{NULL}, \code{NA} or an error is a failed run.}
 
 \item{showProgress}{Whether to show how far the work is.}
 
-\item{...}{Flags of \verb{fbc run} or \verb{fbc campaign}, such as \code{template}, \code{index} or \code{jobs}. With
+\item{...}{Flags of \verb{fbc run} or \verb{fbc campaign}, such as \code{template}, \code{jobs} or \code{for_}. With
 \code{out}, each run is saved in that folder as it ends, and the same call goes on from those.}
 
 \item{field}{The observations: the responses and the experimental inputs.}

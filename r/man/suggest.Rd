@@ -14,7 +14,8 @@ suggest(fit, runs = NULL, experiments = NULL, candidates = NULL, ...)
 \item{candidates}{A table to choose from: all inputs for runs, and the experimental ones for
 experiments.}
 
-\item{...}{Flags of \verb{fbc suggest}, such as \code{seed}.}
+\item{...}{Flags of \verb{fbc suggest}, such as \code{seed}. \code{for_} is \verb{--for}, and aims at quantities,
+with \code{at} and \code{vary} as in \code{\link[=propagate]{propagate()}}.}
 }
 \value{
 A data frame with the inputs, and then \code{gain__}. For a run that is the share of the
