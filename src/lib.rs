@@ -131,6 +131,10 @@ struct CampaignsDocs;
 #[doc = include_str!("../docs/responses.md")]
 struct ResponsesDocs;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/decisions.md")]
+struct DecisionsDocs;
+
 #[cfg(all(doctest, feature = "testing"))]
 #[doc = include_str!("../docs/extending.md")]
 struct ExtendingDocs;
