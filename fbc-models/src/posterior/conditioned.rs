@@ -146,6 +146,18 @@ impl Conditioned<'_> {
         self.0.solver.solve_rows(rows)
     }
 
+    /// Each site's value, which weighs its observations by their noise, and the variance of its error.
+    pub(crate) fn site_values(&self) -> (Vec<f64>, Vec<f64>) {
+        let ([surrogate, bias], residuals) = (self.prior_means(), self.0.likelihood.residuals());
+        let (sites, mut variances) = (0..residuals.len(), self.noise_variances());
+        if !self.0.latent.parts.noise.is_diagonal() {
+            let mut covariance = Dense::zeros(sites.len(), sites.len());
+            self.0.likelihood.add_covariance(&mut covariance);
+            variances = sites.clone().map(|i| covariance[(i, i)]).collect();
+        }
+        (sites.map(|i| residuals[i] + surrogate[i] + bias[i]).collect(), variances)
+    }
+
     /// The variance of each site's error, if they were independent.
     pub(crate) fn noise_variances(&self) -> Vec<f64> {
         self.0.likelihood.variances()

@@ -339,6 +339,17 @@ impl Parameter {
         self.off_edge(self.scale.invert(lower + share * (upper - lower)))
     }
 
+    /// The same for the part of the simulated range that its support has, if there is one.
+    pub(crate) fn within_runs(&self, share: f64) -> f64 {
+        let [lower, upper] = [self.support.lower(), self.support.upper()]
+            .map(|end| self.scale.apply(end).clamp(0.0, 1.0));
+        if lower < upper {
+            self.scale.invert(lower + share.clamp(1e-9, 1.0 - 1e-9) * (upper - lower))
+        } else {
+            self.within_range(share)
+        }
+    }
+
     /// The value, moved into the support and off its ends.
     pub(crate) fn off_edge(&self, x: f64) -> f64 {
         let [lower, upper] =

@@ -1,5 +1,6 @@
 //! History matching, against regions that are known.
 
+use fbc_core::prior::Uniform;
 use fbc_core::stats::{gaussian_cdf, gaussian_quantile};
 use fbc_models::nalgebra::DMatrix;
 use fbc_models::*;
@@ -60,4 +61,86 @@ fn options_that_make_no_sense_are_refused() {
     ] {
         assert_refused(model.history_match(&options), words);
     }
+}
+
+#[test]
+fn replicates_count_by_their_noise() {
+    let data =
+        Data::field_only(DMatrix::from_row_slice(2, 2, &[0.5, 0.0, 0.9, 0.0]), &[(0.0, 1.0)])
+            .unwrap();
+    let shared = DMatrix::from_row_slice(2, 2, &[0.04, 0.03, 0.03, 0.04]);
+    for (data, mean, variance) in [
+        (data.clone().with_noise_sd(&[0.01, 0.03]), 0.54, 9e-5),
+        (data.with_noise_covariance(&shared), 0.7, 0.035_f64),
+    ] {
+        let model = KohModel::direct(data.unwrap(), |_: &[f64], u: &[f64]| Some(u[0]))
+            .discrepancy(Discrepancy::None)
+            .build()
+            .unwrap();
+        let found = model
+            .at(&[0.6])
+            .unwrap()
+            .implausibility(&DMatrix::from_element(1, 1, 0.2), &MatchOptions::default())
+            .unwrap();
+        assert!((found[0] - (mean - 0.2) / variance.sqrt()).abs() < 1e-6, "{found:?}");
+    }
+}
+
+#[test]
+fn its_range_is_that_of_the_runs_within_the_prior_where_the_simulator_works() {
+    let data =
+        Data::field_only(DMatrix::from_row_slice(1, 2, &[0.99, 0.0]), &[(0.0, 1.0)]).unwrap();
+    // It works on a twentieth of the range, and matches on a fiftieth of that.
+    for (lowest, noise, share) in [(0.0, 1.0, 1.0), (0.98, 4e-4 / 6.0, 1e-3)] {
+        let model = KohModel::direct(
+            data.clone().with_noise_sd(&[noise]).unwrap(),
+            move |_: &[f64], u: &[f64]| (u[0] > lowest).then_some(u[0]),
+        );
+        let model = model
+            .discrepancy(Discrepancy::None)
+            .calibration_prior("u1", Uniform::new(0.6, 5.0).unwrap())
+            .build()
+            .unwrap();
+        let found = model.at(&[0.99]).unwrap().history_match(&MatchOptions::default()).unwrap();
+        assert!(
+            found.runs.column(1).iter().all(|u| (0.6..=1.0).contains(u))
+                && (found.share / share).ln().abs() < 0.3,
+            "{} {}",
+            found.share,
+            found.runs
+        );
+    }
+}
+
+#[test]
+fn the_order_of_many_observations_does_not_matter() {
+    let shares = [|i: usize| (i % 2, i / 2), |i: usize| (i / 300, i % 300)].map(|place| {
+        let field = DMatrix::from_fn(600, 3, |i, j| {
+            [0.5 * place(i).0 as f64, place(i).0 as f64, place(i).1 as f64][j]
+        });
+        let data = Data::field_only(field, &[(0.0, 1.0)]).unwrap().with_noise_sd(&[0.01]).unwrap();
+        let model = KohModel::direct(data, |x: &[f64], u: &[f64]| Some(u[0] * x[0]))
+            .discrepancy(Discrepancy::None)
+            .build()
+            .unwrap();
+        model.at(&[0.5]).unwrap().history_match(&MatchOptions::default()).unwrap().share
+    });
+    assert!(shares[0] == shares[1] && shares[0] < 0.1, "{shares:?}");
+}
+
+#[test]
+fn a_few_replicates_show_that_observations_lie_beyond_the_simulator() {
+    let data =
+        Data::field_only(DMatrix::from_column_slice(4, 1, &[4.9, 5.0, 5.1, 5.0]), &[(0.0, 1.0)])
+            .unwrap();
+    let model = KohModel::direct(data, |_: &[f64], u: &[f64]| Some(u[0]))
+        .discrepancy(Discrepancy::None)
+        .build()
+        .unwrap();
+    let found = model.history_match(&MatchOptions::default()).unwrap();
+    assert!(
+        found.share == 0.0 && found.warnings[0].to_string().contains("0.082, from the scatter"),
+        "{:?}",
+        found.warnings
+    );
 }

@@ -2,29 +2,32 @@
 
 use fbc_core::stats::{gaussian_cdf, gaussian_quantile};
 use fbc_core::text::{nearest, significant};
-use fbc_core::{Error, Result, ensure};
+use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::options::MatchOptions;
-use crate::data::{Output, pick};
+use crate::data::{Output, Study, pick};
 use crate::fit::Fit;
 use crate::fit::predict::points::check_values;
 use crate::model::LeftOutRuns;
 use crate::parts::Role;
 use crate::posterior::{Conditioned, Owner};
 
-/// The most sites that count, and about the most points in one prediction.
+/// The most sites of a response that count, and about the most points in one prediction.
 const SITES: usize = 500;
 const POINTS: usize = 1000;
-/// From so many degrees of freedom on, replicates alone give an unknown noise.
+/// The fewest degrees of freedom that give an unknown noise, and those from which on replicates alone do.
+const FEWEST: f64 = 3.0;
 const REPLICATES: f64 = 10.0;
 
 pub(super) struct Measure<'a> {
     fit: &'a Fit,
     /// All the parameters, of which it uses the surrogate's.
     values: Vec<f64>,
+    /// Every site's value.
+    observed: Vec<f64>,
     /// The sites that count, and the variance there beside the surrogate's.
     pub(super) sites: Vec<usize>,
     variances: Vec<f64>,
@@ -39,6 +42,14 @@ pub(super) struct Measure<'a> {
 /// The square of Student's quantile over the Gaussian's, where that is `z`, by Wallace's approximation.
 fn widening(z: f64, freedom: f64) -> f64 {
     freedom * (z * z * (freedom - 1.5) / (freedom - 1.0).powi(2)).exp_m1() / (z * z)
+}
+
+/// At most [`SITES`] of them, at even steps in the order of their inputs and then their index, whatever the table's order.
+fn thinned(study: &Study, mut all: Vec<usize>) -> Vec<usize> {
+    let key = |site: usize| (study.sites().given_x(site), study.sites().outputs()[site].index);
+    all.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(a.cmp(&b)));
+    let count = all.len().min(SITES);
+    (0..count).map(|k| all[k * all.len() / count]).collect()
 }
 
 impl<'a> Measure<'a> {
@@ -63,53 +74,47 @@ impl<'a> Measure<'a> {
         let (values, mut conditioned) =
             (model.values(&fit.best()?), model.density.conditioned(&[]));
         conditioned.move_to(&values)?;
-        let (noise, step) = (conditioned.noise_variances(), study.sites().len().div_ceil(SITES));
+        let (observed, noise) = conditioned.site_values();
+        let count: usize = study.measured_sites().map(|(_, all)| all.len().min(SITES)).sum();
         let nugget = model.surrogate().roughness(model.parts().block(Owner::Surrogate, &values));
         let mut measure = Self {
             fit,
             values,
+            observed,
             sites: Vec::new(),
             variances: Vec::new(),
             inflations: Vec::new(),
-            limit: cutoff,
+            limit: -gaussian_quantile(gaussian_cdf(-cutoff) / count as f64),
             cutoff,
             warnings: Vec::new(),
         };
         for (r, all) in study.measured_sites() {
             let tolerance =
                 options.tolerances.iter().rfind(|entry| entry.0 == names[r]).map(|entry| entry.1);
-            let (factor, sites) = (
-                measure.noise_factor(r, all.len(), tolerance.is_some())?,
-                Vec::from_iter(all.into_iter().step_by(step)),
-            );
+            let (factor, sites) =
+                (measure.noise_factor(r, all.len(), tolerance.is_some())?, thinned(study, all));
             let bias = conditioned.bias_at(&study.sites().select(&sites, study.scaling()));
             for (k, &site) in sites.iter().enumerate() {
                 let scale = study.scale_of(study.sites().outputs()[site]);
                 let of_tolerance = tolerance
-                    .map(|sd| (sd / scale.unit_at(scale.invert(study.means()[site]))).powi(2));
+                    .map(|sd| (sd / scale.unit_at(scale.invert(measure.observed[site]))).powi(2));
                 let of_bias = of_tolerance.unwrap_or(bias.variance[k] + bias.mean[k].powi(2));
                 measure.variances.push(factor * noise[site] + nugget + of_bias);
             }
+            let least = measure.variances[measure.sites.len()..]
+                .iter()
+                .copied()
+                .fold(f64::INFINITY, f64::min);
+            measure.inflations.extend(vec![measure.inflation(r, least, count); sites.len()]);
             measure.sites.extend(sites);
-        }
-        measure.limit = -gaussian_quantile(gaussian_cdf(-cutoff) / measure.sites.len() as f64);
-        let response = |site: usize| study.sites().outputs()[site].response;
-        let by_response = measure.sites.chunk_by(|&a, &b| response(a) == response(b));
-        for sites in by_response {
-            let others = &measure.variances[measure.inflations.len()..][..sites.len()];
-            let inflation = measure.inflation(
-                response(sites[0]),
-                others.iter().copied().fold(f64::INFINITY, f64::min),
-            );
-            measure.inflations.extend(vec![inflation; sites.len()]);
         }
         Ok(measure)
     }
 
     /// The factor on the surrogate's variance with which its left-out runs, had they been the truth, would be ruled out no more often
     /// than the cutoff allows. A surrogate that is right on average has heavier tails than a Gaussian, and a largest miss lies in those.
-    /// Half of the `other` variance at a site counts towards their errors.
-    fn inflation(&self, response: usize, other: f64) -> f64 {
+    /// Half of the `other` variance at one of all the `sites` counts towards their errors.
+    fn inflation(&self, response: usize, other: f64, sites: usize) -> f64 {
         let Ok(LeftOutRuns { errors, sds, .. }) = self.fit.model.checked() else { return 1.0 };
         let outputs = self.fit.model.data().outputs();
         let columns =
@@ -122,9 +127,8 @@ impl<'a> Measure<'a> {
         };
         let mut factors = Vec::from_iter((0..errors.nrows()).map(needed));
         factors.sort_by(|a, b| b.total_cmp(a));
-        let chance = 2.0
-            * gaussian_cdf(-self.cutoff)
-            * (columns.len() as f64 / self.sites.len() as f64).min(1.0);
+        let chance =
+            2.0 * gaussian_cdf(-self.cutoff) * (columns.len() as f64 / sites as f64).min(1.0);
         factors[((chance * (factors.len() + 1) as f64) as usize).saturating_sub(1)]
     }
 
@@ -148,28 +152,33 @@ impl<'a> Measure<'a> {
         let (count, replicates) = (squares.len() as f64, (squares.len() - sites) as f64);
         let freedom =
             count - model.free_inputs() as f64 * count / study.observations().len() as f64;
-        let (variance, freedom, source) = match () {
-            () if replicates >= REPLICATES => (
-                squares.iter().sum::<f64>() / replicates,
-                replicates,
-                "the scatter of its replicates.",
-            ),
-            () if freedom >= 2.0 => (
-                fitted * count / freedom,
-                freedom,
-                "what the best fit leaves. So that fit is never ruled out, however bad.",
-            ),
-            () if has_tolerance => return Ok(0.0),
-            () => {
-                return Err(Error::Input(format!(
-                    "the noise of `{name}` is unknown, and its observations are too few to show it; give `noise_sd`, or a tolerance that includes it"
-                )));
-            }
+        let of_fit = "what the best fit leaves. So that fit is never ruled out, however bad.";
+        let estimates = [
+            (replicates >= FEWEST).then(|| {
+                (
+                    squares.iter().sum::<f64>() / replicates,
+                    replicates,
+                    "the scatter of its replicates.",
+                )
+            }),
+            (freedom >= FEWEST && replicates < REPLICATES)
+                .then(|| (fitted * count / freedom, freedom, of_fit)),
+        ];
+        let widened =
+            |&(variance, freedom, _): &(f64, f64, &str)| variance * widening(self.limit, freedom);
+        let Some((variance, freedom, source)) =
+            estimates.into_iter().flatten().min_by(|a, b| widened(a).total_cmp(&widened(b)))
+        else {
+            ensure!(
+                has_tolerance,
+                "the noise of `{name}` is unknown, and its observations are too few to show it; give `noise_sd`, or a tolerance that includes it"
+            );
+            return Ok(0.0);
         };
         let sd =
             significant(variance.sqrt() * study.scale_of(Output::new(response, None)).width, 2);
         self.warnings.push(Warning::new("noise", format!("The noise sd of `{name}` is not given, so it is taken as {sd}, from {source} Give --noise-sd if you know it.")));
-        Ok(variance / fitted * widening(self.cutoff, freedom))
+        Ok(variance / fitted * widening(self.limit, freedom))
     }
 
     /// Each site's miss in sd, for each of the `kappas`, which have all calibration inputs in the user's units. It is infinite where
@@ -220,7 +229,7 @@ impl<'a> Measure<'a> {
         let miss = |i: usize| {
             let variance =
                 self.inflations[i % count] * found.variance[i].max(0.0) + self.variances[i % count];
-            (study.means()[self.sites[i % count]] - found.mean[i]).abs()
+            (self.observed[self.sites[i % count]] - found.mean[i]).abs()
                 / variance.max(f64::MIN_POSITIVE).sqrt()
         };
         Ok((0..kappas.len()).map(|k| (k * count..(k + 1) * count).map(miss).collect()).collect())
@@ -233,7 +242,7 @@ impl<'a> Measure<'a> {
 }
 
 impl Fit {
-    /// The implausibility of each row of calibration inputs, as a [history match](Self::history_match) judges it.
+    /// The implausibility of each row of calibration inputs, as a [history match](Self::history_match) judges it. It is infinite where a constraint fails.
     pub fn implausibility(&self, kappa: &DMatrix<f64>, options: &MatchOptions) -> Result<Vec<f64>> {
         let (data, sites) = (self.model.data(), self.model.study().sites());
         let (p, q) = (data.experimental().len(), data.calibration().len());
@@ -250,7 +259,15 @@ impl Fit {
             Measure::new(self, options)?,
             Vec::from_iter(kappa.row_iter().map(|row| row.iter().copied().collect())),
         );
-        Ok(measure.misses(&rows)?.iter().map(|misses| measure.implausibility(misses)).collect())
+        let best = self.best()?;
+        let judge = |(misses, kappa): (&Vec<f64>, &Vec<f64>)| {
+            if self.model.allows(&best, kappa) {
+                measure.implausibility(misses)
+            } else {
+                f64::INFINITY
+            }
+        };
+        Ok(measure.misses(&rows)?.iter().zip(&rows).map(judge).collect())
     }
 }
 

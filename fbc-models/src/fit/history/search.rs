@@ -53,7 +53,7 @@ impl Range<'_> {
     fn kappa(&self, shares: &[f64]) -> Option<Vec<f64>> {
         shares.iter().all(|share| (0.0..=1.0).contains(share)).then_some(())?;
         let mut free =
-            self.model.free_kappa().zip(shares).map(|(input, &share)| input.within_range(share));
+            self.model.free_kappa().zip(shares).map(|(input, &share)| input.within_runs(share));
         let inputs = self.model.parameters().iter().filter(|input| input.is_calibration());
         let kappa: Vec<f64> =
             inputs.filter_map(|input| input.fixed().or_else(|| free.next())).collect();
@@ -135,9 +135,11 @@ impl Search {
         for number in 1.. {
             meter.tick()?;
             last.sort_by(|a, b| a.implausibility.total_cmp(&b.implausibility));
-            let seeds = &last[..last.len() / STEPS];
+            let working = last.partition_point(|candidate| candidate.implausibility.is_finite());
+            let seeds = &last[..working.clamp(1, (last.len() / STEPS).max(1))];
             let level = seeds[seeds.len() - 1].implausibility;
             if level <= measure.cutoff
+                || working < 2
                 || number == LEVELS
                 || before - level < STALLED * (level - measure.cutoff)
             {
