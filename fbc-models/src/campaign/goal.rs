@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use super::frame::Frame;
 use super::reweighting::root_mean_square;
 use super::round::{Aim, Round};
-use crate::data::Data;
+use crate::data::{Data, Output};
 use crate::fit::{Fit, Method, PredictOptions, PropagateOptions, Target};
 use crate::model::Model;
 use crate::quantity::{Arguments, Quantities, Scenario};
@@ -37,6 +37,16 @@ impl<'a> Goal<'a> {
         let row = ((run as f64 * 0.618_033_988_749_895).fract()
             * self.scenario.settings.nrows() as f64) as usize;
         (row, self.scenario.setting(row, (self.seed, run)))
+    }
+
+    /// What tells it from another goal.
+    pub(super) fn description(&self) -> String {
+        let settings = Vec::from_iter((0..FRESH).map(|run| self.setting(run).1));
+        format!(
+            "{:?} at {settings:?} of {}",
+            Vec::from_iter(self.quantities.texts()),
+            self.scenario.settings.nrows()
+        )
     }
 
     /// Its experimental inputs.
@@ -79,21 +89,32 @@ impl<'a> Goal<'a> {
             let (row, setting) = self.setting(run);
             let inputs: Vec<f64> = data.sim().row(run).iter().skip(1).copied().collect();
             let (_, _, outputs) = self.scenario.points(std::slice::from_ref(&setting));
-            let options = PredictOptions::default()
-                .method(Method::Map)
-                .target(Target::Surrogate)
-                .outputs(&outputs);
-            let at = DMatrix::from_fn(outputs.len(), inputs.len(), |_, k| inputs[k]);
-            let predicted = model
-                .at(&round.sample[draw])
-                .and_then(|fit| fit.predict_with(&at, &options))
-                .ok()?
-                .pred;
-            let simulated = outputs.iter().map(|at| {
-                let response = &data.all_responses()[at.response];
-                response.interpolate(at.index, |j| response.outputs()[(run, j)])
-            });
-            let [predicted, simulated] = [predicted, simulated.collect()].map(|outputs| {
+            let fit = model.at(&round.sample[draw]).ok()?;
+            let predict = |target: Target, columns: usize| {
+                let options =
+                    PredictOptions::default().method(Method::Map).target(target).outputs(&outputs);
+                fit.predict_with(
+                    &DMatrix::from_fn(outputs.len(), columns, |_, k| inputs[k]),
+                    &options,
+                )
+                .ok()
+                .map(|found| found.pred)
+            };
+            let (surrogate, reality) = (
+                predict(Target::Surrogate, inputs.len())?,
+                predict(Target::Reality, *experimental)?,
+            );
+            // The quantity is of reality, and may be flat where the simulator alone lies. So the error is added to that.
+            let with_error = |(k, &at): (usize, &Output)| {
+                let (response, scale) =
+                    (&data.all_responses()[at.response], model.study().scale_of(at));
+                let simulated = response.interpolate(at.index, |j| response.outputs()[(run, j)]);
+                scale.invert(
+                    scale.apply(reality[k]) + scale.apply(simulated) - scale.apply(surrogate[k]),
+                )
+            };
+            let simulated: Vec<f64> = outputs.iter().enumerate().map(with_error).collect();
+            let [predicted, simulated] = [reality, simulated].map(|outputs| {
                 let given = Arguments {
                     setting: &setting,
                     kappa: &inputs[*experimental..],

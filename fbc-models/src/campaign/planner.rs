@@ -158,6 +158,9 @@ impl Planner {
         let (mut round, mut rivals) = (self.round.clone().filter(suits), None);
         let mut trial = Trial::none("No fresh runs have tested it yet.");
         if let Some(round) = &mut round {
+            if round.goal != goal.as_ref().map(Goal::description) {
+                (round.spreads, round.passed_quantities) = (Vec::new(), Vec::new());
+            }
             let model = self.model.clone().map_or_else(|| build(&round.region, false), Ok)?;
             let planned = std::mem::replace(&mut round.level, level(&model, &round.sample));
             let found = rivals.insert(Rivals::find(&whole, &frame, round, self.seed));
@@ -233,7 +236,7 @@ impl Planner {
         });
         let passed = if trial.has_passed && is_same { trial.weights } else { Vec::new() };
         let passed_quantities = if is_same { trial.of_quantities } else { Vec::new() };
-        let spreads = goal.map(|goal| goal.spreads(&fit)).transpose()?.unwrap_or_default();
+        let spreads = goal.as_ref().map(|goal| goal.spreads(&fit)).transpose()?.unwrap_or_default();
         self.round = Some(Round {
             region,
             level: level(&model, &sample),
@@ -242,6 +245,7 @@ impl Planner {
             aims,
             passed,
             untried,
+            goal: goal.as_ref().map(Goal::description),
             spreads,
             passed_quantities,
         });

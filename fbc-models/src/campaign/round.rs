@@ -40,6 +40,9 @@ pub(super) struct Round {
     pub(super) passed: Vec<f64>,
     /// The share of the draws that could not be tried, as their nearest run has failed.
     pub(super) untried: f64,
+    /// The description of any quantities that it was to confirm.
+    #[serde(default)]
+    pub(super) goal: Option<String>,
     /// With quantities to confirm: each one's sd at each setting, and the errors that have passed since the last that did not.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) spreads: Vec<f64>,
