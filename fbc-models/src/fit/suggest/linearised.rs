@@ -11,9 +11,9 @@ use crate::fit::{Fit, Target};
 use crate::posterior::Owner;
 use crate::quantity::{Arguments, Formula, Quantities, Scenario};
 
-/// The most settings that count, and the most stretches of a curve that have a derivative of their own.
+/// The most settings that count, and the most points of a curve that have a derivative of their own.
 const SETTINGS: usize = 12;
-const STRETCHES: usize = 60;
+const KNOTS: usize = 60;
 /// The steps of a difference on the model's scale. The second is for what changes only in jumps, such as `argmax`.
 const STEPS: [f64; 2] = [1e-5, 0.05];
 
@@ -75,6 +75,15 @@ impl Fit {
                 .unscale(model.parts().block(Owner::Calibration, &model.values(&anchors[anchor])));
             Ok(self.differentiate(&scenario, &settings[anchor], &kappa, (&reality, &outputs)))
         })?;
+        fbc_core::ensure!(
+            all.iter().any(|anchor| anchor
+                .in_values
+                .iter()
+                .chain(&anchor.in_kappa)
+                .any(|&x| x != 0.0)),
+            "no small change of the responses or the calibration inputs changes `{}`, so there is nothing to aim at; name what it is made of",
+            scenario.names.join("`, `")
+        );
         weigh(&mut all, &scenario.formulas);
         Ok(all)
     }
@@ -89,13 +98,11 @@ impl Fit {
         let (study, width, count) = (self.model.study(), scenario.width(), scenario.formulas.len());
         let responses = Vec::from_iter(0..width);
         let responses = responses.chunk_by(|&a, &b| outputs[a].response == outputs[b].response);
-        let stretches: Vec<&[usize]> =
-            responses.flat_map(|curve| curve.chunks(curve.len().div_ceil(STRETCHES))).collect();
+        let knots: Vec<[usize; 3]> = responses.flat_map(knots).collect();
         let inputs =
             self.model.parameters().iter().filter(|input| input.is_calibration()).enumerate();
         let free: Vec<_> = inputs.filter(|(_, input)| input.fixed().is_none()).collect();
-        let mut in_values =
-            DMatrix::zeros(settings.len() * count, settings.len() * stretches.len());
+        let mut in_values = DMatrix::zeros(settings.len() * count, settings.len() * knots.len());
         let (mut in_kappa, mut margins) =
             (DMatrix::zeros(in_values.nrows(), free.len()), Vec::new());
         for (k, (row, formula)) in (0..settings.len())
@@ -110,19 +117,20 @@ impl Fit {
             let difference = |step: f64, at: &dyn Fn(f64) -> f64| {
                 Some((at(step) - at(-step)) / (2.0 * step)).filter(|x| x.is_finite()).unwrap_or(0.0)
             };
-            let of_stretch = |stretch: &[usize], step: f64| {
+            let of_knot = |&[before, own, after]: &[usize; 3], step: f64| {
                 let mut moved = given.outputs.to_vec();
-                for &j in stretch {
+                for j in before..=after {
+                    let share = 1.0
+                        - j.abs_diff(own) as f64
+                            / own.abs_diff(if j < own { before } else { after }).max(1) as f64;
                     let scale = study.scale_of(outputs[row * width + j]);
-                    moved[j] = scale.invert(scale.apply(moved[j]) + step);
+                    moved[j] = scale.invert(scale.apply(moved[j]) + share * step);
                 }
                 formula.evaluate(Arguments { outputs: &moved, ..given })[1]
             };
             let at_step = |step: f64| {
                 Vec::from_iter(
-                    stretches
-                        .iter()
-                        .map(|stretch| difference(step, &|step| of_stretch(stretch, step))),
+                    knots.iter().map(|knot| difference(step, &|step| of_knot(knot, step))),
                 )
             };
             let derivatives = STEPS
@@ -133,7 +141,7 @@ impl Fit {
             derivatives
                 .into_iter()
                 .enumerate()
-                .for_each(|(j, x)| in_values[(k, row * stretches.len() + j)] = x);
+                .for_each(|(j, x)| in_values[(k, row * knots.len() + j)] = x);
             for (column, (place, input)) in free.iter().enumerate() {
                 in_kappa[(k, column)] = difference(STEPS[0], &|step| {
                     let mut moved = kappa.to_vec();
@@ -147,21 +155,27 @@ impl Fit {
         let mut needed: Vec<usize> =
             (0..in_values.ncols()).filter(|&j| in_values.column(j).amax() > 0.0).collect();
         needed.extend((needed.is_empty() && width > 0).then_some(0));
-        let middle =
-            |j: usize| stretches[j % stretches.len()][stretches[j % stretches.len()].len() / 2];
+
         Linearised {
             inputs: DMatrix::from_fn(needed.len(), scenario.experimental, |i, k| {
-                settings[needed[i] / stretches.len()][k]
+                settings[needed[i] / knots.len()][k]
             }),
             outputs: needed
                 .iter()
-                .map(|&j| outputs[j / stretches.len() * width + middle(j)])
+                .map(|&j| outputs[j / knots.len() * width + knots[j % knots.len()][1]])
                 .collect(),
             in_values: in_values.select_columns(&needed),
             in_kappa,
             margins,
         }
     }
+}
+
+/// The points of a `curve` between which its changes are taken as straight, each between the one before and the one after it.
+fn knots(curve: &[usize]) -> impl Iterator<Item = [usize; 3]> {
+    let last = curve.len().min(KNOTS) - 1;
+    let point = move |k: usize| curve[k.min(last) * (curve.len() - 1) / last.max(1)];
+    (0..=last).map(move |k| [k.saturating_sub(1), k, k + 1].map(point))
 }
 
 /// Divides each quantity by its spread over the anchors. A comparison also counts for less where it is far from changing.
