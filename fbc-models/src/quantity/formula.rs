@@ -1,11 +1,11 @@
 //! An expression whose names have been found, and its value.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use fbc_core::text::nearest;
 
 use super::functions::{self, Function, NAMED, extreme};
+use super::grid::{Grid, crossings, sampled};
 use super::syntax::{Fault, Node, Tree};
 
 /// The most steps in a formula, with those of the quantities that it names.
@@ -19,12 +19,18 @@ pub(crate) struct Arguments<'a> {
     pub(crate) outputs: &'a [f64],
 }
 
+/// Values, and for a comparison their margins.
+type Values = (Vec<f64>, Option<Vec<f64>>);
+
 #[derive(Clone, Debug)]
 pub(super) enum Step {
     Number(f64),
     Setting(usize),
     Kappa(usize),
-    Outputs(Range<usize>),
+    /// With whether they are on a log scale.
+    Outputs(Range<usize>, bool),
+    /// A value and a margin that have been worked out.
+    Known([f64; 2]),
     /// The values of its grid.
     Index,
     Call(Function, Vec<Formula>),
@@ -34,15 +40,15 @@ pub(super) enum Step {
 pub(crate) struct Formula {
     step: Step,
     /// If it is a curve.
-    grid: Option<Arc<[f64]>>,
+    grid: Option<Grid>,
     /// Whether it is a comparison, or made of such.
     is_truth: bool,
     size: usize,
 }
 
 impl Formula {
-    pub(super) fn leaf(step: Step, grid: Option<&[f64]>) -> Self {
-        Self { step, grid: grid.map(Arc::from), is_truth: false, size: 1 }
+    pub(super) fn leaf(step: Step, grid: Option<Grid>) -> Self {
+        Self { step, grid, is_truth: false, size: 1 }
     }
 
     /// `find` gives what a name stands for, or why there is nothing.
@@ -94,12 +100,12 @@ impl Formula {
                 "`at` takes one value of the index".into()
             }
             (Function::At, [Self { grid: Some(grid), .. }, Self { step: Step::Number(t), .. }])
-                if functions::interpolate(grid, grid, *t).is_nan() =>
+                if grid.place(*t).is_nan() =>
             {
                 format!(
                     "{t} lies beyond the curve, which runs from {} to {}",
-                    grid[0],
-                    grid[grid.len() - 1]
+                    grid.points[0],
+                    grid.points[grid.points.len() - 1]
                 )
             }
             (Function::First | Function::Not | Function::If, [condition, ..])
@@ -138,30 +144,96 @@ impl Formula {
 
     /// Its value, and its margin: for a comparison by how much that holds, and else the value again.
     pub(crate) fn evaluate(&self, given: Arguments<'_>) -> [f64; 2] {
-        let (values, margins) = self.at_each(given);
+        let (values, margins) = self.at_each(given, None);
         [values[0], margins.unwrap_or(values)[0]]
     }
 
-    /// At each point of its grid, or once. Only comparisons have margins.
-    fn at_each(&self, given: Arguments<'_>) -> (Vec<f64>, Option<Vec<f64>>) {
+    /// At these `places` or else each point of its grid, or once. Only comparisons have margins.
+    fn at_each(&self, given: Arguments<'_>, places: Option<&[f64]>) -> Values {
         let values = match &self.step {
             Step::Number(value) => vec![*value],
+            Step::Known([value, margin]) => {
+                return (vec![*value], self.is_truth.then(|| vec![*margin]));
+            }
             Step::Setting(k) => vec![given.setting[*k]],
             Step::Kappa(k) => vec![given.kappa[*k]],
-            Step::Outputs(range) => given.outputs[range.clone()].to_vec(),
-            Step::Index => self.grid.as_deref().unwrap_or_default().to_vec(),
+            Step::Outputs(range, is_log) => {
+                sampled(&given.outputs[range.clone()], *is_log, places.filter(|_| self.is_curve()))
+            }
+            Step::Index => self.grid.as_ref().map(|grid| grid.indices(places)).unwrap_or_default(),
             Step::Call(function, arguments) => {
-                let (values, margins): (Vec<_>, Vec<_>) =
-                    arguments.iter().map(|argument| argument.at_each(given)).unzip();
-                let margins: Vec<Vec<f64>> = margins.into_iter().flatten().collect();
-                let grid = arguments[0].grid.as_deref().unwrap_or_default();
-                return (
-                    apply(*function, grid, &values, &margins),
-                    self.is_truth.then(|| margin(*function, &values, &margins)),
-                );
+                return match &arguments[0].grid {
+                    Some(grid) if !self.is_curve() => {
+                        self.reduce(*function, grid, arguments, given)
+                    }
+                    _ => self.combine(
+                        *function,
+                        &[],
+                        arguments.iter().map(|argument| argument.at_each(given, places)),
+                    ),
+                };
             }
         };
         (values, None)
+    }
+
+    fn combine(
+        &self,
+        function: Function,
+        indices: &[f64],
+        arguments: impl Iterator<Item = Values>,
+    ) -> Values {
+        let (values, margins): (Vec<_>, Vec<_>) = arguments.unzip();
+        let margins: Vec<Vec<f64>> = margins.into_iter().flatten().collect();
+        (
+            apply(function, indices, &values, &margins),
+            self.is_truth.then(|| margin(function, &values, &margins)),
+        )
+    }
+
+    /// One number from the curve that is the first of the `arguments`. Where a comparison in that changes, the curve gains points.
+    fn reduce(
+        &self,
+        function: Function,
+        grid: &Grid,
+        arguments: &[Self],
+        given: Arguments<'_>,
+    ) -> Values {
+        let curve = arguments[0].with_numbers_known(given);
+        let mut places = match function {
+            Function::At => vec![grid.place(arguments[1].evaluate(given)[0])],
+            _ => curve.crossings(given),
+        };
+        if !places.is_empty() && !matches!(function, Function::At) {
+            places.extend((0..grid.points.len()).map(|j| j as f64));
+            places.sort_by(f64::total_cmp);
+        }
+        let places = Some(&places[..]).filter(|places| !places.is_empty());
+        self.combine(function, &grid.indices(places), [curve.at_each(given, places)].into_iter())
+    }
+
+    /// The same curve, in which each single number has been worked out once.
+    fn with_numbers_known(&self, given: Arguments<'_>) -> Self {
+        let step = match &self.step {
+            _ if !self.is_curve() => Step::Known(self.evaluate(given)),
+            Step::Call(function, arguments) => Step::Call(
+                *function,
+                arguments.iter().map(|argument| argument.with_numbers_known(given)).collect(),
+            ),
+            leaf => leaf.clone(),
+        };
+        Self { step, grid: self.grid.clone(), ..*self }
+    }
+
+    /// Those of all the comparisons in it.
+    fn crossings(&self, given: Arguments<'_>) -> Vec<f64> {
+        let Step::Call(function, arguments) = &self.step else { return Vec::new() };
+        let mut all: Vec<f64> =
+            arguments.iter().flat_map(|argument| argument.crossings(given)).collect();
+        if matches!(function, Function::Comparison(..)) {
+            all.extend(crossings(|places| self.at_each(given, places).1.unwrap_or_default()));
+        }
+        all
     }
 }
 
@@ -192,7 +264,7 @@ fn apply(function: Function, grid: &[f64], values: &[Vec<f64>], margins: &[Vec<f
             if x(0).is_nan() { f64::NAN } else { x(if x(0) > 0.0 { 1 } else { 2 }) }
         }),
         Function::OfCurve(f) => vec![f(grid, &values[0])],
-        Function::At => vec![functions::interpolate(grid, &values[0], values[1][0])],
+        Function::At => values[0].clone(),
         Function::First => vec![functions::first(grid, &values[0], &margins[0])],
     }
 }

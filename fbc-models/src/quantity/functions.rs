@@ -111,18 +111,6 @@ fn mean(grid: &[f64], values: &[f64]) -> f64 {
     }
 }
 
-/// By a straight line between the grid's points. It is NaN beyond them.
-pub(super) fn interpolate(grid: &[f64], values: &[f64], t: f64) -> f64 {
-    match grid.partition_point(|&point| point < t) {
-        j if grid.get(j) == Some(&t) => values[j],
-        j if j == 0 || j == grid.len() => f64::NAN,
-        j => {
-            values[j - 1]
-                + (values[j] - values[j - 1]) * (t - grid[j - 1]) / (grid[j] - grid[j - 1])
-        }
-    }
-}
-
 /// Where a comparison first holds, with its `margins` taken as straight between the grid's points. It is infinite if it never does.
 pub(super) fn first(grid: &[f64], holds: &[f64], margins: &[f64]) -> f64 {
     match holds.iter().position(|&x| x != 0.0) {

@@ -3,6 +3,7 @@
 mod conditions;
 mod formula;
 mod functions;
+mod grid;
 mod reported;
 mod request;
 mod scenario;

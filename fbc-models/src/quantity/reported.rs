@@ -1,6 +1,8 @@
 //! The quantities that a fit's report shows.
 
-use fbc_core::Result;
+use std::collections::BTreeMap;
+
+use fbc_core::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::request::Quantities;
@@ -30,14 +32,21 @@ impl ReportedQuantity {
         self
     }
 
-    /// Each of these under its own conditions. It comes last, after those that it names.
+    /// Each of these under its own conditions and those of the quantities that it names. It comes last, after those.
     pub fn each(all: &[Self]) -> Result<Vec<Quantities>> {
         let mut so_far = Quantities::default();
         let next = |quantity: &Self| {
             so_far = so_far.clone().with(&quantity.name, &quantity.expression)?;
-            let mut conditions = quantity.conditions.iter();
-            conditions
-                .try_fold(so_far.clone().for_last(), |all, (name, text)| all.condition(name, text))
+            let (needed, mut conditions) = (so_far.clone().for_last(), BTreeMap::new());
+            let named = all.iter().filter(|other| needed.names().any(|name| name == other.name));
+            for (name, text) in named.flat_map(|other| &other.conditions) {
+                ensure!(
+                    conditions.insert(name, text).is_none_or(|known| known == text),
+                    "the quantity `{}` and those that it names have different conditions for `{name}`, but an expression has one setting",
+                    quantity.name
+                );
+            }
+            conditions.into_iter().try_fold(needed, |all, (name, text)| all.condition(name, text))
         };
         all.iter().map(next).collect()
     }

@@ -113,6 +113,11 @@ impl Quantities {
         self.conditions.iter().flat_map(|condition| &condition.0).map(String::as_str)
     }
 
+    /// Their expressions.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = &str> {
+        self.all.iter().map(|quantity| quantity.text.as_str())
+    }
+
     /// Without those that the last does not rest on.
     pub(super) fn for_last(mut self) -> Self {
         let mut needed: Vec<Quantity> = self.all.pop().into_iter().collect();

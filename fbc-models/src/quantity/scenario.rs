@@ -11,7 +11,9 @@ use nalgebra::DMatrix;
 
 use super::conditions::Source;
 use super::formula::{Formula, Step};
+use super::grid::Grid;
 use super::request::{Quantities, Quantity};
+use super::syntax::Node;
 use crate::data::{Data, Output, distinct_rows, present};
 
 /// The most observed settings that stand in for given ones.
@@ -33,11 +35,17 @@ pub(crate) struct Scenario {
     outputs: Vec<Output>,
 }
 
-/// The position of a name, in any letter case unless that leaves a choice.
+/// The position of a name. It may have another letter case, or lack a unit in brackets, unless that leaves a choice.
 fn position(name: &str, known: &[impl AsRef<str>]) -> Option<usize> {
-    let alike: Vec<usize> = (0..known.len())
-        .filter(|&k| known[k].as_ref().to_lowercase() == name.to_lowercase())
-        .collect();
+    let matching = |test: &dyn Fn(&str) -> bool| {
+        Vec::from_iter((0..known.len()).filter(|&k| test(known[k].as_ref())))
+    };
+    let mut alike = matching(&|other| other.to_lowercase() == name.to_lowercase());
+    if alike.is_empty() {
+        alike = matching(&|other| {
+            other.strip_prefix(name).is_some_and(|rest| rest.trim_start().starts_with(['(', '[']))
+        });
+    }
     alike
         .iter()
         .copied()
@@ -81,6 +89,18 @@ impl Scenario {
             .outputs
             .dedup_by_key(|output| (output.response, output.index.filter(|_| index.is_none())));
         for quantity in &quantities.all {
+            let is_column = data.response_names().contains(&&*quantity.name)
+                || scenario.columns.contains(&quantity.name)
+                || data.calibration().contains(&quantity.name);
+            let is_named_later = quantities.all[scenario.names.len() + 1..]
+                .iter()
+                .any(|later| later.tree.names().contains(&&*quantity.name));
+            ensure!(
+                !(is_column && is_named_later)
+                    || quantity.tree.node == Node::Name(quantity.name.clone()),
+                "`{}` is both a column and a quantity; give the quantity another name",
+                quantity.name
+            );
             scenario.formulas.push(scenario.bind(quantity, data)?);
             scenario.names.push(quantity.name.clone());
         }
@@ -116,7 +136,7 @@ impl Scenario {
                 let value =
                     level.unwrap_or_else(|| text.parse().ok().filter(|x: &f64| x.is_finite()));
                 let expected = data.labels(name).map_or(
-                    "a number, a file, or a distribution such as gaussian(90, 3)".into(),
+                    format!("a number{}, a distribution such as gaussian(90, 3), or after --vary a file", data.origin(name).map_or(String::new(), |origin| format!(" of days since {origin}"))),
                     |labels| format!("one of {}", labels.join(", ")),
                 );
                 held.push((
@@ -220,14 +240,23 @@ impl Scenario {
 
     fn bind(&self, quantity: &Quantity, data: &Data) -> Result<Formula> {
         let responses = data.response_names();
-        let grid_of = |r: usize| data.all_responses()[r].grid().filter(|_| !self.has_index);
+        let is_log = data.index().is_some_and(|index| data.is_log(index));
+        let grid_of = |r: usize| {
+            data.all_responses()[r]
+                .grid()
+                .filter(|_| !self.has_index)
+                .map(|points| Grid { points: points.into(), is_log })
+        };
         let named = quantity.tree.names().into_iter().filter_map(|name| position(name, &responses));
         let grid = named.chain(0..responses.len()).find_map(grid_of);
         let mut known: Vec<(&str, Formula)> = Vec::new();
         for (r, &name) in responses.iter().enumerate() {
             let ends =
                 [r, r + 1].map(|end| self.outputs.partition_point(|output| output.response < end));
-            known.push((name, Formula::leaf(Step::Outputs(ends[0]..ends[1]), grid_of(r))));
+            known.push((
+                name,
+                Formula::leaf(Step::Outputs(ends[0]..ends[1], data.is_log(name)), grid_of(r)),
+            ));
         }
         known.extend(
             self.columns

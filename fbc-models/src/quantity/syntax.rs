@@ -46,6 +46,23 @@ impl Tree {
                     .into(),
             ));
         }
+        let is_date = |part: &[u8]| {
+            part.iter()
+                .zip(b"0000-00-00")
+                .all(|(&c, &form)| c == form || (form == b'0' && c.is_ascii_digit()))
+        };
+        let is_quoted = |start: usize| text[..start].matches('`').count() % 2 == 1;
+        if let Some((start, _)) = text
+            .as_bytes()
+            .windows(10)
+            .enumerate()
+            .find(|&(start, part)| is_date(part) && !is_quoted(start))
+        {
+            return Err((
+                text.len() - start,
+                "a date is written as the days since its column's first".into(),
+            ));
+        }
         terminated(whole, multispace0).parse(text).map_err(|error| {
             let rest = text[error.offset()..].trim_start();
             (rest.len(), explain(&text[..error.offset()], rest))

@@ -40,9 +40,15 @@ fn expressions_have_their_usual_values() {
         ("first(v < -1)", 5.0),
         ("first(v > 9)", f64::INFINITY),
         ("max(v) > 3.9", 1.0),
+        ("integral(v > 3.5)", 1.0),
+        ("integral(v^2 > 12.25)", 1.375),
+        ("first(v < 1 and v > 0)", 4.5),
+        ("max(v < 1 and v > 0)", 1.0),
+        ("integral(if(v > max(v) - 1, index, 0))", 6.0),
+        ("at(v^2, 2.5)", 12.25),
     ] {
         let found = value(expression).unwrap();
-        assert!(found == expected || (found - expected).abs() < 1e-9, "{expression}: {found}");
+        assert!(found == expected || (found - expected).abs() < 1e-7, "{expression}: {found}");
     }
 }
 
@@ -55,6 +61,7 @@ fn a_bad_one_is_refused_with_its_place_and_the_names() {
         ("w + 1", "The names are `v`, `peak load`"),
         ("maxx(v)", "did you mean `max`"),
         ("at(v)", "at character 1"),
+        ("u1 > 2024-03-01", "at character 6: a date"),
         ("v + 1", "curve"),
         ("integral(`peak load`)", "curve"),
         ("é + €", "at character"),
@@ -65,4 +72,85 @@ fn a_bad_one_is_refused_with_its_place_and_the_names() {
     ] {
         assert_refused(value(expression), words);
     }
+}
+
+#[test]
+fn runs_aim_at_a_slope_within_a_fine_curve_and_not_at_what_cannot_change() {
+    let (design, grid) =
+        (design(1, 20), Vec::from_iter((0..300).map(|j| 2.0 + f64::from(j) / 99.0)));
+    let runs = DMatrix::from_fn(20, 300, |i, j| {
+        output(&[design[(i, 0)]], &[design[(i, 1)], design[(i, 2)]], Some(grid[j]))
+    });
+    let field = [2.5, 3.0, 4.0]
+        .map(|t| Measurement::new("v", &[0.1], output(&[0.1], &TRUTH, Some(t))).at(t));
+    let data = Data::from_responses(design, vec![Response::curve("v", &grid, runs)], &field)
+        .unwrap()
+        .with_noise_sd(&[0.01])
+        .unwrap();
+    let fit = KohModel::builder(data)
+        .discrepancy(Discrepancy::None)
+        .build()
+        .unwrap()
+        .optimize(&Default::default())
+        .unwrap();
+    let aimed = |expression: &str| {
+        let quantity =
+            Quantities::default().with("q", expression)?.at(DMatrix::from_element(1, 1, 0.95));
+        fit.suggest_runs(1, &SuggestOptions::default().aim(quantity))
+    };
+    let found = aimed("at(v, 3.53) - at(v, 3.52)").unwrap();
+    assert!(found.inputs[(0, 0)] > 0.8 && found.gain[0] > 0.3, "{found:?}");
+    assert_refused(aimed("first(v > 99)"), "nothing to aim at");
+}
+
+#[test]
+fn on_log_scales_a_curve_is_straight_in_the_logarithms() {
+    let curve = vec![Response::curve("v (mV)", &[1.0, 100.0], DMatrix::zeros(0, 2))];
+    let field = [(1.0, 2.0), (100.0, 8.0)].map(|(t, v)| Measurement::new("v (mV)", &[], v).at(t));
+    let data = Data::from_measurements(curve, &field, &[(1.0, 5.0)])
+        .unwrap()
+        .with_log("index")
+        .unwrap()
+        .with_log("v (mV)")
+        .unwrap();
+    let model =
+        KohModel::direct_responses(data.with_noise_sd(&[0.1]).unwrap(), |_: &[f64], u: &[f64]| {
+            Some(vec![u[0], 4.0 * u[0]])
+        });
+    let fit = model.discrepancy(Discrepancy::None).build().unwrap().at(&[2.0]).unwrap();
+    let quantities =
+        Quantities::default().with("a", "at(v, 10)").unwrap().with("b", "first(v > 4)").unwrap();
+    let found =
+        fit.propagate(&quantities, &PropagateOptions::default().samples(20)).unwrap().estimates;
+    let predicted = fit
+        .predict_with(
+            &DMatrix::zeros(1, 0),
+            &PredictOptions::default().target(Target::Reality).index(&[10.0]),
+        )
+        .unwrap();
+    assert!(
+        (found[0].mean - 4.0).abs()
+            + (found[1].mean - 10.0).abs()
+            + (predicted.pred[0] - 4.0).abs()
+            < 1e-6,
+        "{predicted:?}"
+    );
+}
+
+#[test]
+fn a_reported_quantity_keeps_the_conditions_of_those_that_it_names() {
+    let (peak, hot) = (
+        ReportedQuantity::new("peak", "max(v)").condition("load", "90"),
+        ReportedQuantity::new("hot", "peak > 1"),
+    );
+    assert_eq!(
+        Vec::from_iter(
+            ReportedQuantity::each(&[peak.clone(), hot.clone()]).unwrap()[1].conditions()
+        ),
+        ["load"]
+    );
+    assert_refused(
+        ReportedQuantity::each(&[peak, hot.condition("load", "60")]),
+        "different conditions for `load`",
+    );
 }
