@@ -122,3 +122,17 @@ fn runs_and_experiments_go_to_the_setting_of_a_quantity() {
         }
     }
 }
+
+#[test]
+fn the_error_of_a_mean_counts_the_finite_samples_alone() {
+    let seldom =
+        Quantities::default().with("seldom", "u1 / (u1 > 4.9)").unwrap().at(DMatrix::zeros(1, 1));
+    let found = line().propagate(&seldom, &PropagateOptions::default()).unwrap();
+    let (estimate, finite) =
+        (&found.estimates[0], found.estimates[0].samples.iter().filter(|x| x.is_finite()).count());
+    assert!(
+        finite < 200
+            && estimate.mc_se >= estimate.sd / (finite as f64).sqrt()
+            && found.warnings[0].code() == "undefined"
+    );
+}

@@ -4,6 +4,7 @@ use fbc_core::internal::{Purpose, stream_for};
 use fbc_core::stats::{mean, variance};
 use fbc_core::{Error, LogDensity, Result, Support, ensure};
 use fbc_mcmc::bridge::log_integral;
+use fbc_mcmc::diagnostics::rhat;
 use fbc_mcmc::importance::log_sum_exp;
 use fbc_mcmc::{Blocked, Runner, Settings};
 use rayon::prelude::*;
@@ -132,7 +133,8 @@ impl Fit {
             .stop_when(&stop)
             .run(&Settings::default().seed(seed));
         let found = self.heed_watcher().and(run).and_then(|run| {
-            log_integral(&InParallel(&density, self), &run, seed.wrapping_add(1))
+ensure!(rhat(&run.log_densities(), run.chains()) < 1.1, "the chains on the runs alone disagree, so the evidence cannot be found; calibrate with `modular`");
+log_integral(&InParallel(&density, self), &run, seed.wrapping_add(1))
         })?;
         Ok((found.value, found.se))
     }

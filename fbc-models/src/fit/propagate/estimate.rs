@@ -146,7 +146,7 @@ impl Estimate {
             },
             sd(&finite),
         );
-        let count = [effective(&samples), effective(&margins)]
+        let count = [effective(&finite), effective(&margins).min(finite.len() as f64)]
             .into_iter()
             .find(|count| count.is_finite())
             .unwrap_or(finite.len() as f64);
