@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::physical::Case;
 use crate::physics::{ALL, Physics};
-use crate::{Outcome, require};
+use crate::{Outcome, require, warns};
 
 /// The chances, with the simulator itself, of the limits that are tried.
 const CHANCES: [f64; 3] = [0.9, 0.5, 0.1];
@@ -57,8 +57,9 @@ impl<'a> Question<'a> {
         ])
     }
 
-    /// The worst errors of the two quantities with the first runs and after a campaign; then its runs, and whether it was confirmed.
-    fn trial(&self, seed: u64) -> Result<[f64; 6]> {
+    /// The worst errors of the two quantities with the first runs and after a campaign; then its runs, whether it was confirmed, and
+    /// whether the first fit missed without the warning `surrogate`.
+    fn trial(&self, seed: u64) -> Result<[f64; 7]> {
         let (limits, quantities) = (
             self.limits()?,
             Quantities::default().with("end", "forecast")?.with("peak", "max(y)")?,
@@ -80,7 +81,9 @@ impl<'a> Question<'a> {
         };
         let builder =
             || Ok::<_, fbc::Error>(KohModel::builder(self.data()?).discrepancy(Discrepancy::None));
-        let [a, b] = errors(&self.case.calibrate(builder()?, None, None)?)?;
+        let first = self.case.calibrate(builder()?, None, None)?;
+        let [a, b] = errors(&first)?;
+        let is_silent = a.max(b) > 0.1 && !warns(&first, "surrogate");
         let (options, inputs) =
             (self.case.with_priors(builder()?)?.into_options(), self.physics.inputs);
         let mut campaign = Campaign::new(self.data()?, 70 * inputs)
@@ -99,6 +102,7 @@ impl<'a> Question<'a> {
                     d,
                     campaign.data()?.sim().nrows() as f64,
                     f64::from(is_confirmed),
+                    f64::from(is_silent),
                 ]);
             }
             let runs: Vec<f64> =
@@ -123,7 +127,7 @@ pub fn exceedance(seeds: u64, names: &[String]) -> Outcome {
         .iter()
         .filter(|physics| names.is_empty() || names.iter().any(|name| name == physics.name))
     {
-        let trials: Vec<[f64; 6]> = (1..=seeds)
+        let trials: Vec<[f64; 7]> = (1..=seeds)
             .into_par_iter()
             .map(|seed| Question::new(physics, seed)?.trial(seed))
             .collect::<Result<_>>()?;
@@ -131,8 +135,9 @@ pub fn exceedance(seeds: u64, names: &[String]) -> Outcome {
         let [a, b, c, d] = [0, 1, 2, 3]
             .map(|k| format!("{:.2} ({:.2})", median(of(k)), of(k).fold(0.0, f64::max)));
         println!(
-            "{:12} median (worst) error of the forecast and the maximum: {a}, {b} at first; {c}, {d} after {} runs; {} of {seeds} confirmed",
+            "{:12} median (worst) error of the forecast and the maximum: {a}, {b} at first, of which {} miss in silence; {c}, {d} after {} runs; {} of {seeds} confirmed",
             physics.name,
+            of(6).sum::<f64>(),
             median(of(4)),
             of(5).sum::<f64>()
         );

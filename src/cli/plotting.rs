@@ -29,7 +29,12 @@ pub(super) fn plot(args: &args::Plot, context: &Context) -> Result<()> {
             plot.at(at, index.map(|index| super::predicting::snapped(data, &index)))
         }
         PlotKind::Quantity if !(args.quantity.is_empty() && args.settings.is_empty()) => {
-            let wanted = args.settings.wanted(&args.quantity, fit.model(), &like, context)?;
+            let wanted = args.settings.wanted(
+                &args.quantity,
+                (&fit.model().options().quantities, data),
+                &like,
+                context,
+            )?;
             wanted.into_iter().fold(plot, Plot::quantities)
         }
         PlotKind::Compare => plot.compare(&Vec::from_iter(
@@ -40,7 +45,9 @@ pub(super) fn plot(args: &args::Plot, context: &Context) -> Result<()> {
         }
         _ => plot,
     };
-    format.write(&plot.svg()?, &args.out)
+    let (svg, warnings) = plot.svg_and_warnings()?;
+    context.console.warn(&warnings);
+    format.write(&svg, &args.out)
 }
 
 /// Refuses what this kind has no use for.

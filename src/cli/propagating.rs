@@ -6,11 +6,12 @@ use super::args::Propagate;
 use super::console::quoted;
 use super::context::Context;
 use super::predicting::further_runs;
+use super::quantities::are_reported;
 use super::queries::warn_of_run;
 use crate::folder::tables;
 use crate::nalgebra::DMatrix;
 use crate::table::{self, CsvText};
-use crate::{Data, Estimate, PropagateOptions, Propagation, ReportedQuantity, Result, Sources};
+use crate::{Data, Estimate, PropagateOptions, Propagation, Result, Sources};
 
 const COLUMNS: [&str; 11] = [
     "quantity",
@@ -37,12 +38,12 @@ pub(super) fn propagate(args: &Propagate, context: &Context) -> Result<()> {
     if let Some(path) = &args.sim {
         options = options.runs(further_runs(path, fit.model().data(), &like, context)?);
     }
-    let mut all = Vec::new();
-    for quantities in args.settings.wanted(&args.quantity, fit.model(), &like, context)? {
+    let known = (&fit.model().options().quantities[..], fit.model().data());
+    let (is_reported, mut all) = (are_reported(&args.quantity, known.0), Vec::new());
+    for quantities in args.settings.wanted(&args.quantity, known, &like, context)? {
         let mut found = fit.propagate(&quantities, &options)?;
         found.estimates.retain(|estimate| {
-            !args.quantity.is_empty()
-                || Some(estimate.quantity.as_str()) == quantities.names().last()
+            !is_reported || Some(estimate.quantity.as_str()) == quantities.names().last()
         });
         all.push(found);
     }
@@ -52,9 +53,7 @@ pub(super) fn propagate(args: &Propagate, context: &Context) -> Result<()> {
         warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
     }
     context.console.warn(&warnings);
-    advice(args, &fit.model().options().quantities, &all)
-        .iter()
-        .for_each(|line| context.console.alert(line));
+    advice(args, is_reported, &all).iter().for_each(|line| context.console.alert(line));
     warn_of_run(fit, context);
     Ok(())
 }
@@ -89,33 +88,15 @@ fn csv(data: &Data, all: &[Propagation]) -> String {
 }
 
 /// The command that chooses runs for the first quantity that needs them.
-fn advice(args: &Propagate, reported: &[ReportedQuantity], all: &[Propagation]) -> Option<String> {
+fn advice(args: &Propagate, is_reported: bool, all: &[Propagation]) -> Option<String> {
     let name = &all
         .iter()
         .flat_map(|found| &found.estimates)
         .find(|estimate| estimate.needs_runs)?
         .quantity;
-    let flag = |flag: &str, text: &str| format!(" --{flag} {}", quoted(Path::new(text)));
-    let mut words: String =
-        args.quantity.iter().map(|definition| flag("for", definition)).collect();
-    if args.quantity.is_empty() {
-        let needed = ReportedQuantity::each(reported)
-            .ok()?
-            .into_iter()
-            .find(|each| each.names().last() == Some(name))?;
-        for quantity in
-            reported.iter().filter(|quantity| needed.names().any(|needed| needed == quantity.name))
-        {
-            words += &flag("for", &format!("{}={}", quantity.name, quantity.expression));
-        }
-        let conditions = &reported.iter().find(|quantity| quantity.name == *name)?.conditions;
-        words.extend(
-            conditions
-                .iter()
-                .filter(|_| args.settings.is_empty())
-                .map(|(name, text)| flag("vary", &format!("{name}={text}"))),
-        );
-    }
+    let aims = if is_reported { std::slice::from_ref(name) } else { &args.quantity };
+    let words: String =
+        aims.iter().map(|aim| format!(" --for {}", quoted(Path::new(aim)))).collect();
     Some(format!(
         "The surrogate's error decides `{name}`, so more runs would help. Choose them with: fbc suggest {} --runs 10{words}{}",
         quoted(&args.dir),

@@ -9,7 +9,15 @@ use super::console::quoted;
 use super::context::Context;
 use super::predicting::snapped;
 use crate::table::{self, Habits};
-use crate::{Data, Error, Model, Quantities, ReportedQuantity, Result};
+use crate::{Data, Error, Quantities, ReportedQuantity, Result};
+
+/// The configuration's quantities, and the data.
+type Known<'a> = (&'a [ReportedQuantity], &'a Data);
+
+/// Whether all the `definitions`, if any, are just the names of `reported` quantities.
+pub(super) fn are_reported(definitions: &[String], reported: &[ReportedQuantity]) -> bool {
+    definitions.iter().all(|name| reported.iter().any(|quantity| quantity.name == *name))
+}
 
 /// The name and the expression. One without a name goes by its own text.
 fn split(definition: &str) -> (&str, &str) {
@@ -36,7 +44,7 @@ impl SettingFlags {
     pub(super) fn aim(
         &self,
         definitions: &[String],
-        data: &Data,
+        known: Known<'_>,
         like: &Habits,
         context: &Context,
     ) -> Result<Option<Quantities>> {
@@ -44,21 +52,27 @@ impl SettingFlags {
             self.is_empty() || !definitions.is_empty(),
             "--at and --vary are the settings of a quantity, so give --for"
         );
-        (!definitions.is_empty())
-            .then(|| self.apply(parse(definitions)?, data, like, context))
-            .transpose()
+        let mut all = if definitions.is_empty() {
+            Vec::new()
+        } else {
+            self.wanted(definitions, known, like, context)?
+        };
+        ensure!(
+            all.len() < 2,
+            "--for takes one of the configuration's quantities, or any number of expressions"
+        );
+        Ok(all.pop())
     }
 
-    /// The quantities that are defined, or else the model's own. Of each of those only the last counts.
+    /// The quantities that are defined; or else the reported ones that are named, or all. Of each of those only the last counts.
     pub(super) fn wanted(
         &self,
         definitions: &[String],
-        model: &Model,
+        (reported, data): Known<'_>,
         like: &Habits,
         context: &Context,
     ) -> Result<Vec<Quantities>> {
-        let (reported, data) = (&model.options().quantities, model.data());
-        if !definitions.is_empty() {
+        if !are_reported(definitions, reported) {
             return Ok(vec![self.apply(parse(definitions)?, data, like, context)?]);
         }
         let example =
@@ -71,22 +85,28 @@ impl SettingFlags {
             "name a quantity, as in --quantity \"high={} > 1\"",
             example.unwrap_or_default()
         );
-        if self.is_empty() {
-            return ReportedQuantity::each(reported);
-        }
+
         // A flag's condition takes the place of the configuration's, and so does a table of the experimental inputs.
         let given: Vec<String> = self.vary.iter().flat_map(|text| names(split(text).0)).collect();
         let is_replaced = |name: &String| {
             table::find_name(name, &given).is_some()
                 || (self.at.is_some() && table::find_name(name, data.experimental()).is_some())
         };
-        let mut reported = reported.clone();
+        let mut reported = reported.to_vec();
         reported.iter_mut().for_each(|quantity| {
             quantity.conditions.retain(|condition| !is_replaced(&condition.0))
         });
         ReportedQuantity::each(&reported)?
             .into_iter()
-            .map(|quantities| self.apply(quantities, data, like, context))
+            .filter(|each| {
+                definitions.is_empty()
+                    || definitions.iter().any(|name| each.names().last() == Some(name))
+            })
+            .map(
+                |each| {
+                    if self.is_empty() { Ok(each) } else { self.apply(each, data, like, context) }
+                },
+            )
             .collect()
     }
 
@@ -140,7 +160,14 @@ impl SettingFlags {
             }
             return Ok(quantities);
         };
-        let (at, index) = read(path, &open, data.index().filter(|name| is_open(name)))?;
+        let (at, index) = read(path, &open, data.index().filter(|name| is_open(name))).map_err(
+            |error| match open.is_empty() {
+                true => Error::Input(format!(
+                    "--vary has every experimental input, so --at could give only an index: {error}"
+                )),
+                false => error,
+            },
+        )?;
         Ok(index
             .into_iter()
             .fold(quantities.at(at), |all, index| all.index(&snapped(data, &index))))

@@ -172,7 +172,12 @@ pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
         aliases: first.aliases,
     };
     let like = context.habits(&first.data, request.tables.clone(), request.aliases.clone());
-    campaign.aim(args.settings.aim(&args.aim, &first.data, &like, context)?);
+    campaign.aim(args.settings.aim(
+        &args.aim,
+        (&config.options()?.quantities, &first.data),
+        &like,
+        context,
+    )?);
     let dir = out.join("fit");
     let writer = || Writer::open(&dir, true).map(|writer| writer.recording(&request));
     let (watch, mut options) =

@@ -15,7 +15,7 @@ pub(super) fn suggest(args: &Suggest, context: &Context) -> Result<()> {
     let like = opened.habits(args.dates, args.time_zone, context);
     options = args
         .settings
-        .aim(&args.aim, data, &like, context)?
+        .aim(&args.aim, (&fit.model().options().quantities, data), &like, context)?
         .into_iter()
         .fold(options, SuggestOptions::aim);
     if let Some(path) = &args.candidates {

@@ -39,4 +39,5 @@ pub(crate) fn of_match(fit: &Fit, found: &HistoryMatch) -> Figure {
     let pairs =
         pairs.map(|(a, b)| Panel::new(axis(free[a]), axis(free[b])).with(dots(free[a], free[b])));
     Figure::new(free.iter().map(alone).chain(pairs).collect(), found.to_string().replace('\n', " "))
+        .warning_of(&found.warnings)
 }

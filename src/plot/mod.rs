@@ -24,6 +24,7 @@ use draw::Figure;
 use fbc_core::text::nearest;
 use fbc_core::{Result, ensure};
 use fbc_gp::nalgebra::DMatrix;
+use fbc_mcmc::Warning;
 use fbc_models::{
     Comparison, Fit, MatchOptions, Parameter, PropagateOptions, Quantities, ReportedQuantity,
     Target,
@@ -151,6 +152,11 @@ impl<'a> Plot<'a> {
 
     /// The picture as an SVG document.
     pub fn svg(&self) -> Result<String> {
+        Ok(self.svg_and_warnings()?.0)
+    }
+
+    /// The same, with the warnings about the predictions, quantities, comparison or match that it shows.
+    pub fn svg_and_warnings(&self) -> Result<(String, Vec<Warning>)> {
         let (source, mut texts) = (Source::new(self.fit, DRAWS), Vec::new());
         let inputs = source.data.inputs().iter().map(String::as_str);
         let known: Vec<&str> =
@@ -163,7 +169,14 @@ impl<'a> Plot<'a> {
             );
             texts.push((source.label(column), text.as_str()));
         }
-        Ok(self.figure(&source)?.relabel(&texts).svg())
+        let mut figure = self.figure(&source)?;
+        let mut warnings = std::mem::take(&mut figure.warnings);
+        if source.data.focus().is_some()
+            && matches!(self.kind, PlotKind::Match | PlotKind::Sensitivity)
+        {
+            warnings.push(Warning::new("narrowed", "A campaign's fit knows only the region near its answer, so this plot is of that region. For the whole range, calibrate on all its runs."));
+        }
+        Ok((figure.relabel(&texts).svg(), warnings))
     }
 
     /// The picture as the bytes of a PNG file, at three pixels for each of the SVG's.
@@ -189,7 +202,9 @@ impl<'a> Plot<'a> {
         let found = all.iter().map(|each| {
             self.fit.propagate(each, &options.clone().target(self.target).seed(self.seed))
         });
-        Ok(quantity::quantities(source, &found.collect::<Result<Vec<_>>>()?))
+        let found = found.collect::<Result<Vec<_>>>()?;
+        Ok(quantity::quantities(source, &found)
+            .warning_of(found.iter().flat_map(|found| &found.warnings)))
     }
 
     pub(crate) fn figure(&self, source: &Source<'_>) -> Result<Figure> {
@@ -256,7 +271,8 @@ impl<'a> Plot<'a> {
             PlotKind::Compare => {
                 let fits: Vec<(&str, &Fit)> =
                     self.compared.iter().map(|(name, fit)| (name.as_str(), *fit)).collect();
-                Ok(comparison::comparison(&Comparison::new(&fits)?))
+                let found = Comparison::new(&fits)?;
+                Ok(comparison::comparison(&found).warning_of(&found.warnings))
             }
             PlotKind::Match => Ok(of_match(fit, &fit.history_match(&self.matching)?)),
         }

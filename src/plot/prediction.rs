@@ -121,7 +121,7 @@ pub(super) fn prediction(
             "Predictions with pointwise 95% intervals, and any observations at the same settings.{}",
             omission(cells.len())
         ),
-    );
+    ).warning_of(&found.warnings);
     Ok(if outputs.iter().all(|output| output.response == outputs[0].response) {
         figure.share_y()
     } else {

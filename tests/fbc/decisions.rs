@@ -194,4 +194,20 @@ fn the_manuals_part_overheats_as_often_as_its_simulator_says() {
         stats::mean(&Vec::from_iter(loads.map(|load| stats::gaussian_cdf((90.0 - load) / 3.0))));
     let found = column(&desk.ok("propagate confirmed/fit").out, "mean")[1];
     assert!((found - exact).abs() < 0.02 && (exact - 0.14).abs() < 0.02, "{found} {exact}");
+
+    // Its runs confirm no other quantity.
+    assert!(
+        desk.ask(line, &["--for", "peak", "--vary", "load=200"])
+            .out
+            .contains("The answer is confirmed")
+    );
+    let peak =
+        column(&desk.ok("propagate confirmed/fit --quantity peak --vary load=200").out, "mean");
+    assert!(peak.len() == 1 && (peak[0] - 662.0).abs() < 2.0, "{peak:?}");
+    assert!(
+        desk.ok("plot confirmed/fit --kind quantity --vary load=900 --out far.svg")
+            .err
+            .contains("[extrapolation]")
+    );
+    assert!(desk.ok("plot confirmed/fit --kind match --out left.svg").err.contains("[narrowed]"));
 }

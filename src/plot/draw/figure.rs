@@ -1,5 +1,7 @@
 //! Panels in a grid, under one legend.
 
+use fbc_mcmc::Warning;
+
 use super::panel::{FOOT, TITLE};
 use super::text::{LABEL, escape, fitted, width};
 use super::{INK, Panel};
@@ -21,6 +23,8 @@ pub(crate) struct Figure {
     joined: bool,
     /// What it shows, in plain text.
     pub(crate) caption: String,
+    /// About what it shows.
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Figure {
@@ -51,7 +55,20 @@ impl Figure {
             _ => (220.0, 160.0),
         };
         let cells = panels.into_iter().map(Some).collect();
-        Self { cells, columns, size, joined: false, caption: text.into() }
+        Self { cells, columns, size, joined: false, caption: text.into(), warnings: Vec::new() }
+    }
+
+    /// The same with those of these warnings that it lacks.
+    pub(crate) fn warning_of<'a>(
+        mut self,
+        warnings: impl IntoIterator<Item = &'a Warning>,
+    ) -> Self {
+        for warning in warnings {
+            if !self.warnings.contains(warning) {
+                self.warnings.push(warning.clone());
+            }
+        }
+        self
     }
 
     /// The lower triangle of a square of panels, labelled along its left and bottom edges.
@@ -67,7 +84,14 @@ impl Figure {
         };
         let length = (520 / side).clamp(120, 190) as f64;
         let cells = (0..side * side).map(cell).collect();
-        Self { cells, columns: side, size: (length, length), joined: true, caption }
+        Self {
+            cells,
+            columns: side,
+            size: (length, length),
+            joined: true,
+            caption,
+            warnings: Vec::new(),
+        }
     }
 
     /// Gives every panel the same vertical range.
