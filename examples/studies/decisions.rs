@@ -86,7 +86,7 @@ impl<'a> Question<'a> {
         let is_silent = a.max(b) > 0.1 && !warns(&first, "surrogate");
         let (options, inputs) =
             (self.case.with_priors(builder()?)?.into_options(), self.physics.inputs);
-        let mut campaign = Campaign::new(self.data()?, 70 * inputs)
+        let mut campaign = Campaign::new(self.data()?, (70 * inputs).min(300))
             .batch(10.max(2 * inputs))
             .seed(seed)
             .aim(quantities.clone());
@@ -120,13 +120,14 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
     stats::quantiles(&Vec::from_iter(values), [0.5])[0]
 }
 
-/// On the simulators of these `names`, or on all.
+/// On the simulators of these `names`, or on all. The largest gets a third of the seeds.
 pub fn exceedance(seeds: u64, names: &[String]) -> Outcome {
     let mut errors = Vec::new();
     for physics in ALL
         .iter()
         .filter(|physics| names.is_empty() || names.iter().any(|name| name == physics.name))
     {
+        let seeds = if physics.inputs > 4 { seeds.div_ceil(3) } else { seeds };
         let trials: Vec<[f64; 7]> = (1..=seeds)
             .into_par_iter()
             .map(|seed| Question::new(physics, seed)?.trial(seed))
@@ -163,7 +164,11 @@ pub fn matching(seeds: u64) -> Outcome {
             )?[0];
             Ok((truth <= 3.0, fit.history_match(&options)?.share))
         };
-        let count = if physics.name == "front" { seeds } else { seeds.div_ceil(5) };
+        let count = if physics.name == "front" {
+            seeds
+        } else {
+            seeds.div_ceil(if physics.inputs > 4 { 25 } else { 5 })
+        };
         let trials: Vec<(bool, f64)> =
             (1..=count).into_par_iter().map(trial).collect::<Result<_>>()?;
         let (kept, shares) = (

@@ -215,7 +215,7 @@ pub fn study(seeds: u64, cases: usize) -> Outcome {
     require(is_met, "60 runs with suggestions come closer than 120 without")
 }
 
-/// The response at a setting that was not observed, after 20 runs that are aimed at it and after 20 that are not.
+/// The response at a setting that was not observed, after batches of runs that are aimed at it, and of runs that are not.
 pub fn aimed(seeds: u64) -> Outcome {
     let mut is_met = true;
     for case in &CASES[..3] {
@@ -225,31 +225,36 @@ pub fn aimed(seeds: u64) -> Outcome {
             let (field, at) =
                 (case.field(&truth, seed)?, DMatrix::from_fn(1, case.shape.0, |_, _| rng.random()));
             let quantity = Quantities::default().with("y", "y")?.at(at);
-            let samples = |fit: Fit| {
+            let samples = |fit: &Fit| {
                 Ok::<_, fbc::Error>(
                     fit.propagate(&quantity, &Default::default())?.estimates.remove(0).samples,
                 )
             };
             let (exact, plain) = (
-                samples(case.direct(&field, seed)?)?,
-                Campaign::new(case.filled(Form::Modular, &field, 20, seed)?, 40)
+                samples(&case.direct(&field, seed)?)?,
+                Campaign::new(case.filled(Form::Modular, &field, 20, seed)?, 60)
                     .batch(10)
                     .seed(seed),
             );
-            let error = |mut campaign: Campaign| {
-                let fit = campaign
-                    .run(&case.simulator, |data| case.calibrate(Form::Modular, data, seed))?;
-                Ok(gap(&samples(fit)?, &exact))
-            };
-            [plain.clone().aim(quantity.clone()), plain].into_iter().map(error).collect()
+            let mut errors = Vec::new();
+            for mut campaign in [plain.clone().aim(quantity.clone()), plain] {
+                campaign.run(&case.simulator, |data| {
+                    let fit = case.calibrate(Form::Modular, data, seed)?;
+                    errors.push(gap(&samples(&fit)?, &exact));
+                    Ok(fit)
+                })?;
+            }
+            Ok(errors)
         };
         let rows: Vec<Vec<f64>> = (1..=seeds).into_par_iter().map(trial).collect::<Result<_>>()?;
-        let (all, wins) = (medians(&rows), rows.iter().filter(|row| row[0] < row[1]).count());
+        let (all, wins) = (medians(&rows), rows.iter().filter(|row| row[4] < row[9]).count());
         println!(
-            "{}: {:.2} sd off when aimed, and {:.2} when not; closer with {wins} of {seeds} seeds",
-            case.name, all[0], all[1]
+            "{}: after 0 to 4 batches {:.2?} sd off when aimed, and {:.2?} when not; closer at last with {wins} of {seeds} seeds",
+            case.name,
+            &all[..5],
+            &all[5..]
         );
-        is_met &= all[0] < all[1];
+        is_met &= all[4] < all[9];
     }
     require(is_met, "aimed runs leave a smaller error")
 }

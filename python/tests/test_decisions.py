@@ -16,7 +16,7 @@ RANGES = {"a": (-3, 5), "b": (-2, 6)}
 
 def direct(power):
     def simulator(x, u):
-        return u[:, 0] + u[:, 1] * x[:, 0] ** power
+        return u[0] + u[1] * x[0] ** power
 
     flags = {"vectorized": True, "discrepancy": "none", "noise_sd": 0.25}
     return fbc.calibrate(field=FIELD, simulator=simulator, ranges=RANGES, **flags)

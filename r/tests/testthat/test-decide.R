@@ -20,7 +20,7 @@ test_that("a condition is a distribution, a vector or a table", {
 })
 
 test_that("fits are compared under their names", {
-  plain <- suppressWarnings(calibrate(ball$sim, ball$field, modular = TRUE, discrepancy = "none"))
+  plain <- suppressWarnings(calibrate(ball$sim, ball$field, discrepancy = "none", quiet = TRUE))
   fits <- list(`no/bias` = plain, fit)
   expect_message(suppressWarnings(found <- compare(fits)), "The data favour fit 2") |>
     suppressMessages()
@@ -31,7 +31,7 @@ test_that("fits are compared under their names", {
 })
 
 test_that("a match and suggestions take their flags", {
-  runs <- suppressMessages(history_match(ball$sim, ball$field, c(t = 0.03), runs = 4))
+  runs <- history_match(ball$sim, ball$field, c(t = 0.03), runs = 4, noise_sd = 0.01, quiet = TRUE)
   expect_named(runs, c("h", "g", "implausibility__"))
   expect_true(all(runs$g < 10))
   aimed <- suppressMessages(suggest(fit, experiments = 1, for_ = "t", vary = c(h = 2.2)))
