@@ -58,32 +58,32 @@ impl<'a> Question<'a> {
     }
 
     /// The worst errors of the two quantities with the first runs and after a campaign; then its runs, whether it was confirmed, and
-    /// whether the first fit missed without the warning `surrogate`.
+    /// whether the first fit missed with neither the warning `surrogate` nor the advice to add runs.
     fn trial(&self, seed: u64) -> Result<[f64; 7]> {
         let (limits, quantities) = (
             self.limits()?,
             Quantities::default().with("end", "forecast")?.with("peak", "max(y)")?,
         );
+        let mut events = Quantities::default();
+        for (name, limits) in ["forecast", "max(y)"].into_iter().zip(limits) {
+            for (k, limit) in limits.into_iter().enumerate() {
+                events = events.with(&format!("{name} {k}"), &format!("{name} > {limit:e}"))?;
+            }
+        }
         let errors = |fit: &Fit| {
-            let found =
-                fit.propagate(&quantities, &PropagateOptions::default().seed(seed))?.estimates;
-            Ok::<_, fbc::Error>([0, 1].map(|k| {
-                let chance = |limit: &f64| {
-                    found[k].samples.iter().filter(|&x| x > limit).count() as f64
-                        / found[k].samples.len() as f64
-                };
-                limits[k]
-                    .iter()
-                    .zip(CHANCES)
-                    .map(|(limit, exact)| (chance(limit) - exact).abs())
-                    .fold(0.0, f64::max)
-            }))
+            let found = fit.propagate(&events, &PropagateOptions::default().seed(seed))?.estimates;
+            let errors = [0, 3].map(|first| {
+                (0..3).map(|k| (found[first + k].mean - CHANCES[k]).abs()).fold(0.0, f64::max)
+            });
+            let is_advised =
+                |k: usize| found[3 * k..][..3].iter().any(|estimate| estimate.needs_runs);
+            Ok::<_, fbc::Error>((errors, (0..2).any(|k| errors[k] > 0.1 && !is_advised(k))))
         };
         let builder =
             || Ok::<_, fbc::Error>(KohModel::builder(self.data()?).discrepancy(Discrepancy::None));
         let first = self.case.calibrate(builder()?, None, None)?;
-        let [a, b] = errors(&first)?;
-        let is_silent = a.max(b) > 0.1 && !warns(&first, "surrogate");
+        let ([a, b], is_unadvised) = errors(&first)?;
+        let is_silent = is_unadvised && !warns(&first, "surrogate");
         let (options, inputs) =
             (self.case.with_priors(builder()?)?.into_options(), self.physics.inputs);
         let mut campaign = Campaign::new(self.data()?, (70 * inputs).min(300))
@@ -94,7 +94,7 @@ impl<'a> Question<'a> {
             let next = campaign.ask(&options)?;
             if let Some(fit) = campaign.fit().filter(|_| next.nrows() == 0) {
                 let ([c, d], is_confirmed) =
-                    (errors(fit)?, fit.confirmation().is_some_and(|found| found.is_confirmed()));
+                    (errors(fit)?.0, fit.confirmation().is_some_and(|found| found.is_confirmed()));
                 return Ok([
                     a,
                     b,

@@ -1,5 +1,7 @@
 //! From the samples of a quantity to its summary.
 
+use std::f64::consts::TAU;
+
 use fbc_core::stats::{gaussian_quantile, mean, sd};
 use fbc_mcmc::Warning;
 use fbc_mcmc::diagnostics::ess_bulk;
@@ -7,6 +9,10 @@ use nalgebra::DMatrix;
 
 use super::redraws::{BIAS, CONDITIONS, NOISE, PARAMETERS, SAMPLE, SURROGATE, Versions, partner};
 use crate::data::mean_of;
+
+/// The surrogate decides an answer from this share of its variance on, or once one sd of its error moves a probability so far.
+const DECISIVE: f64 = 0.5;
+const NOTABLE: f64 = 0.05;
 
 /// The shares of a quantity's variance, which add up to 1. Each is what would go if that source were known too, after those above it.
 /// All are NaN for a quantity that does not vary.
@@ -45,7 +51,7 @@ pub struct Estimate {
     pub mc_se: f64,
     /// Where its variance comes from. For a comparison that always or never held, that of the difference of its sides.
     pub sources: Sources,
-    /// Whether half of its variance or more is the surrogate's, directly or through κ, so that more runs would help.
+    /// Whether more runs would help: directly or through κ, the surrogate has half of its variance, or may move a probability by 0.1.
     pub needs_runs: bool,
     /// Its value in each sample.
     pub samples: Vec<f64>,
@@ -127,12 +133,13 @@ fn of_probability(share: f64, count: f64, level: f64) -> (f64, f64) {
 }
 
 impl Estimate {
+    /// If κ varies, `through_kappa` is the surrogate's share of its variance.
     pub(super) fn new(
         (quantity, row): (&str, usize),
         is_probability: bool,
         all: &[Versions],
         level: f64,
-        has_kappa: bool,
+        through_kappa: Option<f64>,
     ) -> Self {
         let [samples, margins] = [0, 1]
             .map(|side| all.iter().map(|versions| versions[SAMPLE][side]).collect::<Vec<f64>>());
@@ -158,6 +165,14 @@ impl Estimate {
                 .unwrap_or(f64::NAN)
         };
         let is_settled = is_probability && (mean == 0.0 || mean == 1.0);
+        let [of_values, of_margins] =
+            [0, 1].map(|side| Sources::new(all, side, through_kappa.is_some()));
+        let of_surrogate =
+            |sources: Sources| sources.surrogate + through_kappa.unwrap_or(0.0) * sources.kappa;
+        // As if the margin were Gaussian.
+        let shift = || {
+            (of_surrogate(of_margins) / TAU).sqrt() * (-0.5 * gaussian_quantile(mean).powi(2)).exp()
+        };
         Self {
             quantity: quantity.into(),
             row,
@@ -170,8 +185,9 @@ impl Estimate {
                 (end(-level), end(level))
             },
             mc_se: if is_settled { count.recip() } else { sd / count.sqrt() },
-            sources: Sources::new(all, usize::from(is_settled), has_kappa),
-            needs_runs: false,
+            sources: if is_settled { of_margins } else { of_values },
+            needs_runs: !is_settled
+                && (of_surrogate(of_values) >= DECISIVE || (is_probability && shift() >= NOTABLE)),
             samples,
             margins,
         }

@@ -27,9 +27,6 @@ const FEWEST: usize = 20;
 const MOST: usize = 50_000_000;
 /// The least points that are drawn together.
 const BLOCK: usize = 64;
-/// From this share of the variance on, the surrogate decides the answer.
-const DECISIVE: f64 = 0.5;
-
 impl Fit {
     /// The distribution of each quantity at each of its settings, and the sources of its variance.
     ///
@@ -75,6 +72,10 @@ impl Fit {
         let exchanged = exchanged(model, &points);
         let has_kappa = points.len() > 1 && model.free_inputs() > 0;
 
+        let split = (has_kappa && !model.surrogate().is_exact())
+            .then(|| self.variance_split().ok())
+            .flatten();
+        let through_kappa = has_kappa.then(|| split.map_or(0.0, |split| split.overall.surrogate));
         let per_row = scenario.width().max(1) * (1 + usize::from(scenario.moves_points()));
         let step = (BLOCK.max(model.study().sites().len()) / per_row)
             .clamp(1, MOST / 5 / (samples * count));
@@ -109,19 +110,9 @@ impl Fit {
                     is_probability,
                     &versions,
                     options.level,
-                    has_kappa,
+                    through_kappa,
                 )
             }));
-        }
-        let through_kappa = (has_kappa && !model.surrogate().is_exact())
-            .then(|| self.variance_split().ok())
-            .flatten();
-        for estimate in &mut estimates {
-            let of_kappa = through_kappa
-                .as_ref()
-                .map_or(0.0, |split| split.overall.surrogate * estimate.sources.kappa);
-            estimate.needs_runs =
-                estimate.sources.surrogate + of_kappa >= DECISIVE && !estimate.is_settled();
         }
         warnings.extend(
             (0..count)
