@@ -33,6 +33,9 @@ from fbc import _types
         ("validate", _types.Validate, set()),
         ("sensitivity", _types.Common, set()),
         ("suggest", _types.Suggest, set()),
+        ("propagate", _types.Propagate, {"quantity"}),
+        ("compare", _types.Compare, set()),
+        ("match", _types.Match, {"sim", "field"}),
         ("resume", _types.Common, {"iterations"}),
         ("plot", _types.Plot, {"kind", "out"}),
         ("campaign", _types.Campaign, {"field", "ranges", "budget"}),
@@ -40,7 +43,7 @@ from fbc import _types
 )
 def test_each_flag_is_a_keyword(name, keywords, others):
     flags = {
-        flag.replace("-", "_")
+        flag.replace("-", "_") + "_" * (flag == "for")
         for flag in re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(name, "-h"), re.M)
     }
     ours = (
@@ -48,6 +51,9 @@ def test_each_flag_is_a_keyword(name, keywords, others):
         if "simulator" in keywords.__optional_keys__
         else set()
     )
+    if name == "match":
+        # It settles these itself.
+        ours |= {"modular", "full", "discrepancy", "bias_sd", "noise", "preset"}
     assert flags - {"help", "messages"} == keywords.__optional_keys__ - ours | others
 
 
