@@ -246,18 +246,8 @@ impl SemiseparableCholesky {
 
     /// Applies `L` to `values`, whose `entries` belong to the series' points. White noise becomes a draw from the process.
     pub fn colour(&self, values: &mut [f64], entries: &[usize]) {
-        let mut state = Dense::zeros(1, 0);
-        for (step, entries) in self.steps.iter().zip(entries.chunks(BLOCK)) {
-            let white: Vec<f64> = entries.iter().map(|&entry| values[entry]).collect();
-            let of_past = |i: usize| {
-                (0..state.columns()).map(|k| state[(0, k)] * step.reading[(i, k)]).sum::<f64>()
-            };
-            for (i, fresh) in step.factor.colour(&white).into_iter().enumerate() {
-                values[entries[i]] = of_past(i) + fresh;
-            }
-            let white = Dense::from_fn(1, white.len(), |_, j| white[j]);
-            state = advance(state.0.as_ref(), &step.transition, self.root.ncols());
-            state.add_product(1.0, Plain(&white), Transposed(&step.gain));
-        }
+        let coloured =
+            self.times_rows(&Dense::from_fn(1, entries.len(), |_, j| values[entries[j]]));
+        entries.iter().enumerate().for_each(|(j, &entry)| values[entry] = coloured[(0, j)]);
     }
 }
