@@ -230,6 +230,12 @@ impl From<&DMatrix<f64>> for Dense {
     }
 }
 
+impl From<&Dense> for DMatrix<f64> {
+    fn from(matrix: &Dense) -> Self {
+        Self::from_fn(matrix.rows(), matrix.columns(), |i, j| matrix[(i, j)])
+    }
+}
+
 impl Index<(usize, usize)> for Dense {
     type Output = f64;
 

@@ -188,10 +188,6 @@ mod tests {
         &root * root.transpose() + DMatrix::identity(order, order)
     }
 
-    fn plain(matrix: &Dense) -> DMatrix<f64> {
-        DMatrix::from_fn(matrix.rows(), matrix.columns(), |i, j| matrix[(i, j)])
-    }
-
     #[test]
     fn every_operation_matches_nalgebra() {
         for (order, count) in [
@@ -210,7 +206,7 @@ mod tests {
             let oracle = matrix.clone().cholesky().unwrap();
             let mut factor = Dense::from(&matrix);
             assert!(factor.factorise());
-            assert!((plain(&factor).lower_triangle() - oracle.l()).amax() < 1e-10);
+            assert!((DMatrix::from(&factor).lower_triangle() - oracle.l()).amax() < 1e-10);
             assert!((factor.log_determinant() - oracle.ln_determinant()).abs() < 1e-9);
 
             let mut inverse = Dense::from_fn(order, order, |_, _| f64::NAN);
@@ -223,9 +219,9 @@ mod tests {
             );
             let mut ours = Dense::from(&rows);
             factor.forward_rows(&mut ours);
-            assert!((plain(&ours).transpose() - &whitened).norm() < 1e-9);
+            assert!((DMatrix::from(&ours).transpose() - &whitened).norm() < 1e-9);
             factor.backward_rows(&mut ours);
-            assert!((plain(&ours).transpose() - &solved).norm() < 1e-9);
+            assert!((DMatrix::from(&ours).transpose() - &solved).norm() < 1e-9);
             let mut vector = rows.row(0).transpose();
             let coloured = DMatrix::from_vec(order, 1, factor.colour(vector.as_slice()));
             assert!((coloured - oracle.l() * &vector).norm() < 1e-9);
@@ -234,7 +230,8 @@ mod tests {
 
             let packed = PackedInverse::new(&factor);
             assert!(
-                (plain(&packed.whiten(&Dense::from(&rows.transpose()))) - whitened).norm() < 1e-9
+                (DMatrix::from(&packed.whiten(&Dense::from(&rows.transpose()))) - whitened).norm()
+                    < 1e-9
             );
             assert!(
                 packed

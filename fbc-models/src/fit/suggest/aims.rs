@@ -84,9 +84,10 @@ impl Aims {
             let values = model.values(&points[index]);
             let jacobian = fit.jacobian((index, &values), &directions, conditioned)?;
             conditioned.move_to(&values)?;
-            let solved = plain(&conditioned.solve_rows(jacobian.clone()));
+            let solved = DMatrix::from(&conditioned.solve_rows(jacobian.clone()));
             let covariance =
-                factor(directions.with_priors(&solved * plain(jacobian).transpose()))?.inverse();
+                factor(directions.with_priors(&solved * DMatrix::from(jacobian).transpose()))?
+                    .inverse();
             let cholesky = factor(covariance.view((first, first), (free, free)).into_owned())?.l();
             let by_input = |factors: DMatrix<f64>| {
                 layer.map(|layer| layer.by_input(&factors)).unwrap_or(vec![factors])
@@ -168,10 +169,6 @@ impl Aims {
     }
 }
 
-fn plain(rows: &Dense) -> DMatrix<f64> {
-    DMatrix::from_fn(rows.rows(), rows.columns(), |i, j| rows[(i, j)])
-}
-
 /// The distinct inputs of the sites and of the `aims`, and for each aim the one that each of its values has.
 fn all_inputs(model: &Model, aims: &[Linearised]) -> (Points, Vec<Vec<usize>>) {
     let (mut all, only_at) = (model.surrogates()[0].0.sites().clone(), model.abilities().only_at);
@@ -201,16 +198,17 @@ fn through_sites(
     aim: &Linearised,
     gains: &DMatrix<f64>,
 ) -> Result<DMatrix<f64>> {
-    let (points, mut exact) = (aim.points(fit), fit.model.density.conditioned(&[]));
+    let (points, mut exact) = (aim.points(&fit.model), fit.model.density.conditioned(&[]));
     exact.move_to(values)?;
     let [of_sites, of_points] = directions.jacobian_with(&mut exact, values, &points)?;
     let links = if points.is_empty() {
         DMatrix::zeros(0, gains.ncols())
     } else {
-        plain(&exact.bias_at(&points).cross)
+        DMatrix::from(&exact.bias_at(&points).cross)
     };
-    let through_bias = plain(&of_means.solve_rows(Dense::from(&(&aim.in_values * links))));
-    Ok((aim.in_directions(&of_points) - &through_bias * plain(&of_sites).transpose()) * gains
+    let through_bias = DMatrix::from(&of_means.solve_rows(Dense::from(&(&aim.in_values * links))));
+    Ok((aim.in_directions(&of_points) - &through_bias * DMatrix::from(&of_sites).transpose())
+        * gains
         + through_bias)
 }
 

@@ -35,13 +35,11 @@ impl Outlook {
         settings: &Settings,
         aim: Option<&Linearised>,
     ) -> Result<Self> {
-        let (measured, mut points) = (settings.points(model), settings.points(model));
-        if let Some(aim) = aim {
-            points = points.with(
-                &model.study().points(&aim.inputs).of_outputs(aim.outputs.clone()),
-                model.scaling(),
-            );
-        }
+        let measured = settings.points(model);
+        let points = aim.map_or_else(
+            || measured.clone(),
+            |aim| measured.with(&aim.points(model), model.scaling()),
+        );
         let [old, of_points] = directions.jacobian_with(conditioned, values, &points)?;
         let points = points.joint(true);
         let mut sum = conditioned.surrogate_at(&points)?;

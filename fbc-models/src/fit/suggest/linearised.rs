@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use crate::data::{Output, Points, mean_of};
 use crate::fit::predict::joint::Values;
 use crate::fit::{Fit, Target};
+use crate::model::Model;
 use crate::posterior::Owner;
 use crate::quantity::{Arguments, Formula, Quantities, Scenario};
 
@@ -29,15 +30,13 @@ pub(super) struct Linearised {
 }
 
 impl Linearised {
-    pub(super) fn points(&self, fit: &Fit) -> Points {
-        fit.model.study().points(&self.inputs).of_outputs(self.outputs.clone())
+    pub(super) fn points(&self, model: &Model) -> Points {
+        model.study().points(&self.inputs).of_outputs(self.outputs.clone())
     }
 
     /// The derivative in each direction, given that of each of its values (across), whose last are those in κ.
     pub(super) fn in_directions(&self, jacobian: &Dense) -> DMatrix<f64> {
-        let of_values =
-            DMatrix::from_fn(jacobian.columns(), jacobian.rows(), |i, k| jacobian[(k, i)]);
-        let mut all = &self.in_values * of_values;
+        let mut all = &self.in_values * DMatrix::from(jacobian).transpose();
         let mut of_kappa = all.columns_range_mut(all.ncols() - self.in_kappa.ncols()..);
         of_kappa += &self.in_kappa;
         all

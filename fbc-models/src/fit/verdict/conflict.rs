@@ -6,7 +6,7 @@
 use fbc_core::Result;
 use fbc_gp::linalg::Dense;
 use fbc_mcmc::Warning;
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 use super::misfit::is_too_large;
 use crate::data::median_of;
@@ -46,8 +46,7 @@ impl Fit {
                     rows.column_mut(i).copy_from_slice(&jacobian.column(i)[directions.first..])
                 });
                 let own = conditioned.explain(rows.clone());
-                let links = all.times(&own);
-                let links = nalgebra::DMatrix::from_fn(links.rows(), q, |i, k| links[(i, k)]);
+                let links = DMatrix::from(&all.times(&own));
                 let mut precision = own.gram().to_symmetric() - links.tr_mul(&shared.solve(&links));
                 (0..q).for_each(|k| {
                     precision[(k, k)] += directions.all[directions.first + k].precision
