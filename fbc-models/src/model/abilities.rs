@@ -24,6 +24,13 @@ pub(crate) struct Abilities<'a> {
     pub(crate) mixes_all_draws: bool,
 }
 
+impl Abilities<'_> {
+    /// Whether work at each draw is slow enough to take fewer of them.
+    pub(crate) fn is_large(&self) -> bool {
+        self.conditions_slowly || self.predicts_slowly || !self.mixes_all_draws
+    }
+}
+
 impl Model {
     pub(crate) fn abilities(&self) -> Abilities<'_> {
         let (only_at, sites) = (self.surrogates()[0].1.site_wise(), self.study().sites().len());

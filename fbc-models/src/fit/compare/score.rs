@@ -36,11 +36,15 @@ impl Fit {
         let (chains, length) =
             self.run().map_or((0, 0), |run| (run.chains(), run.draws_per_chain()));
         ensure!(length > 0, "a left-out score needs draws, and this fit has none; calibrate it");
-        let is_large =
-            abilities.conditions_slowly || abilities.predicts_slowly || !abilities.mixes_all_draws;
+
         let points = self.points(
             Method::Bayesian,
-            chains * if is_large { length.min(FEW_DRAWS.div_ceil(chains)) } else { length },
+            chains
+                * if abilities.is_large() {
+                    length.min(FEW_DRAWS.div_ceil(chains))
+                } else {
+                    length
+                },
         )?;
         let ((left_out, of_sites), mut of_site) =
             (of_comparison(study), vec![Vec::new(); study.sites().len()]);

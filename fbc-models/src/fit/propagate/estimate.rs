@@ -165,13 +165,13 @@ impl Estimate {
                 .unwrap_or(f64::NAN)
         };
         let is_settled = is_probability && (mean == 0.0 || mean == 1.0);
-        let [of_values, of_margins] =
-            [0, 1].map(|side| Sources::new(all, side, through_kappa.is_some()));
+        let of_side = |side: usize| Sources::new(all, side, through_kappa.is_some());
+        let sources = of_side(usize::from(is_settled));
         let of_surrogate =
             |sources: Sources| sources.surrogate + through_kappa.unwrap_or(0.0) * sources.kappa;
         // As if the margin were Gaussian.
         let shift = || {
-            (of_surrogate(of_margins) / TAU).sqrt() * (-0.5 * gaussian_quantile(mean).powi(2)).exp()
+            (of_surrogate(of_side(1)) / TAU).sqrt() * (-0.5 * gaussian_quantile(mean).powi(2)).exp()
         };
         Self {
             quantity: quantity.into(),
@@ -185,9 +185,9 @@ impl Estimate {
                 (end(-level), end(level))
             },
             mc_se: if is_settled { count.recip() } else { sd / count.sqrt() },
-            sources: if is_settled { of_margins } else { of_values },
+            sources,
             needs_runs: !is_settled
-                && (of_surrogate(of_values) >= DECISIVE || (is_probability && shift() >= NOTABLE)),
+                && (of_surrogate(sources) >= DECISIVE || (is_probability && shift() >= NOTABLE)),
             samples,
             margins,
         }

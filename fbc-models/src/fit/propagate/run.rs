@@ -49,10 +49,7 @@ impl Fit {
         options: &PropagateOptions,
     ) -> Result<Propagation> {
         let (model, scenario) = (&self.model, &Scenario::new(quantities, self.model.data())?);
-        let abilities = model.abilities();
-        let size = usize::from(
-            abilities.conditions_slowly || abilities.predicts_slowly || !abilities.mixes_all_draws,
-        );
+        let size = usize::from(model.abilities().is_large());
         let (samples, rows, count) = (
             options.samples.unwrap_or(SAMPLES[size]),
             scenario.settings.nrows(),
