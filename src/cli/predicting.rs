@@ -163,7 +163,7 @@ pub(super) fn read_at(
 
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let opened = context.open(&args.mixing.dir)?;
-    let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
+    let (fit, like) = (&opened.fit, opened.habits(args.times.dates, args.times.time_zone, context));
     let (data, target) = (fit.model().data(), Target::from(args.target));
     let optional = if target.is_simulated() { data.calibration() } else { &[] };
     let (at, index) = read_at(args.at.as_deref(), optional, data, &like, context)?;

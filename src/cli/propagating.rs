@@ -29,7 +29,7 @@ const COLUMNS: [&str; 11] = [
 
 pub(super) fn propagate(args: &Propagate, context: &Context) -> Result<()> {
     let opened = context.open(&args.dir)?;
-    let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
+    let (fit, like) = (&opened.fit, opened.habits(args.times.dates, args.times.time_zone, context));
     let options = PropagateOptions::default()
         .target(args.target.into())
         .level(args.level)

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use fbc_core::ensure;
 
-use super::args::SettingFlags;
+use super::args::{AimFlags, SettingFlags};
 use super::console::quoted;
 use super::context::Context;
 use super::predicting::snapped;
@@ -35,33 +35,34 @@ pub(super) fn parse(definitions: &[String]) -> Result<Quantities> {
         .try_fold(Quantities::default(), |all, (name, text)| all.with(name, text))
 }
 
-impl SettingFlags {
-    pub(super) fn is_empty(&self) -> bool {
-        self.at.is_none() && self.vary.is_empty()
-    }
-
+impl AimFlags {
     /// The quantities that `--for` names, if any.
-    pub(super) fn aim(
+    pub(super) fn quantities(
         &self,
-        definitions: &[String],
         known: Known<'_>,
         like: &Habits,
         context: &Context,
     ) -> Result<Option<Quantities>> {
-        ensure!(
-            self.is_empty() || !definitions.is_empty(),
-            "--at and --vary are the settings of a quantity, so give --for"
-        );
-        let mut all = if definitions.is_empty() {
-            Vec::new()
-        } else {
-            self.wanted(definitions, known, like, context)?
-        };
+        let Self { definitions, settings } = self;
+        if definitions.is_empty() {
+            ensure!(
+                settings.is_empty(),
+                "--at and --vary are the settings of a quantity, so give --for"
+            );
+            return Ok(None);
+        }
+        let mut all = settings.wanted(definitions, known, like, context)?;
         ensure!(
             all.len() < 2,
             "--for takes one of the configuration's quantities, or any number of expressions"
         );
         Ok(all.pop())
+    }
+}
+
+impl SettingFlags {
+    pub(super) fn is_empty(&self) -> bool {
+        self.at.is_none() && self.vary.is_empty()
     }
 
     /// The quantities that are defined; or else the reported ones that are named, or all. Of each of those only the last counts.

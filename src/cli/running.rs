@@ -140,7 +140,7 @@ pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
         return Err(Error::Input(format!("--ranges has `{name}` twice")));
     }
     // A slip in an expression should cost no run.
-    drop(super::quantities::parse(&args.aim)?);
+    drop(super::quantities::parse(&args.aim.definitions)?);
     let mut config = args.calibrate.config(context)?;
     ensure!(
         config.model.surrogate_fit != Some(Fitting::Mle),
@@ -172,8 +172,7 @@ pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
         aliases: first.aliases,
     };
     let like = context.habits(&first.data, request.tables.clone(), request.aliases.clone());
-    campaign.aim(args.settings.aim(
-        &args.aim,
+    campaign.aim(args.aim.quantities(
         (&config.options()?.quantities, &first.data),
         &like,
         context,

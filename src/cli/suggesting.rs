@@ -12,10 +12,10 @@ pub(super) fn suggest(args: &Suggest, context: &Context) -> Result<()> {
     let opened = context.open(&args.dir)?;
     let (fit, data) = (&opened.fit, opened.fit.model().data());
     let mut options = SuggestOptions::default().seed(context.seed.unwrap_or(1));
-    let like = opened.habits(args.dates, args.time_zone, context);
+    let like = opened.habits(args.times.dates, args.times.time_zone, context);
     options = args
-        .settings
-        .aim(&args.aim, (&fit.model().options().quantities, data), &like, context)?
+        .aim
+        .quantities((&fit.model().options().quantities, data), &like, context)?
         .into_iter()
         .fold(options, SuggestOptions::aim);
     if let Some(path) = &args.candidates {
@@ -35,7 +35,7 @@ pub(super) fn suggest(args: &Suggest, context: &Context) -> Result<()> {
         None => fit.suggest_experiments(args.experiments.unwrap_or_default(), &options)?,
     };
     context.console.result(&csv(data, &suggestion))?;
-    if args.aim.is_empty() {
+    if args.aim.definitions.is_empty() {
         context.console.note(fit.variance_split()?);
     }
     context.console.warn(&suggestion.warnings);

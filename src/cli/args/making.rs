@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::fitting::Calibrate;
-use super::questions::SettingFlags;
+use super::questions::AimFlags;
 use crate::simulator::SimulatorSection;
 use crate::table::{Order, Zone};
 
@@ -103,16 +103,8 @@ pub(in crate::cli) struct Campaign {
     /// The runs between two fits [default: 10, or two for each input]
     #[arg(long, value_name = "N")]
     pub batch: Option<usize>,
-    /// Aim at this quantity, as in "hot=max(temp) > 477"; give it once for each
-    #[arg(
-        long = "for",
-        value_name = "NAME=EXPRESSION",
-        help_heading = "Quantities",
-        allow_hyphen_values = true
-    )]
-    pub aim: Vec<String>,
     #[command(flatten)]
-    pub settings: SettingFlags,
+    pub aim: AimFlags,
     #[command(flatten)]
     pub calibrate: Calibrate,
     #[command(flatten)]

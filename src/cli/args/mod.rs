@@ -10,8 +10,8 @@ use clap::{Parser, Subcommand, ValueEnum};
 pub(super) use fitting::{Calibrate, ColumnFlags, Match, ModelFlags, Search};
 pub(super) use making::{Campaign, Design, Example, Run, SimulatorFlags};
 pub(super) use questions::{
-    Compare, Draws, Method, Mixing, Plot, Predict, Propagate, SettingFlags, Suggest, Summary,
-    Target, Validate,
+    AimFlags, Compare, Draws, Method, Mixing, Plot, Predict, Propagate, SettingFlags, Suggest,
+    Summary, Target, Validate,
 };
 
 /// Bayesian calibration of computer models.

@@ -71,12 +71,8 @@ pub(in crate::cli) struct Predict {
     /// On-site: simulator runs at the new sites
     #[arg(long, value_name = "FILE")]
     pub sim: Option<PathBuf>,
-    /// Whether the day or the month comes first, where the dates do not show it
-    #[arg(long, value_name = "ORDER")]
-    pub dates: Option<Order>,
-    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
-    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
-    pub time_zone: Option<Zone>,
+    #[command(flatten)]
+    pub times: TimeFlags,
 }
 
 #[derive(Args)]
@@ -123,23 +119,11 @@ pub(in crate::cli) struct Suggest {
     /// Choose among this table's rows: all inputs for runs, the experimental ones for experiments
     #[arg(long, value_name = "FILE")]
     pub candidates: Option<PathBuf>,
-    /// Aim at this quantity, as in "hot=max(temp) > 477"; give it once for each
-    #[arg(
-        long = "for",
-        value_name = "NAME=EXPRESSION",
-        help_heading = "Quantities",
-        allow_hyphen_values = true
-    )]
-    pub aim: Vec<String>,
     #[command(flatten)]
-    pub settings: SettingFlags,
+    pub aim: AimFlags,
 
-    /// Whether the day or the month comes first, where the dates do not show it
-    #[arg(long, value_name = "ORDER")]
-    pub dates: Option<Order>,
-    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
-    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
-    pub time_zone: Option<Zone>,
+    #[command(flatten)]
+    pub times: TimeFlags,
 }
 
 #[derive(Args)]
@@ -196,6 +180,30 @@ pub(in crate::cli) struct Draws {
 }
 
 #[derive(Args)]
+pub(in crate::cli) struct TimeFlags {
+    /// Whether the day or the month comes first, where the dates do not show it
+    #[arg(long, value_name = "ORDER")]
+    pub dates: Option<Order>,
+    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    pub time_zone: Option<Zone>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct AimFlags {
+    /// Aim at this quantity, as in "hot=max(temp) > 477"; give it once for each
+    #[arg(
+        long = "for",
+        value_name = "NAME=EXPRESSION",
+        help_heading = "Quantities",
+        allow_hyphen_values = true
+    )]
+    pub definitions: Vec<String>,
+    #[command(flatten)]
+    pub settings: SettingFlags,
+}
+
+#[derive(Args)]
 pub(in crate::cli) struct SettingFlags {
     /// A table of the experimental inputs that do not vary [default: the observed settings]
     #[arg(long, value_name = "FILE", help_heading = "Quantities")]
@@ -231,12 +239,8 @@ pub(in crate::cli) struct Propagate {
     /// On-site: simulator runs at the new sites
     #[arg(long, value_name = "FILE")]
     pub sim: Option<PathBuf>,
-    /// Whether the day or the month comes first, where the dates do not show it
-    #[arg(long, value_name = "ORDER")]
-    pub dates: Option<Order>,
-    /// The zone of times without an offset: UTC, +02:00, or `local` for that of the others
-    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
-    pub time_zone: Option<Zone>,
+    #[command(flatten)]
+    pub times: TimeFlags,
 }
 
 #[derive(Args)]
