@@ -73,7 +73,7 @@ pub fn trial(
     }
 }
 
-fn median(values: impl Iterator<Item = f64>) -> f64 {
+pub fn median(values: impl Iterator<Item = f64>) -> f64 {
     stats::quantiles(&values.collect::<Vec<_>>(), [0.5])[0]
 }
 

@@ -7,6 +7,7 @@ use fbc::{
 };
 use rayon::prelude::*;
 
+use crate::campaigns::median;
 use crate::physical::Case;
 use crate::physics::{ALL, Physics};
 use crate::{Outcome, require, warns};
@@ -114,10 +115,6 @@ impl<'a> Question<'a> {
             ))?;
         }
     }
-}
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    stats::quantiles(&Vec::from_iter(values), [0.5])[0]
 }
 
 /// On the simulators of these `names`, or on all. The largest gets a third of the seeds.

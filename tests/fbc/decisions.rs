@@ -11,15 +11,6 @@ fn ball() -> Desk {
     desk
 }
 
-impl Desk {
-    /// With further words, which may have blanks.
-    fn ask(&self, args: &str, words: &[&str]) -> Outcome {
-        let mut command = self.command(&[], args);
-        command.args(words);
-        Outcome::of(command)
-    }
-}
-
 #[test]
 fn draws_and_samples_carry_the_users_names_and_agree_with_the_intervals() {
     let desk = ball();
@@ -51,7 +42,10 @@ fn a_probability_follows_from_a_distribution_a_value_or_a_table() {
     for (condition, chance) in
         [("h=gaussian(2.3, 0.3)", 0.84), ("h=2", 0.5), ("h=heights.csv", 0.25)]
     {
-        let out = desk.ask("propagate fit", &["--quantity", &slow, "--vary", condition]).out;
+        let out = Outcome::of(
+            desk.with_words("propagate fit", &["--quantity", &slow, "--vary", condition]),
+        )
+        .out;
         assert!(
             header(&out)
                 .ends_with("quantity,mean,sd,lwr,upr,mc_se,conditions,kappa,surrogate,bias,noise"),
@@ -183,7 +177,9 @@ fn the_manuals_part_overheats_as_often_as_its_simulator_says() {
         desk.write(file, std::fs::read(format!("{example}/{file}")).unwrap());
     }
     let line = "campaign --config fbc.toml --field field.csv --ranges loss=0.2:0.8,capacity=100:400 --budget 150 --out confirmed";
-    let said = desk.ask(line, &["--for", "hot=max(temp) > 465", "--vary", "load=gaussian(90, 3)"]);
+    let said = Outcome::of(
+        desk.with_words(line, &["--for", "hot=max(temp) > 465", "--vary", "load=gaussian(90, 3)"]),
+    );
     assert!(said.out.contains("The answer is confirmed"), "{}", said.err);
     let draws = desk.ok("draws confirmed/fit").out;
     // The load at which the peak is 465 K.
@@ -197,7 +193,7 @@ fn the_manuals_part_overheats_as_often_as_its_simulator_says() {
 
     // Its runs confirm no other quantity.
     assert!(
-        desk.ask(line, &["--for", "peak", "--vary", "load=200"])
+        Outcome::of(desk.with_words(line, &["--for", "peak", "--vary", "load=200"]))
             .out
             .contains("The answer is confirmed")
     );

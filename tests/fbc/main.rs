@@ -95,6 +95,13 @@ impl Desk {
         command
     }
 
+    /// The command with these words, and then with some that have spaces.
+    fn with_words(&self, args: &str, words: &[&str]) -> Command {
+        let mut command = self.command(&[], args);
+        command.args(words).env("DESK", self.path(""));
+        command
+    }
+
     fn run(&self, args: &str) -> Outcome {
         Outcome::of(self.command(&[], args))
     }

@@ -18,13 +18,6 @@ impl Desk {
         desk
     }
 
-    /// The command with these words, and then with some that have spaces.
-    pub(crate) fn with_words(&self, args: &str, words: &[&str]) -> Command {
-        let mut command = self.command(&[], args);
-        command.args(words).env("DESK", self.path(""));
-        command
-    }
-
     pub(crate) fn runner(&self, flags: &str, command: &str) -> Command {
         self.with_words(
             &format!("run --design design.csv --out out {flags}"),
