@@ -62,3 +62,59 @@ fn a_long_curve_is_drawn_without_its_covariance() {
         Oracle::new(&model, &point).joint(&wanted),
     );
 }
+
+/// Where the noise is known, the covariance of two observed values of reality is the noise's variance times the change of one's mean
+/// with the other's observation.
+#[test]
+fn on_site_and_outside_surrogates_have_the_covariance_that_their_means_imply() {
+    let seen = Vec::from_iter(
+        [0.2, 0.9]
+            .into_iter()
+            .flat_map(|x| [Some(2.7), Some(2.8), Some(4.4), None].map(|t| (x, t))),
+    );
+    let (sds, at) = (
+        Vec::from_iter(seen.iter().map(|place| if place.1.is_some() { 0.1 } else { 2.0 })),
+        DMatrix::from_fn(8, 1, |i, _| seen[i].0),
+    );
+    let options = PredictOptions::default().target(Target::Reality).outputs(&Vec::from_iter(
+        seen.iter().map(|&(_, t)| Output::new(usize::from(t.is_none()), t)),
+    ));
+    let design =
+        on_site_design(&DMatrix::from_column_slice(2, 1, &[0.2, 0.9]), &RANGES, 7, 1).unwrap();
+    for is_on_site in [true, false] {
+        // With one observation moved by its sd.
+        let fit = |moved: Option<usize>| {
+            let measure = |(k, &(x, t)): (usize, &(f64, Option<f64>))| {
+                let value = output(&[x], &TRUTH, t) + f64::from(moved == Some(k)) * sds[k];
+                t.into_iter().fold(
+                    Measurement::new(if t.is_some() { "v" } else { "s" }, &[x], value),
+                    Measurement::at,
+                )
+            };
+            let data = Data::from_responses(
+                design.clone(),
+                responses(&run(&design)),
+                &Vec::from_iter(seen.iter().enumerate().map(measure)),
+            )
+            .unwrap()
+            .with_noise_sd(&sds)
+            .unwrap();
+            let model: Model = match is_on_site {
+                true => OssKohModel::builder(data).components(2).build().unwrap().into(),
+                false => KohModel::builder(data)
+                    .response_surrogate(outside::emulator)
+                    .build()
+                    .unwrap()
+                    .into(),
+            };
+            model.at(&point(&model, 3)).unwrap()
+        };
+        let means = |moved| fit(moved).predict_with(&at, &options).unwrap().pred;
+        let (mean, changed) = (means(None), Vec::from_iter((0..8).map(|k| means(Some(k)))));
+        let covariance = DMatrix::from_fn(8, 8, |i, k| (changed[k][i] - mean[i]) * sds[k]);
+        assert_drawn_from(
+            &fit(None).predict_samples(&at, &options, SAMPLES, 1).unwrap().values,
+            (mean, covariance),
+        );
+    }
+}

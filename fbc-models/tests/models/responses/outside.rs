@@ -51,7 +51,7 @@ impl Kernel for Cauchy {
 }
 
 /// The simulator, with two sources of error that change with κ.
-fn emulator(study: &Study) -> fbc_core::Result<ResponseEmulator> {
+pub(super) fn emulator(study: &Study) -> fbc_core::Result<ResponseEmulator> {
     ResponseEmulator::new(study, 2, |x, u| {
         let errors =
             DMatrix::from_fn(16, 2, |j, k| 0.03 * u[k] * ((j * (k + 1)) as f64 / 5.0 + x[0]).cos());
