@@ -166,6 +166,22 @@ pub trait LogDensity: Send + Sync {
         None
     }
 
+    /// Which samplers are to be given that [marginal](Self::marginal).
+    #[doc(hidden)]
+    fn collapse(&self) -> Collapse {
+        Collapse::Optional
+    }
+
+    /// Turns a point into the values that a run reports for it.
+    #[doc(hidden)]
+    fn report(&self, _point: &mut [f64]) {}
+
+    /// Whether a coordinate is reported as one of a few values. Its draws may then have gaps, or never move.
+    #[doc(hidden)]
+    fn is_discrete(&self, _index: usize) -> bool {
+        false
+    }
+
     /// For a coordinate in which the density is broad below some value and narrow above it, as in a
     /// small variance: that value, on the unconstrained scale. A sampler may adapt its moves to it.
     #[doc(hidden)]
@@ -190,6 +206,18 @@ pub trait LogDensity: Send + Sync {
     fn original_gradient_fn(&self) -> GradientFn<'_> {
         self.gradient_fn()
     }
+}
+
+/// How much a density needs its [marginal](LogDensity::marginal).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Collapse {
+    /// Only a sampler that asks for it gets it.
+    Optional,
+    /// Every sampler gets it.
+    Required,
+    /// It is only an approximation, which its cursors make exact with auxiliary variables that they [refresh](Cursor::refresh).
+    /// Every sampler that accepts its moves through one cursor gets it.
+    Auxiliary,
 }
 
 /// Coordinates of a [`LogDensity`] that are best moved together.
@@ -247,6 +275,23 @@ pub trait Cursor {
     #[doc(hidden)]
     fn complete(&mut self, _rng: &mut dyn Rng, _draws: &mut [f64]) -> Option<f64> {
         None
+    }
+
+    /// Moves any [auxiliary variables](Collapse::Auxiliary) given the position, which changes the [`value`](Self::value). During
+    /// the `warmup` it is told the share of that which is done, and may tune itself.
+    #[doc(hidden)]
+    fn refresh(&mut self, _rng: &mut dyn Rng, _warmup: Option<f64>) {}
+
+    /// Those variables, and their tuning.
+    #[doc(hidden)]
+    fn save(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Takes them up again. Returns whether they suit it.
+    #[doc(hidden)]
+    fn restore(&mut self, state: &[f64]) -> bool {
+        state.is_empty()
     }
 }
 

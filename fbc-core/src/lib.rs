@@ -39,6 +39,7 @@ pub use {rand, rand_distr};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::dealing::deal;
+    pub use crate::density::Collapse;
     pub use crate::difference::Stencil;
     pub use crate::packing::{pack, unpack};
     pub use crate::random::{Purpose, gaussian, stream_for, white};

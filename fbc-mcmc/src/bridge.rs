@@ -65,7 +65,7 @@ impl Proposal {
 }
 
 /// The integral of a density, from a `run` on it. The first half of each chain fits a Gaussian proposal, and the second is
-/// weighed against as many draws from that.
+/// weighed against as many draws from that. The density may be a marginal, of some of the run's parameters.
 ///
 /// ```
 /// use fbc_mcmc::{AdaptiveMetropolis, LogDensity, Runner, Settings, bridge::log_integral};
@@ -88,13 +88,17 @@ impl Proposal {
 pub fn log_integral(density: &dyn LogDensity, run: &Run, seed: u64) -> Result<LogIntegral> {
     let (draws, dim, chains, half) =
         (run.draws(), density.dim(), run.chains(), run.draws_per_chain() / 2);
-    ensure!(draws.ncols() == dim && dim > 0, "the run has other parameters than the density");
+    let column = |k: usize| run.names().iter().position(|name| *name == density.name(k));
+    let columns = Vec::from_iter((0..dim).filter_map(column));
+    ensure!(columns.len() == dim && dim > 0, "the run has other parameters than the density");
     ensure!(half >= 20, "an integral needs at least 40 draws in each chain; lengthen the run");
     let (supports, each) =
         (Vec::from_iter((0..dim).map(|k| density.support(k))), half.min(DRAWS.div_ceil(chains)));
     let [early, late] = [(0, half), (half, each)].map(|(first, count)| {
         let row = |i: usize| i / count * run.draws_per_chain() + first + i % count * half / count;
-        DMatrix::from_fn(dim, chains * count, |k, i| supports[k].unconstrain(draws[(row(i), k)]))
+        DMatrix::from_fn(dim, chains * count, |k, i| {
+            supports[k].unconstrain(draws[(row(i), columns[k])])
+        })
     });
     let failure = || {
         Error::Numerical(

@@ -111,7 +111,11 @@ fn stuck(run: &Run, labels: &[String]) -> Option<(usize, String)> {
             100 * chain.moves[*i] < steps
                 || (draws.len() >= 20 && draws.all(|x| x == chain.rows[ROW_PREFIX + i]))
         };
-        let names: Vec<_> = (0..run.names().len()).filter(is_stuck).map(|i| &labels[i]).collect();
+        let names: Vec<_> = (0..run.names().len())
+            .filter(|i| !run.0.discrete.contains(i))
+            .filter(is_stuck)
+            .map(|i| &labels[i])
+            .collect();
         (steps >= 20 && !names.is_empty()).then(|| (index + 1, list(names.into_iter())))
     })
 }

@@ -33,6 +33,9 @@ pub struct RunState {
     /// The parameters that are integrated out, and drawn given the others. Positions and modes lack them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) collapsed: Vec<usize>,
+    /// The parameters that take few values.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) discrete: Vec<usize>,
     /// The modes that chains jump between. Empty unless there are several.
     #[serde(default)]
     pub(crate) modes: Vec<Mode>,
@@ -62,6 +65,9 @@ pub(crate) struct Record {
     pub(crate) step_sizes: Option<Vec<f64>>,
     /// As bits, because it may hold NaN.
     pub(crate) sampler_state: Option<Vec<u64>>,
+    /// Its cursor's auxiliary variables, likewise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) cursor_state: Vec<u64>,
     pub(crate) rows: Vec<f64>,
 }
 

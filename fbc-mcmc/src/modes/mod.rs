@@ -6,6 +6,7 @@ mod survey;
 mod terrain;
 
 use fbc_core::LogDensity;
+use fbc_core::internal::Collapse;
 use fbc_core::rand::{Rng, RngExt};
 pub(crate) use report::{separated, unvisited};
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ use shape::Shape;
 pub(crate) use survey::survey;
 pub(crate) use terrain::{Peak, Terrain, climb};
 
-use crate::sampler::accepts;
+use crate::sampler::{Chain, accepts, peek};
 
 /// One mode. Its serialised form is part of the fit folder's format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -65,10 +66,10 @@ pub(crate) fn allot(modes: &[Mode], chains: usize) -> impl Iterator<Item = usize
 /// mode: `z' = centre_j + L_j L_i⁻¹ (z − centre_i)`. Returns the new point and value if it is accepted.
 ///
 /// It is refused unless `z'` belongs to mode j, so that the jump back leads to `z`. That makes it
-/// exact, however poor the shapes are. If there is a cheap `estimate` of the log density, it first takes half of the test.
+/// exact, however poor the shapes are. If the `chain` has a cheap estimate of the log density, it first takes half of the test.
 pub(crate) fn jump(
     modes: &[Mode],
-    (density, estimate): (&dyn LogDensity, impl Fn(&[f64]) -> Option<f64>),
+    (density, chain): (&dyn LogDensity, &mut dyn Chain),
     (z, value): (&[f64], f64),
     rng: &mut dyn Rng,
 ) -> Option<(Vec<f64>, f64)> {
@@ -79,9 +80,15 @@ pub(crate) fn jump(
     let log_ratio = |gain: f64| {
         gain + to.shape.log_volume() - from.shape.log_volume() + (from.appeal() / to.appeal()).ln()
     };
-    let half = estimate(&next).zip(estimate(z)).map(|(there, here)| 0.5 * log_ratio(there - here));
+    let half = chain
+        .estimate(&next)
+        .zip(chain.estimate(z))
+        .map(|(there, here)| 0.5 * log_ratio(there - here));
     let half = half.filter(|half| half.is_finite());
     half.is_none_or(|half| accepts(half, rng)).then_some(())?;
-    let proposed = density.log_density(&next);
+    let proposed = match chain.cursor().filter(|_| density.collapse() == Collapse::Auxiliary) {
+        Some(cursor) => peek(cursor, &Vec::from_iter(next.iter().copied().enumerate())),
+        None => density.log_density(&next),
+    };
     accepts(log_ratio(proposed - value) - half.unwrap_or(0.0), rng).then_some((next, proposed))
 }

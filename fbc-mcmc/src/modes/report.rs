@@ -43,7 +43,9 @@ pub(crate) fn separated(
     let columns: Vec<Vec<f64>> =
         (0..parameters.len()).map(|i| run.column(ROW_PREFIX + i)).collect();
     // Chains that have yet to mix leave gaps too, so those count only where modes are known.
-    let telling = |&i: &usize| !run.0.modes.is_empty() || parameters[i].rhat < 1.05;
+    let telling = |&i: &usize| {
+        !run.0.discrete.contains(&i) && (!run.0.modes.is_empty() || parameters[i].rhat < 1.05)
+    };
     let cut = |i: usize| {
         let mut sorted = columns[i].clone();
         sorted.sort_unstable_by(f64::total_cmp);

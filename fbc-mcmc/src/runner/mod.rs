@@ -10,6 +10,7 @@ mod worker;
 use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
+use fbc_core::internal::Collapse;
 use fbc_core::team::{Alone, conclude, exchange};
 use fbc_core::{Error, LogDensity, Result, Team, ensure};
 use real::Stop;
@@ -130,8 +131,10 @@ impl<'a> Runner<'a> {
         ensure!(dim > 0, "every parameter is fixed, so there is nothing to sample");
         ensure!(self.target_ess.is_finite(), "the target ESS must be finite");
         let faults = AtomicUsize::new(0);
-        let (marginal, collapsed) =
-            self.sampler.collapses().then(|| self.density.marginal()).flatten().unzip();
+        let (marginal, collapsed) = (self.sampler.collapses() || self.needs_marginal())
+            .then(|| self.density.marginal())
+            .flatten()
+            .unzip();
         let collapsed = collapsed.unwrap_or_default();
         let mut starts =
             Starts::new(self.density, &faults, self.stop, &self.initial, settings.seed)?;
@@ -169,6 +172,7 @@ impl<'a> Runner<'a> {
             target_ess: self.target_ess,
             parameters: self.names(),
             collapsed,
+            discrete: (0..dim).filter(|&index| self.density.is_discrete(index)).collect(),
             modes,
             chains: positions.into_iter().map(record).collect(),
         });
@@ -193,6 +197,14 @@ impl<'a> Runner<'a> {
         self.drive(run)
     }
 
+    fn needs_marginal(&self) -> bool {
+        match self.density.collapse() {
+            Collapse::Optional => false,
+            Collapse::Required => true,
+            Collapse::Auxiliary => self.sampler.shows_cursor(),
+        }
+    }
+
     fn names(&self) -> Vec<String> {
         (0..self.density.dim()).map(|index| self.density.name(index)).collect()
     }
@@ -202,7 +214,9 @@ impl<'a> Runner<'a> {
         let chains_of = |rank: usize| (rank..chains).step_by(team.size());
         // Members wait for each other when they meet, but a launcher may kill them a second after its signal.
         let period = Duration::from_millis(if team.size() > 1 { 300 } else { 100 });
-        let marginal = (!run.0.collapsed.is_empty()).then(|| self.density.marginal()).flatten();
+        let marginal = (!run.0.collapsed.is_empty() || self.needs_marginal())
+            .then(|| self.density.marginal())
+            .flatten();
         let (density, collapsed) = marginal
             .as_ref()
             .map_or((self.density, &[][..]), |(density, dropped)| (&**density, dropped));

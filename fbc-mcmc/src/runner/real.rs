@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use fbc_core::internal::Unconstrained;
+use fbc_core::internal::{Collapse, Unconstrained};
 use fbc_core::rand::Rng;
 use fbc_core::{Block, Cursor, GradientFn, LogDensity};
 
@@ -58,6 +58,10 @@ impl LogDensity for OnRealSpace<'_> {
 
     fn funnel(&self, index: usize) -> Option<f64> {
         self.inner.funnel(index)
+    }
+
+    fn collapse(&self) -> Collapse {
+        self.inner.collapse()
     }
 
     fn original(&self) -> Option<&dyn LogDensity> {
@@ -215,6 +219,18 @@ impl Cursor for RealCursor<'_> {
 
     fn complete(&mut self, rng: &mut dyn Rng, draws: &mut [f64]) -> Option<f64> {
         self.inner.complete(rng, draws)
+    }
+
+    fn refresh(&mut self, rng: &mut dyn Rng, warmup: Option<f64>) {
+        self.inner.refresh(rng, warmup);
+    }
+
+    fn save(&self) -> Vec<f64> {
+        self.inner.save()
+    }
+
+    fn restore(&mut self, state: &[f64]) -> bool {
+        self.inner.restore(state)
     }
 
     fn tempered_part(&self) -> Option<f64> {

@@ -5,7 +5,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use fbc_core::internal::{Purpose, stream_for};
-use fbc_core::{Error, LogDensity, Result};
+use fbc_core::{Error, LogDensity, Result, ensure};
 
 use super::real::OnRealSpace;
 use crate::modes::{self, Mode};
@@ -68,6 +68,11 @@ impl Worker<'_> {
                 self.sampler.start(&density, &record.position, warmup, &mut rng)?
             }
         };
+        let auxiliary = Vec::from_iter(record.cursor_state.iter().copied().map(f64::from_bits));
+        ensure!(
+            auxiliary.is_empty() || chain.cursor().is_some_and(|cursor| cursor.restore(&auxiliary)),
+            "the saved state belongs to another sampler or density"
+        );
         faults.store(record.faults, Ordering::Relaxed);
         let (mut previous, mut x) = (record.position.clone(), record.position.clone());
         let (kept, mut drawn) =
@@ -86,6 +91,16 @@ impl Worker<'_> {
                 previous.copy_from_slice(&record.position);
                 let mut step = chain.step(&mut record.position, iteration, &mut rng)?;
                 iteration += 1;
+                if iteration.is_multiple_of(thin)
+                    && let Some(cursor) = chain.cursor()
+                {
+                    let before = cursor.value();
+                    cursor.refresh(
+                        &mut rng,
+                        (iteration <= warmup).then(|| iteration as f64 / warmup as f64),
+                    );
+                    step.log_density += cursor.value() - before;
+                }
                 if iteration <= warmup {
                     record.done = record.done.max(iteration);
                     continue;
@@ -93,12 +108,8 @@ impl Worker<'_> {
                 if !self.modes.is_empty() {
                     let from = (&record.position[..], step.log_density);
                     if iteration > BEFORE_JUMPS
-                        && let Some((next, value)) = modes::jump(
-                            &self.modes,
-                            (&density, |z: &[f64]| chain.estimate(z)),
-                            from,
-                            &mut rng,
-                        )
+                        && let Some((next, value)) =
+                            modes::jump(&self.modes, (&density, &mut *chain), from, &mut rng)
                         && chain.relocate(&next)?
                     {
                         (record.position, step.log_density) = (next, value);
@@ -116,8 +127,10 @@ impl Worker<'_> {
                     let mut value =
                         step.log_density - density.map.total_log_jacobian(&record.position);
                     if !drawn.is_empty() {
-                        let completed =
-                            chain.cursor().and_then(|cursor| cursor.complete(&mut rng, &mut drawn));
+                        let completed = match chain.cursor() {
+                            Some(cursor) => cursor.complete(&mut rng, &mut drawn),
+                            None => density.cursor(&record.position).complete(&mut rng, &mut drawn),
+                        };
                         value += completed.unwrap_or(f64::NAN);
                     }
                     if !(density.map.constrain_all(&record.position, &mut x) && value.is_finite()) {
@@ -127,6 +140,7 @@ impl Worker<'_> {
                         )));
                     }
                     let value = value - self.density.log_jacobian(&x);
+                    self.density.report(&mut x);
                     record.rows.extend([value, std::mem::take(&mut record.unreported) as f64]);
                     record.rows.extend(joined(&x, &drawn));
                 }
@@ -138,6 +152,8 @@ impl Worker<'_> {
             record.step_sizes = sizes.map(|sizes| joined(&sizes, &vec![0.0; drawn.len()]));
             record.sampler_state = (chain.save().filter(|_| iteration == record.done))
                 .map(|state| state.into_iter().map(f64::to_bits).collect());
+            let auxiliary = chain.cursor().map(|cursor| cursor.save()).unwrap_or_default();
+            record.cursor_state = auxiliary.into_iter().map(f64::to_bits).collect();
             let _ = self.reports.send((self.index, Ok(record.split_off(0))));
         }
         Ok(())

@@ -27,6 +27,10 @@ impl Sampler for AdaptiveMetropolis {
         Ok(Box::new(UpdateChain { cursor, update, warmup }))
     }
 
+    fn shows_cursor(&self) -> bool {
+        true
+    }
+
     fn name(&self) -> &str {
         "adaptive"
     }

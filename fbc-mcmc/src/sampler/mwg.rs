@@ -28,6 +28,10 @@ impl Sampler for MetropolisWithinGibbs {
         Ok(Box::new(UpdateChain { cursor, update, warmup }))
     }
 
+    fn shows_cursor(&self) -> bool {
+        true
+    }
+
     fn name(&self) -> &str {
         "mwg"
     }

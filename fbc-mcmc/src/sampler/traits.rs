@@ -83,6 +83,12 @@ pub trait Sampler: Send + Sync {
         false
     }
 
+    /// Whether its chains accept every move by the [cursor](Chain::cursor) that they show.
+    #[doc(hidden)]
+    fn shows_cursor(&self) -> bool {
+        self.collapses()
+    }
+
     /// How many times its usual length a run may grow.
     #[doc(hidden)]
     fn growth(&self) -> usize {

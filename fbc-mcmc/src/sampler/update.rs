@@ -50,6 +50,10 @@ impl<U: Update> Chain for UpdateChain<'_, U> {
         saved.finish()
     }
 
+    fn cursor(&mut self) -> Option<&mut dyn Cursor> {
+        Some(&mut *self.cursor)
+    }
+
     fn step_sizes(&self) -> Option<Vec<f64>> {
         Some(self.update.step_sizes())
     }

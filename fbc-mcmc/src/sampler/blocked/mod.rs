@@ -9,7 +9,7 @@ mod trajectory;
 use effort::Budget;
 use fbc_core::internal::{pack, unpack};
 use fbc_core::rand::Rng;
-use fbc_core::{Block, Error, LogDensity, Result, ensure};
+use fbc_core::{Block, Cursor, Error, LogDensity, Result, ensure};
 use mover::Mover;
 
 use super::metropolis::probe_scales;
@@ -56,6 +56,10 @@ impl Sampler for Blocked {
         let budget = if blocks.iter().any(is_expensive) { Budget::TIGHT } else { Budget::AMPLE };
         let movers = blocks.into_iter().map(|block| Mover::new(block, &scales, density)).collect();
         Ok(Box::new(Blocks { section, movers, warmup, budget }))
+    }
+
+    fn shows_cursor(&self) -> bool {
+        true
     }
 
     fn name(&self) -> &str {
@@ -126,6 +130,10 @@ impl Chain for Blocks<'_> {
             Error::Input("the saved state belongs to another sampler or density".into())
         })?;
         Ok(())
+    }
+
+    fn cursor(&mut self) -> Option<&mut dyn Cursor> {
+        Some(&mut *self.section.cursor)
     }
 
     fn step_sizes(&self) -> Option<Vec<f64>> {
