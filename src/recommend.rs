@@ -22,6 +22,10 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
     match model.surrogate().cost(model.study()) {
         _ if model.options().neighbours.is_some() => Recommended::Blocked,
         _ if model.free_parameters().any(Parameter::is_of_surrogate) => Recommended::Blocked,
+        _ if model.has_latent_values() && model.basis().is_some() && !model.is_on_site() => {
+            Recommended::Reflective
+        }
+        _ if model.has_latent_values() => Recommended::Blocked,
         _ if model.free_parameters().any(|free| free.role() == Role::Latent) => Recommended::Nuts,
         _ if model.has_long_curves() && model.basis().is_some() => Recommended::Reflective,
         _ if model.has_long_curves() => Recommended::Adaptive,
@@ -36,7 +40,8 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
 }
 
 /// The sampler that `fbc calibrate` uses unless told otherwise. That is [`Blocked`] where the surrogate
-/// has free parameters or predicts from neighbours, and [`Nuts`] where there are latent ones. The components of several
+/// has free parameters or predicts from neighbours, and [`Nuts`] where the noise has latent ones. Other models with
+/// [latent values](Model::has_latent_values) get [`Blocked`], or with components [`Reflective`]. The components of several
 /// responses get [`Reflective`], or [`Guided`] if they were not fitted automatically and are no long curves. Other
 /// long curves, and a surrogate that says that it is cheap, get [`AdaptiveMetropolis`], and the rest
 /// [`Screened`]. A later version may choose better.

@@ -41,6 +41,7 @@ pub mod testing;
 
 pub use campaign::{Next, Planner};
 pub use data::{Basis, Focus, Measurement, Output, Response, ResponseSimulator};
+pub use data::{Censoring, NoiseKind};
 pub use data::{Data, Scale, Scaling, Simulator, on_site_design, simulate};
 pub use fit::{Agreement, Choices, UnderChoice};
 pub use fit::{Answer, Grade, LeastSquares, LeastSquaresStart, Monitor, Verdict};

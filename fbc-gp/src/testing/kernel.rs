@@ -107,7 +107,8 @@ fn check_separability(kernel: &dyn Kernel, all: &[f64], inputs: usize) -> Result
     let (times, among, sites, noise) =
         (times.as_slice(), &DMatrix::identity(1, 1), &[0; 200], &[1e-4; 200]);
     let mut dense = Dense::from(&(matrix + DMatrix::identity(200, 200) * noise[0]));
-    let series = Series { kernel: along, hyperparameters, times, sites, among, noise };
+    let series =
+        Series { kernel: along, hyperparameters, times, sites, among, noise, persistent: None };
     let fast = SemiseparableCholesky::new(&series, 1e-8);
     conform!(
         dense.factorise()

@@ -36,11 +36,12 @@ impl Data {
                 ensure_positive(name, output.iter().copied().enumerate(), "the simulator's table")?;
             }
 
-            let observed = self.rows_of(r).map(|row| (row, self.field[(row, 0)]));
+            let observed = self.rows_of(r).map(|row| (row, self.estimate(row)));
             ensure_positive(name, observed, "the field table")?;
+            self.check_scatter(r)?;
         }
         self.check_positive("the simulator's table", &self.sim, 0)?;
-        self.check_positive("the field table", &self.field, 0)?;
+        self.check_positive("the field table", &self.field.columns_range(1..).into(), 1)?;
         let ranges = self.ranges.as_deref().unwrap_or_default();
         let lowest = DMatrix::from_fn(1, ranges.len(), |_, k| ranges[k].0);
         self.check_positive("the ranges", &lowest, self.field.ncols())?;

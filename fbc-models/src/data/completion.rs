@@ -10,9 +10,9 @@ use fbc_core::{Error, Result, ensure};
 use nalgebra::{DMatrix, DVector};
 
 use super::principal_axes::principal_axes;
-use super::response::Output;
+
 use super::rows::present;
-use super::scale::log_if;
+
 use super::tables::Data;
 
 /// The most components that fill a gap, and the most runs that they are learnt from.
@@ -21,12 +21,11 @@ const LEARNT: usize = 400;
 /// The passes at each number of components, and at the last.
 const PASSES: [usize; 2] = [6, 8];
 
-/// Every output (across) of the runs that count (down), or its logarithm.
+/// Every output (across) of the runs that count (down), transformed as its response is.
 pub(super) fn basis_runs(data: &Data) -> Result<DMatrix<f64>> {
     let (complete, all) = (data.complete_runs(), present(data.sim()).collect::<Vec<_>>());
-    let is_log = |at: &Output| data.is_log(data.all_responses()[at.response].name());
-    let logs: Vec<bool> = data.outputs().iter().map(is_log).collect();
-    let table = |rows| data.outputs_of(rows).map_with_location(|_, j, y| log_if(y, logs[j]));
+    let transforms = Vec::from_iter(data.outputs().iter().map(|at| data.transform_of(at.response)));
+    let table = |rows| data.outputs_of(rows).map_with_location(|_, j, y| transforms[j].apply(y));
     if complete.len() < all.len() && !data.has_complete_basis {
         return filled(data, table(&all));
     }

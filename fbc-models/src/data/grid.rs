@@ -3,7 +3,7 @@
 use fbc_core::stats::mean;
 
 use super::response::{Output, Response};
-use super::scale::log_if;
+use super::scale::{Scale, log_if};
 use super::study::Study;
 use super::values::mean_of;
 
@@ -53,7 +53,7 @@ impl Study {
             let noise =
                 self.observations_of(r).filter_map(|(_, seen)| seen.variance).reduce(f64::min);
             let floor = NOTABLE * noise.map_or(SMALL_NOISE, f64::sqrt) * scale.width;
-            let steps = heights(response, grid, scale.log);
+            let steps = heights(response, grid, data.transform_of(r));
             let notable: Vec<usize> = (0..steps.len()).filter(|&j| steps[j].size > floor).collect();
             let count = if notable.is_empty() { 0 } else { 1 + notable.len().min(ERRORS) };
             let mut errors =
@@ -79,7 +79,7 @@ struct Moments {
 
 /// The error in the middle of each step, `h² f'' / 8`. Its size takes the greater of the second differences at the step's ends.
 /// Towards an end of the grid those are taken to go on growing, by at most a factor of 2.
-fn heights(response: &Response, grid: &[f64], is_log: bool) -> Vec<Moments> {
+fn heights(response: &Response, grid: &[f64], transform: Scale) -> Vec<Moments> {
     let (outputs, count) = (response.outputs(), grid.len());
     if count < 3 || outputs.nrows() == 0 {
         return Vec::new();
@@ -87,7 +87,7 @@ fn heights(response: &Response, grid: &[f64], is_log: bool) -> Vec<Moments> {
     let t: Vec<f64> = grid.iter().map(|&t| log_if(t, response.has_log_index)).collect();
     let curvature = |j: usize| {
         let of_run = |run: usize| {
-            let y = |j: usize| log_if(outputs[(run, j)], is_log);
+            let y = |j: usize| transform.apply(outputs[(run, j)]);
             let slope = |j: usize| (y(j + 1) - y(j)) / (t[j + 1] - t[j]);
             2.0 * (slope(j) - slope(j - 1)) / (t[j + 1] - t[j - 1])
         };

@@ -23,7 +23,7 @@ impl Data {
         }
         let mut sim = stacked(&self.sim, runs.columns_range(self.outputs().len() - 1..));
         mark_runs(&mut sim, &self.responses);
-        Ok(Self { sim: Arc::new(sim), ..self })
+        Self { sim: Arc::new(sim), ..self }.checked_scatter()
     }
 
     /// Marks the runs and observations that have one of these responses as failed or missing.

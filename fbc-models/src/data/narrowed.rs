@@ -53,7 +53,7 @@ impl Data {
     /// The scale that an input had over the whole range, if it has a focus.
     pub(crate) fn first_scale(&self, input: usize) -> Option<Scale> {
         let (offset, width) = self.focus()?.inputs[input];
-        Some(Scale { offset, width, log: self.is_log(&self.inputs()[input]) })
+        Some(Scale { offset, width, log: self.is_log(&self.inputs()[input]), ..Scale::IDENTITY })
     }
 
     /// The same for a response's width.

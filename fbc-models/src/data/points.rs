@@ -51,7 +51,9 @@ impl Points {
         }
     }
 
-    pub(crate) fn of_outputs(self, outputs: Vec<Output>) -> Self {
+    /// Trials matter to the likelihood alone, so points lack them.
+    pub(crate) fn of_outputs(self, mut outputs: Vec<Output>) -> Self {
+        outputs.iter_mut().for_each(|output| output.trials = None);
         Self { outputs, ..self }
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fbc_core::stats::range;
 use nalgebra::DMatrix;
 
+use super::noise_kind::{Censoring, NoiseKind};
 use super::scale::log_if;
 
 /// A run that misses an end of the grid by this share of its length, and by at most this share of the longest step nearby, differs only in its digits.
@@ -31,6 +32,7 @@ pub struct Response {
     pub(super) outputs: Arc<DMatrix<f64>>,
     pub(super) column: Column,
     pub(super) has_log_index: bool,
+    pub(super) noise: Option<NoiseKind>,
 }
 
 impl Response {
@@ -50,6 +52,7 @@ impl Response {
             outputs: Arc::new(outputs),
             column: Column::default(),
             has_log_index: false,
+            noise: None,
         }
     }
 
@@ -224,18 +227,39 @@ pub struct Measurement {
     pub(crate) x: Vec<f64>,
     pub(crate) index: Option<f64>,
     pub(crate) value: f64,
+    pub(crate) trials: Option<f64>,
+    pub(crate) censoring: Option<Censoring>,
 }
 
 impl Measurement {
     /// Of a response at the experimental inputs `x`. NaN marks it as missing.
     pub fn new(response: &str, x: &[f64], value: f64) -> Self {
-        Self { response: response.into(), x: x.to_vec(), index: None, value }
+        Self {
+            response: response.into(),
+            x: x.to_vec(),
+            index: None,
+            value,
+            trials: None,
+            censoring: None,
+        }
     }
 
     /// Says where on its curve it lies, which need not be on the grid.
     #[must_use]
     pub fn at(self, index: f64) -> Self {
         Self { index: Some(index), ..self }
+    }
+
+    /// Says that its value is the successes in so many trials.
+    #[must_use]
+    pub fn of_trials(self, trials: f64) -> Self {
+        Self { trials: Some(trials), ..self }
+    }
+
+    /// Says that its value is only a limit, on this side of which it lies.
+    #[must_use]
+    pub fn censored(self, side: Censoring) -> Self {
+        Self { censoring: Some(side), ..self }
     }
 }
 
@@ -247,11 +271,13 @@ pub struct Output {
     pub response: usize,
     /// The position on a curve.
     pub index: Option<f64>,
+    /// The trials that successes are counted in.
+    pub trials: Option<f64>,
 }
 
 impl Output {
     /// Of this response, and for a curve at this index.
     pub fn new(response: usize, index: Option<f64>) -> Self {
-        Self { response, index }
+        Self { response, index, ..Self::default() }
     }
 }

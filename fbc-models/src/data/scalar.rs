@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::completion::basis_runs;
 use super::response::Response;
 use super::rows::present;
-use super::scale::{Scale, log_if};
+use super::scale::Scale;
 use super::standard::Standard;
 use super::tables::Data;
 
@@ -64,11 +64,13 @@ impl Data {
         if !self.is_scalar() {
             return Ok(Scale::IDENTITY);
         }
-        let table = if self.ranges.is_some() { &self.field } else { &self.sim };
-        let name = self.response();
-        let values: Vec<f64> = present(table).map(|row| table[(row, 0)]).collect();
-        let logs: Vec<f64> = values.iter().map(|&y| log_if(y, self.is_log(name))).collect();
-        let (mean, sd) = (mean(&logs), self.first_width(0).unwrap_or_else(|| sd(&logs)));
+        let (name, transform) = (self.response(), self.transform_of(0));
+        let values: Vec<f64> = match self.ranges {
+            Some(_) => present(&self.field).map(|row| self.estimate(row)).collect(),
+            None => present(&self.sim).map(|row| self.sim[(row, 0)]).collect(),
+        };
+        let linked: Vec<f64> = values.iter().map(|&y| transform.apply(y)).collect();
+        let (mean, sd) = (mean(&linked), self.first_width(0).unwrap_or_else(|| sd(&linked)));
         ensure!(
             mean.is_finite() && !sd.is_infinite(),
             "the values of `{name}` are too large to work with"
@@ -78,14 +80,18 @@ impl Data {
             "the response `{name}` is {} in every run, so the runs say nothing about the inputs",
             values[0]
         );
-        Ok(Scale::new(mean, sd, self.is_log(name)))
+        Ok(Scale { link: transform.link, ..Scale::new(mean, sd, transform.log) })
     }
 
     /// How each response is standardised, a scalar by this `scale`. Then the runs with their gaps filled in, if those count.
     pub(super) fn standards(&self, scale: Scale) -> Result<(Vec<Standard>, Option<DMatrix<f64>>)> {
         if self.is_scalar() {
             return Ok((
-                vec![Standard { centres: vec![scale.offset], width: scale.width, log: scale.log }],
+                vec![Standard {
+                    centres: vec![scale.offset],
+                    width: scale.width,
+                    transform: scale,
+                }],
                 None,
             ));
         }

@@ -69,10 +69,11 @@ impl Data {
                     "measurement {number} must have an index just if `{name}` is a curve"
                 ),
             }
-            Ok(Output::new(response, measured.index))
+            Ok(Output { trials: measured.trials, ..Output::new(response, measured.index) })
         };
         let observed: Vec<Output> = field.iter().enumerate().map(output).collect::<Result<_>>()?;
         self.names[0] = names.join(", ");
+        self.censoring = field.iter().map(|measured| measured.censoring).collect();
         (self.responses, self.observed) = (responses, observed.into());
         // The numbered names give way to a response's.
         for k in 1..self.names.len() {

@@ -4,7 +4,7 @@ use fbc_core::stats::{mean, sd, variance};
 use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
-use super::scale::{Scale, log_if};
+use super::scale::Scale;
 use super::tables::Data;
 
 /// A spread below this share of a response's size is rounding.
@@ -15,7 +15,8 @@ const ROUNDING: f64 = 1e-13;
 pub(super) struct Standard {
     pub(super) centres: Vec<f64>,
     pub(super) width: f64,
-    pub(super) log: bool,
+    /// What comes before those.
+    pub(super) transform: Scale,
 }
 
 impl Standard {
@@ -25,14 +26,14 @@ impl Standard {
         let of_response = |r: usize| {
             let name = data.all_responses()[r].name();
             let outputs = data.all_responses()[r].outputs();
-            let log = data.is_log(name);
+            let transform = data.transform_of(r);
             if data.ranges.is_some() {
                 let rows = data.rows_of(r);
                 let values: Vec<f64> =
-                    rows.map(|row| log_if(data.field()[(row, 0)], log)).collect();
+                    rows.map(|row| transform.apply(data.estimate(row))).collect();
                 let centre = if values.is_empty() { 0.0 } else { mean(&values) };
-                let Scale { offset, width, .. } = Scale::new(centre, sd(&values), log);
-                return Ok(Self { centres: vec![offset; outputs.ncols()], width, log });
+                let Scale { offset, width, .. } = Scale::new(centre, sd(&values), false);
+                return Ok(Self { centres: vec![offset; outputs.ncols()], width, transform });
             }
             let (centres, variances): (Vec<f64>, Vec<f64>) =
                 (columns.by_ref().take(outputs.ncols()))
@@ -47,7 +48,7 @@ impl Standard {
                 centres.iter().all(|centre| width > ROUNDING * centre.abs()),
                 "the response `{name}` is the same in every run, so it says nothing about the inputs; leave it out"
             );
-            Ok(Self { centres, width, log })
+            Ok(Self { centres, width, transform })
         };
         (0..data.all_responses().len()).map(of_response).collect()
     }

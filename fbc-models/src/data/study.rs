@@ -45,7 +45,7 @@ pub struct Observation {
     pub row: usize,
     /// Its site.
     pub site: usize,
-    /// What was observed.
+    /// What was observed. For a limit it is the limit, and for a count the mean that it suggests.
     pub response: f64,
     /// The variance of its noise, if the data give it.
     pub variance: Option<f64>,
@@ -83,8 +83,11 @@ impl Study {
             }));
         let firsts: Vec<usize> = firsts.into_iter().map(|first| rows[first]).collect();
         let observe = |(&row, site): (&usize, usize)| {
-            let (y, scale) = (table[(row, 0)], scale_of(&data, &standards, data.output(row)));
-            let sd = data.noise_sd().map(|sd| sd[row]).filter(|sd| !sd.is_nan());
+            let (y, scale) = (data.estimate(row), scale_of(&data, &standards, data.output(row)));
+            let sd = data
+                .noise_sd()
+                .map(|sd| sd[row])
+                .filter(|sd| !sd.is_nan() && !data.has_counts(data.output(row).response));
             let variance = sd.map(|sd| (sd / scale.unit_at(y)).powi(2));
             Observation { row, site, response: scale.apply(y), variance }
         };
@@ -159,7 +162,7 @@ impl Study {
         };
         let scales: Vec<Scale> =
             self.data.outputs().into_iter().map(|at| self.scale_of(at)).collect();
-        filled.map_with_location(|_, j, y| Scale { log: false, ..scales[j] }.apply(y))
+        filled.map_with_location(|_, j, y| scales[j].linear().apply(y))
     }
 
     /// Whether some of those had gaps.
@@ -267,7 +270,7 @@ impl Study {
 }
 
 fn scale_of(data: &Data, standards: &[Standard], output: Output) -> Scale {
-    let Standard { centres, width, log } = &standards[output.response];
+    let Standard { centres, width, transform } = &standards[output.response];
     let offset = data.responses[output.response].interpolate(output.index, |j| centres[j]);
-    Scale { offset, width: *width, log: *log }
+    Scale { offset, width: *width, ..*transform }
 }

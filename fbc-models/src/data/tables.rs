@@ -7,6 +7,7 @@ use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
 use super::focus::Focus;
+use super::noise_kind::Censoring;
 use super::response::{Column, Output, Response};
 use super::rows::{check_table, distinct_rows, present};
 
@@ -42,6 +43,8 @@ pub struct Data {
     pub(super) responses: Vec<Response>,
     /// What each row of the field table observes. Empty means the first output.
     pub(super) observed: Arc<[Output]>,
+    /// Which rows are only limits. Empty means none.
+    pub(super) censoring: Arc<[Option<Censoring>]>,
     pub(super) index: String,
     pub(super) index_column: Column,
     /// Whether a basis comes from the complete runs alone.
@@ -108,6 +111,7 @@ impl Data {
             noise_sd: None,
             noise_covariance: None,
             observed: Arc::default(),
+            censoring: Arc::default(),
             index: "index".into(),
             index_column: Column::default(),
             has_complete_basis: false,

@@ -129,13 +129,35 @@ impl Fit {
         further: &[Further],
         work: impl Fn(&mut Conditioned<'_>, usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        self.at_each(points, || self.model.density.conditioned(further), work)
+    }
+
+    /// The same for predictions, which are also given each draw's latent values. One point stands for all of those.
+    pub(super) fn predicting<T: Send>(
+        &self,
+        points: &[Vec<f64>],
+        further: &[Further],
+        work: impl Fn(&mut Conditioned<'_>, usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        match points.len() {
+            1 => self.conditioned(points, further, work),
+            _ => self.at_each(points, || self.model.density.at_latent_values(further), work),
+        }
+    }
+
+    fn at_each<'a, T: Send>(
+        &self,
+        points: &[Vec<f64>],
+        new: impl Fn() -> Conditioned<'a> + Sync,
+        work: impl Fn(&mut Conditioned<'_>, usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
         let is_site_wise = self.model.abilities().shared_sites.is_some();
         let threads = if is_site_wise { 1 } else { rayon::current_num_threads() };
         let size = points.len().div_ceil(threads).clamp(1, BATCH);
         let batch = |(number, points): (usize, &[Vec<f64>])| -> Result<Vec<T>> {
             self.heed_watcher()?;
             let values: Vec<_> = points.iter().map(|point| self.model.values(point)).collect();
-            let mut conditioned = self.model.density.conditioned(further);
+            let mut conditioned = new();
             conditioned.prefetch(&values);
             let each = values.iter().enumerate().map(|(k, values)| {
                 self.heed_watcher()?;

@@ -1,5 +1,6 @@
 //! Every model is a [`LogDensity`].
 
+use fbc_core::internal::Collapse;
 use fbc_core::rand::Rng;
 use fbc_core::{Block, Cursor, GradientFn, Inequality, LogDensity, Support};
 
@@ -58,9 +59,13 @@ macro_rules! wraps_a_density {
                 self.density.blocks()
             }
             fn marginal(&self) -> Option<(Box<dyn LogDensity + '_>, Vec<usize>)> {
-                let (density, dropped) = self.density.without_intercepts()?;
+                let (density, dropped) = self.density.collapsed()?;
                 Some((Box::new(Model { density, ..Model::clone(self) }), dropped))
             }
+            fn collapse(&self) -> Collapse {
+                self.density.collapse()
+            }
+
             fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
                 self.density.approximation(point)
             }

@@ -41,9 +41,26 @@ impl Others {
         surrogate: Arc<dyn Surrogate>,
         workers: Arc<Workers>,
     ) -> Result<Density> {
-        let Self { errors: ErrorModel { bias, noise, method }, joints, layout, parameters, .. } =
-            self;
-        let parts = Composition { study, surrogate, bias, noise, joints, layout, workers };
+        let (series, scattered_sites) = (self.errors.series(&study), self.errors.scattered_sites());
+        let Self {
+            errors: ErrorModel { bias, noise, scatters, method, .. },
+            joints,
+            layout,
+            parameters,
+            ..
+        } = self;
+        let parts = Composition {
+            study,
+            surrogate,
+            bias,
+            noise,
+            series,
+            scatters,
+            scattered_sites,
+            joints,
+            layout,
+            workers,
+        };
         let density = Density::exact(Arc::new(parts), Parameters::new(parameters), method.into());
         check_room(&density).map(|()| density)
     }
@@ -113,6 +130,7 @@ impl Options {
         layout.push(Owner::Noise, errors.noise.parameters());
         let blocks: Vec<_> =
             priors.iter().map(|prior| layout.push(Owner::JointPrior, prior.parameters())).collect();
+        layout.push(Owner::Latent, errors.declare_latent(study, surrogate)?);
         let parameter = |(slot, owner, declared)| Parameter::new(slot, owner, declared, study);
         let mut parameters: Vec<Parameter> = layout.in_order().map(parameter).collect();
         check_names(&parameters)?;

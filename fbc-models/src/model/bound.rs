@@ -12,7 +12,7 @@ use super::form::Form;
 use super::left_out::LeftOutRuns;
 use super::options::Options;
 use crate::data::{Basis, Data, Scaling, Study};
-use crate::parts::{Bias, JointPrior, Noise, Site, SiteFit, Surrogate};
+use crate::parts::{Bias, JointPrior, Likelihood, Noise, Site, SiteFit, Surrogate};
 use crate::posterior::{Composition, Density, Joint, Owner, Parameter, Parameters};
 
 /// A calibration model of any kind. It is immutable, and cloning it is cheap.
@@ -125,6 +125,22 @@ impl Model {
         &*self.parts().noise
     }
 
+    /// The likelihood of a response, counted from 0, if its observations are not Gaussian given the noise's parameters.
+    pub fn likelihood(&self, response: usize) -> Option<&dyn Likelihood> {
+        Some(&*self.parts().scatter_of(response)?.likelihood)
+    }
+
+    /// Whether the true values at the sites of such a response are parameters. Only the samplers `blocked`, `reflective`,
+    /// `adaptive` and `mwg` then move quickly.
+    pub fn has_latent_values(&self) -> bool {
+        self.parts().has_latent_values()
+    }
+
+    /// The same with Laplace's approximation in the place of those values, for searches. They come last in a point.
+    pub(crate) fn without_latent_values(&self) -> Option<Self> {
+        Some(Self { density: self.density.without_latent_values()?, ..self.clone() })
+    }
+
     /// Its joint priors, with any constraints last.
     pub fn joint_priors(&self) -> impl Iterator<Item = &dyn JointPrior> {
         self.beliefs().iter().map(|joint| &*joint.prior)
@@ -160,7 +176,16 @@ impl Model {
             bias.as_ref().map(|_| self.bias().name()),
             noise.as_ref().map(|_| self.noise().name()),
         ];
-        named.into_iter().flatten().chain(joint_priors.iter().map(|prior| prior.name())).collect()
+        let scatters =
+            self.options.likelihoods.iter().filter_map(|(name, _)| {
+                self.parts().scatter_of(self.data().response_number(name)?)
+            });
+        named
+            .into_iter()
+            .flatten()
+            .chain(scatters.map(|scatter| scatter.likelihood.name()))
+            .chain(joint_priors.iter().map(|prior| prior.name()))
+            .collect()
     }
 
     /// Its parameters, fixed ones included.
@@ -191,15 +216,15 @@ impl Model {
 
     /// The log density of the standardised responses at a point: of runs and observations together,
     /// or with on-site surrogates or neighbours of the observations given the runs. It is −∞ outside the
-    /// parameters' domains and where a factorisation fails.
+    /// parameters' domains and where a factorisation fails. Observations with a [likelihood](Self::likelihood) count in their own
+    /// units, together with their latent values.
     pub fn log_likelihood(&self, point: &[f64]) -> Result<f64> {
         self.check_point(point)?;
         let defined = self
             .free_parameters()
             .zip(point)
             .all(|(parameter, &x)| parameter.prior_domain(true).contains(x));
-        let value =
-            defined.then(|| self.density.conditioned(&[]).log_likelihood(&self.values(point)));
+        let value = defined.then(|| self.density.log_likelihood(&self.values(point)));
         Ok(value.flatten().unwrap_or(f64::NEG_INFINITY))
     }
 

@@ -9,7 +9,7 @@ use fbc_gp::Kernel;
 use super::choices::SurrogateFit;
 use super::options::{Discrepancy, Options};
 use crate::data::{Data, Study};
-use crate::parts::{Bias, JointPrior, Noise, Preset};
+use crate::parts::{Bias, JointPrior, Likelihood, Noise, Preset};
 use crate::quantity::ReportedQuantity;
 
 /// The settings of a [`KohModel`](crate::KohModel) or an [`OssKohModel`](crate::OssKohModel). `build` checks them.
@@ -94,6 +94,21 @@ impl<M> Builder<M> {
         bind: impl Fn(&Study) -> Result<N> + Send + Sync + 'static,
     ) -> Self {
         self.with(|options| options.noise = Some(Arc::new(move |study| Ok(Box::new(bind(study)?)))))
+    }
+
+    /// Your own likelihood for the response of this name, in place of its noise. `bind` makes it from the whole study and that
+    /// response's number. The surrogate and the bias act on the scale that the data give the response.
+    pub fn likelihood<L: Likelihood + 'static>(
+        self,
+        response: &str,
+        bind: impl Fn(&Study, usize) -> Result<L> + Send + Sync + 'static,
+    ) -> Self {
+        self.with(|options| {
+            options.likelihoods.push((
+                response.into(),
+                Arc::new(move |study, response| Ok(Box::new(bind(study, response)?))),
+            ))
+        })
     }
 
     /// Adds a prior over several parameters to their own.

@@ -1,23 +1,69 @@
-//! The built-in models as compositions of parts. Only this and `surrogate` choose among them.
+//! The built-in models as compositions of parts. Only this, `surrogate` and `observations` choose among them.
 
 use std::sync::Arc;
 
-use fbc_core::prior::Beta;
-use fbc_core::{Result, Support, ensure};
+use fbc_core::prior::{Beta, Gaussian};
+use fbc_core::{Result, Support};
 use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
 
 use super::options::{Discrepancy, Options};
 use super::refusal::Refusal;
-use crate::data::Study;
-use crate::parts::{Bias, Biases, Declaration, GaussianNoise, GpBias, JointPrior, KnownCovariance};
-use crate::parts::{LinearConstraints, NoBias, Noise, Noises, ScaledGpBias, StudentNoise, View};
+use crate::data::{Series, Study};
+use crate::parts::{Bias, Biases, Declaration, GpBias, JointPrior};
+use crate::parts::{LinearConstraints, NoBias, Noise, ScaledGpBias, Scatter, Structure, View};
+use crate::parts::{Role, Surrogate};
 use crate::posterior::solver::{self, Method, Problem, Rank};
 
 /// What separates the observations from the simulator, and how its covariance is solved.
 pub(super) struct ErrorModel {
     pub(super) bias: Arc<dyn Bias>,
     pub(super) noise: Box<dyn Noise>,
+    pub(super) scatters: Vec<Arc<Scatter>>,
+    /// Whether the bias is more than its mean.
+    pub(super) has_process: bool,
     pub(super) method: Box<dyn Method>,
+}
+
+/// The sd of the prior that a latent value declares. It only says where to start, as the latent process is the real prior.
+const VAGUE: f64 = 1e6;
+
+impl ErrorModel {
+    /// The series along which its noise persists.
+    pub(super) fn series(&self, study: &Study) -> Vec<Series> {
+        let typical =
+            Vec::from_iter(self.noise.parameters().iter().map(|declared| declared.prior.start()));
+        let persists = |response: usize| self.noise.persistence(&typical, response).is_some();
+        let mut all = if (0..study.data().all_responses().len()).any(persists) {
+            study.series(study.sites())
+        } else {
+            Vec::new()
+        };
+        all.retain(|series| persists(series.response));
+        all
+    }
+
+    pub(super) fn scattered_sites(&self) -> Vec<usize> {
+        self.scatters.iter().flat_map(|scatter| scatter.sites.clone()).collect()
+    }
+
+    /// The true value at each of those, unless the `surrogate` and the bias leave no doubt of it.
+    pub(super) fn declare_latent(
+        &self,
+        study: &Study,
+        surrogate: &dyn Surrogate,
+    ) -> Result<Vec<Declaration>> {
+        let is_uncertain = !self.scatters.is_empty()
+            && (self.has_process || !surrogate.is_exact() || !self.series(study).is_empty());
+        let declare = |site: usize| {
+            let declared = Declaration::new(
+                &format!("latent{}", site + 1),
+                Support::REAL,
+                Gaussian::new(study.means()[site], VAGUE)?,
+            );
+            Ok(declared.in_class("latent").with_role(Role::Latent))
+        };
+        self.scattered_sites().into_iter().filter(|_| is_uncertain).map(declare).collect()
+    }
 }
 
 impl Options {
@@ -50,10 +96,20 @@ impl Options {
             Some(biases) => biases.clone(),
             None => self.bind_bias(study)?.into(),
         };
-        let noise = self.bind_noise(study, views)?;
+        let (noise, scatters) = self.bind_noise(study, views)?;
+        let is_process = |bias: &dyn Bias, count: usize| {
+            !matches!(bias.structure(&vec![0.5; count]), Structure::Zero)
+        };
+        let has_process = match &biases {
+            Some(biases) => biases.each().any(|(_, bias, count)| is_process(bias, count)),
+            None => is_process(
+                &*bias,
+                bias.parameters().len() + bias.depends_on().len() * study.data().inputs().len(),
+            ),
+        };
         let method =
             solver::choose(&Problem { study, rank, biases: biases.as_ref(), noise: &*noise });
-        Ok(ErrorModel { bias, noise, method })
+        Ok(ErrorModel { bias, noise, scatters, has_process, method })
     }
 
     /// Nothing is known of the bias in a response that was not measured, so it has one only if that is given a prior.
@@ -88,24 +144,6 @@ impl Options {
                 Box::new(ScaledGpBias::new(study, process()?, self.lambda_z)?)
             }
         })
-    }
-
-    fn bind_noise(&self, study: &Study, views: Option<Arc<[View]>>) -> Result<Box<dyn Noise>> {
-        if let Some(covariance) = study.data().noise_covariance() {
-            ensure!(
-                self.student_t.is_none() && self.noise.is_none(),
-                "a known noise covariance makes the noise Gaussian, so it can be neither Student-t nor your own"
-            );
-            return Ok(Box::new(KnownCovariance::new(study, covariance)?));
-        }
-        let bind = |study: &Study| -> Result<Box<dyn Noise>> {
-            Ok(match (&self.noise, self.student_t) {
-                (Some(bind), _) => bind(study)?,
-                (_, Some(freedom)) => Box::new(StudentNoise::new(study, freedom, self.preset)?),
-                _ => Box::new(GaussianNoise::new(study, self.preset)?),
-            })
-        };
-        views.map_or_else(|| bind(study), |views| Ok(Box::new(Noises::new(views, bind)?)))
     }
 
     pub(super) fn bind_joint_priors(

@@ -56,6 +56,16 @@ impl Model {
     pub(crate) fn search(&self, settings: &Settings) -> Result<Optima> {
         ensure!(self.dim() > 0, "every parameter is fixed, so there is nothing to optimise");
         settings.check()?;
+        if let Some(marginal) = self.without_latent_values().filter(|marginal| marginal.dim() > 0) {
+            let optima = marginal.search(settings)?;
+            let row = |(row, value): (usize, &f64)| {
+                [marginal.density.with_latent_values(optima.point(row)), vec![*value]].concat()
+            };
+            return Optima::new(
+                self.names(),
+                optima.log_densities().iter().enumerate().flat_map(row).collect(),
+            );
+        }
         let (_, starts, seed) = settings.search();
         let count =
             starts.unwrap_or(if self.abilities().shared_sites.is_some() { 200 } else { 20 });
@@ -151,6 +161,13 @@ impl Model {
 
     /// The same with this weight of the Jacobian of the unconstrained scale.
     pub(crate) fn ascend(&self, criterion: &Density, mut x: Vec<f64>, jacobian: f64) -> Vec<f64> {
+        if let Some(marginal) = criterion.without_latent_values() {
+            x.truncate(marginal.dim());
+            let mut end =
+                Self { density: marginal.clone(), ..self.clone() }.ascend(&marginal, x, jacobian);
+            let value = end.pop();
+            return marginal.with_latent_values(end).into_iter().chain(value).collect();
+        }
         let map = Unconstrained::new(criterion);
         let bound = |(index, parameter): (usize, &Parameter)| {
             if map.in_region(index) {

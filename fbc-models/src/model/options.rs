@@ -11,7 +11,7 @@ use fbc_gp::Kernel;
 use super::choices::{SurrogateChoices, SurrogateFit};
 use super::confirmation::Confirmation;
 use crate::data::{ResponseSimulator, Simulator, Study};
-use crate::parts::{Bias, JointPrior, Noise, Preset, SiteFit, Surrogate};
+use crate::parts::{Bias, JointPrior, Likelihood, Noise, Preset, SiteFit, Surrogate};
 use crate::quantity::ReportedQuantity;
 use crate::work::{Stage, Stop, Workers};
 
@@ -30,6 +30,10 @@ pub enum Discrepancy {
 
 /// Makes a part from the data.
 pub(super) type Binder<P> = Arc<dyn Fn(&Study) -> Result<Box<P>> + Send + Sync>;
+
+/// Makes a likelihood for one response of the data.
+pub(super) type LikelihoodBinder =
+    Arc<dyn Fn(&Study, usize) -> Result<Box<dyn Likelihood>> + Send + Sync>;
 
 /// What this layer needs of a `Monitor`. That trait also takes fits, so it lives above, and finds
 /// itself again through [`Any`].
@@ -77,7 +81,7 @@ pub struct Options {
     pub bias_sd: Vec<(String, f64)>,
     /// λ of a scaled discrepancy, unless it is to follow from the variances.
     pub lambda_z: Option<f64>,
-    /// The degrees of freedom of Student-t noise, or `None` for Gaussian noise.
+    /// The degrees of freedom of Student-t noise, or `None` for Gaussian noise. A response may have [its own kind](crate::Data::with_noise_kind).
     pub student_t: Option<f64>,
     /// `None` is the model's default.
     pub surrogate_kernel: Option<Arc<dyn Kernel>>,
@@ -129,6 +133,8 @@ pub struct Options {
     pub(super) response_surrogate: Option<Binder<dyn Surrogate>>,
     pub(super) bias: Option<Binder<dyn Bias>>,
     pub(super) noise: Option<Binder<dyn Noise>>,
+    /// By response.
+    pub(super) likelihoods: Vec<(String, LikelihoodBinder)>,
     pub(super) joint_priors: Vec<Arc<dyn JointPrior>>,
     pub(crate) listener: Option<Arc<dyn Listener>>,
 }
@@ -205,6 +211,7 @@ impl Default for Options {
             response_surrogate: None,
             bias: None,
             noise: None,
+            likelihoods: Vec::new(),
             joint_priors: Vec::new(),
             listener: None,
         }

@@ -10,9 +10,26 @@ use crate::data::Data;
 use crate::posterior::Parameter;
 
 /// The classes that some built-in model has. Setting one that this model lacks is no mistake.
-const CLASSES: [&str; 15] = [
-    "kappa", "thetaS", "alphaS", "thetaB", "alphaB", "sigma2S", "sigma2B", "sigma2E", "muB", "muS",
-    "nugget", "scaleE", "bendS", "ridgeS", "weightS",
+const CLASSES: [&str; 19] = [
+    "kappa",
+    "thetaS",
+    "alphaS",
+    "thetaB",
+    "alphaB",
+    "sigma2S",
+    "sigma2B",
+    "sigma2E",
+    "muB",
+    "muS",
+    "nugget",
+    "scaleE",
+    "bendS",
+    "ridgeS",
+    "weightS",
+    "dispersionE",
+    "relativeE",
+    "sigma2C",
+    "lengthC",
 ];
 
 /// Applies the user's priors and starting values. An element's beats its class's.

@@ -39,6 +39,13 @@ impl Model {
         {
             return Vec::new();
         }
+        if let Some(marginal) = self.without_latent_values() {
+            return marginal
+                .scan(seed)
+                .into_iter()
+                .map(|point| marginal.density.with_latent_values(point))
+                .collect();
+        }
         // A leader may scan without the others.
         if let Some(sketch) = self.sketch(Arc::new(Alone)) {
             return sketch.scan(seed).into_iter().map(|point| self.adopt(&sketch, point)).collect();
@@ -60,6 +67,7 @@ impl Model {
     fn scan_modular(&self, seed: u64) -> Option<Vec<Vec<f64>>> {
         let options = Options { modular: true, team: Arc::new(Alone), ..self.options().unheard() };
         let modular = options.build(self.data().clone()).ok()?;
+        let modular = modular.without_latent_values().unwrap_or(modular);
         // A calibration input that was fixed after building is free in the modular form.
         let is_alike = modular.free_inputs() == self.free_inputs();
         is_alike.then(|| {

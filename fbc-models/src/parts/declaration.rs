@@ -32,6 +32,11 @@ impl Preset {
         let prior = self.choose(("lognormal", weak), ("inversegamma", &[1.5, 1.5]))?;
         Ok(Declaration::new(name, Support::POSITIVE, prior).with_role(Role::Variance))
     }
+
+    /// `sigma2E`.
+    pub(super) fn noise_variance(self) -> Result<Declaration> {
+        Ok(Declaration { flat_in_optimum: true, ..self.variance("sigma2E", &[-4.0, 3.0])? })
+    }
 }
 
 /// What a parameter does. It decides the parameter's place in the draws, and lets a model treat it well.

@@ -1,5 +1,5 @@
 //! The parts of a model: observations = [`Surrogate`] + [`Bias`] + [`Noise`], with a prior on each
-//! parameter and any [`JointPrior`]s.
+//! parameter and any [`JointPrior`]s. A [`Likelihood`] takes the noise's place where that is not Gaussian.
 //!
 //! A part is made from the [`Study`] once, is then immutable and shared, and works on the model's scale.
 //! It [declares](Declaration) its parameters, and gets their values in that order. Its required
@@ -39,6 +39,7 @@ mod bias;
 mod by_response;
 mod declaration;
 mod joint_process;
+mod likelihood;
 mod noise;
 mod prior;
 mod state;
@@ -54,13 +55,19 @@ pub use declaration::{Declaration, Preset, Role};
 pub use fbc_core::Inequality;
 pub use joint_process::JointProcess;
 pub(crate) use joint_process::square_root;
+pub(crate) use likelihood::as_noise::AsNoise;
+pub use likelihood::continuous::ContinuousErrors;
+pub use likelihood::counts::{Binomial, NegativeBinomial, Poisson};
+pub(crate) use likelihood::scatter::{Reading, Readings, Scatter};
+pub use likelihood::traits::{Likelihood, Truth};
 pub(crate) use noise::correlated::KnownCovariance;
 pub use noise::independent::GaussianNoise;
 pub use noise::replicates::Replicates;
 pub(crate) use noise::replicates::in_variance;
+pub use noise::serial::SerialNoise;
 pub use noise::spread::Spread;
 pub use noise::student::StudentNoise;
-pub use noise::traits::{Covariance, Noise};
+pub use noise::traits::{Covariance, Noise, Persistence};
 pub(crate) use noise::traits::{check_size, pooled, site_variances};
 pub(crate) use prior::boundary::Boundary;
 pub use prior::constraints::LinearConstraints;

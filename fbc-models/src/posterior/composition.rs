@@ -7,8 +7,8 @@ use nalgebra::DMatrix;
 
 use super::joint::Joint;
 use super::layout::{Layout, Owner};
-use crate::data::{Points, Study};
-use crate::parts::{Bias, Components, Further, Noise, State, Surrogate, surrogate_state};
+use crate::data::{Points, Series, Study};
+use crate::parts::{Bias, Components, Further, Noise, Scatter, State, Surrogate, surrogate_state};
 use crate::work::Workers;
 
 /// All of a model that its parameters' own priors leave alone.
@@ -17,6 +17,11 @@ pub(crate) struct Composition {
     pub(crate) surrogate: Arc<dyn Surrogate>,
     pub(crate) bias: Arc<dyn Bias>,
     pub(crate) noise: Box<dyn Noise>,
+    /// The series along which that noise persists.
+    pub(crate) series: Vec<Series>,
+    /// The likelihood of each response that has one in its noise's place, and the *scattered* sites of them all, in turn.
+    pub(crate) scatters: Vec<Arc<Scatter>>,
+    pub(crate) scattered_sites: Vec<usize>,
     pub(crate) joints: Vec<Joint>,
     pub(crate) layout: Layout,
     pub(crate) workers: Arc<Workers>,
@@ -68,6 +73,25 @@ impl Composition {
     /// The noise's typical variance in one response.
     pub(crate) fn noise_variance(&self, values: &[f64], response: usize) -> f64 {
         self.noise.typical_variance_of(self.block(Owner::Noise, values), response)
+    }
+
+    /// The likelihood of a response, if it has one.
+    pub(crate) fn scatter_of(&self, response: usize) -> Option<&Scatter> {
+        self.scatters.iter().find(|scatter| scatter.response == response).map(|scatter| &**scatter)
+    }
+
+    /// Whether the true values at the scattered sites are parameters. If not, they are the latent process's mean.
+    pub(crate) fn has_latent_values(&self) -> bool {
+        !self.layout.block(Owner::Latent).is_empty()
+    }
+
+    /// What takes the log density of a row of the field table from the model's scale to the user's units.
+    pub(crate) fn log_unit(&self, row: usize) -> f64 {
+        let (data, output) = (self.study.data(), self.study.data().output(row));
+        self.scatter_of(output.response).map_or_else(
+            || self.study.scale_of(output).unit_at(data.field()[(row, 0)]).ln(),
+            |_| 0.0,
+        )
     }
 
     /// One part's own parameters among all `values`.

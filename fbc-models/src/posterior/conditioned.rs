@@ -7,18 +7,40 @@ use super::density::Density;
 use super::evaluator::Evaluator;
 use super::frozen::FrozenCovariance;
 use super::latent::Latent;
-use super::likelihood::{Forecast, NoiseShare};
-use super::solver::Explained;
+use super::likelihood::{Forecast, NoiseShare, Treatment};
+use super::new_errors::NewErrors;
+use super::solver::{Explained, SiteErrors};
 use crate::data::Points;
-use crate::parts::{Extension, Further, Spread, extend_bias, extend_surrogate};
+use crate::parts::{Extension, Further, extend_bias, extend_surrogate};
 
 /// It stands at one vector of all values. `C` is the covariance of the sites there, and `r` are their residuals.
+/// Observations that are not Gaussian count by Laplace's approximation, unless it is [given their latent values](Density::at_latent_values).
 pub(crate) struct Conditioned<'a>(pub(super) Evaluator<'a>);
 
 impl Density {
     /// A site-wise surrogate predicts at other sites with the `further` ones.
     pub(crate) fn conditioned<'a>(&'a self, further: &'a [Further]) -> Conditioned<'a> {
-        Conditioned(Evaluator::new(Latent::exact(&self.parts, further), self.method.solver()))
+        Conditioned(Evaluator::new(
+            Latent::exact(&self.parts, further),
+            self.method.solver(),
+            Treatment::Refined,
+        ))
+    }
+
+    /// The same, given the draw's latent values too. That is exact, and suits predictions alone.
+    pub(crate) fn at_latent_values<'a>(&'a self, further: &'a [Further]) -> Conditioned<'a> {
+        let mut conditioned = self.conditioned(further);
+        if self.parts.has_latent_values() {
+            conditioned.0.likelihood.treat(Treatment::Latent);
+        }
+        conditioned
+    }
+
+    /// [`conditioned_on_means`](Self::conditioned_on_means), given what `other` is given.
+    pub(crate) fn on_means_like(&self, other: &Conditioned<'_>) -> Conditioned<'_> {
+        let mut conditioned = self.conditioned_on_means();
+        conditioned.0.likelihood.treat(other.0.likelihood.treatment());
+        conditioned
     }
 
     /// The bias's mean and variance at each of some sets of points, before the observations are taken into account.
@@ -42,22 +64,34 @@ impl Density {
         Conditioned(Evaluator::new(
             Latent::frozen(&self.parts, &FrozenCovariance::Zero),
             self.method.solver(),
+            Treatment::Refined,
         ))
     }
 
     /// The same, sharing what it can with `exact`, which must then be moved again.
     pub(crate) fn means_of<'a>(&'a self, exact: &'a mut Conditioned<'_>) -> Conditioned<'a> {
         exact.pin();
-        Conditioned(Evaluator::new(exact.0.latent.of_means(), self.method.solver()))
+        Conditioned(Evaluator::new(
+            exact.0.latent.of_means(),
+            self.method.solver(),
+            Treatment::Refined,
+        ))
     }
 
     /// The same as `other`, as if the bias were known to be zero.
     pub(crate) fn without_bias<'a>(&'a self, other: Conditioned<'a>) -> Conditioned<'a> {
-        Conditioned(Evaluator::new(other.0.latent.without_bias(), self.method.solver()))
+        Conditioned(Evaluator::new(
+            other.0.latent.without_bias(),
+            self.method.solver(),
+            Treatment::Refined,
+        ))
     }
 }
 
-impl Conditioned<'_> {
+/// The variance of a site that says nothing.
+const UNINFORMATIVE: f64 = 1e12;
+
+impl<'a> Conditioned<'a> {
     /// Moves to `values`. `None` where a factorisation or a part fails.
     pub(crate) fn log_likelihood(&mut self, values: &[f64]) -> Option<f64> {
         self.0.log_likelihood(values)
@@ -146,30 +180,60 @@ impl Conditioned<'_> {
         self.0.solver.solve_rows(rows)
     }
 
-    /// Each site's value, which weighs its observations by their noise, and the variance of its error.
+    /// Each site's value, which weighs its observations by their noise, and the variance of its error. A limit is no value.
     pub(crate) fn site_values(&self) -> (Vec<f64>, Vec<f64>) {
-        let ([surrogate, bias], residuals) = (self.prior_means(), self.0.likelihood.residuals());
-        let (sites, mut variances) = (0..residuals.len(), self.noise_variances());
-        if !self.0.latent.parts.noise.is_diagonal() {
-            let mut covariance = Dense::zeros(sites.len(), sites.len());
-            self.0.likelihood.add_covariance(&mut covariance);
-            variances = sites.clone().map(|i| covariance[(i, i)]).collect();
+        let (gaussian, parts) = (&self.0.likelihood.gaussian, self.0.latent.parts);
+        let mut variances = self.noise_variances();
+        if !parts.noise.is_diagonal() {
+            let mut covariance = Dense::zeros(variances.len(), variances.len());
+            gaussian.add_covariance(&mut covariance);
+            variances = (0..variances.len()).map(|i| covariance[(i, i)]).collect();
         }
-        (sites.map(|i| residuals[i] + surrogate[i] + bias[i]).collect(), variances)
+        for (variance, output) in variances.iter_mut().zip(parts.study.sites().outputs()) {
+            *variance += self.persistent_variance(output.response);
+        }
+        let limits = parts
+            .study
+            .observations()
+            .iter()
+            .filter(|seen| parts.study.data().censoring(seen.row).is_some());
+        limits.for_each(|seen| variances[seen.site] = UNINFORMATIVE);
+        (gaussian.weighted_means(), variances)
     }
 
-    /// The variance of each site's error, if they were independent.
+    /// The variance of each site's independent errors.
     pub(crate) fn noise_variances(&self) -> Vec<f64> {
-        self.0.likelihood.variances()
+        self.0.likelihood.gaussian.noise_variances()
     }
 
-    pub(crate) fn new_errors(&self, at: &Points) -> Result<Spread> {
-        self.0.likelihood.new_errors(at)
+    /// That of the errors that persist in a response.
+    pub(crate) fn persistent_variance(&self, response: usize) -> f64 {
+        self.0.likelihood.gaussian.persistence(response).map_or(0.0, |errors| errors.variance)
+    }
+
+    pub(crate) fn new_errors(&self, at: &Points) -> Result<NewErrors<'a>> {
+        let (gaussian, parts) = (&self.0.likelihood.gaussian, self.0.latent.parts);
+        let series = if parts.series.is_empty() { Vec::new() } else { parts.study.series(at) };
+        Ok(NewErrors {
+            parts,
+            parameters: gaussian.parameters().to_vec(),
+            spread: gaussian.new_errors(at)?,
+            series,
+        })
+    }
+
+    /// New observations at some points, given the `moments` of reality there.
+    pub(crate) fn forecast(&self, at: &Points, mut moments: Vec<(f64, f64)>) -> Result<Forecast> {
+        for (moments, output) in moments.iter_mut().zip(at.outputs()) {
+            moments.1 += self.persistent_variance(output.response);
+        }
+        let NewErrors { spread, parameters, .. } = self.new_errors(at)?;
+        Ok(Forecast { moments, errors: Some(spread), parameters })
     }
 
     /// Each observation, given those at the other `groups` of sites. Each group is in rising order.
     pub(crate) fn leave_out(&mut self, groups: &[Vec<usize>]) -> Result<Forecast> {
-        self.0.likelihood.leave_out(groups, &self.0.latent, &mut *self.0.solver)
+        self.0.likelihood.gaussian.leave_out(groups, &self.0.latent, &mut *self.0.solver)
     }
 
     /// The log density of each of those groups, given the others. It must then be moved again.
@@ -177,12 +241,12 @@ impl Conditioned<'_> {
         self.0.likelihood.left_out_densities(groups, &self.0.latent, &mut *self.0.solver)
     }
 
-    /// A joint draw of all observations, as if they were made again.
+    /// A joint draw of all observations in the user's units, as if they were made again.
     pub(crate) fn replicate(&self, rng: &mut Generator) -> Result<Vec<f64>> {
         self.0.likelihood.replicate(&self.0.latent, &*self.0.solver, rng)
     }
 
     pub(crate) fn noise_share(&self) -> NoiseShare {
-        self.0.likelihood.noise_share(&self.0.latent, &*self.0.solver)
+        self.0.likelihood.gaussian.noise_share(&*self.0.solver)
     }
 }

@@ -3,6 +3,7 @@
 use std::cell::LazyCell;
 use std::sync::Arc;
 
+use fbc_core::internal::Collapse;
 use fbc_core::rand::Rng;
 use fbc_core::{Block, Cursor, GradientFn, Inequality, LogDensity, Support};
 
@@ -12,6 +13,8 @@ use super::evaluator::Evaluator;
 use super::frozen::FrozenCovariance;
 use super::intercepts::integrate_out;
 use super::latent::{Intercept, Latent};
+use super::layout::Owner;
+use super::likelihood::{Reference, Treatment};
 use super::log_prior::LogPrior;
 use super::parameters::Parameters;
 use super::solver::{BINS, Method};
@@ -40,6 +43,9 @@ pub(crate) struct Density {
     /// The size of the solver's bins, if that may be rough.
     rough: Option<usize>,
     intercepts: Arc<[Intercept]>,
+    /// What stands in for observations that are not Gaussian, and whether its cursors make that exact.
+    treatment: Treatment,
+    has_auxiliary: bool,
 }
 
 impl Density {
@@ -48,10 +54,14 @@ impl Density {
         parameters: Parameters,
         method: Arc<dyn Method>,
     ) -> Self {
+        let treatment =
+            if parts.has_latent_values() { Treatment::Latent } else { Treatment::Laplace(None) };
         Self {
             parts,
             parameters: Arc::new(parameters),
             method,
+            treatment,
+            has_auxiliary: false,
             is_criterion: false,
             frozen: None,
             rough: None,
@@ -59,11 +69,60 @@ impl Density {
         }
     }
 
+    /// Laplace's approximation of the marginal of the parameters other than the latent values, which come last in a point.
+    /// `None` if there are no such values.
+    pub(crate) fn without_latent_values(&self) -> Option<Self> {
+        matches!(self.treatment, Treatment::Latent).then_some(())?;
+        let mut all = self.parameters.all.clone();
+        all.iter_mut()
+            .filter(|parameter| parameter.owner == Owner::Latent)
+            .try_for_each(|latent| latent.fix(0.0))
+            .ok()?;
+        Some(Self {
+            parameters: Arc::new(Parameters::new(all)),
+            treatment: Treatment::Laplace(None),
+            ..self.clone()
+        })
+    }
+
+    /// A point of that marginal, followed by the mode of the latent values there.
+    pub(crate) fn with_latent_values(&self, mut point: Vec<f64>) -> Vec<f64> {
+        let mut evaluator = Evaluator::new(self.latent(), self.method.solver(), Treatment::Refined);
+        let found = evaluator
+            .log_likelihood(&self.parameters.values(&point))
+            .filter(|value| value.is_finite());
+        let estimates =
+            self.parts.scattered_sites.iter().map(|&site| self.parts.study.means()[site]);
+        point.extend(
+            found.map_or_else(|| estimates.collect(), |_| evaluator.likelihood.mode.truths),
+        );
+        point
+    }
+
+    /// The marginal that samplers move on, without the latent values and the intercepts, if there are any and other parameters too.
+    /// With it come their positions in a point.
+    pub(crate) fn collapsed(&self) -> Option<(Self, Vec<usize>)> {
+        let is_whole = self
+            .parameters
+            .all
+            .iter()
+            .all(|parameter| parameter.owner != Owner::Latent || parameter.fixed().is_none());
+        let Some(marginal) = self.without_latent_values() else {
+            return self.without_intercepts().filter(|_| self.parts.scatters.is_empty());
+        };
+        let (latent, marginal) =
+            (marginal.dim()..self.dim(), Self { has_auxiliary: true, ..marginal });
+        (is_whole && marginal.dim() > 0).then_some(())?;
+        let (marginal, intercepts) =
+            marginal.without_intercepts().unwrap_or((marginal, Vec::new()));
+        Some((marginal, intercepts.into_iter().chain(latent).collect()))
+    }
+
     /// The marginal of the parameters other than the biases' Gaussian intercepts, if there are both. With it come the positions
     /// of those intercepts in a point.
-    pub(crate) fn without_intercepts(&self) -> Option<(Self, Vec<usize>)> {
+    fn without_intercepts(&self) -> Option<(Self, Vec<usize>)> {
         let evaluator = self.intercepts.is_empty().then(|| self.evaluator())?;
-        evaluator.likelihood.is_conjugate().then_some(())?;
+
         let (parameters, intercepts) = integrate_out(&self.parts, &self.parameters).ok()?;
         let position = |intercept: &Intercept| self.parameters.in_slot(intercept.slot).1;
         let positions: Vec<usize> = intercepts.iter().filter_map(position).collect();
@@ -136,14 +195,41 @@ impl Density {
         sizes.map(|pair| with(pair[0])).find(is_close).unwrap_or_else(|| self.clone())
     }
 
-    fn evaluator(&self) -> Evaluator<'_> {
+    pub(super) fn latent(&self) -> Latent<'_> {
         let latent = match &self.frozen {
             Some(covariance) => Latent::frozen(&self.parts, covariance),
             None => Latent::exact(&self.parts, &[]),
         };
+        Latent { intercepts: &self.intercepts, ..latent }
+    }
+
+    /// `None` where a factorisation or a part fails.
+    pub(crate) fn log_likelihood(&self, values: &[f64]) -> Option<f64> {
+        self.evaluator().log_likelihood(values)
+    }
+
+    fn evaluator(&self) -> Evaluator<'_> {
         let solver =
             self.rough.map_or_else(|| self.method.solver(), |bin| self.method.rough_solver(bin));
-        Evaluator::new(Latent { intercepts: &self.intercepts, ..latent }, solver)
+        Evaluator::new(self.latent(), solver, self.treatment.clone())
+    }
+
+    pub(super) fn model_cursor(&self, point: &[f64]) -> ModelCursor<'_> {
+        ModelCursor::new(self.prior(), self.evaluator(), (&*self.method, self.has_auxiliary), point)
+    }
+
+    /// The same, where Laplace's approximation has its curvature at the mode for this point.
+    fn referred_to(&self, point: &[f64]) -> Self {
+        if !self.has_auxiliary {
+            return self.clone();
+        }
+        let reference =
+            Reference::at(self.with_latent_values(point.to_vec()).split_off(point.len()));
+        Self {
+            treatment: Treatment::Laplace(Some(Arc::new(reference))),
+            has_auxiliary: false,
+            ..self.clone()
+        }
     }
 
     /// Whether the surrogate gives its means much faster than its covariance.
@@ -258,10 +344,17 @@ impl LogDensity for Density {
     }
 
     fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {
-        Box::new(ModelCursor::new(self.prior(), self.evaluator(), &*self.method, point))
+        Box::new(self.model_cursor(point))
     }
 
     fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-        Some(Box::new(self.approximated_at(point)?.binned(point)))
+        let near = self.referred_to(point);
+        Some(Box::new(
+            near.approximated_at(point).or(self.has_auxiliary.then_some(near))?.binned(point),
+        ))
+    }
+
+    fn collapse(&self) -> Collapse {
+        if self.parts.has_latent_values() { Collapse::Auxiliary } else { Collapse::Optional }
     }
 }

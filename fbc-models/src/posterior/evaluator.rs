@@ -4,7 +4,7 @@ use fbc_core::Support;
 use fbc_gp::linalg::Dense;
 
 use super::latent::Latent;
-use super::likelihood::{self, Likelihood};
+use super::likelihood::{SiteLikelihood, Treatment};
 use super::parameters::Parameters;
 use super::solver::{Partials, Solver};
 use super::term::Slots;
@@ -13,7 +13,7 @@ use crate::parts::{LowRankPartials, stencil};
 /// All methods but `log_likelihood` refer to the values of its latest call.
 pub(super) struct Evaluator<'a> {
     pub(super) latent: Latent<'a>,
-    pub(super) likelihood: Box<dyn Likelihood + 'a>,
+    pub(super) likelihood: SiteLikelihood<'a>,
     pub(super) solver: Box<dyn Solver + 'a>,
     /// The support of each slot whose derivative is needed, and whether any of them changes the errors' covariance.
     wanted: Vec<Option<Support>>,
@@ -21,8 +21,12 @@ pub(super) struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn new(latent: Latent<'a>, solver: Box<dyn Solver + 'a>) -> Self {
-        let likelihood = likelihood::choose(latent.parts);
+    pub(super) fn new(
+        latent: Latent<'a>,
+        solver: Box<dyn Solver + 'a>,
+        treatment: Treatment,
+    ) -> Self {
+        let likelihood = SiteLikelihood::new(latent.parts, treatment);
         Self { latent, likelihood, solver, wanted: Vec::new(), errors_vary: false }
     }
 
@@ -48,7 +52,7 @@ impl<'a> Evaluator<'a> {
     /// Keeps the latest results, whatever is evaluated next.
     pub(super) fn pin(&mut self) {
         self.latent.terms().into_iter().for_each(|term| term.state.pin());
-        self.likelihood.pin();
+        self.likelihood.gaussian.pin();
         self.solver.pin();
     }
 
@@ -65,11 +69,9 @@ impl<'a> Evaluator<'a> {
 
     /// Writes the derivative in each wanted one of the latest `values`.
     pub(super) fn gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
-        let exact = self
-            .likelihood
-            .is_conjugate()
-            .then(|| self.solver.partials(&self.latent, self.errors_vary));
-        let Some(partials) = exact.flatten() else { return self.differentiate(values, gradient) };
+        let Some(partials) = self.solver.partials(&self.latent, self.errors_vary) else {
+            return self.differentiate(values, gradient);
+        };
         gradient.fill(0.0);
         let (slots, [surrogate, bias]) =
             (&mut Slots { values, supports: &self.wanted, gradient }, self.latent.terms());

@@ -94,15 +94,15 @@ fn draw_by_matheron(
 ) -> Option<f64> {
     let (intercepts, mut values) = (evaluator.latent.intercepts, values.to_vec());
     evaluator.without_intercepts(plain, &values)?;
-    let mut simulated = plain.simulate(rng);
+    let mut simulated = plain.simulate(&mut |count| white(count, rng));
     for (Intercept { sites, sd, .. }, draw) in intercepts.iter().zip(&mut *draws) {
         *draw = sd * gaussian(rng);
         sites.iter().for_each(|&i| simulated[i] += *draw);
     }
     evaluator.log_likelihood(&values)?;
-    let Evaluator { latent, likelihood, solver, .. } = &*evaluator;
+    let Evaluator { likelihood, solver, .. } = &*evaluator;
     let (real, simulated) =
-        (likelihood.noise_share(latent, &**solver).weights, solver.solve(&simulated));
+        (solver.solve(likelihood.gaussian.residuals()), solver.solve(&simulated));
     let mut log_prior = 0.0;
     for (Intercept { slot, sites, sd }, draw) in intercepts.iter().zip(draws) {
         let shift = *draw + sd * sd * sites.iter().map(|&i| real[i] - simulated[i]).sum::<f64>();

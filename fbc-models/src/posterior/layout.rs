@@ -12,6 +12,8 @@ pub(crate) enum Owner {
     Bias,
     Noise,
     JointPrior,
+    /// The true value at a site whose observations are not Gaussian.
+    Latent,
 }
 
 /// Where one of a part's arguments comes from.
@@ -27,6 +29,7 @@ pub(super) enum Source {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Layout {
     slots: Vec<(Owner, Declaration)>,
+    blocks: Vec<(Owner, Range<usize>)>,
 }
 
 impl Layout {
@@ -34,12 +37,15 @@ impl Layout {
     pub(crate) fn push(&mut self, owner: Owner, block: Vec<Declaration>) -> Range<usize> {
         let start = self.slots.len();
         self.slots.extend(block.into_iter().map(|declared| (owner, declared)));
+        match self.blocks.last_mut().filter(|block| block.0 == owner) {
+            Some(block) => block.1.end = self.slots.len(),
+            None => self.blocks.push((owner, start..self.slots.len())),
+        }
         start..self.slots.len()
     }
 
     pub(crate) fn block(&self, owner: Owner) -> Range<usize> {
-        let start = self.slots.iter().position(|slot| slot.0 == owner).unwrap_or_default();
-        start..start + self.slots[start..].iter().take_while(|slot| slot.0 == owner).count()
+        self.blocks.iter().find(|block| block.0 == owner).map_or(0..0, |block| block.1.clone())
     }
 
     pub(super) fn role(&self, slot: usize) -> Role {

@@ -1,6 +1,7 @@
 //! The posterior of every model: a latent Gaussian process, a likelihood that ties it to the observations, a solver for
 //! their covariance, and the priors.
 
+mod auxiliary;
 mod blocks;
 mod composition;
 mod conditioned;
@@ -8,12 +9,14 @@ mod cursor;
 mod density;
 mod evaluator;
 mod frozen;
+mod integrated;
 mod intercepts;
 mod joint;
 mod latent;
 mod layout;
 mod likelihood;
 mod log_prior;
+mod new_errors;
 mod parameter;
 mod parameters;
 mod realiser;
@@ -24,9 +27,11 @@ mod term;
 pub(crate) use composition::Composition;
 pub(crate) use conditioned::Conditioned;
 pub(crate) use density::Density;
+pub(crate) use integrated::Integrated;
 pub(crate) use joint::Joint;
 pub(crate) use layout::{Layout, Owner};
 pub(crate) use likelihood::{Forecast, NoiseShare};
+pub(crate) use new_errors::NewErrors;
 pub use parameter::Parameter;
 pub(crate) use parameters::Parameters;
 pub(crate) use realiser::{Realisation, Realiser};

@@ -310,12 +310,17 @@ impl Parameter {
 
     fn unbounded_log_prior(&self, x: f64) -> f64 {
         match self.in_column_units {
+            // The latent process is its prior.
+            _ if self.owner == Owner::Latent => 0.0,
             true => self.prior.log_density(x) + self.first_scale.unit_at(x).ln(),
             false => self.prior.log_density(self.first_scale.apply(x)),
         }
     }
 
     pub(crate) fn prior_derivative(&self, x: f64) -> f64 {
+        if self.owner == Owner::Latent {
+            return 0.0;
+        }
         let scale = self.prior_scale();
         let of_jacobian = if self.in_column_units && self.scale.log { x.recip() } else { 0.0 };
         self.prior.derivative(scale.apply(x)) / scale.unit_at(x) + of_jacobian

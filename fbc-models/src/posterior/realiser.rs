@@ -11,21 +11,17 @@ use fbc_gp::linalg::{Dense, axpy};
 use super::conditioned::Conditioned;
 use super::evaluator::Evaluator;
 use super::latent::Latent;
+use super::solver::SiteErrors;
 use crate::data::Points;
 use crate::parts::{JointProcess, joint_bias, joint_surrogate, square_root};
-
-/// The square root of the covariance of the sites' errors.
-enum Errors {
-    Diagonal(Vec<f64>),
-    Full(Dense),
-}
 
 /// Draws at some points, where a [`Conditioned`] stands.
 pub(crate) struct Realiser<'a> {
     evaluator: &'a Evaluator<'a>,
     surrogate: Box<dyn JointProcess + 'a>,
     bias: Box<dyn JointProcess + 'a>,
-    errors: Errors,
+    /// The square root of the covariance of the sites' errors, if that is full.
+    errors: Option<Dense>,
 }
 
 /// The two parts at the points, on the model's scale.
@@ -47,16 +43,11 @@ impl<'a> Realiser<'a> {
         let Latent { parts, surrogate, bias, .. } = &evaluator.latent;
         let (study, sites) = (&parts.study, parts.study.sites().len());
         let none = points.select(&[], study.scaling());
-        let errors = match parts.noise.is_diagonal() {
-            true => Errors::Diagonal(
-                evaluator.likelihood.variances().into_iter().map(f64::sqrt).collect(),
-            ),
-            false => {
-                let mut covariance = Dense::zeros(sites, sites);
-                evaluator.likelihood.add_covariance(&mut covariance);
-                Errors::Full(square_root(&covariance))
-            }
-        };
+        let errors = (!parts.noise.is_diagonal()).then(|| {
+            let mut covariance = Dense::zeros(sites, sites);
+            evaluator.likelihood.gaussian.add_covariance(&mut covariance);
+            square_root(&covariance)
+        });
         let wanted = if needs_surrogate { points } else { &none };
         Ok(Self {
             evaluator,
@@ -109,7 +100,7 @@ impl<'a> Realiser<'a> {
     }
 
     fn residuals(&self) -> &[f64] {
-        self.evaluator.likelihood.residuals()
+        self.evaluator.likelihood.gaussian.residuals()
     }
 
     /// A draw of the bias, and what that and a draw of the errors leave of the residuals. It comes first in any draw, so that
@@ -117,10 +108,8 @@ impl<'a> Realiser<'a> {
     fn bias_and_rest(&self, rng: &mut Generator) -> (Vec<f64>, Vec<f64>) {
         let bias = self.bias.draw(rng);
         let errors: Vec<f64> = match &self.errors {
-            Errors::Diagonal(sds) => {
-                white(sds.len(), rng).iter().zip(sds).map(|(z, sd)| z * sd).collect()
-            }
-            Errors::Full(root) => times(root, &white(root.columns(), rng)),
+            None => self.evaluator.likelihood.gaussian.draw(rng),
+            Some(root) => times(root, &white(root.columns(), rng)),
         };
         let residuals = self.residuals().iter().enumerate();
         let left = residuals.map(|(i, residual)| residual - bias[i] - errors[i]).collect();

@@ -31,6 +31,10 @@ impl LogDensity for RunsAlone<'_> {
         self.0.dim()
     }
 
+    fn name(&self, index: usize) -> String {
+        self.0.name(index)
+    }
+
     fn support(&self, index: usize) -> Support {
         self.0.support(index)
     }

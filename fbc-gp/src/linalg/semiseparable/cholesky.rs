@@ -3,6 +3,7 @@
 use faer::{Accum, MatRef};
 use nalgebra::DMatrix;
 
+use super::persistent::Persistent;
 use super::series::{Series, lags_of};
 use super::skeleton::{Skeleton, extend_tiles, proxies};
 use crate::linalg::Side::{Plain, Transposed};
@@ -21,6 +22,8 @@ pub struct SemiseparableCholesky {
     /// Each site's vector `f`, and the sites in which those are triangular. A state has a stretch for each column.
     pub(super) root: DMatrix<f64>,
     pub(super) pivots: Vec<usize>,
+    /// The further numbers in a state, for a persistent term.
+    pub(super) persistent: usize,
     /// What it was [made](Self::new) with.
     pub(super) share: f64,
     /// `log det C`.
@@ -35,6 +38,8 @@ pub(super) struct Step {
     pub(super) factor: Dense,
     /// From the old functions (down) to the new ones (across).
     pub(super) transition: Dense,
+    /// The same for those further numbers.
+    pub(super) decay: f64,
     /// What the block's whitened values add to the state.
     pub(super) gain: Dense,
     /// What only the gradient needs: the past before the block, and the old functions in it.
@@ -78,10 +83,18 @@ pub(super) fn spread(root: &DMatrix<f64>, sites: &[usize], values: &Dense, first
     out
 }
 
-/// Takes each row, a state of `parts` stretches, to the new functions.
-pub(super) fn advance(rows: MatRef<'_, f64>, transition: &Dense, parts: usize) -> Dense {
+/// Takes each row, a state of `parts` stretches, to the new functions. What follows those decays.
+pub(super) fn advance(
+    rows: MatRef<'_, f64>,
+    transition: &Dense,
+    (parts, decay): (usize, f64),
+) -> Dense {
     let (old, new) = (transition.rows(), transition.columns());
-    let mut out = Dense::zeros(rows.nrows(), parts * new);
+    let further = rows.ncols() - parts * old;
+    let mut out = Dense::zeros(rows.nrows(), parts * new + further);
+    for (i, k) in (0..further).flat_map(|k| (0..rows.nrows()).map(move |i| (i, k))) {
+        out[(i, parts * new + k)] = decay * rows[(i, parts * old + k)];
+    }
     for part in 0..parts {
         let target = out.0.as_mut().subcols_mut(part * new, new);
         product(target, Accum::Replace, rows.subcols(part * old, old), transition.0.as_ref(), 1.0);
@@ -112,8 +125,13 @@ impl SemiseparableCholesky {
         let least = series.noise.iter().copied().fold(f64::INFINITY, f64::min);
         let tolerance = (share * (least / largest).min(1.0)).max(ROUNDING);
         let ((root, pivots), none) = (pivoted_root(series.among, largest), || Dense::zeros(0, 0));
-        let mut cholesky = Self { root, pivots, share, ..Self::default() };
-        let mut past = Past { times: Vec::new(), triangle: none(), explained: none() };
+        let persistent = series.persistent.map_or(0, |_| series.among.nrows());
+        let mut cholesky = Self { root, pivots, persistent, share, ..Self::default() };
+        let mut past = Past {
+            times: Vec::new(),
+            triangle: none(),
+            explained: Dense::zeros(persistent, persistent),
+        };
         for first in (0..series.times.len()).step_by(BLOCK) {
             past = cholesky.push(series, first, past, tolerance)?;
         }
@@ -146,7 +164,11 @@ impl SemiseparableCholesky {
 
         let mut functions = Dense::from_columns(size, rank, to_past, size);
         (rank > 0).then(|| past.triangle.forward_rows(&mut functions));
-        let reading = spread(&self.root, sites, &functions, 0);
+        let persistent = Persistent::new(series, first, size);
+        let decay = persistent.as_ref().map_or(0.0, Persistent::decay);
+        let reading = persistent
+            .iter()
+            .fold(spread(&self.root, sites, &functions, 0), |all, term| term.reading(&all));
         let known = Dense::product(Plain(&reading), Plain(&past.explained));
         let mut factor = Dense::zeros(size, size);
         factor.set_symmetric(within, 1.0);
@@ -158,6 +180,7 @@ impl SemiseparableCholesky {
             }
             column[0] += series.noise[first + j];
         }
+        persistent.iter().for_each(|term| term.add_covariance(&mut factor));
         factor.add_product(-1.0, Plain(&known), Transposed(&reading));
         factor.factorise().then_some(())?;
         self.log_determinant += factor.log_determinant();
@@ -167,31 +190,34 @@ impl SemiseparableCholesky {
         let mut moved = Dense(coordinates.0.subrows(0, rank).transpose().to_owned());
         (rank > 0 && !pivots.is_empty()).then(|| past.triangle.forward_rows(&mut moved));
         let transition = moved.transposed();
-        let mut gain = spread(&self.root, sites, coordinates, rank);
-        gain.0 -= advance(known.0.as_ref(), &transition, parts).0;
+        let mut gain = persistent
+            .iter()
+            .fold(spread(&self.root, sites, coordinates, rank), |all, term| term.fresh(&all));
+        gain.0 -= advance(known.0.as_ref(), &transition, (parts, decay)).0;
         let mut gain = gain.transposed();
         factor.forward_rows(&mut gain);
 
-        let half = advance(past.explained.0.as_ref(), &transition, parts);
-        let mut explained = advance(half.0.transpose(), &transition, parts);
+        let half = advance(past.explained.0.as_ref(), &transition, (parts, decay));
+        let mut explained = advance(half.0.transpose(), &transition, (parts, decay));
         explained.add_product(1.0, Plain(&gain), Transposed(&gain));
         let triangle =
             Dense::from_fn(pivots.len(), pivots.len(), |i, k| coordinates[(pivots[i], k)]);
         let times = pivots.iter().map(|&pivot| candidates[pivot]).collect();
-        let step = Step { reading, factor, transition, gain, past, functions, proxies, skeleton };
+        let step =
+            Step { reading, factor, transition, decay, gain, past, functions, proxies, skeleton };
         self.steps.push(step);
         Some(Past { times, triangle, explained })
     }
 
     /// Applies `L⁻¹` to each row of `rows`, whose `columns` belong to the series' points.
     pub fn forward_rows(&self, rows: &mut Dense, columns: &[usize]) {
-        let mut state = Dense::zeros(rows.rows(), 0);
+        let mut state = Dense::zeros(rows.rows(), self.persistent);
         for (step, columns) in self.steps.iter().zip(columns.chunks(BLOCK)) {
             let mut block = select(rows, columns);
             block.add_product(-1.0, Plain(&state), Transposed(&step.reading));
             step.factor.forward_rows(&mut block);
             scatter(&block, rows, columns);
-            state = advance(state.0.as_ref(), &step.transition, self.root.ncols());
+            state = advance(state.0.as_ref(), &step.transition, (self.root.ncols(), step.decay));
             state.add_product(1.0, Plain(&block), Transposed(&step.gain));
         }
     }
@@ -205,14 +231,18 @@ impl SemiseparableCholesky {
             block.add_product(1.0, Plain(&state), Plain(&step.gain));
             step.factor.backward_rows(&mut block);
             scatter(&block, rows, columns);
-            state = advance(state.0.as_ref(), &step.transition.transposed(), self.root.ncols());
+            state = advance(
+                state.0.as_ref(),
+                &step.transition.transposed(),
+                (self.root.ncols(), step.decay),
+            );
             state.add_product(-1.0, Plain(&block), Plain(&step.reading));
         }
     }
 
     /// `L` times each row of `rows`, which has a column for each of the series' points.
     pub fn times_rows(&self, rows: &Dense) -> Dense {
-        let (mut out, mut state) = (rows.clone(), Dense::zeros(rows.rows(), 0));
+        let (mut out, mut state) = (rows.clone(), Dense::zeros(rows.rows(), self.persistent));
         for (step, columns) in
             self.steps.iter().zip(Vec::from_iter(0..rows.columns()).chunks(BLOCK))
         {
@@ -220,7 +250,7 @@ impl SemiseparableCholesky {
             let mut block = Dense::product(Plain(&given), Transposed(&step.triangle()));
             block.add_product(1.0, Plain(&state), Transposed(&step.reading));
             scatter(&block, &mut out, columns);
-            state = advance(state.0.as_ref(), &step.transition, self.root.ncols());
+            state = advance(state.0.as_ref(), &step.transition, (self.root.ncols(), step.decay));
             state.add_product(1.0, Plain(&given), Transposed(&step.gain));
         }
         out
@@ -238,7 +268,11 @@ impl SemiseparableCholesky {
             let mut block = Dense::product(Plain(&given), Plain(&step.triangle()));
             block.add_product(1.0, Plain(&state), Plain(&step.gain));
             scatter(&block, &mut out, columns);
-            state = advance(state.0.as_ref(), &step.transition.transposed(), self.root.ncols());
+            state = advance(
+                state.0.as_ref(),
+                &step.transition.transposed(),
+                (self.root.ncols(), step.decay),
+            );
             state.add_product(1.0, Plain(&given), Plain(&step.reading));
         }
         out

@@ -10,6 +10,7 @@
 use nalgebra::DMatrix;
 
 use super::cholesky::{BLOCK, SemiseparableCholesky, Step, advance, select, spread};
+use super::persistent::Persistent;
 use super::series::{Series, extend_lags, lags_of};
 use crate::linalg::Side::{Plain, Transposed};
 use crate::linalg::{Dense, dot};
@@ -25,6 +26,8 @@ pub struct SeriesGradient {
     pub among: DMatrix<f64>,
     /// In each point's noise variance.
     pub noise: Vec<f64>,
+    /// In the variance and the length of a persistent term.
+    pub persistent: [f64; 2],
 }
 
 /// The derivatives in one step's `H`, `F` and `Φ`, and `−2` times that in `A`.
@@ -32,6 +35,7 @@ struct Adjoints {
     reading: Dense,
     fresh: Dense,
     transition: Dense,
+    decay: f64,
     block: Dense,
 }
 
@@ -53,7 +57,7 @@ impl Step {
         parts: usize,
     ) -> Adjoints {
         let (size, reverse) = (self.factor.rows(), self.transition.transposed());
-        let back = |rows: &Dense| advance(rows.0.as_ref(), &reverse, parts);
+        let back = |rows: &Dense| advance(rows.0.as_ref(), &reverse, (parts, self.decay));
         // `Bᵀ S⁻¹`, and the block of `C⁻¹`.
         let mut solved = self.gain.clone();
         self.factor.backward_rows(&mut solved);
@@ -85,7 +89,10 @@ impl Step {
         future.explained.mirror();
         future.sums = back(&future.sums);
         future.sums.add_product(1.0, Plain(weights), Plain(&self.reading));
-        Adjoints { reading, fresh, transition, block }
+        let decay = (0..whole.rows() - parts * old)
+            .map(|k| whole[(parts * old + k, parts * new + k)])
+            .sum();
+        Adjoints { reading, fresh, transition, decay, block }
     }
 }
 
@@ -129,12 +136,14 @@ impl SemiseparableCholesky {
 
     fn reverse(&self, series: &Series<'_>, weights: &Dense, columns: &[usize]) -> SeriesGradient {
         let (parts, count) = (self.root.ncols(), self.root.nrows());
-        let (mut forward, mut sums) = (Vec::new(), Dense::zeros(weights.rows(), 0));
+        let (mut forward, mut sums) = (Vec::new(), Dense::zeros(weights.rows(), self.persistent));
         let blocks = self.steps.iter().zip(columns.chunks(BLOCK)).zip(series.sites.chunks(BLOCK));
         for ((step, columns), sites) in blocks {
             let (weights, rank) = (select(weights, columns), step.past.times.len());
             let fresh = spread(&self.root, sites, &step.skeleton.coordinates, rank);
-            let mut next = advance(sums.0.as_ref(), &step.transition, parts);
+            let persistent = Persistent::new(series, forward.len() * BLOCK, sites.len());
+            let fresh = persistent.iter().fold(fresh, |all, term| term.fresh(&all));
+            let mut next = advance(sums.0.as_ref(), &step.transition, (parts, step.decay));
             next.add_product(1.0, Plain(&weights), Plain(&fresh));
             forward.push((weights, std::mem::replace(&mut sums, next)));
         }
@@ -142,9 +151,10 @@ impl SemiseparableCholesky {
             hyperparameters: vec![0.0; series.hyperparameters.len()],
             among: DMatrix::zeros(count, count),
             noise: vec![0.0; columns.len()],
+            persistent: [0.0; 2],
         };
         let (mut in_root, mut in_triangle) = (Dense::zeros(count, parts), Dense::zeros(0, 0));
-        let mut future = Future { explained: Dense::zeros(0, 0), sums };
+        let mut future = Future { explained: Dense::zeros(self.persistent, self.persistent), sums };
         for (number, (step, (weights, before))) in self.steps.iter().zip(forward).enumerate().rev()
         {
             let adjoints = step.pull_back(&weights, &before, &mut future, parts);
@@ -161,6 +171,13 @@ impl SemiseparableCholesky {
                 &mut in_triangle,
             );
             step.add_gradient(series, first, (&adjoints.block, &across), &mut gradient);
+            if let Some(term) = Persistent::new(series, first, size) {
+                term.add_gradient(
+                    [&adjoints.reading, &adjoints.fresh, &adjoints.block],
+                    adjoints.decay,
+                    &mut gradient.persistent,
+                );
+            }
         }
         self.add_through_root(in_root, &mut gradient.among);
         gradient
@@ -250,7 +267,8 @@ impl Step {
         (within, across): (&Dense, &[Dense; 2]),
         gradient: &mut SeriesGradient,
     ) {
-        let (size, SeriesGradient { hyperparameters, among, noise }) = (within.rows(), gradient);
+        let (size, SeriesGradient { hyperparameters, among, noise, .. }) =
+            (within.rows(), gradient);
         let (block, sites) = (&series.times[first..][..size], &series.sites[first..][..size]);
         let mut lags = lags_of(block, &self.past.times);
         extend_lags(&mut lags, &[&self.past.times, block].concat(), &self.proxies);

@@ -7,6 +7,7 @@
 
 mod cholesky;
 mod gradient;
+mod persistent;
 mod series;
 mod skeleton;
 #[cfg(test)]

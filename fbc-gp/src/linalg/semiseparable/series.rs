@@ -19,6 +19,8 @@ pub struct Series<'a> {
     pub among: &'a DMatrix<f64>,
     /// Each point's variance on the diagonal.
     pub noise: &'a [f64],
+    /// The variance and the length of a further, exponential covariance between points of the same site.
+    pub persistent: Option<(f64, f64)>,
 }
 
 /// Appends the distance of each time on the `left` (down) from each on the `right`.

@@ -9,7 +9,7 @@ use crate::linalg::Dense;
 use crate::{Kernel, Matern32, Matern52, Pairs, PowerExponential, SquaredExponential};
 
 fn dense_factor(series: &Series<'_>) -> Dense {
-    let Series { kernel, hyperparameters, times, sites, among, noise } = *series;
+    let Series { kernel, hyperparameters, times, sites, among, noise, .. } = *series;
     let mut dense = Dense::from_fn(times.len(), times.len(), |i, j| {
         among[(sites[i], sites[j])] * kernel.correlation(hyperparameters, &[times[i]], &[times[j]])
             + f64::from(i == j) * noise[i]
@@ -39,7 +39,7 @@ fn error_of_density(series: &Series<'_>, dense: &Dense, white: &[f64]) -> f64 {
 /// The largest error in the derivative of that draw's log density: in `log θ`, in `log(2 − α)`, in the logarithm of a noise
 /// variance, and in that of the length along which the sites are correlated.
 fn error_of_gradient(series: &Series<'_>, dense: &Dense, white: &[f64]) -> f64 {
-    let Series { kernel, hyperparameters, times, sites, among, noise } = *series;
+    let Series { kernel, hyperparameters, times, sites, among, noise, .. } = *series;
     let (n, mut weights, mut excess) = (white.len(), white.to_vec(), dense.clone());
     dense.backward(&mut weights);
     dense.invert(&mut excess);
@@ -101,7 +101,15 @@ fn it_matches_the_dense_factor_and_gradient_on_any_spacing() {
             ];
             for (kernel, hyperparameters) in cases {
                 let (times, sites, among, noise) = (&times, &sites, &among, &noise);
-                let series = Series { kernel, hyperparameters, times, sites, among, noise };
+                let series = Series {
+                    kernel,
+                    hyperparameters,
+                    times,
+                    sites,
+                    among,
+                    noise,
+                    persistent: None,
+                };
                 let dense = dense_factor(&series);
                 let errors = [error_of_density, error_of_gradient]
                     .map(|error| error(&series, &dense, &white));

@@ -9,9 +9,10 @@ use fbc_mcmc::importance::log_sum_exp;
 use fbc_mcmc::{Blocked, Runner, Settings};
 use rayon::prelude::*;
 
+use crate::data::median_of;
 use crate::fit::{Fit, Method};
 use crate::model::Model;
-use crate::posterior::{Parameter, RunsAlone};
+use crate::posterior::{Integrated, Parameter, RunsAlone};
 
 /// The draws from the priors by which joint ones are normalised, in a batch and at most, and the relative error that is enough.
 const BATCH: usize = 50_000;
@@ -19,6 +20,9 @@ const MOST: usize = 4_000_000;
 const ENOUGH: f64 = 0.01;
 /// The largest relative error that is accepted.
 const TOLERABLE: f64 = 0.3;
+/// The draws at which the integral over any latent values is tried, and the largest variance of its log weights.
+const PROBES: usize = 9;
+const UNEVEN: f64 = 2.0;
 /// The points in one call of a density.
 const CHUNK: usize = 50;
 
@@ -39,6 +43,10 @@ struct InParallel<'a>(&'a dyn LogDensity, &'a Fit);
 impl LogDensity for InParallel<'_> {
     fn dim(&self) -> usize {
         self.0.dim()
+    }
+
+    fn name(&self, index: usize) -> String {
+        self.0.name(index)
     }
 
     fn support(&self, index: usize) -> Support {
@@ -72,7 +80,7 @@ impl Fit {
     /// The evidence, by bridge sampling. Unlike a left-out score it depends on every prior, however vague, so each must be proper.
     /// Joint priors and constraints are normalised by Monte Carlo, and a full model samples its surrogate again on the runs alone.
     pub fn evidence(&self, seed: u64) -> Result<Evidence> {
-        let (model, study, data) = (&self.model, self.model.study(), self.model.data());
+        let (model, study) = (&self.model, self.model.study());
         let run = self.run().ok_or_else(|| {
             Error::Input("the evidence needs draws, and this fit has none; calibrate it".into())
         })?;
@@ -88,20 +96,35 @@ impl Fit {
             );
         }
         let (of_joints, of_runs) = (joint_mass(model, seed)?, self.of_runs(seed)?);
-        let whole = log_integral(&InParallel(model, self), run, seed);
+        let whole = log_integral(&InParallel(&*self.integrand()?, self), run, seed);
         let whole = self.heed_watcher().and(whole)?;
         let of_priors: f64 = model
             .free_parameters()
             .filter(|free| !free.is_of_surrogate())
             .map(Parameter::log_normaliser)
             .sum();
-        let log_unit =
-            |row: usize| study.scale_of(data.output(row)).unit_at(data.field()[(row, 0)]).ln();
-        let of_units: f64 = study.observations().iter().map(|seen| log_unit(seen.row)).sum();
+
+        let of_units: f64 =
+            study.observations().iter().map(|seen| model.parts().log_unit(seen.row)).sum();
         Ok(Evidence {
             log_evidence: whole.value + of_priors - of_joints.0 - of_runs.0 - of_units,
             se: whole.se.hypot(of_joints.1).hypot(of_runs.1),
         })
+    }
+
+    /// The model's density without any latent values.
+    fn integrand(&self) -> Result<Box<dyn LogDensity>> {
+        let Some(marginal) = self.model.density.without_latent_values() else {
+            return Ok(Box::new(self.model.clone()));
+        };
+        let (dim, integrated) = (marginal.dim(), Integrated(marginal));
+        let points = self.points(Method::Bayesian, PROBES)?;
+        ensure!(
+            median_of(points.iter().filter_map(|point| integrated.unevenness(&point[..dim])))
+                < UNEVEN,
+            "the latent values of this fit are too far from Gaussian to be integrated out, so the evidence cannot be found; compare by the left-out score"
+        );
+        Ok(Box::new(integrated))
     }
 
     /// The log of the runs' share in the model's density, and its error. It has the surrogate's priors as that does.

@@ -53,9 +53,8 @@ impl Fit {
             .iter()
             .map(|sites| sites.iter().flat_map(|&site| of_site[site].clone()).collect())
             .collect();
-        let (data, meter) = (study.data(), self.meter(Stage::Predictions, points.len()));
-        let log_unit =
-            |&row: &usize| study.scale_of(data.output(row)).unit_at(data.field()[(row, 0)]).ln();
+        let meter = self.meter(Stage::Predictions, points.len());
+        let log_unit = |&row: &usize| self.model.parts().log_unit(row);
         let units: Vec<f64> = groups.iter().map(|rows| rows.iter().map(log_unit).sum()).collect();
         let by_draw = self.conditioned(&points, &[], |conditioned, _| {
             meter.tick()?;

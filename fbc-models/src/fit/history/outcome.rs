@@ -164,7 +164,7 @@ fn spread(all: &[Candidate], count: usize) -> Vec<&Candidate> {
 
 impl Ruling {
     fn new(study: &Study, site: usize, share: f64) -> Self {
-        let (data, Output { response, index }) = (study.data(), study.sites().outputs()[site]);
+        let (data, Output { response, index, .. }) = (study.data(), study.sites().outputs()[site]);
         let inputs = data
             .experimental()
             .iter()

@@ -10,8 +10,8 @@ use nalgebra::DMatrix;
 use super::options::{PredictOptions, Target};
 use crate::data::{Output, Points, Scale, Study, distinct_rows};
 use crate::fit::Fit;
-use crate::parts::Spread;
-use crate::posterior::{Conditioned, Realisation, Realiser};
+
+use crate::posterior::{Conditioned, NewErrors, Realisation, Realiser};
 use crate::work::Stage;
 
 /// The most numbers in all the draws.
@@ -39,6 +39,7 @@ pub(crate) struct Values {
     /// For each value, which of the distinct points it is, and its scale.
     places: Vec<usize>,
     scales: Vec<Scale>,
+    outputs: Vec<Output>,
 }
 
 impl Values {
@@ -59,8 +60,22 @@ impl Values {
             study.points(&at.select_rows(rows)).of_outputs(outputs.to_vec()),
             distinct_rows(&keys),
         );
+        let usual = Vec::from_iter(
+            (0..study.data().all_responses().len()).map(|r| study.data().usual_trials(r)),
+        );
+        let with_trials = |&output: &Output| Output {
+            trials: output.trials.or(usual[output.response]),
+            ..output
+        };
         let scales = outputs.iter().map(|&output| target.scale(study, output)).collect();
-        Self { target, distinct: all.select(&firsts, study.scaling()), all, places, scales }
+        Self {
+            target,
+            distinct: all.select(&firsts, study.scaling()),
+            all,
+            places,
+            scales,
+            outputs: outputs.iter().map(with_trials).collect(),
+        }
     }
 
     pub(crate) fn realiser<'a>(&self, conditioned: &'a Conditioned<'_>) -> Result<Realiser<'a>> {
@@ -68,7 +83,10 @@ impl Values {
     }
 
     /// The errors of new observations, if those are the target.
-    pub(crate) fn errors(&self, conditioned: &Conditioned<'_>) -> Result<Option<Spread>> {
+    pub(crate) fn errors<'a>(
+        &self,
+        conditioned: &Conditioned<'a>,
+    ) -> Result<Option<NewErrors<'a>>> {
         (self.target == Target::Field).then(|| conditioned.new_errors(&self.all)).transpose()
     }
 
@@ -84,15 +102,16 @@ impl Values {
     pub(crate) fn of(
         &self,
         Realisation { surrogate, bias, .. }: &Realisation,
-        noise: Option<&[f64]>,
+        noise: Option<(&NewErrors<'_>, &mut Generator)>,
     ) -> Vec<f64> {
         let has_bias = f64::from(!self.target.is_simulated());
-        let value = |(k, (&place, scale)): (usize, (&usize, &Scale))| {
-            scale.invert(
-                surrogate[place] + has_bias * bias[place] + noise.map_or(0.0, |noise| noise[k]),
-            )
-        };
-        self.places.iter().zip(&self.scales).enumerate().map(value).collect()
+        let latent = self.places.iter().map(|&place| surrogate[place] + has_bias * bias[place]);
+        match noise {
+            Some((errors, rng)) => {
+                errors.observe(latent.collect(), (&self.outputs, &self.scales), rng)
+            }
+            None => latent.zip(&self.scales).map(|(value, scale)| scale.invert(value)).collect(),
+        }
     }
 }
 
@@ -137,15 +156,12 @@ impl Fit {
         let values =
             Values::new(self.model.study(), at, (&request.rows, &request.outputs), options.target);
         let meter = self.meter(Stage::Predictions, used);
-        let by_point = self.conditioned(&points, &request.further, |conditioned, point| {
+        let by_point = self.predicting(&points, &request.further, |conditioned, point| {
             meter.tick()?;
             let (realiser, errors) = (values.realiser(conditioned)?, values.errors(conditioned)?);
             let draw = |sample: usize| {
                 let rng = &mut stream_for(seed, Purpose::Prediction, sample);
-                values.of(
-                    &values.draw(&realiser, rng),
-                    errors.as_ref().map(|errors| errors.draw(rng)).as_deref(),
-                )
+                values.of(&values.draw(&realiser, rng), errors.as_ref().zip(Some(rng)))
             };
             Ok(samples_of(point, used, samples).flat_map(draw).collect::<Vec<f64>>())
         })?;

@@ -10,7 +10,8 @@ use crate::data::{Output, Scale};
 use crate::parts::Spread;
 
 /// Predictions at several points, in the response's units. For a response on a log scale, `pred`,
-/// `lwr` and `upr` are the exponentials of their values there, and `se` is `pred` times the se there.
+/// `lwr` and `upr` are the exponentials of their values there, and `se` is `pred` times the se there. The scales of
+/// counts and successes work alike. A new observation of those has its own mean and sd, and whole numbers as the ends of its interval.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
@@ -31,21 +32,12 @@ pub struct Prediction {
 }
 
 impl Prediction {
-    /// Appends `count` points, given each one's mixture on the model's scale.
+    /// Appends `count` points, given each one's four numbers.
     pub(crate) fn extend(
         &mut self,
         count: usize,
-        mixture: impl Fn(usize) -> Mixture + Sync,
-        level: f64,
-        scale: impl Fn(usize) -> Scale + Sync,
+        summarise: impl Fn(usize) -> [f64; 4] + Sync + Send,
     ) {
-        let summarise = |point: usize| {
-            let (mixture, scale) = (mixture(point), scale(point));
-            let Mixture { centre, sd, .. } = mixture;
-            let [lower, upper] = [-level, level].map(|side| mixture.quantile(0.5 + 0.5 * side));
-            let pred = scale.invert(centre);
-            [pred, sd * scale.unit_at(pred), scale.invert(lower), scale.invert(upper)]
-        };
         for row in (0..count).into_par_iter().map(summarise).collect::<Vec<_>>() {
             [&mut self.pred, &mut self.se, &mut self.lwr, &mut self.upr]
                 .into_iter()
@@ -104,6 +96,13 @@ impl Mixture {
             .map(|(share, mean, variance)| share * (variance + (mean - centre).powi(2)))
             .sum();
         Self { parts, centre, sd: variance.sqrt() }
+    }
+
+    /// The prediction, its sd and the ends of its interval, in the units of this scale.
+    pub(crate) fn summary(&self, level: f64, scale: Scale) -> [f64; 4] {
+        let [lower, upper] = [-level, level].map(|side| self.quantile(0.5 + 0.5 * side));
+        let pred = scale.invert(self.centre);
+        [pred, self.sd * scale.unit_at(pred), scale.invert(lower), scale.invert(upper)]
     }
 
     fn each(&self, f: impl Fn(f64, f64) -> f64) -> Vec<f64> {

@@ -43,7 +43,11 @@ impl Target {
     /// log scale it is thus a ratio.
     pub(super) fn scale(self, study: &Study, output: Output) -> Scale {
         let scale = study.scale_of(output);
-        if self == Self::Discrepancy { Scale { offset: 0.0, ..scale } } else { scale }
+        if self == Self::Discrepancy {
+            Scale { offset: 0.0, log: scale.log, ..scale.linear() }
+        } else {
+            scale
+        }
     }
 }
 
@@ -63,6 +67,8 @@ pub struct PredictOptions {
     pub(crate) runs: Option<DMatrix<f64>>,
     pub(crate) wanted: Wanted,
     pub(crate) responses: Option<Vec<String>>,
+    /// For each row, or empty.
+    pub(crate) trials: Vec<f64>,
 }
 
 /// Which outputs of several responses are predicted at each row of inputs.
@@ -83,6 +89,7 @@ impl Default for PredictOptions {
             runs: None,
             wanted: Wanted::All,
             responses: None,
+            trials: Vec::new(),
         }
     }
 }
@@ -125,6 +132,12 @@ impl PredictOptions {
     #[must_use]
     pub fn index(self, values: &[f64]) -> Self {
         Self { wanted: Wanted::At(values.to_vec()), ..self }
+    }
+
+    /// The trials in which each row's successes are counted. A row without any, which is NaN, gets the median of the observed ones.
+    #[must_use]
+    pub fn trials(self, trials: &[f64]) -> Self {
+        Self { trials: trials.to_vec(), ..self }
     }
 
     /// Predicts only the responses of these names.

@@ -6,16 +6,17 @@ use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
-use super::mixture::{Draw, Mixture, Prediction, check_level};
+use super::mixture::{Prediction, check_level};
 use super::options::{PredictOptions, Target};
+use super::predictive::{Draws, Predictive};
 use super::unmeasured::unmeasured;
 use super::unobserved::unobserved;
 use crate::data::{Output, Points, Study};
 use crate::fit::Fit;
 use crate::fit::monitor::Meter;
 use crate::model::Model;
-use crate::parts::Further;
-use crate::posterior::{Conditioned, Forecast};
+use crate::parts::{Further, Reading};
+use crate::posterior::{Composition, Conditioned, Forecast};
 use crate::work::Stage;
 
 /// The most pairs of a point and a draw that are held at once.
@@ -38,9 +39,11 @@ impl Fit {
         let blocks = request.rows.chunks(size).zip(request.outputs.chunks(size));
         let meter = self.meter(Stage::Predictions, blocks.len() * request.draws.len());
         for (rows, outputs) in blocks {
-            let scale = |k: usize| options.target.scale(self.model.study(), outputs[k]);
             let by_draw = self.by_draw(&request, (rows, outputs), &meter)?;
-            prediction.extend(rows.len(), |k| by_draw.mixture(k, 0.0), options.level, scale);
+            let reading = |k: usize| Reading::at(self.model.study(), outputs[k]);
+            prediction.extend(rows.len(), |k| {
+                by_draw.predictive(k, (outputs[k], reading(k)), 0.0).summary(options.level)
+            });
         }
         Ok(Prediction { rows: request.rows, outputs: request.outputs, ..prediction })
     }
@@ -60,6 +63,7 @@ impl Fit {
         };
         let mut of_outputs = Vec::new();
         let (rows, outputs) = options.list(study.data(), at.nrows(), &mut of_outputs)?;
+        let outputs = options.detailed(study.data(), (&rows, outputs), &mut of_outputs)?;
         let warnings = [self.cautions(at, (&rows, &outputs), options)?, of_outputs].concat();
         let request = Request { at, target, draws, further, rows, outputs };
         Ok((request, Prediction { warnings, ..Prediction::default() }))
@@ -96,17 +100,19 @@ impl Fit {
         request: &Request<'_>,
         (rows, outputs): (&[usize], &[Output]),
         meter: &Meter<'_>,
-    ) -> Result<ByDraw> {
+    ) -> Result<ByDraw<'_>> {
         let (study, target) = (self.model.study(), request.target);
         let mut block = study.points(&request.at.select_rows(rows)).of_outputs(outputs.to_vec());
         block.are_unconditioned = target == Target::Surrogate;
-        let each = self.conditioned(&request.draws, &request.further, |conditioned, _| {
+        let forecasts = self.predicting(&request.draws, &request.further, |conditioned, _| {
             meter.tick()?;
-            let errors =
-                (target == Target::Field).then(|| conditioned.new_errors(&block)).transpose()?;
-            Ok((moments(conditioned, &block, target)?, errors))
+            let moments = moments(conditioned, &block, target)?;
+            match target {
+                Target::Field => conditioned.forecast(&block, moments),
+                _ => Ok(Forecast { moments, errors: None, parameters: Vec::new() }),
+            }
         });
-        each.map(ByDraw)
+        Ok(ByDraw { parts: self.model.parts(), target, forecasts: forecasts? })
     }
 }
 
@@ -120,18 +126,27 @@ pub(crate) struct Request<'a> {
     pub(crate) outputs: Vec<Output>,
 }
 
-pub(crate) struct ByDraw(pub(crate) Vec<Forecast>);
+pub(crate) struct ByDraw<'a> {
+    parts: &'a Composition,
+    target: Target,
+    forecasts: Vec<Forecast>,
+}
 
-impl ByDraw {
-    /// Of one value, with some `more` variance.
-    pub(crate) fn mixture(&self, k: usize, more: f64) -> Mixture {
-        Mixture::new(self.draws(k, more))
-    }
-
-    pub(crate) fn draws(&self, k: usize, more: f64) -> impl ExactSizeIterator<Item = Draw<'_>> {
-        self.0.iter().map(move |(moments, errors)| {
-            ((moments[k].0, moments[k].1 + more), errors.as_ref().map(|spread| (spread, k)))
-        })
+impl ByDraw<'_> {
+    /// Of one value, at its output. An observation is like the `reading`, and any other target has some `more` variance.
+    pub(crate) fn predictive(
+        &self,
+        value: usize,
+        (output, reading): (Output, Reading),
+        more: f64,
+    ) -> Predictive<'_> {
+        let draws = Draws { forecasts: &self.forecasts, value, weights: None };
+        match self.target {
+            Target::Field => Predictive::observed(self.parts, (output, reading), draws),
+            target => {
+                Predictive::Gaussian(draws.mixture(more), target.scale(&self.parts.study, output))
+            }
+        }
     }
 }
 

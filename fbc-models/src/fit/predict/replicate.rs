@@ -15,12 +15,10 @@ impl Fit {
     pub fn replicate(&self, draws: usize, seed: u64) -> Result<DMatrix<f64>> {
         let (study, points) = (self.model.study(), self.points(Method::Bayesian, draws)?);
         let meter = self.meter(Stage::Predictions, points.len());
-        let rows = self.conditioned(&points, &[], |conditioned, index| {
+        let rows = self.predicting(&points, &[], |conditioned, index| {
             meter.tick()?;
             conditioned.replicate(&mut stream_for(seed, Purpose::Realisation, index))
         })?;
-        let outputs = study.observations().iter().map(|seen| study.data().output(seen.row));
-        let scales: Vec<_> = outputs.map(|output| study.scale_of(output)).collect();
-        Ok(DMatrix::from_fn(rows.len(), scales.len(), |i, j| scales[j].invert(rows[i][j])))
+        Ok(DMatrix::from_fn(rows.len(), study.observations().len(), |i, j| rows[i][j]))
     }
 }

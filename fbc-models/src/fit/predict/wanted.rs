@@ -1,11 +1,11 @@
 //! Which outputs a prediction is of.
 
 use fbc_core::text::nearest;
-use fbc_core::{Result, ensure};
+use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::Warning;
 
-use super::options::{PredictOptions, Wanted};
-use crate::data::{Data, Output};
+use super::options::{PredictOptions, Target, Wanted};
+use crate::data::{Data, NoiseKind, Output};
 
 /// The most values in one prediction.
 const MOST: usize = 20_000_000;
@@ -22,6 +22,37 @@ impl PredictOptions {
             ensure!(known.contains(&name.as_str()), "the fit has no response `{name}`{hint}");
         }
         Ok(known.into_iter().map(|response| names.iter().any(|name| name == response)).collect())
+    }
+
+    /// The `outputs` of a [list](Self::list), with what else their `rows` say of them.
+    pub(crate) fn detailed(
+        &self,
+        data: &Data,
+        (rows, mut outputs): (&[usize], Vec<Output>),
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Output>> {
+        for r in (0..data.all_responses().len()).filter(|&r| {
+            self.target == Target::Field && data.noise_kind(r) == Some(NoiseKind::Binomial)
+        }) {
+            let (usual, mut is_guessed) = (data.usual_trials(r), false);
+            for (output, &row) in
+                outputs.iter_mut().zip(rows).filter(|(output, _)| output.response == r)
+            {
+                let given =
+                    self.trials.get(row).copied().filter(|count| !count.is_nan()).or(output.trials);
+                if let Some(fault) = given.and_then(|trials| {
+                    NoiseKind::Binomial.fault_of_observation(0.0, Some(trials), None)
+                }) {
+                    return Err(Error::Input(format!("point {} {fault}", row + 1)));
+                }
+                (output.trials, is_guessed) = (given.or(usual), is_guessed || given.is_none());
+            }
+            warnings.extend(usual.filter(|_| is_guessed && data.rows_of(r).any(|row| data.output(row).trials != usual)).map(|usual| Warning::new("noise", format!(
+                "The trials of `{}` differ between observations, so a new one gets their median, {usual}. Give the trials with the points; the target `reality` is the chance.",
+                data.all_responses()[r].name()
+            ))));
+        }
+        Ok(outputs)
     }
 
     /// The row and the output of each value, for this many rows of inputs.

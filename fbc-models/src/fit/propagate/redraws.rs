@@ -8,8 +8,8 @@ use fbc_core::{Generator, Result};
 use crate::fit::Target;
 use crate::fit::predict::joint::Values;
 use crate::model::Model;
-use crate::parts::Spread;
-use crate::posterior::{Conditioned, Owner, Realisation, Realiser};
+
+use crate::posterior::{Conditioned, NewErrors, Owner, Realisation, Realiser};
 use crate::quantity::{Arguments, Scenario};
 
 /// The versions of one sample. The first is the sample itself. The next four have, in turn, new noise, a new bias as well, a new
@@ -43,7 +43,7 @@ pub(super) struct Redraws<'a> {
 struct Place<'a> {
     values: Values,
     realiser: Realiser<'a>,
-    errors: Option<Spread>,
+    errors: Option<NewErrors<'a>>,
 }
 
 impl Redraws<'_> {
@@ -114,9 +114,7 @@ impl Redraws<'_> {
                         place: &Place<'_>,
                         realisation: &Realisation,
                         noise: &mut Generator| {
-            let outputs = place
-                .values
-                .of(realisation, place.errors.as_ref().map(|errors| errors.draw(noise)).as_deref());
+            let outputs = place.values.of(realisation, place.errors.as_ref().zip(Some(noise)));
             let mut found = Vec::with_capacity(2 * count);
             for (row, setting) in settings.iter().enumerate() {
                 let given =
@@ -127,7 +125,7 @@ impl Redraws<'_> {
         };
         let has_bias = !self.target.is_simulated() && !model.bias().is_zero();
         let mut of_means = (has_bias && !model.surrogate().is_exact())
-            .then(|| model.density.conditioned_on_means());
+            .then(|| model.density.on_means_like(conditioned));
         of_means.iter_mut().try_for_each(|of_means| of_means.move_to(values))?;
 
         let mut all: Vec<Versions> = Vec::with_capacity(samples.len() * count);

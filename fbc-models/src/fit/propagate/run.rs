@@ -88,7 +88,7 @@ impl Fit {
                 samples,
                 seed: options.seed,
             };
-            let all = self.conditioned(&points, &further, |conditioned, point| {
+            let all = self.predicting(&points, &further, |conditioned, point| {
                 meter.tick()?;
                 let other = exchanged.as_ref().map(|all| model.values(&all[point]));
                 redraws.at_draw(

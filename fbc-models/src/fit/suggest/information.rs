@@ -49,14 +49,22 @@ impl Outlook {
         let (new, old) = (conditioned.explain(cross), conditioned.explain(old));
         covariance.add_lower(-1.0, &new.gram());
         let shifts = new.times(&old);
-        let variances = conditioned.new_errors(&measured)?.effective_variances().into_iter();
+        let variances = conditioned.new_errors(&measured)?.spread.effective_variances().into_iter();
+        let persistent = measured
+            .outputs()
+            .iter()
+            .map(|output| conditioned.persistent_variance(output.response));
         let repeats = settings.measured.iter().flatten().map(|value| value.1);
         let outlook = Self {
             jacobian: DMatrix::from_fn(count, of_points.rows(), |i, k| {
                 of_points[(k, i)] - shifts[(i, k)]
             }),
             covariance,
-            noise: variances.zip(repeats).map(|(variance, count)| variance / count).collect(),
+            noise: variances
+                .zip(repeats)
+                .zip(persistent)
+                .map(|((variance, count), more)| variance / count + more)
+                .collect(),
             precision: directions.with_priors(old.gram().to_symmetric()),
             first: directions.first,
         };

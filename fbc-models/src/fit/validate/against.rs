@@ -5,9 +5,10 @@ use fbc_core::{Error, Result, ensure};
 use nalgebra::DMatrix;
 
 use super::validation::{LeftOut, Validation, Value};
-use crate::data::{Measurement, Output, distinct_rows};
+use crate::data::{Censoring, Measurement, Output, distinct_rows};
 use crate::fit::predict::points::{BLOCK, MOST_PARTS};
 use crate::fit::{Fit, Method, PredictOptions, Target};
+use crate::parts::Reading;
 use crate::posterior::{Owner, Parameter};
 use crate::work::Stage;
 
@@ -21,7 +22,9 @@ impl Fit {
     ) -> Result<Validation> {
         let (data, p) = (self.model.data(), self.model.data().experimental().len());
         let (names, mut values) = (data.response_names(), Vec::new());
-        for (row, Measurement { response: name, x, index, value }) in new.iter().enumerate() {
+        for (row, Measurement { response: name, x, index, value, trials, censoring }) in
+            new.iter().enumerate()
+        {
             let response = names.iter().position(|known| known == name).ok_or_else(|| {
                 let hint = nearest(name, names.iter().copied());
                 Error::Input(format!("the fit has no response `{name}`{hint}"))
@@ -33,15 +36,35 @@ impl Fit {
                 x.len()
             );
             ensure!(
-                !value.is_infinite() && (value.is_nan() || *value > 0.0 || !data.is_log(name)),
+                !value.is_infinite()
+                    && (value.is_nan()
+                        || *value > 0.0
+                        || !data.is_log(name)
+                        || data.has_counts(response)),
                 "`{name}` must be finite, and on a log scale positive, but is {value} in measurement {}",
                 row + 1
             );
-            let output = Output::new(response, *index);
+            if let Some(fault) = data
+                .noise_kind(response)
+                .and_then(|kind| kind.fault_of_observation(*value, *trials, *censoring))
+            {
+                return Err(Error::Input(format!("`{name}` in measurement {} {fault}", row + 1)));
+            }
+            ensure!(
+                censoring.is_none() || self.model.likelihood(response).is_some(),
+                "measurement {} is only a limit, which this fit cannot score: none of its observations of `{name}` was one",
+                row + 1
+            );
+            let output = Output { trials: *trials, ..Output::new(response, *index) };
             values.extend((!value.is_nan()).then_some((row, output, *value)));
         }
         let inputs = DMatrix::from_fn(new.len(), p, |row, k| new[row].x[k]);
-        self.score(inputs, &values, &options.clone().target(Target::Field), 0.0)
+        self.score(
+            inputs,
+            &values,
+            &options.clone().target(Target::Field),
+            (0.0, &|row| new[row].censoring),
+        )
     }
 
     /// Predicts fresh runs by the surrogate alone. They are laid out as for [`Data::with_runs`](crate::Data::with_runs).
@@ -63,16 +86,21 @@ impl Fit {
         }
         let best = model.values(&self.best()?);
         let nugget = model.surrogate().roughness(model.parts().block(Owner::Surrogate, &best));
-        self.score(runs.columns_range(outputs.len()..).into_owned(), &values, &options, nugget)
+        self.score(
+            runs.columns_range(outputs.len()..).into_owned(),
+            &values,
+            &options,
+            (nugget, &|_| None),
+        )
     }
 
-    /// The `values` lie at rows of the `inputs`, and have some `more` variance than their target.
+    /// The `values` lie at rows of the `inputs`, and have some `more` variance than their target. Each row has its `censoring`.
     fn score(
         &self,
         inputs: DMatrix<f64>,
         values: &[Value],
         options: &PredictOptions,
-        more: f64,
+        (more, censoring): (f64, &(dyn Fn(usize) -> Option<Censoring> + Sync)),
     ) -> Result<Validation> {
         ensure!(!values.is_empty(), "there is no value to score: all are missing");
         let rows: Vec<usize> = values.iter().map(|value| value.0).collect();
@@ -90,7 +118,13 @@ impl Fit {
         let mut validation = Validation::new(
             (self.model.study(), &inputs.insert_column(0, 0.0)),
             values,
-            |k| blocks[k / BLOCK].mixture(k % BLOCK, more),
+            |k| {
+                let reading = Reading {
+                    censoring: censoring(rows[k]),
+                    ..Reading::at(self.model.study(), outputs[k])
+                };
+                blocks[k / BLOCK].predictive(k % BLOCK, (outputs[k], reading), more)
+            },
             options.level,
             (left_out, distinct_rows(&at).0.len()),
         );

@@ -8,6 +8,7 @@ use super::validation::{LeftOut, Validation, Value};
 use crate::data::{Output, mean_of, present};
 use crate::fit::Fit;
 use crate::fit::predict::mixture::Mixture;
+use crate::fit::predict::predictive::Predictive;
 
 impl Fit {
     /// Predicts simulator runs, with 95% intervals, by surrogates that were fitted without them, their basis and
@@ -24,7 +25,10 @@ impl Fit {
         let standardised = study.standardise(runs);
         let mixture = |k: usize| {
             let mean = standardised[cells[k]] + check.errors[cells[k]];
-            Mixture::new([((mean, check.sds[cells[k]].powi(2)), None)].into_iter())
+            Predictive::Gaussian(
+                Mixture::new([((mean, check.sds[cells[k]].powi(2)), None)].into_iter()),
+                study.scale_of(values[k].1),
+            )
         };
         let count = check.rows.len();
         Ok(Validation::new((study, data.sim()), &values, mixture, 0.95, (LeftOut::Run, count)))
@@ -60,9 +64,12 @@ impl Fit {
                        (weight, loading): (&Vec<(f64, f64)>, &f64)| {
                 (mean + loading * weight[run].0, variance + loading * loading * weight[run].1)
             };
-            Mixture::new(
-                [(each.iter().zip(&loadings.column(j)).fold((0.0, dropped[j]), add), None)]
-                    .into_iter(),
+            Predictive::Gaussian(
+                Mixture::new(
+                    [(each.iter().zip(&loadings.column(j)).fold((0.0, dropped[j]), add), None)]
+                        .into_iter(),
+                ),
+                study.scale_of(values[k].1),
             )
         };
         Ok(Validation::new((study, data.sim()), &values, mixture, 0.95, (LeftOut::Run, count)))

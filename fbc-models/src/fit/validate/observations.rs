@@ -8,9 +8,10 @@ use super::groups::of_validation;
 use super::validation::{Validation, Value};
 use super::weights::tempered;
 
-use crate::fit::predict::mixture::{Mixture, check_level};
-use crate::fit::predict::points::ByDraw;
+use crate::fit::predict::mixture::check_level;
+use crate::fit::predict::predictive::{Draws, Predictive};
 use crate::fit::{Fit, Method, PredictOptions};
+use crate::parts::Reading;
 use crate::work::Stage;
 
 impl Fit {
@@ -53,7 +54,7 @@ impl Fit {
             .iter()
             .map(|smoothed| tempered(&smoothed.log_weights))
             .collect();
-        let (by_draw, mut group_of) = (ByDraw(forecasts), vec![0; study.sites().len()]);
+        let mut group_of = vec![0; study.sites().len()];
         groups
             .iter()
             .enumerate()
@@ -61,13 +62,20 @@ impl Fit {
         let (data, field) = (study.data(), study.data().field());
         let rows = study.observations().iter().map(|seen| seen.row);
         let values: Vec<Value> = rows.map(|row| (row, data.output(row), field[(row, 0)])).collect();
-        let mixture = |k: usize| {
-            Mixture::weighted(
-                by_draw.draws(k, 0.0),
-                &weights[group_of[study.observations()[k].site]],
+        let predictive = |value: usize| {
+            let seen = &study.observations()[value];
+            let draws = Draws {
+                forecasts: &forecasts,
+                value,
+                weights: Some(&weights[group_of[seen.site]]),
+            };
+            Predictive::observed(
+                self.model.parts(),
+                (values[value].1, Reading::of(study, seen)),
+                draws,
             )
         };
         let count = groups.len();
-        Ok(Validation::new((study, field), &values, mixture, options.level, (left_out, count)))
+        Ok(Validation::new((study, field), &values, predictive, options.level, (left_out, count)))
     }
 }

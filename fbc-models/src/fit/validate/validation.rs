@@ -5,9 +5,9 @@ use std::fmt;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use crate::data::{Output, Study, mean_of};
+use crate::data::{Censoring, Output, Study, mean_of};
 use crate::fit::Prediction;
-use crate::fit::predict::mixture::Mixture;
+use crate::fit::predict::predictive::Predictive;
 
 /// What a validation leaves out at a time. It prints as a noun.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +59,7 @@ pub struct Validation {
     /// Their predictions, whose `rows` are those of the table that they come from.
     pub prediction: Prediction,
     /// The root mean square error. With more than one response, each counts in its standard units.
+    /// A limit is missed only by a prediction on its wrong side.
     pub rmse: f64,
     /// The share of responses inside their intervals.
     pub coverage: f64,
@@ -78,17 +79,16 @@ pub struct Validation {
 pub(crate) type Value = (usize, Output, f64);
 
 impl Validation {
-    pub(crate) fn new(
+    pub(crate) fn new<'a>(
         (study, table): (&Study, &DMatrix<f64>),
         values: &[Value],
-        mixture: impl Fn(usize) -> Mixture + Sync,
+        predictive: impl Fn(usize) -> Predictive<'a> + Sync,
         level: f64,
         (left_out, groups): (LeftOut, usize),
     ) -> Self {
         let (rows, outputs) = values.iter().map(|value| (value.0, value.1)).unzip();
         let mut prediction = Prediction { rows, outputs, ..Prediction::default() };
-        let scale = |k: usize| study.scale_of(values[k].1);
-        prediction.extend(values.len(), &mixture, level, scale);
+        prediction.extend(values.len(), |k| predictive(k).summary(level));
         // Errors are squared in standard units, lest they overflow.
         let names = study.data().response_names();
         let unit = |r: usize| {
@@ -98,10 +98,17 @@ impl Validation {
         };
         let units: Vec<f64> = (0..names.len()).map(unit).collect();
         let terms = |(k, &(_, output, y)): (usize, &Value)| {
-            let inside = (prediction.lwr[k]..=prediction.upr[k]).contains(&y);
-            let log_score = mixture(k).log_density(scale(k).apply(y)) - scale(k).unit_at(y).ln();
-            let error = (y - prediction.pred[k]) / units[output.response];
-            [error.powi(2), f64::from(inside), log_score]
+            let predictive = predictive(k);
+            // Of the values beyond a limit, the one nearest to a prediction counts.
+            let nearest = |to: f64| match predictive.censoring() {
+                Some(Censoring::Below) => y.min(to),
+                Some(Censoring::Above) => y.max(to),
+                None => y,
+            };
+            let inside =
+                (prediction.lwr[k]..=prediction.upr[k]).contains(&nearest(prediction.pred[k]));
+            let error = (nearest(prediction.pred[k]) - prediction.pred[k]) / units[output.response];
+            [error.powi(2), f64::from(inside), predictive.log_score(y)]
         };
         let terms: Vec<[f64; 3]> = values.par_iter().enumerate().map(terms).collect();
         let averages = |response: Option<usize>| {

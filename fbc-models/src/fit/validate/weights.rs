@@ -27,16 +27,23 @@ impl Fit {
     ) -> Result<Vec<f64>> {
         let (all, has_latent) = (
             self.model.study().observations(),
-            self.model.free_parameters().any(|free| free.role() == Role::Latent),
+            self.model
+                .free_parameters()
+                .any(|free| free.is_of_noise() && free.role() == Role::Latent),
         );
         let lone: Option<Forecast> =
             has_latent.then(|| conditioned.leave_out(groups)).transpose()?;
         let mut densities = conditioned.left_out_densities(groups)?;
-        for (moments, errors) in lone.iter() {
+        for Forecast { moments, errors, .. } in lone.iter() {
             for (density, group) in densities.iter_mut().zip(groups) {
                 if let [j] =
                     Vec::from_iter((0..all.len()).filter(|&j| group.contains(&all[j].site)).take(2))
                         [..]
+                    && self
+                        .model
+                        .parts()
+                        .scatter_of(self.model.data().output(all[j].row).response)
+                        .is_none()
                 {
                     *density = Mixture::new(
                         [(moments[j], errors.as_ref().map(|spread| (spread, j)))].into_iter(),

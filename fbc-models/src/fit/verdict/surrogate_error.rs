@@ -90,7 +90,7 @@ impl Fit {
         let all = thinned((0..check.rows.len()).collect());
         let starts = data.first_outputs();
         let cell = |table: &DMatrix<f64>, run: usize, site: usize| {
-            let Output { response, index } = output(site);
+            let Output { response, index, .. } = output(site);
             let at = |j: usize| table[(run, starts[response] + j)];
             data.all_responses()[response].interpolate(index, at)
         };

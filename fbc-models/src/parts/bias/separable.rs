@@ -44,6 +44,7 @@ impl Along {
                 sites,
                 among,
                 noise: &vec![jitter; times.len()],
+                persistent: None,
             };
             Some(Self::Series(SemiseparableCholesky::new(&series, ACCURACY)?, jitter))
         })

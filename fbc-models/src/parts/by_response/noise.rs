@@ -10,27 +10,35 @@ use super::state::{Block, Blocks};
 use super::view::View;
 use crate::data::{Points, Study, pick};
 use crate::parts::noise::absent::NoNoise;
-use crate::parts::{Covariance, Declaration, Noise, Spread, State, check_size};
+use crate::parts::{Covariance, Declaration, Noise, Persistence, Spread, State, check_size};
 
 pub(crate) struct Noises {
     views: Arc<[View]>,
     /// Each with the positions of its parameters.
     parts: Vec<(Box<dyn Noise>, Vec<usize>)>,
+    name: String,
 }
 
 impl Noises {
+    /// `bind` is also told where that noise's parameters start among all.
     pub(crate) fn new(
         views: Arc<[View]>,
-        bind: impl Fn(&Study) -> Result<Box<dyn Noise>>,
+        mut bind: impl FnMut(&View, usize) -> Result<Box<dyn Noise>>,
     ) -> Result<Self> {
         let mut next = 0..;
         let part = |view: &View| {
-            let noise = if view.sites.is_empty() { Box::new(NoNoise) } else { bind(&view.study)? };
+            let noise =
+                if view.sites.is_empty() { Box::new(NoNoise) } else { bind(view, next.start)? };
             check_size(&*noise, &view.study)?;
             let positions = next.by_ref().take(noise.parameters().len()).collect();
             Ok((noise, positions))
         };
-        Ok(Self { parts: views.iter().map(part).collect::<Result<_>>()?, views })
+        let parts: Vec<(Box<dyn Noise>, _)> = views.iter().map(part).collect::<Result<_>>()?;
+        let mut names = Vec::new();
+        for (part, _) in parts.iter().zip(&*views).filter(|(_, view)| !view.sites.is_empty()) {
+            names.extend(Some(part.0.name()).filter(|name| !names.contains(name)));
+        }
+        Ok(Self { name: names.join(", or "), parts, views })
     }
 
     fn each<'a>(
@@ -99,6 +107,11 @@ impl Noise for Noises {
             .map_or(f64::NAN, |(_, noise, values)| noise.typical_variance(values))
     }
 
+    fn persistence(&self, parameters: &[f64], response: usize) -> Option<Persistence> {
+        let (_, noise, values) = self.each(parameters).nth(response)?;
+        noise.persistence(values, 0)
+    }
+
     fn is_diagonal(&self) -> bool {
         self.parts.iter().all(|part| part.0.is_diagonal())
     }
@@ -124,7 +137,7 @@ impl Noise for Noises {
     }
 
     fn name(&self) -> &str {
-        self.parts[self.views.iter().position(|view| !view.sites.is_empty()).unwrap_or(0)].0.name()
+        &self.name
     }
 
     fn state<'a>(&'a self, _: &'a Study) -> Box<dyn State + 'a> {

@@ -21,8 +21,7 @@ pub struct GaussianNoise {
 impl GaussianNoise {
     /// Known if the data [give](crate::Data::with_noise_sd) it, and otherwise estimated.
     pub fn new(study: &Study, preset: Preset) -> Result<Self> {
-        let scale =
-            Declaration { flat_in_optimum: true, ..preset.variance("sigma2E", &[-4.0, 3.0])? };
+        let scale = preset.noise_variance()?;
         let variances: Vec<f64> =
             study.observations().iter().map(|seen| seen.variance.unwrap_or(1.0)).collect();
         let scale = study.data().noise_sd().is_none().then_some(scale);

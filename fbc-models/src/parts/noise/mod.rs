@@ -4,6 +4,7 @@ pub(super) mod absent;
 pub(super) mod correlated;
 pub(super) mod independent;
 pub(super) mod replicates;
+pub(super) mod serial;
 pub(super) mod spread;
 pub(super) mod student;
 pub(super) mod traits;

@@ -28,13 +28,18 @@ pub struct StudentNoise {
     rows: Vec<usize>,
 }
 
+pub(in crate::parts) fn check_freedom(freedom: f64) -> Result<()> {
+    ensure!(
+        freedom > 2.0 && freedom <= 1e6,
+        "Student-t noise needs more than 2 degrees of freedom, to have a variance, and at most a million; not {freedom}"
+    );
+    Ok(())
+}
+
 impl StudentNoise {
     /// With ν = `freedom`.
     pub fn new(study: &Study, freedom: f64, preset: Preset) -> Result<Self> {
-        ensure!(
-            freedom > 2.0 && freedom <= 1e6,
-            "Student-t noise needs more than 2 degrees of freedom, to have a variance, and at most a million; not {freedom}"
-        );
+        check_freedom(freedom)?;
         let base = GaussianNoise::new(study, preset)?;
         let prior = InverseGamma::new(freedom / 2.0, freedom / 2.0)?;
         let rows = study.observations().iter().map(|seen| seen.row).collect();

@@ -33,6 +33,16 @@ impl Covariance {
     }
 }
 
+/// Errors with the covariance `variance · exp(−|t − t′| / length)` along a series, both on the model's scale. A series is one curve,
+/// whose time is its index. A scalar's time is its only continuous experimental input, or else the order of its sites.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Persistence {
+    /// Of each error.
+    pub variance: f64,
+    /// The time in which their correlation falls to `1 / e`.
+    pub length: f64,
+}
+
 /// Measurement errors that are Gaussian with mean 0, given its parameters, in units of the
 /// standardised response. For heavy tails, give each observation a [latent](crate::parts::Role::Latent) scale.
 pub trait Noise: Send + Sync {
@@ -41,6 +51,13 @@ pub trait Noise: Send + Sync {
 
     /// The covariance of the observations' errors.
     fn covariance(&self, parameters: &[f64]) -> Covariance;
+
+    /// Further errors of a response that persist from site to site, on top of those that the other methods describe. Whether
+    /// there are any must not depend on the parameters. Long curves still take linear time. A noise that is bound to one
+    /// response can ignore which is meant.
+    fn persistence(&self, _parameters: &[f64], _response: usize) -> Option<Persistence> {
+        None
+    }
 
     /// The errors of new observations at these points, which are independent of the old ones. The
     /// default is Gaussian, with the [typical variance](Self::typical_variance).

@@ -8,6 +8,7 @@ use fbc_gp::linalg::{Dense, dot};
 use nalgebra::DMatrix;
 
 use crate::data::{Study, pick};
+use crate::parts::Persistence;
 use crate::posterior::latent::Latent;
 use crate::posterior::solver::{SiteErrors, Solver};
 
@@ -91,6 +92,10 @@ impl SiteErrors for Hidden<'_> {
             .into_iter()
             .enumerate()
             .for_each(|(i, variance)| matrix[(i, i)] += variance);
+    }
+
+    fn persistence(&self, response: usize) -> Option<Persistence> {
+        self.errors.persistence(response)
     }
 
     fn variances(&self) -> Vec<f64> {

@@ -56,7 +56,7 @@ impl Bins {
         let pooled =
             |sites: &Vec<usize>| sites.iter().map(|&i| noise[i].recip()).sum::<f64>().recip();
         let of_bins: Vec<f64> = self.members.iter().map(pooled).collect();
-        let of_means = self.curve.factor(bias, &of_bins, share)?;
+        let of_means = self.curve.factor(bias, (&of_bins, None), share)?;
         let of_sites: f64 = self.members.iter().flatten().map(|&i| noise[i].ln()).sum();
         let log_determinant =
             of_means.log_determinant + of_sites - of_bins.iter().map(|x| x.ln()).sum::<f64>();
@@ -110,8 +110,11 @@ impl Bins {
         self.each(&factor.scales)
             .for_each(|((bin, i), _)| add(sums.column_mut(bin), 1.0, weights.column(i)));
         let mut in_bins = vec![0.0; sums.columns()];
-        let gradient =
-            self.curve.gradient((bias, &factor.noise), (&factor.of_means, &sums), &mut in_bins)?;
+        let (gradient, _) = self.curve.gradient(
+            (bias, (&factor.noise, None)),
+            (&factor.of_means, &sums),
+            &mut in_bins,
+        )?;
         // The derivative of the log determinant in each `W`.
         let in_weight = |(bin, variance): (usize, &f64)| {
             let precision = dot(sums.column(bin), sums.column(bin)) - 2.0 * in_bins[bin];

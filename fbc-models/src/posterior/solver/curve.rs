@@ -4,16 +4,19 @@ use fbc_core::Support;
 use fbc_core::stats::mean;
 use fbc_gp::internal::{SemiseparableCholesky, Series};
 use fbc_gp::linalg::{Dense, dot};
-use fbc_gp::{Kernel, Pairs, Separability, correlation_matrix};
+use fbc_gp::{Kernel, Pairs, Separability, SquaredExponential, correlation_matrix};
 use nalgebra::DMatrix;
 
 use crate::data::{distinct_rows, pick};
-use crate::parts::{Bias, Structure, View, add_chained};
+use crate::parts::{Bias, Persistence, Structure, View, add_chained};
 
 /// The operations for the whole curve, for each site, and for each site and pair of distinct inputs.
 const COSTS: [f64; 3] = [2e5, 3e4, 2e3];
 /// In all, and at each distinct input.
 const FEWEST_BINS: [usize; 2] = [100, 50];
+
+/// The noise variances of all sites, and what persists along this curve.
+pub(super) type Errors<'a> = (&'a [f64], Option<Persistence>);
 
 /// Its sites, in the order of the index. A scalar's all have the index 0.
 pub(super) struct Curve {
@@ -88,10 +91,23 @@ impl Curve {
     fn with_series<T>(
         &self,
         bias: Structure<'_>,
-        noise: &[f64],
+        (noise, persistence): Errors<'_>,
         work: impl FnOnce(&Series<'_>) -> Option<T>,
     ) -> Option<T> {
-        let Structure::Kernel(variance, whole, all) = bias else { return None };
+        let (Self { times, sets: sites, .. }, noise) = (self, &pick(noise, &self.sites));
+        let persistent = persistence.map(|Persistence { variance, length }| (variance, length));
+        let Structure::Kernel(variance, whole, all) = bias else {
+            let among = &DMatrix::zeros(self.x.nrows(), self.x.nrows());
+            return work(&Series {
+                kernel: &SquaredExponential,
+                hyperparameters: &[1e-9],
+                times,
+                sites,
+                among,
+                noise,
+                persistent,
+            });
+        };
         let (Separability::Product(kernel) | Separability::Axial(kernel)) =
             whole.separability(self.inputs)
         else {
@@ -105,29 +121,27 @@ impl Curve {
                 kernel.hyperparameters(1).iter().map(|declared| declared.prior().start()).collect()
             }
         };
-        let (Self { times, sets: sites, .. }, noise) = (self, &pick(noise, &self.sites));
-        work(&Series { kernel, hyperparameters, times, sites, among, noise })
+        work(&Series { kernel, hyperparameters, times, sites, among, noise, persistent })
     }
 
     /// It reproduces the covariance to this `share` of the least noise variance.
     pub(super) fn factor(
         &self,
         bias: Structure<'_>,
-        noise: &[f64],
+        noise: Errors<'_>,
         share: f64,
     ) -> Option<SemiseparableCholesky> {
         self.with_series(bias, noise, |series| SemiseparableCholesky::new(series, share))
     }
 
     /// The derivatives in the bias's variance and then its hyperparameters, given the `weights` of
-    /// [`SemiseparableCholesky::gradient`]. It writes those in its sites' noise variances.
+    /// [`SemiseparableCholesky::gradient`], and those in the errors' persistence. It writes those in its sites' noise variances.
     pub(super) fn gradient(
         &self,
-        (bias, noise): (Structure<'_>, &[f64]),
+        (bias, noise): (Structure<'_>, Errors<'_>),
         (factor, weights): (&SemiseparableCholesky, &Dense),
         in_noise: &mut [f64],
-    ) -> Option<Vec<f64>> {
-        let Structure::Kernel(variance, whole, all) = bias else { return None };
+    ) -> Option<(Vec<f64>, [f64; 2])> {
         let found = self.with_series(bias, noise, |series| {
             Some(factor.gradient(series, weights, &self.sites))
         })?;
@@ -135,6 +149,9 @@ impl Curve {
             .iter()
             .zip(found.noise)
             .for_each(|(&site, derivative)| in_noise[site] = derivative);
+        let Structure::Kernel(variance, whole, all) = bias else {
+            return Some((Vec::new(), found.persistent));
+        };
         let (pairs, mut gradient) =
             (Pairs::within(&self.x, self.x.ncols()), vec![0.0; 1 + all.len()]);
         let (mut correlations, mut values) = (whole.correlations(pairs), vec![0.0; pairs.count()]);
@@ -147,7 +164,7 @@ impl Curve {
         for (&k, derivative) in self.of_index.iter().flatten().zip(found.hyperparameters) {
             gradient[1 + k] += derivative;
         }
-        Some(gradient)
+        Some((gradient, found.persistent))
     }
 }
 

@@ -1,11 +1,11 @@
 //! The Cholesky factor `L` of the whole covariance, which suits any parts.
 
-use fbc_core::internal::{LN_2PI, white};
-use fbc_core::rand::Rng;
+use fbc_core::internal::LN_2PI;
+
 use fbc_gp::linalg::{Dense, dot};
 
 use super::explained::Explained;
-use super::traits::{Method, Partials, Problem, SiteErrors, Solver, row};
+use super::traits::{Method, Partials, Problem, SiteErrors, Solver, White, row};
 use crate::data::pick;
 use crate::parts::{Memo, PER_CORRELATION};
 use crate::posterior::latent::Latent;
@@ -125,6 +125,12 @@ impl Solver for Factor {
         rows.times(&Explained::whole(row(&self.whitened))).column(0).to_vec()
     }
 
+    fn solve(&self, values: &[f64]) -> Vec<f64> {
+        let mut solved = values.to_vec();
+        self.factor.active().0.solve(&mut solved);
+        solved
+    }
+
     fn solve_rows(&self, mut rows: Dense) -> Dense {
         self.factor.active().0.forward_rows(&mut rows);
         self.factor.active().0.backward_rows(&mut rows);
@@ -140,8 +146,8 @@ impl Solver for Factor {
         (pick(&self.weights, group), block)
     }
 
-    fn simulate(&self, rng: &mut dyn Rng) -> Vec<f64> {
-        self.factor.active().0.colour(&white(self.whitened.len(), rng))
+    fn simulate(&self, white: White<'_>) -> Vec<f64> {
+        self.factor.active().0.colour(&white(self.whitened.len()))
     }
 
     fn partials(&mut self, latent: &Latent<'_>, errors_vary: bool) -> Option<Partials<'_>> {

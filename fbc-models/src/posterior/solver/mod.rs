@@ -12,7 +12,7 @@ mod woodbury;
 
 pub(crate) use explained::Explained;
 pub(crate) use traits::{BINS, Method, Problem, Rank};
-pub(super) use traits::{Partials, SiteErrors, Solver};
+pub(super) use traits::{Partials, SiteErrors, Solver, draw_independent};
 
 /// A method, if it suits what the parts say of themselves.
 type Offer = fn(&Problem<'_>) -> Option<Box<dyn Method>>;

@@ -74,14 +74,14 @@ pub(super) trait Base: Send + Sync + 'static {
         None
     }
 
-    /// The derivatives in the errors' variances and in the bias's arguments, where `C⁻¹ − g gᵀ = L⁻ᵀ (I − rowsᵀ rows) L⁻¹`.
+    /// The derivatives in the errors' variances, in the bias's arguments and in the errors' persistence, where `C⁻¹ − g gᵀ = L⁻ᵀ (I − rowsᵀ rows) L⁻¹`.
     fn gradient(
         &self,
         _: &Self::Factor,
         _: &Latent<'_>,
         _rows: Dense,
         _g: &[f64],
-    ) -> Option<[Vec<f64>; 2]> {
+    ) -> Option<[Vec<f64>; 3]> {
         None
     }
 }

@@ -10,13 +10,15 @@ use fbc_core::rand::Rng;
 use fbc_gp::internal::SemiseparableCholesky;
 use fbc_gp::linalg::{Dense, axpy, dot};
 
+use fbc_gp::SquaredExponential;
+
 use super::bins::{BinnedFactor, Bins};
 use super::curve::{Curve, in_arguments};
 use super::projection::{Accuracy, Base};
 use super::traits::{BINS, Method, Problem, SiteErrors, row};
 use super::woodbury::method;
 use crate::data::pick;
-use crate::parts::{Biases, Role, Structure};
+use crate::parts::{Biases, Persistence, Role, Structure};
 use crate::posterior::latent::{Intercept, Latent};
 
 /// The shares of the noise's variance that a draw of the discrepancy may have, the least that can be factored.
@@ -27,10 +29,16 @@ pub(super) fn offer(problem: &Problem<'_>) -> Option<Box<dyn Method>> {
     let (biases, declared) = (problem.biases?.clone(), problem.noise.parameters());
     let has_latent = declared.iter().any(|declared| declared.role == Role::Latent);
     (problem.noise.is_diagonal() && !has_latent).then_some(())?;
+    let typical = Vec::from_iter(declared.iter().map(|declared| declared.prior.start()));
+    let persists = |response: usize| problem.noise.persistence(&typical, response).is_some();
     let mut curves = Vec::new();
     for (view, bias, arguments) in biases.each() {
+        (view.is_curve() || !persists(view.response)).then_some(())?;
         curves.push(match bias.structure(&vec![0.5; arguments]) {
             _ if view.sites.is_empty() => None,
+            Structure::Zero if persists(view.response) => {
+                Some(Curve::new(view, &SquaredExponential)?)
+            }
             Structure::Zero => None,
             Structure::Kernel(_, kernel, _) => Some(Curve::new(view, kernel)?),
             Structure::Dense => return None,
@@ -39,7 +47,8 @@ pub(super) fn offer(problem: &Problem<'_>) -> Option<Box<dyn Method>> {
     let cost: f64 = curves.iter().flatten().map(Curve::cost).sum();
     let varies = cost > 0.0 || !declared.is_empty();
     let of_size = |size: usize| {
-        let each = curves.iter().enumerate().filter(move |_| size > 1);
+        let each =
+            curves.iter().enumerate().filter(move |(response, _)| size > 1 && !persists(*response));
         each.filter_map(move |(response, curve)| {
             Some(((response, size), Bins::new(curve.as_ref()?, size)?))
         })
@@ -69,6 +78,8 @@ struct Factors {
     /// Of each process that counts, by its response.
     factors: BTreeMap<usize, Factor>,
     noise: Vec<f64>,
+    /// Of each response.
+    persistence: Vec<Option<Persistence>>,
     /// The other sites, each with the inverse of its error's sd.
     plain: Vec<(usize, f64)>,
     /// For each intercept, its sites and `v` there.
@@ -87,22 +98,28 @@ impl Curves {
     fn factor_with(
         &self,
         arguments: Option<&[f64]>,
-        noise: Vec<f64>,
+        (noise, persistence): (Vec<f64>, Vec<Option<Persistence>>),
         (share, bin): (f64, usize),
     ) -> Option<Factors> {
         let mut all = Factors::default();
         for (response, (curve, (view, bias, _))) in
             self.curves.iter().zip(self.biases.each()).enumerate()
         {
-            if let Some((curve, arguments)) = curve.as_ref().zip(arguments) {
-                let arguments = self.biases.share(response, arguments);
+            let persistent = persistence.get(response).copied().flatten();
+            let arguments = arguments.map(|all| self.biases.share(response, all));
+            let structure =
+                arguments.as_ref().map_or(Structure::Zero, |arguments| bias.structure(arguments));
+            if let Some(curve) = curve
+                .as_ref()
+                .filter(|_| persistent.is_some() || !matches!(structure, Structure::Zero))
+            {
                 if let Some((&(_, size), bins)) = self.bins_of(response, bin) {
-                    let factor = bins.factor(bias.structure(&arguments), &noise, share)?;
+                    let factor = bins.factor(structure, &noise, share)?;
                     all.log_determinant += factor.log_determinant;
                     all.factors.insert(response, Factor::Binned(size, factor));
                     continue;
                 }
-                let factor = curve.factor(bias.structure(&arguments), &noise, share)?;
+                let factor = curve.factor(structure, (&noise, persistent), share)?;
                 all.log_determinant += factor.log_determinant;
                 all.factors.insert(response, Factor::Whole(factor));
             } else {
@@ -110,7 +127,7 @@ impl Curves {
                 all.log_determinant += view.sites.iter().map(|&i| noise[i].ln()).sum::<f64>();
             }
         }
-        all.log_determinant.is_finite().then_some(Factors { noise, ..all })
+        all.log_determinant.is_finite().then_some(Factors { noise, persistence, ..all })
     }
 
     /// The largest that a response has, up to this size.
@@ -171,8 +188,13 @@ impl Base for Curves {
         accuracy: Accuracy,
     ) -> Option<(Factors, f64)> {
         let arguments = latent.has_bias.then_some(&latent.bias.arguments[..]);
-        let mut all =
-            self.factor_with(arguments, errors.variances(), (accuracy.of_base, accuracy.bin))?;
+        let persistence =
+            (0..self.curves.len()).map(|response| errors.persistence(response)).collect();
+        let mut all = self.factor_with(
+            arguments,
+            (errors.variances(), persistence),
+            (accuracy.of_base, accuracy.bin),
+        )?;
         // The responses are independent, so one row holds the intercepts of all.
         let mut sds = Dense::zeros(usize::from(!latent.intercepts.is_empty()), all.noise.len());
         for Intercept { sites, sd, .. } in latent.intercepts {
@@ -229,7 +251,8 @@ impl Base for Curves {
             Structure::Kernel(variance, ..) if latent.has_bias => variance,
             _ => 0.0,
         };
-        all.intercepts.is_empty().then(|| group.iter().map(|&i| all.noise[i] + of_bias).collect())
+        let more = of_bias + all.persistence[response].map_or(0.0, |errors| errors.variance);
+        all.intercepts.is_empty().then(|| group.iter().map(|&i| all.noise[i] + more).collect())
     }
 
     /// A process needs some noise to be factored, so it has a trace of that.
@@ -242,7 +265,7 @@ impl Base for Curves {
     ) -> Option<Vec<f64>> {
         let with_trace = |trace: f64| {
             let noise = noise.iter().map(|x| trace * x).collect();
-            self.factor_with(Some(&latent.bias.arguments), noise, (share, 1))
+            self.factor_with(Some(&latent.bias.arguments), (noise, Vec::new()), (share, 1))
         };
         Some(self.colour(&TRACES.into_iter().find_map(with_trace)?, white(noise.len(), rng)))
     }
@@ -253,7 +276,7 @@ impl Base for Curves {
         latent: &Latent<'_>,
         mut rows: Dense,
         in_means: &[f64],
-    ) -> Option<[Vec<f64>; 2]> {
+    ) -> Option<[Vec<f64>; 3]> {
         all.shrink(&mut rows);
         let mut of_intercepts = vec![0.0; in_means.len()];
         for (sites, v) in &all.intercepts {
@@ -269,6 +292,7 @@ impl Base for Curves {
         }
         let term = &latent.bias;
         let mut in_bias = vec![0.0; term.arguments.len()];
+        let mut in_persistence = vec![0.0; 2 * self.curves.len()];
         let is_needed = term.varies() || all.plain.len() < in_means.len();
         for (response, (view, bias, _)) in self.biases.each().enumerate().filter(|_| is_needed) {
             let positions = self.biases.positions(response);
@@ -276,11 +300,16 @@ impl Base for Curves {
                 (pick(&term.arguments, positions), pick(&term.wanted, positions));
             let structure = bias.structure(&arguments);
             let in_structure = match all.factors.get(&response) {
-                Some(Factor::Whole(factor)) => self.curve(response).gradient(
-                    (structure, &all.noise),
-                    (factor, &weights),
-                    &mut in_noise,
-                )?,
+                Some(Factor::Whole(factor)) => {
+                    let errors = (&all.noise[..], all.persistence[response]);
+                    let (of_bias, of_errors) = self.curve(response).gradient(
+                        (structure, errors),
+                        (factor, &weights),
+                        &mut in_noise,
+                    )?;
+                    in_persistence[2 * response..][..2].copy_from_slice(&of_errors);
+                    of_bias
+                }
                 Some(Factor::Binned(size, factor)) => self.bins[&(response, *size)].gradient(
                     structure,
                     (factor, &weights),
@@ -292,6 +321,6 @@ impl Base for Curves {
                 in_arguments((view, bias), (&arguments, &wanted), (&in_structure, in_means));
             positions.iter().zip(found).for_each(|(&k, derivative)| in_bias[k] += derivative);
         }
-        Some([in_noise, in_bias])
+        Some([in_noise, in_bias, in_persistence])
     }
 }

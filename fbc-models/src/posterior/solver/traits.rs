@@ -11,7 +11,7 @@ use nalgebra::DVector;
 
 use super::explained::Explained;
 use crate::data::Study;
-use crate::parts::{Biases, Noise, Surrogate};
+use crate::parts::{Biases, Noise, Persistence, Surrogate};
 use crate::posterior::latent::Latent;
 
 /// The sizes of bins, from the roughest to none.
@@ -83,7 +83,34 @@ pub(crate) trait SiteErrors {
 
     /// Their variances, if they are independent.
     fn variances(&self) -> Vec<f64>;
+
+    /// What comes on top of those in a response.
+    fn persistence(&self, _response: usize) -> Option<Persistence> {
+        None
+    }
+
+    /// A draw of them, unless their covariance is full.
+    fn draw(&self, rng: &mut dyn Rng) -> Vec<f64> {
+        draw_independent(&self.variances(), rng)
+    }
+
+    /// That covariance times some `weights`.
+    fn times(&self, weights: &[f64]) -> Vec<f64> {
+        self.variances().iter().zip(weights).map(|(variance, weight)| variance * weight).collect()
+    }
 }
+
+/// Errors with these `variances`.
+pub(crate) fn draw_independent(variances: &[f64], rng: &mut dyn Rng) -> Vec<f64> {
+    white(variances.len(), rng)
+        .iter()
+        .zip(variances)
+        .map(|(z, variance)| variance.sqrt() * z)
+        .collect()
+}
+
+/// Gives so many standard Gaussian numbers.
+pub(crate) type White<'a> = &'a mut dyn FnMut(usize) -> Vec<f64>;
 
 /// The partial derivatives of the sites' log density. `g = C⁻¹ r` is that in their `mean`, and `E = C⁻¹ − g gᵀ`.
 pub(crate) enum Partials<'a> {
@@ -96,10 +123,29 @@ pub(crate) enum Partials<'a> {
         variances: Vec<f64>,
         /// In each argument of a bias whose covariance varies, through that and through its mean.
         bias: Vec<f64>,
+        /// In the variance and the length of each response's persistent errors, one after another.
+        persistence: Vec<f64>,
         /// As in [`LowRankPartials`](crate::parts::LowRankPartials).
         blocks: Vec<Dense>,
         loadings: Dense,
     },
+}
+
+impl Partials<'_> {
+    pub(crate) fn in_means(&self) -> &[f64] {
+        match self {
+            Self::Dense { mean, .. } => mean,
+            Self::Structured { mean, .. } => mean,
+        }
+    }
+
+    /// That in the variance of a site's error, if those vary.
+    pub(crate) fn in_variance(&self, site: usize) -> f64 {
+        match self {
+            Self::Dense { excess, .. } => -0.5 * excess[(site, site)],
+            Self::Structured { variances, .. } => variances[site],
+        }
+    }
 }
 
 /// One chain's factor of `C`. All methods but `deviance` refer to its latest call.
@@ -153,8 +199,8 @@ pub(crate) trait Solver {
         None
     }
 
-    /// A draw from `N(0, C)`. The latent process must have no intercepts.
-    fn simulate(&self, rng: &mut dyn Rng) -> Vec<f64>;
+    /// A draw from `N(0, C)`, which is linear in the numbers that it asks for. The latent process must have no intercepts.
+    fn simulate(&self, white: White<'_>) -> Vec<f64>;
 
     /// A draw of the latent process at the sites, given their `values`. With `N` the errors' covariance, those have
     /// the mean `N C⁻¹ r` and the covariance `N − N C⁻¹ N`.

@@ -5,7 +5,7 @@
 
 use fbc_core::Generator;
 use fbc_core::internal::{LN_2PI, white};
-use fbc_core::rand::Rng;
+
 use fbc_gp::internal::semidefinite_root;
 use fbc_gp::linalg::Side::{Plain, Transposed};
 use fbc_gp::linalg::{Dense, axpy, dot};
@@ -13,7 +13,9 @@ use nalgebra::DMatrix;
 
 use super::explained::Explained;
 use super::projection::{Accuracy, Base, Projection};
-use super::traits::{Method, Partials, Problem, Rank, SiteErrors, Solver, draw_densely, row};
+use super::traits::{
+    Method, Partials, Problem, Rank, SiteErrors, Solver, White, draw_densely, row,
+};
 use crate::parts::Memo;
 use crate::posterior::latent::Latent;
 
@@ -143,9 +145,9 @@ impl<B: Base> Woodbury<'_, B> {
     }
 
     /// A draw of the surrogate's error at the sites.
-    fn draw_surrogate(&self, rng: &mut dyn Rng) -> Vec<f64> {
+    fn draw_surrogate(&self, white: White<'_>) -> Vec<f64> {
         let (_, Projection { loadings, major, .. }, core) = self.parts();
-        let mut weights = white(loadings.rows(), rng);
+        let mut weights = white(loadings.rows());
         let mixed = core.unmix(&row(&weights[..major.rows()]));
         (0..major.rows()).for_each(|k| weights[k] = mixed[(0, k)]);
         (0..loadings.columns()).map(|i| dot(&weights, loadings.column(i))).collect()
@@ -280,7 +282,7 @@ impl<B: Base> Solver for Woodbury<'_, B> {
         let mut solved = whitened.clone();
         self.base.unwind(factor, &mut solved);
         let mean: Vec<f64> = (0..solved.columns()).map(|i| solved[(0, i)]).collect();
-        let [variances, bias] = match errors_vary || latent.bias.varies() {
+        let [variances, bias, persistence] = match errors_vary || latent.bias.varies() {
             true => {
                 let identity = Dense::from_fn(major.rows(), major.rows(), |i, j| f64::from(i == j));
                 let of_major = Dense::product(Transposed(&core.take(&identity)), Plain(major));
@@ -300,12 +302,12 @@ impl<B: Base> Solver for Woodbury<'_, B> {
                 loadings = self.in_loadings(&mean);
             }
         }
-        Some(Partials::Structured { mean, variances, bias, blocks, loadings })
+        Some(Partials::Structured { mean, variances, bias, persistence, blocks, loadings })
     }
 
-    fn simulate(&self, rng: &mut dyn Rng) -> Vec<f64> {
-        let of_surrogate = self.draw_surrogate(rng);
-        let mut sums = self.base.colour(self.parts().0, white(of_surrogate.len(), rng));
+    fn simulate(&self, white: White<'_>) -> Vec<f64> {
+        let of_surrogate = self.draw_surrogate(white);
+        let mut sums = self.base.colour(self.parts().0, white(of_surrogate.len()));
         axpy(1.0, &of_surrogate, &mut sums);
         sums
     }
@@ -324,12 +326,11 @@ impl<B: Base> Solver for Woodbury<'_, B> {
         else {
             return Some(draw_densely(self, errors, values, rng));
         };
-        axpy(1.0, &self.draw_surrogate(rng), &mut process);
-        let errors: Vec<f64> =
-            white(noise.len(), rng).iter().zip(&noise).map(|(z, x)| x.sqrt() * z).collect();
-        let left = |i: usize| values[i] - latent.mean(i) - (process[i] + errors[i]);
-        let solved = self.solve(&(0..values.len()).map(left).collect::<Vec<_>>());
-        Some((0..values.len()).map(|i| values[i] - errors[i] - noise[i] * solved[i]).collect())
+        axpy(1.0, &self.draw_surrogate(&mut |count| white(count, rng)), &mut process);
+        let drawn = errors.draw(rng);
+        let left = |i: usize| values[i] - latent.mean(i) - (process[i] + drawn[i]);
+        let share = errors.times(&self.solve(&(0..values.len()).map(left).collect::<Vec<_>>()));
+        Some((0..values.len()).map(|i| values[i] - drawn[i] - share[i]).collect())
     }
 }
 
