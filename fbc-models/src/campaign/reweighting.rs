@@ -56,9 +56,7 @@ impl Weights {
                 (study.standardise(data.outputs_of(&[row])), data.first_outputs());
             let error = |(site, mean): (usize, &f64)| {
                 let output = study.sites().outputs()[site];
-                let response = &data.all_responses()[output.response];
-                let value =
-                    response.interpolate(output.index, |j| outputs[starts[output.response] + j]);
+                let value = study.combine(output, |j| outputs[starts[output.response] + j]);
                 if setting_of[site] == setting { value - mean } else { 0.0 }
             };
             let errors: Vec<f64> =

@@ -190,13 +190,14 @@ impl Basis {
         let (count, widening) = (self.shares.len(), self.dropped_factor.sqrt());
         let mut all = DMatrix::zeros(count + self.grid_errors.len(), outputs.len());
         for (mut column, &at) in all.column_iter_mut().zip(outputs) {
-            let (ends, share) = study.data().all_responses()[at.response].locate(at.index);
-            let [left, right] = ends.map(|end| {
-                &self.loadings.as_slice()[(self.starts[at.response] + end) * count..][..count]
-            });
             let (of_components, of_grid) = column.as_mut_slice().split_at_mut(count);
-            for (loading, (left, right)) in of_components.iter_mut().zip(left.iter().zip(right)) {
-                *loading = (1.0 - share) * left + share * right;
+            for (j, weight) in study.weights_of(at) {
+                let of_output =
+                    &self.loadings.as_slice()[(self.starts[at.response] + j) * count..][..count];
+                of_components
+                    .iter_mut()
+                    .zip(of_output)
+                    .for_each(|(loading, term)| *loading += weight * term);
             }
             of_components[self.components()..].iter_mut().for_each(|loading| *loading *= widening);
             of_grid

@@ -39,6 +39,7 @@ impl Data {
             let observed = self.rows_of(r).map(|row| (row, self.estimate(row)));
             ensure_positive(name, observed, "the field table")?;
             self.check_scatter(r)?;
+            self = self.checked_windows()?;
         }
         self.check_positive("the simulator's table", &self.sim, 0)?;
         self.check_positive("the field table", &self.field.columns_range(1..).into(), 1)?;

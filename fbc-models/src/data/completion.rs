@@ -24,7 +24,9 @@ const PASSES: [usize; 2] = [6, 8];
 /// Every output (across) of the runs that count (down), transformed as its response is.
 pub(super) fn basis_runs(data: &Data) -> Result<DMatrix<f64>> {
     let (complete, all) = (data.complete_runs(), present(data.sim()).collect::<Vec<_>>());
-    let transforms = Vec::from_iter(data.outputs().iter().map(|at| data.transform_of(at.response)));
+    let of_responses =
+        Vec::from_iter((0..data.all_responses().len()).map(|r| data.transform_of(r)));
+    let transforms = Vec::from_iter(data.outputs().iter().map(|at| of_responses[at.response]));
     let table = |rows| data.outputs_of(rows).map_with_location(|_, j, y| transforms[j].apply(y));
     if complete.len() < all.len() && !data.has_complete_basis {
         return filled(data, table(&all));

@@ -35,6 +35,17 @@ impl GridError {
         else {
             return 0.0;
         };
+        if let Some(window) = at.window {
+            // The integral of the parabola, over the share of its step.
+            let area = |share: f64| share * share * (2.0 - 4.0 / 3.0 * share);
+            let of_step = |(step, ends): (usize, [f64; 2])| {
+                let [from, to] =
+                    ends.map(|t| area(response.share_of_step(t, [grid[step], grid[step + 1]])));
+                (to - from) * (grid[step + 1] - grid[step]) * self.heights[step]
+            };
+            return study.share_of_period(at) * response.overlaps(window).map(of_step).sum::<f64>()
+                / (window.1 - window.0);
+        }
         let step = grid.partition_point(|&point| point < t).clamp(1, grid.len() - 1) - 1;
         let share = response.share_of_step(t, [grid[step], grid[step + 1]]);
         4.0 * share * (1.0 - share) * self.heights[step]

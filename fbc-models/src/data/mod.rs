@@ -28,6 +28,7 @@ mod study;
 mod tables;
 mod values;
 mod views;
+mod windows;
 
 pub use basis::Basis;
 pub(crate) use basis::MOST_COMPONENTS;
@@ -37,6 +38,7 @@ pub use matching::{closest, group_runs};
 pub use noise_kind::{Censoring, NoiseKind};
 pub use points::{Point, Points};
 pub(crate) use principal_axes::principal_axes;
+pub(crate) use response::distinct_outputs;
 pub use response::{Measurement, Output, Response};
 pub(crate) use rows::describe;
 pub use rows::{distinct_rows, present};

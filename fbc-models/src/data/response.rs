@@ -6,6 +6,7 @@ use fbc_core::stats::range;
 use nalgebra::DMatrix;
 
 use super::noise_kind::{Censoring, NoiseKind};
+use super::rows::distinct_rows;
 use super::scale::log_if;
 
 /// A run that misses an end of the grid by this share of its length, and by at most this share of the longest step nearby, differs only in its digits.
@@ -33,6 +34,8 @@ pub struct Response {
     pub(super) column: Column,
     pub(super) has_log_index: bool,
     pub(super) noise: Option<NoiseKind>,
+    /// Whether what is observed over a window is its integral.
+    pub(super) is_total: bool,
 }
 
 impl Response {
@@ -53,6 +56,7 @@ impl Response {
             column: Column::default(),
             has_log_index: false,
             noise: None,
+            is_total: false,
         }
     }
 
@@ -227,6 +231,7 @@ pub struct Measurement {
     pub(crate) x: Vec<f64>,
     pub(crate) index: Option<f64>,
     pub(crate) value: f64,
+    pub(crate) window: Option<(f64, f64)>,
     pub(crate) trials: Option<f64>,
     pub(crate) censoring: Option<Censoring>,
 }
@@ -239,6 +244,7 @@ impl Measurement {
             x: x.to_vec(),
             index: None,
             value,
+            window: None,
             trials: None,
             censoring: None,
         }
@@ -248,6 +254,12 @@ impl Measurement {
     #[must_use]
     pub fn at(self, index: f64) -> Self {
         Self { index: Some(index), ..self }
+    }
+
+    /// Says that it is its curve's mean over this window of the index, or [its total](crate::Data::with_totals).
+    #[must_use]
+    pub fn over(self, from: f64, to: f64) -> Self {
+        Self { index: Some(from.midpoint(to)), window: Some((from, to)), ..self }
     }
 
     /// Says that its value is the successes in so many trials.
@@ -271,6 +283,8 @@ pub struct Output {
     pub response: usize,
     /// The position on a curve.
     pub index: Option<f64>,
+    /// The ends of the stretch of a curve that it is the mean or the total over. The index is then its middle.
+    pub window: Option<(f64, f64)>,
     /// The trials that successes are counted in.
     pub trials: Option<f64>,
 }
@@ -280,4 +294,33 @@ impl Output {
     pub fn new(response: usize, index: Option<f64>) -> Self {
         Self { response, index, ..Self::default() }
     }
+
+    /// As the study of its response alone has it, where the index is an input.
+    pub(super) fn within_response(self) -> Self {
+        Self { response: 0, index: None, trials: None, ..self }
+    }
+
+    /// The same over this window of its curve.
+    #[must_use]
+    pub fn over(self, from: f64, to: f64) -> Self {
+        Self { index: Some(from.midpoint(to)), window: Some((from, to)), ..self }
+    }
+}
+
+/// The first of each set of values that have the same `inputs` and the same output, and the set that each is in.
+pub(crate) fn distinct_outputs(
+    inputs: &DMatrix<f64>,
+    outputs: &[Output],
+) -> (Vec<usize>, Vec<usize>) {
+    let key = |at: Output| {
+        [
+            at.response as f64,
+            at.index.unwrap_or_default(),
+            at.window.map_or(0.0, |(from, to)| to - from),
+        ]
+    };
+    let width = inputs.ncols() + key(Output::default()).len();
+    distinct_rows(&DMatrix::from_fn(outputs.len(), width, |i, k| {
+        k.checked_sub(inputs.ncols()).map_or_else(|| inputs[(i, k)], |k| key(outputs[i])[k])
+    }))
 }

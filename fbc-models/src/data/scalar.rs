@@ -91,6 +91,7 @@ impl Data {
                     centres: vec![scale.offset],
                     width: scale.width,
                     transform: scale,
+                    period: None,
                 }],
                 None,
             ));

@@ -33,7 +33,8 @@ impl Data {
     pub fn with_noise_kind(mut self, response: &str, kind: NoiseKind) -> Result<Self> {
         let r = self.find_response(response)?;
         self.responses[r].noise = Some(kind);
-        self.check_scatter(r).map(|()| self)
+        self.check_scatter(r)?;
+        self.checked_windows()
     }
 
     /// The kind that a response was given, counted from 0.
@@ -64,9 +65,11 @@ impl Data {
         *self.censoring.get(row)?
     }
 
-    /// The observation in a row of the field table, in the terms of the runs: successes as a share of their trials.
+    /// The observation in a row of the field table, in the terms of the runs: successes as a share of their trials, and a total as a mean.
     pub fn observed_value(&self, row: usize) -> f64 {
-        self.field[(row, 0)] / self.trials_of(self.output(row)).unwrap_or(1.0)
+        self.field[(row, 0)]
+            / self.trials_of(self.output(row)).unwrap_or(1.0)
+            / self.length_of(self.output(row))
     }
 
     /// Those of an output, if its response is binomial.
@@ -100,6 +103,8 @@ impl Data {
     pub(crate) fn transform_of(&self, response: usize) -> Scale {
         let log = self.responses[response].column.log;
         let link = match self.noise_kind(response) {
+            Some(NoiseKind::Binomial) if self.has_windows(response) => Link::Chance,
+            Some(kind) if kind.is_count() && self.has_windows(response) => Link::Count,
             Some(NoiseKind::Binomial) => Link::Angle,
             Some(kind) if kind.is_count() && !log => Link::Root,
             _ => Link::Identity,

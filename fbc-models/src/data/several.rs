@@ -59,7 +59,9 @@ impl Data {
             })?;
             match (responses[response].grid(), measured.index) {
                 (Some(grid), Some(index)) => ensure!(
-                    measured.value.is_nan() || responses[response].covers(measured.index),
+                    measured.value.is_nan()
+                        || measured.window.is_some()
+                        || responses[response].covers(measured.index),
                     "measurement {number} has `{name}` at {index}, outside its simulated range of {} to {}",
                     grid[0],
                     grid[grid.len() - 1]
@@ -69,7 +71,11 @@ impl Data {
                     "measurement {number} must have an index just if `{name}` is a curve"
                 ),
             }
-            Ok(Output { trials: measured.trials, ..Output::new(response, measured.index) })
+            Ok(Output {
+                window: measured.window,
+                trials: measured.trials,
+                ..Output::new(response, measured.index)
+            })
         };
         let observed: Vec<Output> = field.iter().enumerate().map(output).collect::<Result<_>>()?;
         self.names[0] = names.join(", ");
@@ -81,7 +87,7 @@ impl Data {
                 self.names[k].push('_');
             }
         }
-        Ok(self)
+        self.checked_windows()
     }
 
     /// Whether the field has an observation of this response, counted from 0. One that it lacks, such as a forecast, is carried

@@ -17,6 +17,8 @@ pub(super) struct Standard {
     pub(super) width: f64,
     /// What comes before those.
     pub(super) transform: Scale,
+    /// The mean length of its windows, if totals are observed.
+    pub(super) period: Option<f64>,
 }
 
 impl Standard {
@@ -26,14 +28,22 @@ impl Standard {
         let of_response = |r: usize| {
             let name = data.all_responses()[r].name();
             let outputs = data.all_responses()[r].outputs();
-            let transform = data.transform_of(r);
+            let (transform, period) = (data.transform_of(r), data.period_of(r));
             if data.ranges.is_some() {
                 let rows = data.rows_of(r);
-                let values: Vec<f64> =
-                    rows.map(|row| transform.apply(data.estimate(row))).collect();
+                let values: Vec<f64> = rows
+                    .map(|row| {
+                        transform.apply(data.estimate(row) / data.length_of(data.output(row)))
+                    })
+                    .collect();
                 let centre = if values.is_empty() { 0.0 } else { mean(&values) };
                 let Scale { offset, width, .. } = Scale::new(centre, sd(&values), false);
-                return Ok(Self { centres: vec![offset; outputs.ncols()], width, transform });
+                return Ok(Self {
+                    centres: vec![offset; outputs.ncols()],
+                    width,
+                    transform,
+                    period,
+                });
             }
             let (centres, variances): (Vec<f64>, Vec<f64>) =
                 (columns.by_ref().take(outputs.ncols()))
@@ -48,7 +58,7 @@ impl Standard {
                 centres.iter().all(|centre| width > ROUNDING * centre.abs()),
                 "the response `{name}` is the same in every run, so it says nothing about the inputs; leave it out"
             );
-            Ok(Self { centres, width, transform })
+            Ok(Self { centres, width, transform, period })
         };
         (0..data.all_responses().len()).map(of_response).collect()
     }

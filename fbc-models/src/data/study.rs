@@ -6,8 +6,8 @@ use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
 use super::points::Points;
-use super::response::Output;
-use super::rows::{distinct_rows, present};
+use super::response::{Output, distinct_outputs};
+use super::rows::present;
 use super::scale::Scale;
 use super::scaling::Scaling;
 use super::standard::Standard;
@@ -29,7 +29,7 @@ pub struct Study {
     sites: Points,
     means: Vec<f64>,
     observations: Vec<Observation>,
-    standards: Vec<Standard>,
+    standards: Arc<[Standard]>,
     /// The runs with their gaps filled in, or their logarithms, if the basis comes from any that have gaps.
     filled: Option<Arc<DMatrix<f64>>>,
     pub(super) run_variances: Option<Vec<f64>>,
@@ -72,15 +72,35 @@ impl Study {
 
     pub(super) fn scaled(data: Data, scaling: Scaling) -> Result<Self> {
         let (standards, filled) = data.standards(scaling.response)?;
+        Self::standardised(data, scaling, (standards.into(), filled.map(Arc::new)))
+    }
+
+    /// The study of other observations of the same runs, on the same scales.
+    pub(super) fn of_other_field(&self, data: Data) -> Result<Self> {
+        let study = Self::standardised(
+            data,
+            self.scaling.clone(),
+            (self.standards.clone(), self.filled.clone()),
+        )?;
+        Ok(Self {
+            run_variances: self.run_variances.clone(),
+            is_component: self.is_component,
+            ..study
+        })
+    }
+
+    fn standardised(
+        data: Data,
+        scaling: Scaling,
+        (standards, filled): (Arc<[Standard]>, Option<Arc<DMatrix<f64>>>),
+    ) -> Result<Self> {
         let (table, p) = (data.field(), data.experimental().len());
         let (rows, inputs) = (present(table).collect::<Vec<_>>(), table.columns(1, p).into_owned());
         data.check_levels("observation", &inputs, rows.iter().copied())?;
-        let (firsts, sites) =
-            distinct_rows(&DMatrix::from_fn(rows.len(), p + 2, |i, k| match k.checked_sub(p) {
-                None => inputs[(rows[i], k)],
-                Some(0) => data.output(rows[i]).response as f64,
-                Some(_) => data.output(rows[i]).index.unwrap_or_default(),
-            }));
+        let (firsts, sites) = distinct_outputs(
+            &inputs.select_rows(&rows),
+            &Vec::from_iter(rows.iter().map(|&row| data.output(row))),
+        );
         let firsts: Vec<usize> = firsts.into_iter().map(|first| rows[first]).collect();
         let observe = |(&row, site): (&usize, usize)| {
             let (y, scale) = (data.estimate(row), scale_of(&data, &standards, data.output(row)));
@@ -117,7 +137,7 @@ impl Study {
             means,
             observations,
             standards,
-            filled: filled.map(Arc::new),
+            filled,
             run_variances: None,
             is_component: false,
         })
@@ -141,6 +161,27 @@ impl Study {
     pub fn scale_of(&self, output: Output) -> Scale {
         let response = if self.standards.len() == 1 { 0 } else { output.response };
         scale_of(&self.data, &self.standards, Output { response, ..output })
+    }
+
+    /// What an output is of the mean over its window, on the model's scale.
+    pub(crate) fn share_of_period(&self, output: Output) -> f64 {
+        output
+            .window
+            .zip(self.standards[output.response].period)
+            .map_or(1.0, |((from, to), period)| (to - from) / period)
+    }
+
+    /// The weight of each of its response's standardised outputs in one that may lie between them, or be over a window.
+    pub(crate) fn weights_of(&self, output: Output) -> Vec<(usize, f64)> {
+        let (mut weights, share) =
+            (self.data.responses[output.response].weights(output), self.share_of_period(output));
+        weights.iter_mut().for_each(|entry| entry.1 *= share);
+        weights
+    }
+
+    /// That output, given the `value` of each of those.
+    pub(crate) fn combine(&self, output: Output, value: impl Fn(usize) -> f64) -> f64 {
+        self.weights_of(output).into_iter().map(|(j, weight)| weight * value(j)).sum()
     }
 
     /// Standardises a table whose columns are the [outputs](Data::outputs).
@@ -269,8 +310,21 @@ impl Study {
     }
 }
 
+/// Totals are in units of the mean window, so that their noise does not depend on a window's length.
 fn scale_of(data: &Data, standards: &[Standard], output: Output) -> Scale {
-    let Standard { centres, width, transform } = &standards[output.response];
-    let offset = data.responses[output.response].interpolate(output.index, |j| centres[j]);
-    Scale { offset, width: *width, ..*transform }
+    let (Standard { centres, width, transform, period }, response) =
+        (&standards[output.response], &data.responses[output.response]);
+    let offset = match output.window {
+        Some(_) => {
+            data.length_of(output)
+                * response
+                    .weights(output)
+                    .iter()
+                    .map(|&(j, weight)| weight * centres[j])
+                    .sum::<f64>()
+        }
+        None => response.interpolate(output.index, |j| centres[j]),
+    };
+    let period = period.filter(|_| output.window.is_some() || output.index.is_none());
+    Scale { offset, width: width * period.unwrap_or(1.0), ..*transform }
 }

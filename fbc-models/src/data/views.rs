@@ -96,6 +96,8 @@ impl Study {
             view.columns.insert(width, data.index_column.clone());
             scaling.inputs.insert(width - 1, scale);
         }
+        view.observed =
+            (0..data.field().nrows()).map(|row| data.output(row).within_response()).collect();
         Self::scaled(view, scaling)
     }
 
@@ -114,6 +116,19 @@ impl Study {
             let at = points.get(rows[i], &[]);
             at.given_x.get(k).copied().or(at.output.index).unwrap_or(f64::NAN)
         });
-        self.points(&given)
+        self.points(&given).of_outputs(
+            rows.iter().map(|&row| points.get(row, &[]).output.within_response()).collect(),
+        )
+    }
+
+    /// This study of one response with its sites at these points, in the user's units. Its observations say which site each point is.
+    pub(crate) fn with_sites(&self, given: &DMatrix<f64>) -> Result<Self> {
+        let field = Arc::new(given.clone().insert_column(0, 0.0));
+        self.of_other_field(Data {
+            field,
+            noise_sd: None,
+            observed: Arc::default(),
+            ..self.data().clone()
+        })
     }
 }

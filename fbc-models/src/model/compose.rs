@@ -9,9 +9,9 @@ use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
 use super::options::{Discrepancy, Options};
 use super::refusal::Refusal;
 use crate::data::{Series, Study};
+use crate::parts::{AveragedBias, Role, Surrogate};
 use crate::parts::{Bias, Biases, Declaration, GpBias, JointPrior};
 use crate::parts::{LinearConstraints, NoBias, Noise, ScaledGpBias, Scatter, Structure, View};
-use crate::parts::{Role, Surrogate};
 use crate::posterior::solver::{self, Method, Problem, Rank};
 
 /// What separates the observations from the simulator, and how its covariance is solved.
@@ -90,7 +90,7 @@ impl Options {
         let views = Self::is_by_response(study.data()).then(|| View::all(study)).transpose()?;
         let biases = views
             .clone()
-            .map(|views| Biases::new(views, |view| self.bind_bias_of(view)).map(Arc::new))
+            .map(|views| Biases::new(views, |view| self.bind_bias_of(study, view)).map(Arc::new))
             .transpose()?;
         let bias: Arc<dyn Bias> = match &biases {
             Some(biases) => biases.clone(),
@@ -113,8 +113,13 @@ impl Options {
     }
 
     /// Nothing is known of the bias in a response that was not measured, so it has one only if that is given a prior.
-    fn bind_bias_of(&self, view: &View) -> Result<Box<dyn Bias>> {
-        if !view.sites.is_empty() {
+    fn bind_bias_of(&self, whole: &Study, view: &View) -> Result<Box<dyn Bias>> {
+        if whole.data().has_windows(view.response) && !view.sites.is_empty() {
+            let period = whole.data().period_of(view.response);
+            return Ok(Box::new(AveragedBias::new(&view.study, period, |study| {
+                self.bind_bias(study)
+            })?));
+        } else if !view.sites.is_empty() {
             return self.bind_bias(&view.study);
         }
         let suffix = format!("_{}", view.response + 1);

@@ -46,6 +46,7 @@ mod state;
 mod surrogate;
 mod tools;
 
+pub(crate) use bias::averaged::AveragedBias;
 pub use bias::gp::{GpBias, NoBias};
 pub use bias::scaled_gp::ScaledGpBias;
 pub use bias::traits::{Bias, Dependence, Structure};

@@ -289,6 +289,14 @@ impl Extension {
         }
     }
 
+    /// The same for these `points`, with their own covariance if they are joint.
+    pub(crate) fn zero_for(points: &Points, sites: usize) -> Self {
+        Self {
+            among: points.are_joint.then(|| Dense::zeros(points.len(), points.len())),
+            ..Self::zero(points.len(), sites)
+        }
+    }
+
     /// Adds an independent quantity.
     pub(crate) fn add(&mut self, other: &Self) {
         let add =

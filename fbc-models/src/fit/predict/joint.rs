@@ -8,7 +8,7 @@ use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
 use super::options::{PredictOptions, Target};
-use crate::data::{Output, Points, Scale, Study, distinct_rows};
+use crate::data::{Output, Points, Scale, Study, distinct_outputs};
 use crate::fit::Fit;
 
 use crate::posterior::{Conditioned, NewErrors, Realisation, Realiser};
@@ -50,15 +50,10 @@ impl Values {
         (rows, outputs): (&[usize], &[Output]),
         target: Target,
     ) -> Self {
-        let keys =
-            DMatrix::from_fn(rows.len(), at.ncols() + 2, |i, k| match k.checked_sub(at.ncols()) {
-                None => at[(rows[i], k)],
-                Some(0) => outputs[i].response as f64,
-                Some(_) => outputs[i].index.unwrap_or_default(),
-            });
+        let inputs = at.select_rows(rows);
         let (all, (firsts, places)) = (
-            study.points(&at.select_rows(rows)).of_outputs(outputs.to_vec()),
-            distinct_rows(&keys),
+            study.points(&inputs).of_outputs(outputs.to_vec()),
+            distinct_outputs(&inputs, outputs),
         );
         let usual = Vec::from_iter(
             (0..study.data().all_responses().len()).map(|r| study.data().usual_trials(r)),

@@ -69,6 +69,7 @@ pub struct PredictOptions {
     pub(crate) responses: Option<Vec<String>>,
     /// For each row, or empty.
     pub(crate) trials: Vec<f64>,
+    pub(crate) windows: Vec<(f64, f64)>,
 }
 
 /// Which outputs of several responses are predicted at each row of inputs.
@@ -90,6 +91,7 @@ impl Default for PredictOptions {
             wanted: Wanted::All,
             responses: None,
             trials: Vec::new(),
+            windows: Vec::new(),
         }
     }
 }
@@ -132,6 +134,14 @@ impl PredictOptions {
     #[must_use]
     pub fn index(self, values: &[f64]) -> Self {
         Self { wanted: Wanted::At(values.to_vec()), ..self }
+    }
+
+    /// Predicts curves over one `(from, to)` window for each row, in place of their whole grids. Each is a mean or a total, as
+    /// its observations are. A curve that was not observed over windows gives its value in the middle.
+    #[must_use]
+    pub fn windows(self, windows: &[(f64, f64)]) -> Self {
+        let middles = Vec::from_iter(windows.iter().map(|(from, to)| from.midpoint(*to)));
+        Self { windows: windows.to_vec(), ..self.index(&middles) }
     }
 
     /// The trials in which each row's successes are counted. A row without any, which is NaN, gets the median of the observed ones.

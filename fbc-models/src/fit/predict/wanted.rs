@@ -31,6 +31,31 @@ impl PredictOptions {
         (rows, mut outputs): (&[usize], Vec<Output>),
         warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Output>> {
+        let has_windows =
+            Vec::from_iter((0..data.all_responses().len()).map(|r| data.has_windows(r)));
+        for (output, &row) in outputs.iter_mut().zip(rows) {
+            let (response, number) = (&data.all_responses()[output.response], row + 1);
+            output.window = output.window.or(self
+                .windows
+                .get(row)
+                .copied()
+                .filter(|_| has_windows[output.response]));
+            ensure!(
+                output.window.is_none() || has_windows[output.response],
+                "point {number} has a window, and no observation of `{}` has one",
+                response.name()
+            );
+            if let Some(fault) = output.window.and_then(|window| response.fault_of_window(window)) {
+                return Err(Error::Input(format!("the window of point {number} {fault}")));
+            }
+            ensure!(
+                output.window.is_some()
+                    || self.target != Target::Field
+                    || !data.has_totals(output.response),
+                "`{}` is observed as totals, so a new observation needs a window; give one with each point, or ask for the target `reality`",
+                response.name()
+            );
+        }
         for r in (0..data.all_responses().len()).filter(|&r| {
             self.target == Target::Field && data.noise_kind(r) == Some(NoiseKind::Binomial)
         }) {

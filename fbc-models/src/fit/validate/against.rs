@@ -22,7 +22,7 @@ impl Fit {
     ) -> Result<Validation> {
         let (data, p) = (self.model.data(), self.model.data().experimental().len());
         let (names, mut values) = (data.response_names(), Vec::new());
-        for (row, Measurement { response: name, x, index, value, trials, censoring }) in
+        for (row, Measurement { response: name, x, index, value, window, trials, censoring }) in
             new.iter().enumerate()
         {
             let response = names.iter().position(|known| known == name).ok_or_else(|| {
@@ -55,7 +55,8 @@ impl Fit {
                 "measurement {} is only a limit, which this fit cannot score: none of its observations of `{name}` was one",
                 row + 1
             );
-            let output = Output { trials: *trials, ..Output::new(response, *index) };
+            let output =
+                Output { window: *window, trials: *trials, ..Output::new(response, *index) };
             values.extend((!value.is_nan()).then_some((row, output, *value)));
         }
         let inputs = DMatrix::from_fn(new.len(), p, |row, k| new[row].x[k]);

@@ -3,7 +3,7 @@
 use fbc_core::Result;
 use nalgebra::DMatrix;
 
-use crate::data::{Output, distinct_rows, mean_of, present, squared_distance};
+use crate::data::{distinct_rows, mean_of, present, squared_distance};
 use crate::fit::linearisation::Directions;
 use crate::fit::{Fit, Method};
 use crate::model::LeftOutRuns;
@@ -90,9 +90,7 @@ impl Fit {
         let all = thinned((0..check.rows.len()).collect());
         let starts = data.first_outputs();
         let cell = |table: &DMatrix<f64>, run: usize, site: usize| {
-            let Output { response, index, .. } = output(site);
-            let at = |j: usize| table[(run, starts[response] + j)];
-            data.all_responses()[response].interpolate(index, at)
+            study.combine(output(site), |j| table[(run, starts[output(site).response] + j)])
         };
         let over = |table: &DMatrix<f64>, runs: &[usize], sites: &[usize]| {
             mean_square(

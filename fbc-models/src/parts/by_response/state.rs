@@ -103,9 +103,7 @@ impl State for Blocks<'_> {
     }
 
     fn extend(&self, _: &[f64], points: &Points) -> Option<Extension> {
-        let mut all =
-            Extension::zero(points.len(), self.0.iter().map(|part| part.mean.len()).sum());
-        all.among = points.are_joint.then(|| Dense::zeros(points.len(), points.len()));
+        let mut all = Extension::zero_for(points, self.0.iter().map(|part| part.mean.len()).sum());
         for part in &self.0 {
             let (rows, at) = part.view.share_of(points);
             if rows.is_empty() {

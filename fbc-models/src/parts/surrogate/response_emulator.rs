@@ -15,23 +15,23 @@ use crate::parts::{Extension, JointProcess, LowRank, Memo, State};
 type Outputs = (Vec<f64>, DMatrix<f64>);
 type Function = Box<dyn Fn(&[f64], &[f64]) -> Option<Outputs> + Send + Sync>;
 
-/// Where a point lies among the outputs: a `share` of the way between two `ends`.
-struct Place {
-    ends: [usize; 2],
-    share: f64,
-    scale: Scale,
-}
+/// Where a point lies among the outputs: the weight of each that it is made of, and its scale.
+struct Place(Vec<(usize, f64, Scale)>);
 
 impl Place {
     fn of(study: &Study, outputs: impl IntoIterator<Item = Output>) -> Vec<Self> {
         let starts = study.data().first_outputs();
         let place = |output: Output| {
-            let (ends, share) = study.data().all_responses()[output.response].locate(output.index);
-            Self {
-                ends: ends.map(|end| starts[output.response] + end),
-                share,
-                scale: study.scale_of(output),
-            }
+            let grid = study.data().all_responses()[output.response].grid();
+            let scale =
+                |j: usize| study.scale_of(Output::new(output.response, grid.map(|grid| grid[j])));
+            Self(
+                study
+                    .weights_of(output)
+                    .into_iter()
+                    .map(|(j, weight)| (starts[output.response] + j, weight, scale(j)))
+                    .collect(),
+            )
         };
         outputs.into_iter().map(place).collect()
     }
@@ -42,16 +42,18 @@ impl Place {
 
     /// The mean there on the model's scale. It writes the errors there.
     fn pick(&self, (means, errors): &Outputs, loadings: &mut [f64]) -> Option<f64> {
-        let Self { ends: [left, right], share, scale } = *self;
         // On a log scale it is the logarithms that are interpolated, as the basis has it.
-        let (of_left, of_right) =
-            ((1.0 - share) / scale.unit_at(means[left]), share / scale.unit_at(means[right]));
         for (loading, errors) in
             loadings.iter_mut().zip(errors.as_slice().chunks_exact(means.len()))
         {
-            *loading = of_left * errors[left] + of_right * errors[right];
+            *loading = self
+                .0
+                .iter()
+                .map(|&(j, weight, scale)| weight / scale.unit_at(means[j]) * errors[j])
+                .sum();
         }
-        let mean = (1.0 - share) * scale.apply(means[left]) + share * scale.apply(means[right]);
+        let mean: f64 =
+            self.0.iter().map(|&(j, weight, scale)| weight * scale.apply(means[j])).sum();
         (mean + loadings.iter().sum::<f64>()).is_finite().then_some(mean)
     }
 }
