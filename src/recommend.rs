@@ -22,6 +22,7 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
     match model.surrogate().cost(model.study()) {
         _ if model.options().neighbours.is_some() => Recommended::Blocked,
         _ if model.free_parameters().any(Parameter::is_of_surrogate) => Recommended::Blocked,
+        _ if model.has_steps() => Recommended::Adaptive,
         _ if model.has_latent_values() && model.basis().is_some() && !model.is_on_site() => {
             Recommended::Reflective
         }

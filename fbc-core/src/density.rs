@@ -195,6 +195,12 @@ pub trait LogDensity: Send + Sync {
         false
     }
 
+    /// Whether its later coordinates are tied together as the first are, so that a mass matrix is best dense in all.
+    #[doc(hidden)]
+    fn is_coupled(&self) -> bool {
+        false
+    }
+
     /// For a density that a runner hands to a sampler: the one that it has mapped onto real space.
     #[doc(hidden)]
     fn original(&self) -> Option<&dyn LogDensity> {
@@ -281,6 +287,10 @@ pub trait Cursor {
     /// the `warmup` it is told the share of that which is done, and may tune itself.
     #[doc(hidden)]
     fn refresh(&mut self, _rng: &mut dyn Rng, _warmup: Option<f64>) {}
+
+    /// Draws them from their prior instead.
+    #[doc(hidden)]
+    fn forget(&mut self, _rng: &mut dyn Rng) {}
 
     /// Those variables, and their tuning.
     #[doc(hidden)]

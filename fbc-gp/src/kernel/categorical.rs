@@ -1,5 +1,9 @@
 //! A kernel over inputs of which some are categories.
 
+use fbc_core::Support;
+use fbc_core::internal::Stencil;
+use nalgebra::DMatrix;
+
 use super::rearranged::Rearranged;
 use super::traits::pointwise;
 use super::{Correlations, Hyperparameter, Kernel, Pairs, Separability};
@@ -65,8 +69,14 @@ impl Kernel for Categorical {
 
     fn correlations<'a>(&'a self, mut pairs: Pairs<'a>) -> Box<dyn Correlations + 'a> {
         let is_shared = |k: &usize| (pairs.right().ncols()..pairs.inputs()).contains(k);
-        if !self.kernel.takes_categories() || self.inputs.iter().any(is_shared) {
+        if !self.kernel.takes_categories() {
             return pointwise(self, pairs);
+        } else if self.inputs.iter().any(is_shared) {
+            let (whole, count) = (
+                pairs.right().clone().resize_horizontally(pairs.inputs(), 0.0),
+                self.hyperparameters(pairs.inputs()).len(),
+            );
+            return Box::new(Unshared { kernel: self, pairs, whole, count });
         }
         pairs.categorical = &self.inputs;
         let count = self.hyperparameters(pairs.inputs()).len();
@@ -89,5 +99,67 @@ impl Kernel for Categorical {
 
     fn cached_per_pair(&self, inputs: usize) -> usize {
         self.kernel.cached_per_pair(inputs)
+    }
+}
+
+/// Correlations with a shared categorical input, which kernels do not take. The shared coordinates are written out instead.
+struct Unshared<'a> {
+    kernel: &'a Categorical,
+    pairs: Pairs<'a>,
+    /// The right points with all their coordinates.
+    whole: DMatrix<f64>,
+    /// Of the hyperparameters.
+    count: usize,
+}
+
+impl Unshared<'_> {
+    fn written_out(&mut self, shared: &[f64]) -> Box<dyn Correlations + '_> {
+        let first = self.pairs.right().ncols();
+        shared
+            .iter()
+            .enumerate()
+            .for_each(|(k, &value)| self.whole.column_mut(first + k).fill(value));
+        self.kernel.correlations(match self.pairs.within {
+            true => Pairs::within(&self.whole, self.whole.ncols()),
+            false => Pairs::between(self.pairs.left(), &self.whole),
+        })
+    }
+}
+
+impl Correlations for Unshared<'_> {
+    fn fill(&mut self, arguments: &[f64], values: &mut [f64]) {
+        let (hyperparameters, shared) = arguments.split_at(self.count);
+        self.written_out(shared).fill(hyperparameters, values);
+    }
+
+    fn add_gradient(
+        &mut self,
+        arguments: &[f64],
+        values: &[f64],
+        weights: &mut [f64],
+        gradient: &mut [f64],
+    ) {
+        let (count, first) = (self.count, self.pairs.right().ncols());
+        let (mut moved, mut others) = (arguments.to_vec(), values.to_vec());
+        for index in (count..arguments.len())
+            .filter(|index| !self.kernel.inputs.contains(&(first + index - count)))
+        {
+            gradient[index] +=
+                Stencil::new(arguments[index], Support::REAL, 1.0).differentiate(|x| {
+                    moved[index] = x;
+                    self.fill(&moved, &mut others);
+                    others
+                        .iter()
+                        .zip(values)
+                        .zip(&*weights)
+                        .map(|((new, old), weight)| weight * (new - old))
+                        .sum()
+                });
+            moved[index] = arguments[index];
+        }
+        let (mut inner, hyperparameters) =
+            (self.written_out(&arguments[count..]), &arguments[..count]);
+        inner.fill(hyperparameters, &mut others);
+        inner.add_gradient(hyperparameters, values, weights, &mut gradient[..count]);
     }
 }

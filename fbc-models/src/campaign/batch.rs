@@ -45,7 +45,7 @@ impl Batch<'_> {
         let draws: Vec<Vec<f64>> = self.sample.iter().map(|point| frame.kappa_of(point)).collect();
         let (mut known, mut rows, mut aims) = (frame.kappa.clone(), Vec::new(), Vec::new());
         let mut unused: Vec<usize> = (0..draws.len()).collect();
-        let (shape, mut outward) = (Ellipsoid::of(&draws), unused.clone());
+        let (shape, mut outward) = (frame.ellipsoid(&draws), unused.clone());
         outward.sort_by(|&a, &b| shape.distance(&draws[a]).total_cmp(&shape.distance(&draws[b])));
         for number in start..start + count {
             let of_goal = self.goal.filter(|_| frame.experimental > 0 && number % OF_GOAL == 0);
@@ -140,7 +140,10 @@ impl Batch<'_> {
             let x = draws[from][k] + WIDENING * (a[k] - b[k]);
             x + 2.0 * ((lower - x).max(0.0) - (x - upper).max(0.0))
         };
-        (self.frame.limits.iter().enumerate().map(moved).collect(), Aim::Tail(from))
+        (
+            self.frame.runnable(self.frame.limits.iter().enumerate().map(moved).collect()),
+            Aim::Tail(from),
+        )
     }
 
     fn widest_gap(
@@ -159,8 +162,11 @@ impl Batch<'_> {
                 .map(|(lower, upper)| lower + rng.random::<f64>() * (upper - lower))
                 .collect()
         };
-        let mut candidates: Vec<(f64, Vec<f64>)> =
-            (0..CANDIDATES).map(random).map(|at| (gap(&at), at)).collect();
+        let mut candidates: Vec<(f64, Vec<f64>)> = (0..CANDIDATES)
+            .map(random)
+            .map(|at| self.frame.runnable(at))
+            .map(|at| (gap(&at), at))
+            .collect();
         candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
         candidates.into_iter().map(|candidate| candidate.1).find(is_usable)
     }

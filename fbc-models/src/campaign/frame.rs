@@ -1,7 +1,8 @@
 //! The coordinates in which a campaign measures distances: those of its first runs.
 
-use crate::data::{Data, Scale, squared_distance};
+use crate::data::{Data, Ellipsoid, Scale, squared_distance};
 use crate::model::Model;
+use crate::posterior::Parameter;
 
 pub(super) struct Frame {
     /// The number of experimental inputs, and the scale of every input.
@@ -10,6 +11,8 @@ pub(super) struct Frame {
     /// Each calibration input's value, if it is fixed, and else its scaled limits.
     fixed: Vec<Option<f64>>,
     pub(super) limits: Vec<(f64, f64)>,
+    /// The inputs themselves, which know their levels.
+    inputs: Vec<Parameter>,
     /// Each run's scaled experimental inputs, its scaled calibration inputs, and whether it failed.
     pub(super) x: Vec<Vec<f64>>,
     pub(super) kappa: Vec<Vec<f64>>,
@@ -38,6 +41,7 @@ impl Frame {
             experimental: p,
             fixed: inputs.iter().map(|input| input.fixed()).collect(),
             limits: limits.collect(),
+            inputs: inputs.to_vec(),
             x: columns(0..p),
             kappa: columns(p..scales.len()),
             has_failed: sim.column(0).iter().map(|y| y.is_nan()).collect(),
@@ -60,7 +64,29 @@ impl Frame {
     /// Those in the user's units.
     pub(super) fn unscale(&self, kappa: &[f64]) -> Vec<f64> {
         let all = kappa.iter().zip(&self.scales[self.experimental..]).zip(&self.fixed);
-        all.map(|((&x, scale), fixed)| fixed.unwrap_or(scale.invert(x))).collect()
+        all.zip(&self.inputs)
+            .map(|(((&x, scale), fixed), input)| fixed.unwrap_or(input.reported(scale.invert(x))))
+            .collect()
+    }
+
+    /// Scaled calibration inputs, with each category and whole number at its nearest value.
+    pub(super) fn runnable(&self, mut kappa: Vec<f64>) -> Vec<f64> {
+        for (x, input) in
+            kappa.iter_mut().zip(&self.inputs).filter(|(_, input)| input.levels().is_some())
+        {
+            *x = input.first_scale.apply(input.reported(input.first_scale.invert(*x)));
+        }
+        kappa
+    }
+
+    /// The least ellipsoid that holds some scaled `draws`. It leaves room for every category, and for the next whole numbers.
+    pub(super) fn ellipsoid(&self, draws: &[Vec<f64>]) -> Ellipsoid {
+        let least_sd = |(k, input): (usize, &Parameter)| match &input.levels {
+            Some(levels) if levels.are_categories => 1.0,
+            Some(_) => input.first_scale.unit_at(input.first_scale.invert(draws[0][k])).recip(),
+            None => 0.0,
+        };
+        Ellipsoid::of(draws, &Vec::from_iter(self.inputs.iter().enumerate().map(least_sd)))
     }
 
     /// The same for a `(lower, upper)` pair for each.

@@ -354,6 +354,10 @@ fn are_alike(short: &[Vec<f64>], long: &[Vec<f64>], inputs: usize) -> bool {
     (0..inputs).all(|k| {
         let [short, long] =
             [short, long].map(|all| all.iter().map(|point| point[k]).collect::<Vec<f64>>());
-        (mean(&short) - mean(&long)).abs() < sd(&short) && sd(&long) < 2.0 * sd(&short)
+        // A level may be the only one that a short run has.
+        let is_level = short.iter().all(|&x| x == short[0])
+            && mean(&Vec::from_iter(long.iter().map(|&x| f64::from(x == short[0])))) > 0.9;
+        is_level
+            || ((mean(&short) - mean(&long)).abs() < sd(&short) && sd(&long) < 2.0 * sd(&short))
     })
 }

@@ -2,7 +2,7 @@
 
 use super::frame::Frame;
 use super::round::Region;
-use crate::data::{Data, Ellipsoid, present, squared_distance};
+use crate::data::{Data, present, squared_distance};
 
 /// A region holds at least this share of the runs, and so many for each input.
 const SHARE: f64 = 0.3;
@@ -43,7 +43,7 @@ impl Region {
         sites: &[Vec<f64>],
     ) -> Self {
         let (mut ellipsoid, inputs) =
-            (Ellipsoid::of(draws), frame.limits.len() + frame.experimental);
+            (frame.ellipsoid(draws), frame.limits.len() + frame.experimental);
         let mut ranked: Vec<(f64, usize)> =
             frame.converged().map(|row| (ellipsoid.distance(&frame.kappa[row]), row)).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::frame::Frame;
 use super::reweighting::log_posterior;
 use super::round::Round;
-use crate::data::{Ellipsoid, squared_distance};
+use crate::data::squared_distance;
 use crate::model::Model;
 use crate::posterior::Conditioned;
 
@@ -119,7 +119,7 @@ impl Rivals {
 
         // The posterior's mass is its typical density times the volume of a Gaussian like it.
         let draws: Vec<Vec<f64>> = round.sample.iter().map(|point| frame.kappa_of(point)).collect();
-        let shape = Ellipsoid::of(&draws);
+        let shape = frame.ellipsoid(&draws);
         let factor = shape.factor();
         let log_share = |k: usize| {
             (factor[(k, k)] / (frame.limits[k].1 - frame.limits[k].0)).ln() + 0.5 * (1.0 + LN_2PI)

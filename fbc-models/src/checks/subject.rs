@@ -94,7 +94,7 @@ impl Rows {
             .filter(|&j| data.is_log(&data.names()[j]))
             .for_each(|j| rows.take_log(j));
         // The numbers of levels mean nothing, so they must not look like gaps or decades.
-        for k in data.categorical() {
+        for k in data.categorical().into_iter().filter(|k| k + 1 < table.ncols()) {
             let levels = data.levels(k);
             rows.values
                 .column_mut(k + 1)

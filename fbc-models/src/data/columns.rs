@@ -49,14 +49,15 @@ impl Data {
         Ok(self)
     }
 
-    /// Makes an experimental input categorical: its values are levels, at the distance 1 from each
-    /// other. A model refuses a level that no run has.
+    /// Makes an input categorical: its values are levels, at the distance 1 from each
+    /// other. A model refuses a level that no run has. A calibration input then has a probability for each level.
     pub fn with_categorical(mut self, name: &str) -> Result<Self> {
         self.column_mut(name)?.is_categorical = true;
         ensure!(
-            self.experimental().iter().any(|input| input == name),
-            "only an experimental input can be categorical, and `{name}` is none"
+            self.inputs().iter().any(|input| input == name),
+            "only an input can be categorical, and `{name}` is none"
         );
+        ensure!(!self.is_integer(name), "`{name}` is either categorical or a whole number");
         ensure!(!self.is_log(name), "`{name}` is categorical, so it has no log scale");
         Ok(self)
     }
@@ -65,7 +66,10 @@ impl Data {
     pub fn with_labels<S: AsRef<str>>(self, name: &str, labels: &[S]) -> Result<Self> {
         let mut data = self.with_categorical(name)?;
         let j = data.names.iter().position(|known| known == name).unwrap_or_default();
-        for &value in data.sim.column(j).iter().chain(&data.field.column(j)) {
+        let tables = [&data.sim, &data.field].into_iter().filter(|table| j < table.ncols());
+        for &value in
+            tables.flat_map(|table| &table.as_slice()[j * table.nrows()..][..table.nrows()])
+        {
             ensure!(
                 value >= 0.0 && value.fract() == 0.0 && value < labels.len() as f64,
                 "`{name}` has {} labels, counted from 0, and none for the value {value}",
@@ -111,7 +115,9 @@ impl Data {
         points: &DMatrix<f64>,
         rows: impl Iterator<Item = usize> + Clone,
     ) -> Result<()> {
-        for k in self.categorical().into_iter().filter(|_| self.ranges.is_none()) {
+        for k in
+            self.categorical().into_iter().filter(|&k| self.ranges.is_none() && k < points.ncols())
+        {
             let (name, levels) = (&self.inputs()[k], self.levels(k));
             let spell =
                 |x: f64| format!("`{}`", self.label(name, x).map_or(x.to_string(), Into::into));
@@ -159,14 +165,14 @@ impl Data {
         &self.names
     }
 
-    fn column(&self, name: &str) -> Option<&Column> {
+    pub(super) fn column(&self, name: &str) -> Option<&Column> {
         let of_response = self.response_number(name).map(|r| &self.responses[r].column);
         let of_index = || (self.index() == Some(name)).then_some(&self.index_column);
         let plain = || self.columns.get(self.names.iter().position(|known| known == name)?);
         of_response.or_else(of_index).or_else(plain)
     }
 
-    fn column_mut(&mut self, name: &str) -> Result<&mut Column> {
+    pub(super) fn column_mut(&mut self, name: &str) -> Result<&mut Column> {
         if let Some(r) = self.response_number(name) {
             return Ok(&mut self.responses[r].column);
         } else if self.index() == Some(name) {

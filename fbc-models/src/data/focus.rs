@@ -42,15 +42,16 @@ pub(crate) struct Ellipsoid {
 }
 
 impl Ellipsoid {
-    /// The least one that holds the `cloud`.
-    pub(crate) fn of(cloud: &[Vec<f64>]) -> Self {
+    /// The least one that holds the `cloud`, which counts as having these sds on top of its own.
+    pub(crate) fn of(cloud: &[Vec<f64>], more: &[f64]) -> Self {
         let points = DMatrix::from_fn(cloud.len(), cloud[0].len(), |i, k| cloud[i][k]);
         let centre: Vec<f64> = points.row_mean().data.into();
         let centred = points.map_with_location(|_, k, x| x - centre[k]);
         let mut covariance = centred.tr_mul(&centred) / cloud.len() as f64;
         // A short chain shows too little of the thinnest directions.
-        let diagonal =
-            covariance.diagonal().map(|variance| 1.0001 * variance + THINNEST * THINNEST);
+        let diagonal = covariance.diagonal().map_with_location(|k, _, variance| {
+            1.0001 * variance + THINNEST * THINNEST + more[k] * more[k]
+        });
         covariance.set_diagonal(&diagonal);
         let apart = || DMatrix::from_diagonal(&diagonal.map(f64::sqrt));
         let factor = covariance.cholesky().map_or_else(apart, |factor| factor.unpack()).data.into();

@@ -20,6 +20,9 @@ pub(super) struct Column {
     pub(super) unit: Option<String>,
     pub(super) origin: Option<String>,
     pub(super) is_categorical: bool,
+    pub(super) is_integer: bool,
+    /// Whether each group has its own.
+    pub(super) is_varying: bool,
     pub(super) labels: Option<Vec<String>>,
 }
 

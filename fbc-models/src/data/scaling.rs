@@ -44,8 +44,8 @@ impl Scaling {
             Scale::new(log_if(least, log), log_if(greatest, log) - log_if(least, log), log)
         };
         let mut inputs: Vec<Scale> = data.inputs().iter().zip(ranges.clone()).map(input).collect();
-        // Levels then lie at least 1 apart, and no tolerance confuses them.
-        for k in data.categorical() {
+        // Levels then lie at least 1 apart, and no tolerance confuses two sites.
+        for k in data.categorical().into_iter().filter(|&k| k < data.experimental().len()) {
             let gap = data.levels(k).windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min);
             inputs[k].width = gap.unwrap_or(inputs[k].width);
         }

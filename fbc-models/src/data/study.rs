@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fbc_core::{Result, ensure};
 use nalgebra::DMatrix;
 
+use super::levels::nearest_level;
 use super::points::Points;
 use super::response::{Output, distinct_outputs};
 use super::rows::present;
@@ -32,6 +33,8 @@ pub struct Study {
     standards: Arc<[Standard]>,
     /// The runs with their gaps filled in, or their logarithms, if the basis comes from any that have gaps.
     filled: Option<Arc<DMatrix<f64>>>,
+    /// The levels of each calibration input, if it is categorical.
+    categories: Vec<Vec<f64>>,
     pub(super) run_variances: Option<Vec<f64>>,
     /// Whether its response is a component's weight.
     pub(crate) is_component: bool,
@@ -130,7 +133,11 @@ impl Study {
             sites.matrix().iter().all(|x| x.abs() < 1e100) && observations.iter().all(is_sane),
             "the field's values or its noise sd are out of all proportion to the simulator's; check the units"
         );
+        let categories = |k: usize| {
+            if data.is_categorical(&data.inputs()[k]) { data.categories(k) } else { Ok(Vec::new()) }
+        };
         Ok(Self {
+            categories: (p..data.inputs().len()).map(categories).collect::<Result<_>>()?,
             data,
             scaling,
             sites,
@@ -283,10 +290,25 @@ impl Study {
         (inputs, rows.iter().map(|&row| self.scaling.response.apply(sim[(row, 0)])).collect())
     }
 
-    /// Calibration inputs on the model's scale, in the user's units.
+    /// Calibration inputs on the model's scale, in the user's units. A category or a whole number takes its nearest value.
     pub fn unscale(&self, u: &[f64]) -> Vec<f64> {
         let scales = &self.scaling.inputs[self.data.experimental().len()..];
-        u.iter().zip(scales).map(|(&u, scale)| scale.invert(u)).collect()
+        u.iter()
+            .zip(scales)
+            .enumerate()
+            .map(|(k, (&u, scale))| self.runnable(k, scale.invert(u)))
+            .collect()
+    }
+
+    /// The value nearest to this one that a calibration input can take, in the user's units.
+    pub(crate) fn runnable(&self, input: usize, value: f64) -> f64 {
+        match &self.categories[input][..] {
+            [] if self.data.columns[1 + self.data.experimental().len() + input].is_integer => {
+                value.round() + 0.0
+            }
+            [] => value,
+            levels => levels[nearest_level(levels, value)],
+        }
     }
 
     /// For each input, a map from `[0, 1)` evenly onto its simulated range or its levels.
@@ -295,6 +317,11 @@ impl Study {
         let of_input = |k: usize| {
             // Without runs a calibration input has its given range, and no values.
             let levels = match self.data.ranges.is_some() && k >= self.data.experimental().len() {
+                true if categorical.contains(&k) => self.categories
+                    [k - self.data.experimental().len()]
+                .iter()
+                .map(|&x| self.scaling.inputs[k].apply(x))
+                .collect(),
                 true => vec![1.0],
                 false => {
                     self.data.levels(k).iter().map(|&x| self.scaling.inputs[k].apply(x)).collect()

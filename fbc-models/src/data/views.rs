@@ -85,6 +85,7 @@ impl Study {
             Scaling { response: Scale::IDENTITY, inputs: self.scaling().inputs.clone() };
         let ends = |scale: &Scale| (scale.invert(0.0), scale.invert(1.0));
         view.ranges = Some(scaling.inputs[width - 1..].iter().map(ends).collect());
+        view.columns[width..].iter_mut().for_each(|column| column.is_categorical = false);
         view.noise_sd = sd.iter().any(|sd| !sd.is_nan()).then_some(sd);
         if let Some((grid, scale)) = original.grid().zip(self.index_scale(response)) {
             field = field.insert_column(width, 0.0);

@@ -31,5 +31,6 @@ pub use suggest::{Shares, SuggestOptions, Suggestion, VarianceSplit};
 pub use validate::choices::{Choices, UnderChoice};
 pub use validate::validation::{LeftOut, Scores, Validation};
 pub use verdict::answer::{Agreement, Answer, Grade};
+pub use verdict::levels::{Level, LevelProbabilities};
 pub use verdict::narrowing::Narrowing;
 pub use verdict::questions::Verdict;

@@ -59,11 +59,18 @@ macro_rules! wraps_a_density {
                 self.density.blocks()
             }
             fn marginal(&self) -> Option<(Box<dyn LogDensity + '_>, Vec<usize>)> {
-                let (density, dropped) = self.density.collapsed()?;
-                Some((Box::new(Model { density, ..Model::clone(self) }), dropped))
+                self.for_samplers()
             }
             fn collapse(&self) -> Collapse {
                 self.density.collapse()
+            }
+
+            fn report(&self, point: &mut [f64]) {
+                self.density.report(point);
+            }
+
+            fn is_discrete(&self, index: usize) -> bool {
+                self.density.is_discrete(index)
             }
 
             fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fbc_core::prior::{Beta, Gaussian};
-use fbc_core::{Result, Support};
+use fbc_core::prior::{Beta, Gaussian, Uniform};
+use fbc_core::{Prior, Result, Support};
 use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
 
 use super::options::{Discrepancy, Options};
@@ -77,8 +77,14 @@ impl Options {
 
     pub(super) fn declare_kappa(&self, study: &Study) -> Result<Vec<Declaration>> {
         let (p, shape) = (study.data().experimental().len(), if self.on_site { 2.0 } else { 1.1 });
-        let prior = Beta::new(shape, shape)?;
+        let (prior, even) = (Beta::new(shape, shape)?, Uniform::new(0.0, 1.0)?);
         let declare = |k: usize| {
+            let prior: Arc<dyn Prior> = if study.data().is_discrete(&study.data().calibration()[k])
+            {
+                Arc::new(even)
+            } else {
+                Arc::new(prior)
+            };
             let declared = Declaration::new(&format!("kappa{}", k + 1), Support::REAL, prior);
             Declaration { input: Some(p + k), ..declared.in_class("kappa") }
         };

@@ -14,6 +14,7 @@ mod folds;
 mod form;
 mod kinds;
 mod left_out;
+mod marginal;
 mod observations;
 mod optima;
 mod optimize;

@@ -107,6 +107,10 @@ impl Model {
                 let filling = priors[k].as_ref().and_then(|prior| prior.quantile(design[(row, k)]));
                 let filling = filling.map(|x| parameter.prior_scale().invert(x));
                 let filling = parameter.within_focus(design[(row, k)]).or(filling);
+                let filling = parameter
+                    .levels()
+                    .map(|_| parameter.within_range(design[(row, k)]))
+                    .or(filling);
                 parameter
                     .initial
                     .filter(|_| row == 0)
@@ -206,6 +210,7 @@ impl Model {
         let (z, value) =
             end.map_or((start, f64::NEG_INFINITY), |end| (end.point, -end.value / per_site));
         map.constrain_all(&z, &mut x);
+        criterion.report(&mut x);
         x.push(value);
         x
     }

@@ -75,6 +75,13 @@ pub(super) fn customise(
             input.confine(focus.bounds().get(k).copied())?;
         }
     }
+    for (k, input) in all.iter_mut().filter(|parameter| parameter.is_calibration()).enumerate() {
+        if data.is_discrete(input.column()) {
+            input
+                .discretise(data, data.experimental().len() + k)
+                .map_err(|error| Refusal::of(input.column(), error))?;
+        }
+    }
     Ok(warnings)
 }
 

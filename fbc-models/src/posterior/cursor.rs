@@ -85,13 +85,6 @@ impl<'a> ModelCursor<'a> {
         done
     }
 
-    /// Draws any auxiliary variables from their prior.
-    pub(super) fn forget(&mut self, rng: &mut dyn Rng) {
-        self.with_auxiliary(|auxiliary, evaluator, values| {
-            auxiliary.factor(evaluator, values).map(|()| auxiliary.forget(evaluator, rng))
-        });
-    }
-
     /// The whole log-likelihood with the latent values, and with any intercepts drawn given those. It writes both.
     fn complete_latent(&mut self, rng: &mut dyn Rng, draws: &mut [f64]) -> Option<f64> {
         let (auxiliary, evaluator, mut values) =
@@ -173,6 +166,12 @@ impl Cursor for ModelCursor<'_> {
     fn refresh(&mut self, rng: &mut dyn Rng, warmup: Option<f64>) {
         self.with_auxiliary(|auxiliary, evaluator, values| {
             auxiliary.refresh(evaluator, values, rng, warmup)
+        });
+    }
+
+    fn forget(&mut self, rng: &mut dyn Rng) {
+        self.with_auxiliary(|auxiliary, evaluator, values| {
+            auxiliary.factor(evaluator, values).map(|()| auxiliary.forget(evaluator, rng))
         });
     }
 

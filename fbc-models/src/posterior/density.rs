@@ -292,7 +292,7 @@ impl LogDensity for Density {
 
     fn is_steep(&self, index: usize) -> bool {
         let parameter = self.parameters.free(index);
-        !parameter.is_calibration() || parameter.is_log()
+        !parameter.is_calibration() || (parameter.is_log() && parameter.levels.is_none())
     }
 
     fn log_jacobian(&self, point: &[f64]) -> f64 {
@@ -355,6 +355,21 @@ impl LogDensity for Density {
     }
 
     fn collapse(&self) -> Collapse {
-        if self.parts.has_latent_values() { Collapse::Auxiliary } else { Collapse::Optional }
+        match () {
+            () if self.parts.has_latent_values() => Collapse::Auxiliary,
+            () if (0..self.dim()).any(|index| self.is_discrete(index)) => Collapse::Required,
+            () => Collapse::Optional,
+        }
+    }
+
+    fn report(&self, point: &mut [f64]) {
+        point
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, x)| *x = self.parameters.free(index).reported(*x));
+    }
+
+    fn is_discrete(&self, index: usize) -> bool {
+        self.parameters.free(index).levels.is_some()
     }
 }

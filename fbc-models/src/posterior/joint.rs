@@ -21,7 +21,7 @@ pub(crate) struct Joint {
 impl Joint {
     fn arguments(&self, parameters: &Parameters, point: &[f64]) -> Vec<f64> {
         let value = |&slot: &usize| match parameters.in_slot(slot) {
-            (_, Some(index)) => point[index],
+            (parameter, Some(index)) => parameter.reported(point[index]),
             (parameter, None) => parameter.fixed().unwrap_or(f64::NAN),
         };
         self.slots.iter().map(value).collect()
@@ -55,6 +55,9 @@ impl Joint {
         let (given, here) = (self.prior.gradient(&arguments), self.prior.log_density(&arguments));
         for (k, &slot) in self.slots.iter().enumerate() {
             let (parameter, Some(index)) = parameters.in_slot(slot) else { continue };
+            if parameter.levels.is_some() {
+                continue;
+            }
             gradient[index] +=
                 given.as_ref().and_then(|partials| partials.get(k).copied()).unwrap_or_else(|| {
                     let x = point[index];
@@ -83,7 +86,11 @@ impl Joint {
             }
             reduced
         };
-        self.prior.walls().into_iter().map(substitute).collect()
+        // A level that meets a constraint may have part of its cell beyond it.
+        let is_continuous = |wall: &Inequality| {
+            wall.terms.iter().all(|term| parameters.free(term.0).levels.is_none())
+        };
+        self.prior.walls().into_iter().map(substitute).filter(is_continuous).collect()
     }
 
     /// Draws of the free parameters that `joints` read from their own priors, each with the weight

@@ -18,8 +18,11 @@ impl LogPrior<'_> {
         !(self.is_criterion && parameter.flat_in_optimum)
     }
 
-    /// `−log x` and its derivative for an input on a log scale. An optimum is sought on that scale.
+    /// `−log x` and its derivative for an input on a log scale, and what spreads a level over its cell. An optimum has neither.
     pub(super) fn jacobian(self, index: usize, x: f64) -> (f64, f64) {
+        if let Some(levels) = &self.parameters.free(index).levels {
+            return (if self.is_criterion { 0.0 } else { -levels.logs(x).1 }, 0.0);
+        }
         let is_due = self.parameters.free(index).is_log() && !self.is_criterion;
         if is_due { (-x.ln(), -x.recip()) } else { (0.0, 0.0) }
     }
@@ -54,7 +57,13 @@ impl LogPrior<'_> {
     ) {
         for &index in indices {
             let (parameter, x) = (self.parameters.free(index), point[index]);
-            gradient[index] = in_slots[parameter.slot] / parameter.scale.unit_at(x);
+            // Between whole numbers, the gradient at the nearest still leads a trajectory well.
+            let is_flat = parameter
+                .levels
+                .as_ref()
+                .is_some_and(|levels| levels.are_categories || self.is_criterion);
+            gradient[index] =
+                if is_flat { 0.0 } else { in_slots[parameter.slot] / parameter.scale.unit_at(x) };
             if self.counts(parameter) {
                 gradient[index] += parameter.prior_derivative(x) + self.jacobian(index, x).1;
             }

@@ -8,7 +8,8 @@ use fbc_core::rand::{Rng, RngExt};
 use fbc_core::{Error, Prior, Result, Support};
 
 use super::layout::Owner;
-use crate::data::{Scale, Study};
+use super::levels::Levels;
+use crate::data::{Data, Scale, Study, whole_numbers};
 use crate::parts::{Declaration, Role};
 
 /// One parameter of a model, free or fixed. Values are as draws report them: a calibration input in
@@ -35,6 +36,8 @@ pub struct Parameter {
     pub(crate) first_scale: Scale,
     /// The prior's own support, if a focus has narrowed that.
     unconfined: Option<Support>,
+    /// Its values, if it is a free category or whole number.
+    pub(crate) levels: Option<Arc<Levels>>,
     /// In the vector of all values.
     pub(crate) slot: usize,
     pub(crate) initial: Option<f64>,
@@ -75,6 +78,7 @@ impl Parameter {
             scale,
             first_scale: of_kappa.and_then(|k| data.first_scale(k)).unwrap_or(scale),
             unconfined: None,
+            levels: None,
             slot,
             initial: None,
             flat_in_optimum,
@@ -107,7 +111,7 @@ impl Parameter {
             cut.transpose().map_err(|error| Error::Input(format!("{}: {error}", self.name)))?;
         self.log_mass =
             cut.map_or(0.0, |cut| prior.log_density(cut.start()) - cut.log_density(cut.start()));
-        (self.prior, self.in_column_units) = (prior, in_column_units);
+        (self.prior, self.in_column_units, self.levels) = (prior, in_column_units, None);
         Ok(())
     }
 
@@ -134,6 +138,53 @@ impl Parameter {
         self.unconfined = Some(std::mem::replace(&mut self.support, common));
         self.initial = self.initial.filter(|&x| common.unconstrain(x).is_finite());
         Ok(())
+    }
+
+    /// Keeps a calibration input to the values that the data allow it, each in proportion to its prior's density. A whole number
+    /// keeps to the runs' range where its prior has no end.
+    pub(crate) fn discretise(&mut self, data: &Data, input: usize) -> Result<()> {
+        let (name, support, (least, greatest)) =
+            (self.column().to_owned(), self.support, data.range_of(input));
+        let are_categories = data.is_categorical(&name);
+        let end = |end: f64, of_runs: f64| {
+            if self.first_scale.apply(end).is_finite() { end } else { of_runs }
+        };
+        let mut values = match are_categories {
+            true => data.categories(input)?,
+            false => {
+                whole_numbers(&name, (end(support.lower(), least), end(support.upper(), greatest)))?
+            }
+        };
+        // Scaling may have moved an end by rounding.
+        let inside = |x: f64| x.clamp(support.lower(), support.upper());
+        values.retain(|&x| (inside(x) - x).abs() <= 1e-9 * (greatest - least).max(x.abs()));
+        let density = |x: f64| {
+            let ends = self.prior.support();
+            let scaled = self.prior_scale().apply(x).clamp(ends.lower(), ends.upper());
+            self.prior.log_density(scaled)
+                - if are_categories { 0.0 } else { self.prior_scale().unit_at(x).ln() }
+        };
+        if let Some(fixed) = self.fixed() {
+            return self.fix(*values.first().ok_or_else(|| {
+                Error::Input(format!("`{name}` is fixed at {fixed}, which is none of its values"))
+            })?);
+        }
+        let levels = Levels::new(values.iter().map(|&x| (x, density(x))).collect(), are_categories).ok_or_else(|| {
+            Error::Input(format!("the prior of `{name}` must have a finite density at its values, and one above 0 at some"))
+        })?;
+        self.support = Support::new(levels.cell(0).0, levels.cell(levels.values.len() - 1).1)?;
+        self.levels = Some(Arc::new(levels));
+        Ok(())
+    }
+
+    /// The values that it can take with their prior probabilities, if it is a free category or whole number.
+    pub fn levels(&self) -> Option<(&[f64], &[f64])> {
+        self.levels.as_deref().map(|levels| (&levels.values[..], &levels.probabilities[..]))
+    }
+
+    /// What a sampler's coordinate stands for.
+    pub(crate) fn reported(&self, x: f64) -> f64 {
+        self.levels.as_ref().map_or(x, |levels| levels.nearest(x))
     }
 
     /// The value at this share of its support, if it was confined. Its prior's quantiles may all lie outside that.
@@ -240,6 +291,10 @@ impl Parameter {
 
     /// The prior density of a reported value, normalised over the support.
     pub fn prior_density(&self, value: f64) -> f64 {
+        if let Some(levels) = self.levels.as_ref().filter(|_| self.support.contains(value)) {
+            let (mass, width) = levels.logs(value);
+            return (mass - width).exp();
+        }
         match self.unconfined.unwrap_or(self.support).contains(value) {
             true => {
                 (self.unbounded_log_prior(value) - self.log_mass).exp()
@@ -252,11 +307,14 @@ impl Parameter {
     /// What makes the [`Model`](crate::Model)'s log density, which has this prior in its own scale and unnormalised, a proper
     /// density of the reported value.
     pub(crate) fn log_normaliser(&self) -> f64 {
-        -self.log_mass - self.first_scale.width.ln()
+        if self.levels.is_some() { 0.0 } else { -self.log_mass - self.first_scale.width.ln() }
     }
 
     /// The prior's quantiles within the support, or `None` if it is improper there.
     pub fn prior_quantiles<const N: usize>(&self, probabilities: [f64; N]) -> Option<[f64; N]> {
+        if let Some(levels) = &self.levels {
+            return Some(probabilities.map(|probability| levels.quantile(probability)));
+        }
         let domain = self.prior_domain(self.in_column_units);
         let prior = Truncated::new(self.prior.clone(), domain.lower(), domain.upper()).ok()?;
         let quantiles = probabilities.map(|probability| prior.quantile(probability));
@@ -270,7 +328,11 @@ impl Parameter {
     pub(crate) fn prior_sd(&self) -> f64 {
         const TAIL: f64 = 0.158_655_253_931_457;
         let ends = self.prior_quantiles([TAIL, 1.0 - TAIL]);
-        ends.map_or(1e3, |[low, high]| 0.5 * (self.scale.apply(high) - self.scale.apply(low)))
+        // A whole number's may hold a single value.
+        let least = if self.levels.is_some() { 0.1 } else { 0.0 };
+        ends.map_or(1e3, |[low, high]| {
+            (0.5 * (self.scale.apply(high) - self.scale.apply(low))).max(least)
+        })
     }
 
     /// The mean and the sd of its prior, if it is a bias's intercept and that is Gaussian.
@@ -290,6 +352,9 @@ impl Parameter {
 
     /// A reported value drawn from its own prior, if that is proper.
     pub(crate) fn draw(&self, rng: &mut dyn Rng) -> Option<f64> {
+        if let Some(levels) = &self.levels {
+            return Some(levels.quantile(rng.random()));
+        }
         let draws = std::iter::from_fn(|| self.prior.draw(rng)).take(1000);
         self.fixed().or_else(|| {
             draws
@@ -309,6 +374,10 @@ impl Parameter {
     }
 
     fn unbounded_log_prior(&self, x: f64) -> f64 {
+        if let Some(levels) = &self.levels {
+            return levels.logs(x).0;
+        }
+
         match self.in_column_units {
             // The latent process is its prior.
             _ if self.owner == Owner::Latent => 0.0,
@@ -318,7 +387,7 @@ impl Parameter {
     }
 
     pub(crate) fn prior_derivative(&self, x: f64) -> f64 {
-        if self.owner == Owner::Latent {
+        if self.owner == Owner::Latent || self.levels.is_some() {
             return 0.0;
         }
         let scale = self.prior_scale();
@@ -327,17 +396,21 @@ impl Parameter {
     }
 
     pub(crate) fn store(&self, x: f64, values: &mut [f64]) {
-        values[self.slot] = self.scale.apply(x);
+        values[self.slot] = self.scale.apply(self.reported(x));
     }
 
     /// The prior's typical value, or failing that one inside the support.
     pub(crate) fn typical(&self) -> f64 {
-        self.inside(self.prior_scale().invert(self.prior.start()))
+        self.reported(self.inside(self.prior_scale().invert(self.prior.start())))
     }
 
     /// A calibration input's value at this share of its support, or of the simulated range if that
     /// is shorter.
     pub(crate) fn within_range(&self, share: f64) -> f64 {
+        if let Some(levels) = &self.levels {
+            return levels.values
+                [((share * levels.values.len() as f64) as usize).min(levels.values.len() - 1)];
+        }
         let [lower, upper] =
             [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
         let (lower, upper) = (lower.max(upper.min(1.0) - 1.0), upper.min(lower.max(0.0) + 1.0));
@@ -348,7 +421,7 @@ impl Parameter {
     pub(crate) fn within_runs(&self, share: f64) -> f64 {
         let [lower, upper] = [self.support.lower(), self.support.upper()]
             .map(|end| self.scale.apply(end).clamp(0.0, 1.0));
-        if lower < upper {
+        if lower < upper && self.levels.is_none() {
             self.scale.invert(lower + share.clamp(1e-9, 1.0 - 1e-9) * (upper - lower))
         } else {
             self.within_range(share)
@@ -360,7 +433,9 @@ impl Parameter {
         let [lower, upper] =
             [self.support.lower(), self.support.upper()].map(|end| self.scale.apply(end));
         let margin = if (upper - lower).is_finite() { 1e-3 * (upper - lower) } else { 1e-9 };
-        self.scale.invert(self.scale.apply(x).max(lower + margin).min(upper - margin))
+        self.reported(
+            self.scale.invert(self.scale.apply(x).max(lower + margin).min(upper - margin)),
+        )
     }
 
     fn inside(&self, x: f64) -> f64 {
@@ -370,7 +445,7 @@ impl Parameter {
     /// A calibration input starts anywhere in its prior, so that every mode has a chance. The others
     /// stay near the middle of theirs, whose tails may be very heavy.
     pub(crate) fn draw_start(&self, rng: &mut dyn Rng) -> f64 {
-        if self.unconfined.is_some() {
+        if self.unconfined.is_some() || self.levels.is_some() {
             return self.within_range(rng.random());
         } else if self.is_calibration() {
             let draw = self.prior.draw(rng).map(|x| self.prior_scale().invert(x));

@@ -112,19 +112,32 @@ impl Fit {
         })
     }
 
-    /// The model's density without any latent values.
+    /// The model's density without any latent values, and summed over any levels.
     fn integrand(&self) -> Result<Box<dyn LogDensity>> {
-        let Some(marginal) = self.model.density.without_latent_values() else {
-            return Ok(Box::new(self.model.clone()));
-        };
-        let (dim, integrated) = (marginal.dim(), Integrated(marginal));
-        let points = self.points(Method::Bayesian, PROBES)?;
+        let model = &self.model;
         ensure!(
-            median_of(points.iter().filter_map(|point| integrated.unevenness(&point[..dim])))
-                < UNEVEN,
-            "the latent values of this fit are too far from Gaussian to be integrated out, so the evidence cannot be found; compare by the left-out score"
+            !model.has_steps(),
+            "a category or a whole number of this fit is not summed over, so the evidence cannot be found; compare by the left-out score"
         );
-        Ok(Box::new(integrated))
+        if let Some(marginal) = model.density.without_latent_values() {
+            let (dim, integrated) = (marginal.dim(), Integrated(marginal));
+            let points = self.points(Method::Bayesian, PROBES)?;
+            ensure!(
+                median_of(points.iter().filter_map(|point| integrated.unevenness(&point[..dim])))
+                    < UNEVEN,
+                "the latent values of this fit are too far from Gaussian to be integrated out, so the evidence cannot be found; compare by the left-out score"
+            );
+        }
+        let summed = model.summed(|model| {
+            let integrated = model
+                .density
+                .without_latent_values()
+                .map(|marginal| Box::new(Integrated(marginal)) as _);
+            Some((integrated.unwrap_or_else(|| Box::new(model) as _), Vec::new()))
+        });
+        summed
+            .map(|(density, _)| density)
+            .ok_or_else(|| Error::Numerical("the levels cannot be summed over".into()))
     }
 
     /// The log of the runs' share in the model's density, and its error. It has the surrogate's priors as that does.

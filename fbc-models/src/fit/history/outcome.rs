@@ -145,7 +145,7 @@ impl Fit {
 /// At most `count` that differ. The first comes first, and each next lies furthest from those before it, in the cloud's own shape.
 fn spread(all: &[Candidate], count: usize) -> Vec<&Candidate> {
     let cloud: Vec<Vec<f64>> = all.iter().map(|candidate| candidate.shares.clone()).collect();
-    let shape = (!all.is_empty()).then(|| Ellipsoid::of(&cloud));
+    let shape = (!all.is_empty()).then(|| Ellipsoid::of(&cloud, &vec![0.0; cloud[0].len()]));
     let white: Vec<_> =
         shape.iter().flat_map(|shape| cloud.iter().map(|point| shape.whiten(point))).collect();
     let (mut gaps, mut chosen) = (vec![f64::INFINITY; all.len()], Vec::new());

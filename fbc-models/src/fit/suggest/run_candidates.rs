@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::aims::{Aims, SCANNED};
 use super::settings::Span;
+use crate::data::distinct_rows;
 use crate::fit::{Fit, Method};
 use crate::model::Model;
 use crate::posterior::{Owner, Parameter};
@@ -61,7 +62,7 @@ impl<'a> Room<'a> {
         self.inputs
             .iter()
             .zip(kappa)
-            .map(|(input, &u)| input.fixed().unwrap_or(input.scale.invert(u)))
+            .map(|(input, &u)| input.fixed().unwrap_or(input.reported(input.scale.invert(u))))
             .collect()
     }
 
@@ -76,11 +77,13 @@ impl<'a> Room<'a> {
         for _ in 0..TRIES {
             let design = latin_hypercube(&vec![(0.0, 1.0); self.bounds.len()], SCANNED, rng)?;
             let within = |i: usize| {
-                self.bounds
-                    .iter()
-                    .zip(&design.row(i))
-                    .map(|(ends, share)| ends.0 + share * (ends.1 - ends.0))
-                    .collect()
+                let value = |((ends, share), input): ((&(f64, f64), &f64), &&Parameter)| match input
+                    .levels()
+                {
+                    Some(_) => input.scale.apply(input.within_range(*share)),
+                    None => ends.0 + share * (ends.1 - ends.0),
+                };
+                self.bounds.iter().zip(&design.row(i)).zip(&self.inputs).map(value).collect()
             };
             found.extend(
                 (0..SCANNED)
@@ -110,6 +113,10 @@ impl<'a> Room<'a> {
         let shift = cholesky * DVector::from_fn(cholesky.nrows(), |_, _| gaussian(rng));
         let free = (0..kappa.len()).filter(|&k| self.inputs[k].fixed().is_none());
         for (k, shift) in free.zip(&shift) {
+            // A category stays as it was drawn.
+            if self.inputs[k].levels.as_ref().is_some_and(|levels| levels.are_categories) {
+                continue;
+            }
             let moved = kappa[k] + reach * (kappa[k] - other[k]) + shift;
             let (lower, upper) = self.bounds[k];
             // Mirrored at the ends, so that no two are the same.
@@ -143,6 +150,19 @@ impl<'a> Room<'a> {
             values
                 .extend(found.unwrap_or_else(|| self.unscale(&self.draws[row % self.draws.len()])));
         }
-        DMatrix::from_row_slice(count, self.model.data().inputs().len(), &values)
+        // Levels can make two alike, or one like a run.
+        let (all, sim) = (
+            DMatrix::from_row_slice(count, self.model.data().inputs().len(), &values),
+            self.model.data().sim(),
+        );
+        if self.inputs.iter().all(|input| input.levels().is_none()) {
+            return all;
+        }
+        let both = DMatrix::from_fn(sim.nrows() + count, all.ncols(), |i, k| {
+            i.checked_sub(sim.nrows()).map_or_else(|| sim[(i, k + 1)], |i| all[(i, k)])
+        });
+        all.select_rows(&Vec::from_iter(
+            distinct_rows(&both).0.into_iter().filter_map(|row| row.checked_sub(sim.nrows())),
+        ))
     }
 }

@@ -23,8 +23,8 @@ pub(super) struct Span {
     levels: Vec<f64>,
     scale: Scale,
     is_categorical: bool,
-    /// Whether it holds dates without times.
-    is_in_days: bool,
+    /// Whether it holds whole numbers, or dates without times.
+    is_whole: bool,
 }
 
 impl Span {
@@ -34,7 +34,8 @@ impl Span {
             let (levels, scale) = (data.levels(k), model.scaling().inputs[k]);
             let is_in_days =
                 data.origin(name).is_some() && levels.iter().all(|level| level.fract() == 0.0);
-            Self { levels, scale, is_categorical: data.is_categorical(name), is_in_days }
+            let is_whole = is_in_days || data.is_integer(name);
+            Self { levels, scale, is_categorical: data.is_categorical(name), is_whole }
         };
         data.experimental().iter().enumerate().map(span).collect()
     }
@@ -52,7 +53,7 @@ impl Span {
             1.0.. => upper,
             inner => {
                 let value = self.scale.invert(inner * self.scale.apply(upper)).clamp(lower, upper);
-                if self.is_in_days { value.round() } else { value }
+                if self.is_whole { value.round() } else { value }
             }
         }
     }

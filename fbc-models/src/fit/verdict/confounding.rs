@@ -22,7 +22,8 @@ impl Fit {
         let by_draw = self.widenings(&points.unwrap_or_default(), inputs);
         let of_input = |k: usize| {
             let factors: Vec<f64> = by_draw.iter().filter_map(|of_inputs| of_inputs[k]).collect();
-            Some(median(&factors)).filter(|factor| factor.is_finite())
+            Some(median(&factors))
+                .filter(|factor| factor.is_finite() && inputs[k].categories.is_none())
         };
         (0..inputs.len()).map(of_input).collect()
     }

@@ -129,7 +129,9 @@ impl Fit {
             let point = study.sites().get(site, &[]);
             match (point.output.index, point.x) {
                 (Some(index), x) => Some((x, index, site)),
-                (None, &[x]) if data.categorical().is_empty() => Some((&[][..], x, site)),
+                (None, &[x]) if !data.is_categorical(&data.experimental()[0]) => {
+                    Some((&[][..], x, site))
+                }
                 _ => None,
             }
         };

@@ -8,6 +8,7 @@ mod confounding;
 mod explanation;
 mod findings;
 mod held_noise;
+pub(super) mod levels;
 mod misfit;
 pub(super) mod narrowing;
 pub(super) mod questions;

@@ -7,6 +7,7 @@ use fbc_core::text::ends;
 use fbc_mcmc::Warning;
 
 use super::answer::has;
+use super::levels::LevelProbabilities;
 use crate::fit::Fit;
 use crate::posterior::{Joint, Parameter};
 
@@ -14,6 +15,8 @@ use crate::posterior::{Joint, Parameter};
 pub(crate) const LITTLE: f64 = 0.2;
 /// The share of the range at each end that counts as its edge.
 const EDGE: f64 = 0.05;
+/// A whole number with fewer values than this is mostly at an edge.
+const FEW_LEVELS: usize = 5;
 /// The share of draws at one edge that earns a warning.
 const PILE: f64 = 0.25;
 
@@ -30,25 +33,39 @@ pub struct Narrowing {
     pub posterior: (f64, f64),
     /// Whether the input is on a log scale, where widths are those of its logarithm.
     pub log: bool,
+    /// Its levels, if it is categorical. The intervals then mean nothing.
+    pub categories: Option<LevelProbabilities>,
 }
 
 impl Narrowing {
     /// One minus the ratio of the intervals' widths: 0 if the data said nothing, and near 1 if they
     /// pinned the input down.
     pub fn fraction(&self) -> Option<f64> {
+        if let Some(categories) = &self.categories {
+            return Some(categories.decided());
+        }
         let width = |(lower, upper): (f64, f64)| {
             if self.log { (upper / lower).ln() } else { upper - lower }
         };
-        self.prior.map(|prior| 1.0 - width(self.posterior) / width(prior))
+        self.prior
+            .filter(|prior| prior.0 < prior.1)
+            .map(|prior| 1.0 - width(self.posterior) / width(prior))
     }
 }
 
 impl fmt::Display for Narrowing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(categories) = &self.categories {
+            return categories.fmt(f);
+        }
         let span = |(lower, upper): (f64, f64)| ends(lower, upper, 3).join(" to ");
         write!(f, "{}: the 80% interval is {}", self.input, span(self.posterior))?;
         let (Some(prior), Some(fraction)) = (self.prior, self.fraction()) else {
-            return write!(f, "; the prior is improper.");
+            return write!(
+                f,
+                "{}.",
+                if self.prior.is_none() { "; the prior is improper" } else { "" }
+            );
         };
         let percent = if fraction > 0.995 {
             "over 99".to_owned()
@@ -68,6 +85,7 @@ impl fmt::Display for Narrowing {
 impl Fit {
     /// For each calibration input that was sampled, its posterior against its prior.
     pub fn narrowing(&self) -> Vec<Narrowing> {
+        let levels = self.level_probabilities();
         let joint = Joint::weighted_draws(self.model.beliefs(), &self.model.density.parameters);
         let narrowing = |(k, (parameter, draws)): (usize, (&Parameter, Vec<f64>))| Narrowing {
             input: parameter.column().to_owned(),
@@ -76,6 +94,12 @@ impl Fit {
                 .map(Into::into),
             posterior: quantiles(&draws, [0.1, 0.9]).into(),
             log: parameter.is_log(),
+            categories: levels
+                .iter()
+                .find(|all| {
+                    all.input == parameter.column() && self.model.data().is_categorical(&all.input)
+                })
+                .cloned(),
         };
         self.calibration_draws().enumerate().map(narrowing).collect()
     }
@@ -119,6 +143,13 @@ impl Fit {
         for (parameter, values) in
             self.calibration_draws().chain(at_optimum.map(|(parameter, x)| (parameter, vec![x])))
         {
+            if parameter
+                .levels
+                .as_ref()
+                .is_some_and(|levels| levels.are_categories || levels.values.len() < FEW_LEVELS)
+            {
+                continue;
+            }
             for (end, side, way) in [(0.0, "lower", -1.0), (1.0, "upper", 1.0)] {
                 let near = values
                     .iter()

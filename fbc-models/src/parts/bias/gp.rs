@@ -55,9 +55,13 @@ pub struct GpBias {
     name: String,
 }
 
-/// The kernel, with the study's categorical inputs as such.
-pub(crate) fn with_categories(study: &Study, kernel: Arc<dyn Kernel>) -> Arc<dyn Kernel> {
-    match study.data().categorical() {
+/// The kernel, with those of the study's first so many `inputs` that are categorical as such.
+pub(crate) fn with_categories(
+    study: &Study,
+    kernel: Arc<dyn Kernel>,
+    inputs: usize,
+) -> Arc<dyn Kernel> {
+    match Vec::from_iter(study.data().categorical().into_iter().filter(|&k| k < inputs)) {
         inputs if inputs.is_empty() => kernel,
         inputs => Arc::new(Categorical::new(kernel, inputs)),
     }
@@ -73,7 +77,7 @@ impl GpBias {
             return Ok(Self { kernel: None, parameters, name: "a constant".into() });
         }
         let name = format!("a Gaussian process, {} kernel", kernel.name());
-        let kernel = with_categories(study, kernel);
+        let kernel = with_categories(study, kernel, p);
         parameters.push(Declaration {
             flat_in_optimum: true,
             ..preset.variance("sigma2B", &[-2.0, 3.0])?

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::traits::Surrogate;
-use crate::data::{Point, Scale, Simulator, Study};
+use crate::data::{Point, Simulator, Study};
 
 type Function = Box<dyn Fn(&[f64], &[f64]) -> Option<(f64, f64)> + Send + Sync>;
 
@@ -20,8 +20,7 @@ type Function = Box<dyn Fn(&[f64], &[f64]) -> Option<(f64, f64)> + Send + Sync>;
 /// ```
 pub struct Emulator {
     function: Function,
-    calibration: Vec<Scale>,
-    response: Scale,
+    study: Study,
     is_exact: bool,
 }
 
@@ -32,9 +31,7 @@ impl Emulator {
         study: &Study,
         function: impl Fn(&[f64], &[f64]) -> Option<(f64, f64)> + Send + Sync + 'static,
     ) -> Self {
-        let (scaling, function) = (study.scaling(), Box::new(function));
-        let calibration = scaling.inputs[study.data().experimental().len()..].to_vec();
-        Self { function, calibration, response: scaling.response, is_exact: false }
+        Self { function: Box::new(function), study: study.clone(), is_exact: false }
     }
 
     /// The simulator itself.
@@ -45,11 +42,10 @@ impl Emulator {
 
 impl Surrogate for Emulator {
     fn predict(&self, _: &[f64], at: Point<'_>) -> Option<(f64, f64)> {
-        let u: Vec<f64> =
-            at.u.iter().zip(&self.calibration).map(|(&u, scale)| scale.invert(u)).collect();
+        let (u, response) = (self.study.unscale(at.u), self.study.scaling().response);
         let (mean, variance) =
             (self.function)(at.given_x, &u).filter(|moments| moments.1 >= 0.0)?;
-        Some((self.response.apply(mean), variance / self.response.unit_at(mean).powi(2)))
+        Some((response.apply(mean), variance / response.unit_at(mean).powi(2)))
     }
 
     fn name(&self) -> &str {

@@ -72,7 +72,7 @@ impl GlobalGp {
             !y.is_empty(),
             "these data have no simulator runs, so only a direct model can use them"
         );
-        let kernel = with_categories(study, kernel);
+        let kernel = with_categories(study, kernel, x.ncols());
         let nugget = preset.choose(("lognormal", &[-14.0, 4.0]), ("fixed", &[1e-8]))?;
         let mut parameters = vec![
             preset.variance("sigma2S", &[0.0, 2.0])?,
