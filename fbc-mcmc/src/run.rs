@@ -66,7 +66,7 @@ pub(crate) struct Record {
     /// As bits, because it may hold NaN.
     pub(crate) sampler_state: Option<Vec<u64>>,
     /// Its cursor's auxiliary variables, likewise.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default)]
     pub(crate) cursor_state: Vec<u64>,
     pub(crate) rows: Vec<f64>,
 }
