@@ -53,7 +53,7 @@ pub use fbc_models::{
     Basis, LeftOut, Measurement, Memory, Output, Response, ResponseSimulator, Scores, Size,
 };
 pub use fbc_models::{Builder, Data, Discrepancy, KohModel, Model, OssKohModel, Parameter, Preset};
-pub use fbc_models::{Censoring, Level, LevelProbabilities, NoiseKind};
+pub use fbc_models::{Censoring, Level, LevelProbabilities, Member, NoiseKind, Population};
 pub use fbc_models::{Comparison, Evidence, LeftOutScore, Standing};
 pub use fbc_models::{Confirmation, Focus, Next, Planner};
 pub use fbc_models::{

@@ -20,6 +20,7 @@ pub(crate) enum Recommended {
 
 pub(crate) fn recommend(model: &Model) -> Recommended {
     match model.surrogate().cost(model.study()) {
+        _ if model.data().group_column().is_some() => Recommended::Reflective,
         _ if model.options().neighbours.is_some() => Recommended::Blocked,
         _ if model.free_parameters().any(Parameter::is_of_surrogate) => Recommended::Blocked,
         _ if model.has_steps() => Recommended::Adaptive,
@@ -45,7 +46,7 @@ pub(crate) fn recommend(model: &Model) -> Recommended {
 /// [latent values](Model::has_latent_values) get [`Blocked`], or with components [`Reflective`]. The components of several
 /// responses get [`Reflective`], or [`Guided`] if they were not fitted automatically and are no long curves. Other
 /// long curves, and a surrogate that says that it is cheap, get [`AdaptiveMetropolis`], and the rest
-/// [`Screened`]. A later version may choose better.
+/// [`Screened`]. Inputs that vary between groups always get [`Reflective`]. A later version may choose better.
 pub fn default_sampler(model: &Model) -> Arc<dyn Sampler> {
     match recommend(model) {
         Recommended::Blocked => Arc::new(Blocked::default()),

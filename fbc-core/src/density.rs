@@ -195,12 +195,6 @@ pub trait LogDensity: Send + Sync {
         false
     }
 
-    /// Whether its later coordinates are tied together as the first are, so that a mass matrix is best dense in all.
-    #[doc(hidden)]
-    fn is_coupled(&self) -> bool {
-        false
-    }
-
     /// For a density that a runner hands to a sampler: the one that it has mapped onto real space.
     #[doc(hidden)]
     fn original(&self) -> Option<&dyn LogDensity> {

@@ -50,7 +50,7 @@ pub use fit::{ErrorDraws, Estimate, JointDraws, PropagateOptions, Propagation, S
 pub use fit::{Fit, Method, Narrowing, PredictOptions, Prediction, SobolIndex, Target, Validation};
 pub use fit::{HistoryMatch, MatchOptions, Ruling};
 pub use fit::{LeftOut, Scores, Shares, SuggestOptions, Suggestion, VarianceSplit};
-pub use fit::{Level, LevelProbabilities};
+pub use fit::{Level, LevelProbabilities, Member, Population};
 pub use model::{Builder, Discrepancy, KohModel, Model, Optima, Options, OssKohModel, Refusal};
 pub use model::{Confirmation, LeftOutRuns, Memory, Size, SurrogateChoices, SurrogateFit};
 pub use nalgebra;

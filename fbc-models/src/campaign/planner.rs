@@ -117,6 +117,7 @@ impl Planner {
         calibrate: &mut dyn FnMut(&Model) -> Result<Fit>,
     ) -> Result<Next> {
         Self::check(options)?;
+        data.ensure_ungrouped("a campaign")?;
         let runs = data.sim().nrows();
         let first: Vec<usize> = (0..(*self.first.get_or_insert(runs)).min(runs)).collect();
         let focus = Focus::of(&Study::with_response_scale(

@@ -72,6 +72,22 @@ impl Points {
             .of_outputs(outputs)
     }
 
+    /// Some of them without their groups, and with these calibration inputs of their own if there are any. They keep what is
+    /// asked of their extension.
+    pub(crate) fn ungrouped(&self, rows: &[usize], inputs: &[f64], scaling: &Scaling) -> Self {
+        let width = self.given.nrows();
+        let given = DMatrix::from_fn(rows.len(), width + inputs.len(), |i, k| {
+            if k < width { self.given[(k, rows[i])] } else { inputs[k - width] }
+        });
+        let outputs =
+            rows.iter().map(|&row| Output { group: None, ..self.get(row, &[]).output }).collect();
+        Self {
+            are_joint: self.are_joint,
+            are_unconditioned: self.are_unconditioned,
+            ..Self::new(&given, scaling, self.experimental).of_outputs(outputs)
+        }
+    }
+
     /// These, and then the `others`.
     pub(crate) fn with(&self, others: &Self, scaling: &Scaling) -> Self {
         let given = self.given.iter().chain(&others.given).copied();

@@ -237,6 +237,7 @@ pub struct Measurement {
     pub(crate) window: Option<(f64, f64)>,
     pub(crate) trials: Option<f64>,
     pub(crate) censoring: Option<Censoring>,
+    pub(crate) group: Option<String>,
 }
 
 impl Measurement {
@@ -250,6 +251,7 @@ impl Measurement {
             window: None,
             trials: None,
             censoring: None,
+            group: None,
         }
     }
 
@@ -271,6 +273,12 @@ impl Measurement {
         Self { trials: Some(trials), ..self }
     }
 
+    /// Says which [group](crate::Data::with_groups) it is of.
+    #[must_use]
+    pub fn in_group(self, name: &str) -> Self {
+        Self { group: Some(name.into()), ..self }
+    }
+
     /// Says that its value is only a limit, on this side of which it lies.
     #[must_use]
     pub fn censored(self, side: Censoring) -> Self {
@@ -290,6 +298,8 @@ pub struct Output {
     pub window: Option<(f64, f64)>,
     /// The trials that successes are counted in.
     pub trials: Option<f64>,
+    /// Its group among [the data's](crate::Data::groups). Any other number, or none, is a new member of their population.
+    pub group: Option<usize>,
 }
 
 impl Output {
@@ -320,6 +330,7 @@ pub(crate) fn distinct_outputs(
             at.response as f64,
             at.index.unwrap_or_default(),
             at.window.map_or(0.0, |(from, to)| to - from),
+            at.group.map_or(-1.0, |group| group as f64),
         ]
     };
     let width = inputs.ncols() + key(Output::default()).len();

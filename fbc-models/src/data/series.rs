@@ -7,7 +7,7 @@ use super::rows::distinct_rows;
 use super::study::Study;
 use super::values::pick;
 
-/// Points of one response that differ only in their time, in its order.
+/// Points of one response and group that differ only in their time, in its order.
 #[derive(Clone, Debug)]
 pub(crate) struct Series {
     pub(crate) response: usize,
@@ -24,10 +24,11 @@ impl Study {
         let (p, levelled) = (self.data().experimental().len(), self.data().categorical());
         let continuous = Vec::from_iter((0..p).filter(|k| !levelled.contains(k)));
         let output = |i: usize| points.get(i, &[]).output;
-        let keys = DMatrix::from_fn(points.len(), p + 1, |i, k| match k < p {
+        let keys = DMatrix::from_fn(points.len(), p + 2, |i, k| match k < p {
             true if output(i).index.is_none() && continuous.contains(&k) => 0.0,
             true => points.x(i)[k],
-            false => output(i).response as f64,
+            false if k == p => output(i).response as f64,
+            false => output(i).group.map_or(-1.0, |group| group as f64),
         });
         let (firsts, sets) = distinct_rows(&keys);
         let mut all = vec![Vec::new(); firsts.len()];

@@ -87,6 +87,14 @@ impl Data {
                 self.names[k].push('_');
             }
         }
+        if field.iter().any(|measured| measured.group.is_some()) {
+            self = self.with_groups(
+                "group",
+                &Vec::from_iter(
+                    field.iter().map(|measured| measured.group.as_deref().unwrap_or_default()),
+                ),
+            )?;
+        }
         self.checked_windows()
     }
 

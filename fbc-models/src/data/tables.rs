@@ -45,6 +45,8 @@ pub struct Data {
     pub(super) observed: Arc<[Output]>,
     /// Which rows are only limits. Empty means none.
     pub(super) censoring: Arc<[Option<Censoring>]>,
+    /// The column that names the groups, and their names.
+    pub(super) groups: Option<Arc<(String, Vec<String>)>>,
     pub(super) index: String,
     pub(super) index_column: Column,
     /// Whether a basis comes from the complete runs alone.
@@ -112,6 +114,7 @@ impl Data {
             noise_covariance: None,
             observed: Arc::default(),
             censoring: Arc::default(),
+            groups: None,
             index: "index".into(),
             index_column: Column::default(),
             has_complete_basis: false,

@@ -122,7 +122,7 @@ impl Study {
         )
     }
 
-    /// This study of one response with its sites at these points, in the user's units. Its observations say which site each point is.
+    /// This study of one scalar with its sites at these points, in the user's units. Its observations say which site each point is.
     pub(crate) fn with_sites(&self, given: &DMatrix<f64>) -> Result<Self> {
         let field = Arc::new(given.clone().insert_column(0, 0.0));
         self.of_other_field(Data {

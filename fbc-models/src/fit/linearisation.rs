@@ -1,11 +1,12 @@
 //! The posterior near one draw, as if the sites' means were linear in κ.
 
+use fbc_core::stats::variance;
 use fbc_core::{Error, Result, Support, ensure};
 use fbc_gp::linalg::Dense;
 use nalgebra::{Cholesky, DMatrix, Dyn};
 
 use super::draws::{ANCHORS, Fit};
-use crate::data::Points;
+use crate::data::{Points, pick};
 use crate::fit::Method;
 use crate::model::Model;
 use crate::parts::Role;
@@ -23,6 +24,8 @@ pub(super) struct Direction {
     /// Of its prior, taken as Gaussian.
     pub(super) precision: f64,
     pub(super) is_kappa: bool,
+    /// The slots of the groups that move with it.
+    members: Vec<usize>,
 }
 
 /// Those of the bias, such as `muB`, and then the calibration inputs.
@@ -64,7 +67,16 @@ impl Fit {
 impl Direction {
     fn new(parameter: &Parameter) -> Self {
         let (support, is_kappa) = (parameter.scaled_support(), parameter.is_calibration());
-        Self { slot: parameter.slot, support, precision: 0.0, is_kappa }
+        Self { slot: parameter.slot, support, precision: 0.0, is_kappa, members: Vec::new() }
+    }
+
+    /// The variance that a centre has even if its groups are known.
+    pub(super) fn of_sampling(&self, values: &[f64]) -> f64 {
+        if self.members.is_empty() {
+            0.0
+        } else {
+            variance(&pick(values, &self.members)) / self.members.len() as f64
+        }
     }
 
     /// The values a step to either side, where the support has room.
@@ -73,6 +85,8 @@ impl Direction {
         [-1.0, 1.0].map(|sign| {
             let (mut moved, side) = (values.to_vec(), x + sign * STEP * width.min(1.0));
             moved[self.slot] = if self.support.contains(side) { side } else { x };
+            let shift = moved[self.slot] - x;
+            self.members.iter().for_each(|&slot| moved[slot] += shift);
             moved
         })
     }
@@ -111,6 +125,7 @@ impl Directions {
         let inputs = model.free_kappa();
         let direction = |parameter: &Parameter| Direction {
             precision: parameter.prior_sd().powi(-2),
+            members: model.members_of(parameter).map(|member| member.slot).collect(),
             ..Direction::new(parameter)
         };
         Self { all: of_bias.into_iter().chain(inputs).map(direction).collect(), first }

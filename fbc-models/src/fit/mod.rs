@@ -33,4 +33,5 @@ pub use validate::validation::{LeftOut, Scores, Validation};
 pub use verdict::answer::{Agreement, Answer, Grade};
 pub use verdict::levels::{Level, LevelProbabilities};
 pub use verdict::narrowing::Narrowing;
+pub use verdict::populations::{Member, Population};
 pub use verdict::questions::Verdict;

@@ -11,6 +11,7 @@ use fbc_mcmc::Warning;
 use super::bound::Model;
 use super::choices::SurrogateFit;
 use super::compose::ErrorModel;
+use super::groups::{check_parameters, populations};
 use super::left_out::LeftOutRuns;
 use super::options::Options;
 use super::plan::Plan;
@@ -19,7 +20,7 @@ use super::refusal::Refusal;
 use super::surrogate::{Effort, fit};
 use crate::checks::stray_sites;
 use crate::data::{Data, MARGIN, Output, Study};
-use crate::parts::{Boundary, JointPrior, Surrogate, check_size};
+use crate::parts::{Boundary, JointPrior, Surrogate, Surrogates, check_size};
 use crate::posterior::solver::Rank;
 use crate::posterior::{Composition, Density, Joint, Layout, Owner, Parameter, Parameters};
 use crate::quantity::{ReportedQuantity, Scenario};
@@ -43,13 +44,20 @@ impl Others {
     ) -> Result<Density> {
         let (series, scattered_sites) = (self.errors.series(&study), self.errors.scattered_sites());
         let Self {
-            errors: ErrorModel { bias, noise, scatters, method, .. },
+            errors: ErrorModel { bias, pooled, noise, scatters, method, .. },
             joints,
             layout,
             parameters,
             ..
         } = self;
+        check_parameters(&study, &parameters)?;
+        let by_group = pooled
+            .map(|bias| {
+                Ok::<_, Error>((Surrogates::new(&study, &surrogate, bias.partition.clone())?, bias))
+            })
+            .transpose()?;
         let parts = Composition {
+            by_group,
             study,
             surrogate,
             bias,
@@ -79,6 +87,10 @@ impl Options {
         {
             Scenario::new(quantities, &data)
                 .map_err(|error| Refusal::of(&last.expression, error))?;
+        }
+        data.check_groups()?;
+        if self.on_site {
+            data.ensure_ungrouped("an on-site model")?;
         }
         data.has_complete_basis = self.complete_basis;
         let study = Study::with_response_scale(data, self.response_scale)?;
@@ -112,6 +124,7 @@ impl Options {
             warnings: warnings.into(),
             choices: plan.map(|plan| Arc::new(plan.choices)),
             left_out: Arc::new(left_out),
+            recentring: Arc::default(),
         })
     }
 
@@ -126,6 +139,10 @@ impl Options {
         let mut layout = Layout::default();
         layout.push(Owner::Surrogate, surrogate.parameters());
         layout.push(Owner::Calibration, self.declare_kappa(study)?);
+        let populations = populations(study, surrogate, &priors)?;
+        let of_populations = Vec::from_iter(
+            populations.iter().map(|prior| layout.push(Owner::Population, prior.parameters())),
+        );
         layout.push(Owner::Bias, errors.bias.parameters());
         layout.push(Owner::Noise, errors.noise.parameters());
         let blocks: Vec<_> =
@@ -144,6 +161,9 @@ impl Options {
             Boundary::of(study.data())
                 .map(|boundary| tie((Arc::new(boundary), 0..0)))
                 .transpose()?,
+        );
+        joints.extend(
+            populations.into_iter().zip(of_populations).map(tie).collect::<Result<Vec<_>>>()?,
         );
         Ok(Others { errors, joints, layout, parameters, warnings })
     }

@@ -13,7 +13,7 @@ use super::left_out::LeftOutRuns;
 use super::options::Options;
 use crate::data::{Basis, Data, Scaling, Study};
 use crate::parts::{Bias, JointPrior, Likelihood, Noise, Site, SiteFit, Surrogate};
-use crate::posterior::{Composition, Density, Joint, Owner, Parameter, Parameters};
+use crate::posterior::{Composition, Density, Joint, Owner, Parameter, Parameters, Recentring};
 
 /// A calibration model of any kind. It is immutable, and cloning it is cheap.
 ///
@@ -28,6 +28,8 @@ pub struct Model {
     pub(super) choices: Option<Arc<SurrogateChoices>>,
     /// The check of its surrogate once that was tried, or why there is none.
     pub(super) left_out: Arc<OnceLock<Result<LeftOutRuns>>>,
+    /// How samplers move its groups, once that was sought. It must be new wherever the parameters or the parts are.
+    pub(super) recentring: Arc<OnceLock<Option<Recentring>>>,
 }
 
 /// A surrogate of one number, with its study and its parameters.
@@ -146,10 +148,11 @@ impl Model {
         self.beliefs().iter().map(|joint| &*joint.prior)
     }
 
-    /// Its joints but for the last, if that is the boundary of a focus.
+    /// Its joints but for the boundary of a focus and the populations.
     pub(crate) fn beliefs(&self) -> &[Joint] {
         let joints = &self.parts().joints;
         &joints[..joints.len()
+            - self.data().varying().len()
             - usize::from(self.data().focus().is_some_and(|focus| focus.ellipsoid.is_some()))]
     }
 
@@ -268,7 +271,7 @@ impl Model {
             Parameters::new(all),
             self.density.method.clone(),
         );
-        Ok(Self { density, ..self.clone() })
+        Ok(Self { density, recentring: Arc::default(), ..self.clone() })
     }
 }
 

@@ -9,7 +9,7 @@ use fbc_gp::{Kernel, PowerExponential, SquaredExponential};
 use super::options::{Discrepancy, Options};
 use super::refusal::Refusal;
 use crate::data::{Series, Study};
-use crate::parts::{AveragedBias, Role, Surrogate};
+use crate::parts::{AveragedBias, PooledBias, Role, Surrogate};
 use crate::parts::{Bias, Biases, Declaration, GpBias, JointPrior};
 use crate::parts::{LinearConstraints, NoBias, Noise, ScaledGpBias, Scatter, Structure, View};
 use crate::posterior::solver::{self, Method, Problem, Rank};
@@ -17,6 +17,8 @@ use crate::posterior::solver::{self, Method, Problem, Rank};
 /// What separates the observations from the simulator, and how its covariance is solved.
 pub(super) struct ErrorModel {
     pub(super) bias: Arc<dyn Bias>,
+    /// The same, if there are groups.
+    pub(super) pooled: Option<Arc<PooledBias>>,
     pub(super) noise: Box<dyn Noise>,
     pub(super) scatters: Vec<Arc<Scatter>>,
     /// Whether the bias is more than its mean.
@@ -85,7 +87,12 @@ impl Options {
             } else {
                 Arc::new(prior)
             };
-            let declared = Declaration::new(&format!("kappa{}", k + 1), Support::REAL, prior);
+            let domain = if study.data().is_varying(&study.data().calibration()[k]) {
+                Support::UNIT
+            } else {
+                Support::REAL
+            };
+            let declared = Declaration::new(&format!("kappa{}", k + 1), domain, prior);
             Declaration { input: Some(p + k), ..declared.in_class("kappa") }
         };
         Ok((0..study.data().calibration().len()).map(declare).collect())
@@ -93,15 +100,24 @@ impl Options {
 
     /// The bias and the noise, and the solver that suits them and a surrogate of this rank.
     pub(super) fn bind_errors(&self, study: &Study, rank: Option<Rank>) -> Result<ErrorModel> {
-        let views = Self::is_by_response(study.data()).then(|| View::all(study)).transpose()?;
-        let biases = views
-            .clone()
-            .map(|views| Biases::new(views, |view| self.bind_bias_of(study, view)).map(Arc::new))
+        let views_of = |study: &Study| {
+            Self::is_by_response(study.data()).then(|| View::all(study)).transpose()
+        };
+        let (views, partition) = (views_of(study)?, study.partition()?.map(Arc::new));
+        let (of_bias, views_of_bias) = match &partition {
+            Some(partition) => (&partition.pooled, views_of(&partition.pooled)?),
+            None => (study, views.clone()),
+        };
+        let biases = views_of_bias
+            .map(|views| Biases::new(views, |view| self.bind_bias_of(of_bias, view)).map(Arc::new))
             .transpose()?;
         let bias: Arc<dyn Bias> = match &biases {
             Some(biases) => biases.clone(),
-            None => self.bind_bias(study)?.into(),
+            None => self.bind_bias(of_bias)?.into(),
         };
+        let pooled =
+            partition.clone().map(|partition| Arc::new(PooledBias::new(bias.clone(), partition)));
+        let bias = pooled.clone().map_or(bias, |pooled| pooled as _);
         let (noise, scatters) = self.bind_noise(study, views)?;
         let is_process = |bias: &dyn Bias, count: usize| {
             !matches!(bias.structure(&vec![0.5; count]), Structure::Zero)
@@ -113,9 +129,14 @@ impl Options {
                 bias.parameters().len() + bias.depends_on().len() * study.data().inputs().len(),
             ),
         };
-        let method =
-            solver::choose(&Problem { study, rank, biases: biases.as_ref(), noise: &*noise });
-        Ok(ErrorModel { bias, noise, scatters, has_process, method })
+        let method = solver::choose(&Problem {
+            study,
+            rank,
+            biases: biases.as_ref().filter(|_| partition.is_none()),
+            noise: &*noise,
+            partition: partition.as_ref(),
+        });
+        Ok(ErrorModel { bias, pooled, noise, scatters, has_process, method })
     }
 
     /// Nothing is known of the bias in a response that was not measured, so it has one only if that is given a prior.

@@ -64,7 +64,9 @@ impl Options {
     pub fn is_modular(&self, data: &Data) -> bool {
         self.modular
             || self.neighbours.is_some()
-            || (self.is_global() && !self.full && self.has_components(data))
+            || (self.is_global()
+                && !self.full
+                && (self.has_components(data) || data.group_column().is_some()))
     }
 
     /// Whether its surrogate is the built-in process over all inputs.

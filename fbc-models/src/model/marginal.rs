@@ -78,10 +78,11 @@ impl Model {
     }
 
     pub(super) fn for_samplers(&self) -> Option<Marginal<'_>> {
-        let is_plain = self.summed_inputs().is_empty();
-        self.summed(|model| match model.density.collapsed() {
+        let is_plain = self.summed_inputs().is_empty() && self.parts().by_group.is_none();
+        let (marginal, dropped) = self.summed(|model| match model.density.collapsed() {
             Some((density, dropped)) => Some((Box::new(Self { density, ..model }) as _, dropped)),
             None => (!is_plain).then(|| (Box::new(model) as _, Vec::new())),
-        })
+        })?;
+        Some((self.recentred(marginal), dropped))
     }
 }

@@ -12,6 +12,7 @@ mod compose;
 mod confirmation;
 mod folds;
 mod form;
+mod groups;
 mod kinds;
 mod left_out;
 mod marginal;

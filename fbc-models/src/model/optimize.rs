@@ -56,6 +56,7 @@ impl Model {
     pub(crate) fn search(&self, settings: &Settings) -> Result<Optima> {
         ensure!(self.dim() > 0, "every parameter is fixed, so there is nothing to optimise");
         settings.check()?;
+        self.data().ensure_ungrouped("an optimum")?;
         if let Some(marginal) = self.without_latent_values().filter(|marginal| marginal.dim() > 0) {
             let optima = marginal.search(settings)?;
             let row = |(row, value): (usize, &f64)| {

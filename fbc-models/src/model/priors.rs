@@ -10,8 +10,9 @@ use crate::data::Data;
 use crate::posterior::Parameter;
 
 /// The classes that some built-in model has. Setting one that this model lacks is no mistake.
-const CLASSES: [&str; 19] = [
+const CLASSES: [&str; 20] = [
     "kappa",
+    "spread",
     "thetaS",
     "alphaS",
     "thetaB",

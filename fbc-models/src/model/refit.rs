@@ -62,7 +62,7 @@ fn deal(groups: &[Vec<usize>], all_folds: f64) -> Vec<Vec<&[usize]>> {
 impl Options {
     /// The outer error says that the work was stopped, and the inner one why no fold can be predicted.
     pub(super) fn refit(&self, study: &Study, workers: &Workers) -> Result<Result<Folds>> {
-        let (mut options, mut data) = (self.unheard(), study.data().clone());
+        let (mut options, mut data) = (self.unheard(), study.data().without_groups());
         (options.modular, options.site_fits) = (true, Vec::new());
         if self.modular {
             // They are what the whole fit found.

@@ -21,7 +21,10 @@ const RIVAL: f64 = 30.0;
 impl Model {
     /// The same model of fewer sites, if it predicts from neighbours and has many.
     pub(super) fn sketch(&self, team: Arc<dyn Team>) -> Option<Self> {
-        if self.options().neighbours.is_none() || self.data().sites() <= 2 * SITES {
+        if self.options().neighbours.is_none()
+            || self.parts().by_group.is_some()
+            || self.data().sites() <= 2 * SITES
+        {
             return None;
         }
         let mut options = Options { team, ..self.options().unheard() };

@@ -36,6 +36,7 @@ impl Model {
         if self.free_inputs() == 0
             || self.surrogate().is_exact()
             || self.abilities().shared_sites.is_some()
+            || self.parts().by_group.is_some()
         {
             return Vec::new();
         }

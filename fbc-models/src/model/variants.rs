@@ -140,12 +140,15 @@ impl Model {
         )
     }
 
-    /// The posterior's mode on the samplers' scale, from a point of a `related` model. The surrogate keeps its parameters and,
+    /// The posterior's mode on the samplers' scale, from a point of a `related` model. Each spread stays. The surrogate keeps its parameters and,
     /// where it can, its covariance from there. Returns the free calibration inputs on the model's scale.
     pub(crate) fn mode_near(&self, related: &Self, point: &[f64]) -> Option<Vec<f64>> {
         let start = self.adopt(related, point.to_vec());
-        let of_surrogate =
-            self.free_parameters().zip(&start).filter(|(free, _)| free.is_of_surrogate());
+        // The mode of a spread and its members together is at no spread at all.
+        let of_surrogate = self
+            .free_parameters()
+            .zip(&start)
+            .filter(|(free, _)| free.is_of_surrogate() || free.class() == "spread");
         let fixed = self.fixing(of_surrogate.map(|(free, &x)| (free.name(), x))).ok()?;
         let start = fixed.adopt(self, start);
         let density =

@@ -36,6 +36,7 @@
 //! ```
 
 mod bias;
+mod by_group;
 mod by_response;
 mod declaration;
 mod joint_process;
@@ -51,6 +52,10 @@ pub use bias::gp::{GpBias, NoBias};
 pub use bias::scaled_gp::ScaledGpBias;
 pub use bias::traits::{Bias, Dependence, Structure};
 pub(crate) use bias::traits::{extend_bias, joint_bias};
+pub(crate) use by_group::{
+    AnyState, ByGroup, PartialsByGroup, PooledBias, Population, StateByGroup, Surrogates, logistic,
+    logit,
+};
 pub(crate) use by_response::{Biases, Noises, View};
 pub use declaration::{Declaration, Preset, Role};
 pub use fbc_core::Inequality;

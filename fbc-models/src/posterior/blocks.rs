@@ -31,7 +31,7 @@ pub(super) fn of(parts: &Composition, parameters: &Parameters) -> Vec<Block> {
         Block::default().with(indices, of_field + cost)
     });
     let rest = Block::default()
-        .with(among(&Parameter::is_calibration), of_field + of_kappa)
+        .with(among(&|parameter| parameter.owner < Owner::Surrogate), of_field + of_kappa)
         .with(among(&|parameter| parameter.owner > Owner::Surrogate), of_field);
     of_surrogate.chain([rest]).filter(|block| !block.indices.is_empty()).collect()
 }

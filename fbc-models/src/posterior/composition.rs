@@ -8,7 +8,10 @@ use nalgebra::DMatrix;
 use super::joint::Joint;
 use super::layout::{Layout, Owner};
 use crate::data::{Points, Series, Study};
-use crate::parts::{Bias, Components, Further, Noise, Scatter, State, Surrogate, surrogate_state};
+use crate::parts::{
+    Bias, Components, Further, Noise, PooledBias, Scatter, State, Surrogate, Surrogates,
+    surrogate_state,
+};
 use crate::work::Workers;
 
 /// All of a model that its parameters' own priors leave alone.
@@ -22,6 +25,9 @@ pub(crate) struct Composition {
     /// The likelihood of each response that has one in its noise's place, and the *scattered* sites of them all, in turn.
     pub(crate) scatters: Vec<Arc<Scatter>>,
     pub(crate) scattered_sites: Vec<usize>,
+    /// The surrogate and the bias of each group, if there are groups.
+    pub(crate) by_group: Option<(Surrogates, Arc<PooledBias>)>,
+    /// The user's come first, then the boundary of any focus, and then the populations.
     pub(crate) joints: Vec<Joint>,
     pub(crate) layout: Layout,
     pub(crate) workers: Arc<Workers>,
@@ -64,6 +70,15 @@ impl Composition {
             Some(all) => all.further(points, runs),
             None => site_wise.map(|sites| sites.further(&self.study, points, runs)).collect(),
         }
+    }
+
+    /// The scaled calibration inputs of a group, or of a new member of the population.
+    pub(crate) fn kappa_of(&self, values: &[f64], group: Option<usize>) -> Vec<f64> {
+        let [kappa, populations] =
+            [Owner::Calibration, Owner::Population].map(|owner| self.block(owner, values));
+        self.by_group
+            .as_ref()
+            .map_or_else(|| kappa.to_vec(), |(all, _)| all.kappa_of(kappa, populations, group))
     }
 
     pub(crate) fn surrogate_arguments(&self, values: &[f64]) -> Vec<f64> {

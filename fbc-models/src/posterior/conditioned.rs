@@ -107,7 +107,7 @@ impl<'a> Conditioned<'a> {
     /// What the log-likelihood would gain if the sites' means changed by `d`: `dᵀ C⁻¹ r − dᵀ C⁻¹ d / 2`.
     pub(crate) fn gain_by(&self, change: &[f64]) -> f64 {
         let explained = self.explain(Dense::from_fn(1, change.len(), |_, i| change[i]));
-        self.0.solver.shifts(&explained)[0] - 0.5 * explained.variances()[0]
+        self.shifts(&explained)[0] - 0.5 * explained.variances()[0]
     }
 
     /// Moves to the `values` of one of a fit's draws.
@@ -147,6 +147,14 @@ impl<'a> Conditioned<'a> {
     /// The surrogate at new points, before the observations are taken into account.
     pub(crate) fn surrogate_at(&self, points: &Points) -> Result<Extension> {
         let Latent { parts, surrogate, .. } = &self.0.latent;
+        if parts.by_group.is_some() {
+            let failure = || {
+                Error::Numerical(
+                    "the simulator failed at one of the points, with one of the fit's draws".into(),
+                )
+            };
+            return surrogate.state.extend(&surrogate.arguments, points).ok_or_else(failure);
+        }
         let part = (&*parts.surrogate, &*surrogate.state);
         extend_surrogate(part, &parts.study, &surrogate.arguments, points)
     }
@@ -173,6 +181,11 @@ impl<'a> Conditioned<'a> {
     /// Prepares quadratic forms `A C⁻¹ Bᵀ` in these rows of `A`.
     pub(crate) fn explain(&self, rows: Dense) -> Explained {
         self.0.solver.explain(rows)
+    }
+
+    /// `A C⁻¹ r`.
+    pub(crate) fn shifts(&self, rows: &Explained) -> Vec<f64> {
+        self.0.solver.shifts(rows)
     }
 
     /// `rows · C⁻¹`.

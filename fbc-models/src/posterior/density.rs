@@ -174,14 +174,14 @@ impl Density {
         if self.is_criterion || self.rough.is_some() {
             return None;
         }
-        let (study, is_dense) = (&self.parts.study, self.method.is_dense());
+        let is_dense = self.method.is_dense();
         if !self.has_quick_means() {
             return (!is_dense).then(|| Self { rough: Some(1), ..self.clone() });
         }
-        let arguments = self.parts.surrogate_arguments(&self.parameters.values(point));
-        let (mut state, sites) = (self.parts.surrogate_state(&[]), study.sites().len());
-        state.update(&arguments, &mut vec![0.0; sites])?;
-        let frozen = Some(Arc::new(FrozenCovariance::of(&*state, &arguments, sites, is_dense)?));
+        let mut term = Latent::exact(&self.parts, &[]).surrogate;
+        term.update(&self.parameters.values(point))?;
+        let partition = self.parts.by_group.as_ref().map(|(all, _)| all.partition());
+        let frozen = Some(Arc::new(FrozenCovariance::of(&term, partition, is_dense)?));
         Some(Self { frozen, rough: Some(1), ..self.clone() })
     }
 
@@ -208,7 +208,7 @@ impl Density {
         self.evaluator().log_likelihood(values)
     }
 
-    fn evaluator(&self) -> Evaluator<'_> {
+    pub(super) fn evaluator(&self) -> Evaluator<'_> {
         let solver =
             self.rough.map_or_else(|| self.method.solver(), |bin| self.method.rough_solver(bin));
         Evaluator::new(self.latent(), solver, self.treatment.clone())
@@ -234,7 +234,12 @@ impl Density {
 
     /// Whether the surrogate gives its means much faster than its covariance.
     pub(crate) fn has_quick_means(&self) -> bool {
-        self.parts.surrogate.mean_state(&self.parts.study).is_some()
+        let study = self
+            .parts
+            .by_group
+            .as_ref()
+            .map_or(&self.parts.study, |(all, _)| &all.partition().pooled);
+        self.parts.surrogate.mean_state(study).is_some()
     }
 
     pub(crate) fn prior(&self) -> LogPrior<'_> {
@@ -357,7 +362,11 @@ impl LogDensity for Density {
     fn collapse(&self) -> Collapse {
         match () {
             () if self.parts.has_latent_values() => Collapse::Auxiliary,
-            () if (0..self.dim()).any(|index| self.is_discrete(index)) => Collapse::Required,
+            () if self.parts.by_group.is_some()
+                || (0..self.dim()).any(|index| self.is_discrete(index)) =>
+            {
+                Collapse::Required
+            }
             () => Collapse::Optional,
         }
     }

@@ -80,6 +80,10 @@ impl<'a> Evaluator<'a> {
                 surrogate.add_gradient((mean, excess), slots);
                 bias.add_gradient((mean, excess), slots);
             }
+            Partials::ByGroup { mean, excess, .. } => {
+                surrogate.add_gradient_by_group((mean, excess), slots);
+                bias.add_gradient_by_group((mean, excess), slots);
+            }
             Partials::Structured { mean, bias: in_bias, blocks, loadings, .. } => {
                 let of_means = (&mean[..], &Dense::zeros(0, 0));
                 match surrogate.varies() {

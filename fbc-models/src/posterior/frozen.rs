@@ -5,29 +5,34 @@ use std::ops::DerefMut;
 use fbc_gp::linalg::Dense;
 use nalgebra::DMatrix;
 
-use crate::parts::{LowRank, Slopes, State};
+use super::term::Term;
+use crate::data::Partition;
+use crate::parts::{ByGroup, LowRank, PartialsByGroup, Slopes, State, StateByGroup};
 
 /// A surrogate's covariance at one κ, in the form that the solver takes.
 pub(crate) enum FrozenCovariance {
     Zero,
     Dense(Dense),
+    ByGroup(ByGroup),
     LowRank { loadings: Dense, blocks: Vec<DMatrix<f64>>, minor: Vec<f64> },
 }
 
 impl FrozenCovariance {
-    /// That of a `state` among so many `sites`, at the `arguments` of its latest update.
+    /// That of a `term` at its latest update, where the sites may have a `partition` into groups.
     pub(super) fn of(
-        state: &dyn State,
-        arguments: &[f64],
-        sites: usize,
+        term: &Term<'_>,
+        partition: Option<&Partition>,
         is_dense: bool,
     ) -> Option<Self> {
         if is_dense {
-            let mut covariance = Dense::zeros(sites, sites);
-            state.add_covariance(arguments, &mut covariance);
+            let mut covariance = Dense::zeros(term.mean.len(), term.mean.len());
+            term.add_covariance(&mut covariance);
             return Some(Self::Dense(covariance));
+        } else if let Some(mut sums) = partition.map(ByGroup::zero) {
+            term.add_covariance_by_group(&mut sums);
+            return Some(Self::ByGroup(sums));
         }
-        let LowRank { loadings, blocks, minor, .. } = state.low_rank(arguments)?;
+        let LowRank { loadings, blocks, minor, .. } = term.state.low_rank(&term.arguments)?;
         Some(Self::LowRank { loadings: loadings.clone(), blocks, minor: minor.to_vec() })
     }
 }
@@ -53,7 +58,7 @@ impl<M: DerefMut<Target: State>> State for Frozen<'_, M> {
         static NONE: std::sync::LazyLock<Dense> = std::sync::LazyLock::new(|| Dense::zeros(0, 0));
         match self.covariance {
             FrozenCovariance::Zero => Some(LowRank::new(&NONE)),
-            FrozenCovariance::Dense(_) => None,
+            FrozenCovariance::Dense(_) | FrozenCovariance::ByGroup(_) => None,
             FrozenCovariance::LowRank { loadings, blocks, minor } => {
                 Some(LowRank { loadings, blocks: blocks.clone(), minor, is_constant: true })
             }
@@ -77,5 +82,22 @@ impl<M: DerefMut<Target: State>> State for Frozen<'_, M> {
 
     fn prefetch(&mut self, arguments: &[Vec<f64>]) {
         self.means.prefetch(arguments);
+    }
+}
+
+impl<M: DerefMut<Target: StateByGroup>> StateByGroup for Frozen<'_, M> {
+    fn add_covariance_by_group(&self, _: &[f64], sums: &mut ByGroup) {
+        if let FrozenCovariance::ByGroup(frozen) = self.covariance {
+            sums.add(frozen);
+        }
+    }
+
+    fn add_gradient_by_group(
+        &mut self,
+        arguments: &[f64],
+        partials: &PartialsByGroup<'_>,
+        gradient: &mut [f64],
+    ) {
+        self.means.add_gradient_by_group(arguments, partials, gradient);
     }
 }

@@ -8,7 +8,7 @@ use super::composition::Composition;
 use super::frozen::{Frozen, FrozenCovariance};
 use super::layout::Owner;
 use super::term::Term;
-use crate::parts::{Bias, Dependence, Further, NoBias, State};
+use crate::parts::{AnyState, Bias, Dependence, Further, NoBias};
 
 /// A constant in one response's bias that is integrated out. Its slot has its prior's mean.
 pub(crate) struct Intercept {
@@ -32,29 +32,38 @@ pub(crate) struct Latent<'a> {
 impl<'a> Latent<'a> {
     /// A site-wise surrogate predicts at other sites with the `further` ones.
     pub(super) fn exact(parts: &'a Composition, further: &'a [Further]) -> Self {
-        Self::new(parts, parts.surrogate_state(further))
+        match &parts.by_group {
+            Some((all, _)) => Self::new(parts, AnyState::ByGroup(all.state(true))),
+            None => Self::new(parts, AnyState::Plain(parts.surrogate_state(further))),
+        }
     }
 
     /// With the surrogate's means, and a `covariance` for it that does not move.
     pub(super) fn frozen(parts: &'a Composition, covariance: &'a FrozenCovariance) -> Self {
+        if let Some((all, _)) = &parts.by_group {
+            return Self::new(
+                parts,
+                AnyState::ByGroup(Box::new(Frozen { means: all.state(false), covariance })),
+            );
+        }
         let means =
             parts.surrogate.mean_state(&parts.study).unwrap_or_else(|| parts.surrogate_state(&[]));
-        Self::new(parts, Box::new(Frozen { means, covariance }))
+        Self::new(parts, AnyState::Plain(Box::new(Frozen { means, covariance })))
     }
 
     /// With its surrogate's means alone. Unless those have a quicker state, it borrows this one's, with the factor of the runs.
     pub(super) fn of_means(&mut self) -> Latent<'_> {
         let (parts, covariance) = (self.parts, &FrozenCovariance::Zero);
-        match parts.surrogate.mean_state(&parts.study) {
-            Some(means) => Latent::new(parts, Box::new(Frozen { means, covariance })),
-            None => Latent::new(
+        match parts.by_group.is_some() || parts.surrogate.mean_state(&parts.study).is_some() {
+            true => Latent::frozen(parts, covariance),
+            false => Latent::new(
                 parts,
-                Box::new(Frozen { means: &mut *self.surrogate.state, covariance }),
+                AnyState::Plain(Box::new(Frozen { means: &mut *self.surrogate.state, covariance })),
             ),
         }
     }
 
-    fn new(parts: &'a Composition, surrogate: Box<dyn State + 'a>) -> Self {
+    fn new(parts: &'a Composition, surrogate: AnyState<'a>) -> Self {
         let sources = parts.layout.sources(Owner::Surrogate, &[Dependence::Kappa]);
         let surrogate = Term::new(parts, surrogate, sources);
         Self { parts, surrogate, bias: Self::bias_of(parts), has_bias: true, intercepts: &[] }
@@ -62,11 +71,16 @@ impl<'a> Latent<'a> {
 
     pub(super) fn bias_of(parts: &'a Composition) -> Term<'a> {
         let sources = parts.layout.sources(Owner::Bias, &parts.bias.depends_on());
-        Term::new(parts, parts.bias.state(&parts.study), sources)
+        let state = match &parts.by_group {
+            Some((_, bias)) => AnyState::ByGroup(bias.state_by_group()),
+            None => AnyState::Plain(parts.bias.state(&parts.study)),
+        };
+        Term::new(parts, state, sources)
     }
 
     pub(super) fn without_bias(mut self) -> Self {
-        self.bias = Term::new(self.parts, NoBias.state(&self.parts.study), Vec::new());
+        self.bias =
+            Term::new(self.parts, AnyState::Plain(NoBias.state(&self.parts.study)), Vec::new());
         Self { has_bias: false, ..self }
     }
 

@@ -8,6 +8,8 @@ use crate::parts::{Declaration, Dependence, Role};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Owner {
     Calibration,
+    /// The spread of an input that varies between groups, or one group's value.
+    Population,
     Surrogate,
     Bias,
     Noise,
@@ -56,6 +58,9 @@ impl Layout {
     pub(super) fn sources(&self, owner: Owner, others: &[Dependence]) -> Vec<Source> {
         let slots = |owner: Owner| self.block(owner).map(Source::Slot).collect::<Vec<_>>();
         let other = |need: &Dependence| match need {
+            Dependence::Kappa if owner == Owner::Surrogate => {
+                [slots(Owner::Calibration), slots(Owner::Population)].concat()
+            }
             Dependence::Kappa => slots(Owner::Calibration),
             Dependence::NoiseVariance => vec![Source::NoiseVariance(0)],
             Dependence::NoiseVarianceOf(response) => vec![Source::NoiseVariance(*response)],

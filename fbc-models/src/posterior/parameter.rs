@@ -59,7 +59,7 @@ impl Parameter {
             is_intercept,
             group,
         } = declared.clone();
-        let (data, of_kappa) = (study.data(), input.filter(|_| owner == Owner::Calibration));
+        let (data, of_kappa) = (study.data(), input.filter(|_| Self::has_units(owner, role)));
         let scale = of_kappa.map_or(Scale::IDENTITY, |k| study.scaling().inputs[k]);
         let column = |k: usize| data.inputs().get(k).map(String::as_str).or(data.index());
         Self {
@@ -83,6 +83,11 @@ impl Parameter {
             initial: None,
             flat_in_optimum,
         }
+    }
+
+    /// Whether it is a calibration input, or a group's value of one.
+    fn has_units(owner: Owner, role: Role) -> bool {
+        owner == Owner::Calibration || (owner == Owner::Population && role == Role::Latent)
     }
 
     pub(crate) fn set_prior(&mut self, prior: Arc<dyn Prior>, in_column_units: bool) -> Result<()> {
@@ -194,11 +199,17 @@ impl Parameter {
 
     /// The values that a prior in these units may give mass to.
     pub(crate) fn prior_domain(&self, in_column_units: bool) -> Support {
-        if in_column_units && self.scale.log { Support::POSITIVE } else { self.domain }
+        match in_column_units {
+            true if self.domain == Support::UNIT => {
+                Support::new(self.scale.invert(0.0), self.scale.invert(1.0)).unwrap_or(self.domain)
+            }
+            true if self.scale.log => Support::POSITIVE,
+            _ => self.domain,
+        }
     }
 
     pub(crate) fn fix(&mut self, value: f64) -> Result<()> {
-        self.set_prior(Arc::new(Fixed::new(value)?), self.is_calibration())
+        self.set_prior(Arc::new(Fixed::new(value)?), Self::has_units(self.owner, self.role))
     }
 
     /// Its name, such as `thetaS2`.
@@ -264,7 +275,7 @@ impl Parameter {
         self.role
     }
 
-    /// Whether it is a calibration input on a log scale.
+    /// Whether it is a calibration input on a log scale, or a group's value of one.
     pub fn is_log(&self) -> bool {
         self.scale.log
     }

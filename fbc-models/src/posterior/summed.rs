@@ -168,10 +168,6 @@ impl LogDensity for Summed<'_> {
     fn is_steep(&self, index: usize) -> bool {
         self.first().is_steep(index)
     }
-
-    fn is_coupled(&self) -> bool {
-        self.first().is_coupled()
-    }
 }
 
 struct Cursors<'a> {

@@ -5,7 +5,7 @@ use fbc_gp::linalg::Dense;
 
 use super::composition::Composition;
 use super::layout::{Owner, Source};
-use crate::parts::{Role, Slopes, State, stencil};
+use crate::parts::{AnyState, ByGroup, PartialsByGroup, Role, Slopes, stencil};
 
 /// For each slot: its value, its support if its derivative is needed, and the sum of that so far.
 pub(crate) struct Slots<'a> {
@@ -17,7 +17,7 @@ pub(crate) struct Slots<'a> {
 /// A part's state, with its latest arguments and its means at the sites.
 pub(crate) struct Term<'a> {
     parts: &'a Composition,
-    pub(super) state: Box<dyn State + 'a>,
+    pub(super) state: AnyState<'a>,
     pub(super) arguments: Vec<f64>,
     pub(super) mean: Vec<f64>,
     sources: Vec<Source>,
@@ -30,11 +30,7 @@ pub(crate) struct Term<'a> {
 
 impl<'a> Term<'a> {
     /// The state gets its arguments from these `sources`.
-    pub(super) fn new(
-        parts: &'a Composition,
-        state: Box<dyn State + 'a>,
-        sources: Vec<Source>,
-    ) -> Self {
+    pub(super) fn new(parts: &'a Composition, state: AnyState<'a>, sources: Vec<Source>) -> Self {
         let is_mean = |k: usize| matches!(sources[k], Source::Slot(slot) if parts.layout.role(slot) == Role::Mean);
         let keyed =
             (0..sources.len()).filter(|&k| state.covariance_varies() && !is_mean(k)).collect();
@@ -78,6 +74,13 @@ impl<'a> Term<'a> {
         self.state.add_covariance(&self.arguments, matrix);
     }
 
+    /// In a model with groups, only a part that is zero has a plain state.
+    pub(super) fn add_covariance_by_group(&self, sums: &mut ByGroup) {
+        if let AnyState::ByGroup(state) = &self.state {
+            state.add_covariance_by_group(&self.arguments, sums);
+        }
+    }
+
     /// Takes the support of each slot whose derivative is needed.
     pub(super) fn want(&mut self, supports: &[Option<Support>]) {
         let of_noise =
@@ -102,17 +105,33 @@ impl<'a> Term<'a> {
         });
     }
 
+    pub(super) fn add_gradient_by_group(
+        &mut self,
+        (mean, excess): (&[f64], &ByGroup),
+        slots: &mut Slots<'_>,
+    ) {
+        self.add_with(slots, |state, arguments, wanted, derivatives| {
+            if let AnyState::ByGroup(state) = state {
+                state.add_gradient_by_group(
+                    arguments,
+                    &PartialsByGroup { mean, excess, wanted },
+                    derivatives,
+                );
+            }
+        });
+    }
+
     /// The same where `add(state, arguments, wanted, derivatives)` gives the derivatives in its arguments.
     pub(super) fn add_with(
         &mut self,
         Slots { values, supports, gradient }: &mut Slots<'_>,
-        add: impl FnOnce(&mut dyn State, &[f64], &[Option<Support>], &mut [f64]),
+        add: impl FnOnce(&mut AnyState<'a>, &[f64], &[Option<Support>], &mut [f64]),
     ) {
         if self.wanted.iter().all(Option::is_none) {
             return;
         }
         self.derivatives.fill(0.0);
-        add(&mut *self.state, &self.arguments, &self.wanted, &mut self.derivatives);
+        add(&mut self.state, &self.arguments, &self.wanted, &mut self.derivatives);
         for (source, &derivative) in self.sources.iter().zip(&self.derivatives) {
             match *source {
                 Source::Slot(slot) => gradient[slot] += derivative,

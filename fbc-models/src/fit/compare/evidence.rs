@@ -143,6 +143,9 @@ impl Fit {
     /// The log of the runs' share in the model's density, and its error. It has the surrogate's priors as that does.
     fn of_runs(&self, seed: u64) -> Result<(f64, f64)> {
         let (model, best) = (&self.model, self.best()?);
+        if model.parts().by_group.is_some() {
+            return Ok((0.0, 0.0));
+        }
         let (of_surrogate, others): (Vec<_>, Vec<_>) = model
             .free_parameters()
             .zip(best)

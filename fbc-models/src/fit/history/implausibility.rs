@@ -244,6 +244,7 @@ impl<'a> Measure<'a> {
 impl Fit {
     /// The implausibility of each row of calibration inputs, as a [history match](Self::history_match) judges it. It is infinite where a constraint fails.
     pub fn implausibility(&self, kappa: &DMatrix<f64>, options: &MatchOptions) -> Result<Vec<f64>> {
+        self.model.data().ensure_ungrouped("history matching")?;
         let (data, sites) = (self.model.data(), self.model.study().sites());
         let (p, q) = (data.experimental().len(), data.calibration().len());
         ensure!(

@@ -80,6 +80,7 @@ impl Model {
 
     /// The optimum that [`history_match`](Self::history_match) rests on, which can also [judge given inputs](Fit::implausibility).
     pub fn fit_to_match(&self, options: &MatchOptions) -> Result<Fit> {
+        self.data().ensure_ungrouped("history matching")?;
         self.optimize(&Settings::default().starts(STARTS).seed(options.seed))
     }
 }
@@ -88,6 +89,7 @@ impl Fit {
     /// [`Model::history_match`] with the surrogate, the noise and the size of the bias of this fit's best point.
     pub fn history_match(&self, options: &MatchOptions) -> Result<HistoryMatch> {
         let (study, inputs) = (self.model.study(), self.model.data().inputs().len());
+        self.model.data().ensure_ungrouped("history matching")?;
         let count = options.runs.unwrap_or((10 * inputs).min(MOST));
         ensure!(
             self.model.free_inputs() > 0,

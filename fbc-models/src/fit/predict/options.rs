@@ -70,6 +70,7 @@ pub struct PredictOptions {
     /// For each row, or empty.
     pub(crate) trials: Vec<f64>,
     pub(crate) windows: Vec<(f64, f64)>,
+    pub(crate) groups: Vec<String>,
 }
 
 /// Which outputs of several responses are predicted at each row of inputs.
@@ -92,6 +93,7 @@ impl Default for PredictOptions {
             responses: None,
             trials: Vec::new(),
             windows: Vec::new(),
+            groups: Vec::new(),
         }
     }
 }
@@ -148,6 +150,13 @@ impl PredictOptions {
     #[must_use]
     pub fn trials(self, trials: &[f64]) -> Self {
         Self { trials: trials.to_vec(), ..self }
+    }
+
+    /// The [group](crate::Data::with_groups) of each row. Each name that the data lack is a new member of the population, and so is
+    /// an empty one, which is the default. At a single point, as with [`Method::Map`], a new member stands at the centre.
+    #[must_use]
+    pub fn groups<S: AsRef<str>>(self, names: &[S]) -> Self {
+        Self { groups: names.iter().map(|name| name.as_ref().into()).collect(), ..self }
     }
 
     /// Predicts only the responses of these names.

@@ -63,7 +63,8 @@ impl Fit {
         };
         let mut of_outputs = Vec::new();
         let (rows, outputs) = options.list(study.data(), at.nrows(), &mut of_outputs)?;
-        let outputs = options.detailed(study.data(), (&rows, outputs), &mut of_outputs)?;
+        let mut outputs = options.detailed(study.data(), (&rows, outputs), &mut of_outputs)?;
+        options.assign_groups(study.data(), (at.nrows(), draws.len()), (&rows, &mut outputs))?;
         let warnings = [self.cautions(at, (&rows, &outputs), options)?, of_outputs].concat();
         let request = Request { at, target, draws, further, rows, outputs };
         Ok((request, Prediction { warnings, ..Prediction::default() }))

@@ -1,11 +1,13 @@
 //! Which outputs a prediction is of.
 
+use std::collections::HashMap;
+
 use fbc_core::text::nearest;
 use fbc_core::{Error, Result, ensure};
 use fbc_mcmc::Warning;
 
 use super::options::{PredictOptions, Target, Wanted};
-use crate::data::{Data, NoiseKind, Output};
+use crate::data::{CENTRE, Data, NoiseKind, Output};
 
 /// The most values in one prediction.
 const MOST: usize = 20_000_000;
@@ -78,6 +80,39 @@ impl PredictOptions {
             ))));
         }
         Ok(outputs)
+    }
+
+    /// Gives those `outputs` their groups, for so many `points`. New members of one `draw` alone stand at the centre.
+    pub(crate) fn assign_groups(
+        &self,
+        data: &Data,
+        (points, draws): (usize, usize),
+        (rows, outputs): (&[usize], &mut [Output]),
+    ) -> Result<()> {
+        ensure!(
+            self.groups.is_empty() || data.group_column().is_some(),
+            "the fit has no groups, so a point can be of none"
+        );
+        ensure!(
+            [0, points].contains(&self.groups.len()),
+            "{} names of groups for {points} points",
+            self.groups.len()
+        );
+        let known = data.groups().len();
+        let mut numbers: HashMap<&str, usize> =
+            data.groups().iter().map(String::as_str).chain([""]).zip(0..).collect();
+        for (output, &row) in outputs.iter_mut().zip(rows).filter(|_| known > 0) {
+            let next = numbers.len();
+            output.group = self
+                .groups
+                .get(row)
+                .map(|name| *numbers.entry(name).or_insert(next))
+                .or(output.group);
+            if draws == 1 && output.group.is_none_or(|group| group >= known) {
+                output.group = Some(CENTRE);
+            }
+        }
+        Ok(())
     }
 
     /// The row and the output of each value, for this many rows of inputs.

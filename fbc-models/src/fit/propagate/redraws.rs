@@ -9,7 +9,7 @@ use crate::fit::Target;
 use crate::fit::predict::joint::Values;
 use crate::model::Model;
 
-use crate::posterior::{Conditioned, NewErrors, Owner, Realisation, Realiser};
+use crate::posterior::{Conditioned, NewErrors, Realisation, Realiser};
 use crate::quantity::{Arguments, Scenario};
 
 /// The versions of one sample. The first is the sample itself. The next four have, in turn, new noise, a new bias as well, a new
@@ -108,7 +108,7 @@ impl Redraws<'_> {
         samples: Range<usize>,
     ) -> Result<Vec<Versions>> {
         let (model, width) = (self.model, self.scenario.width());
-        let kappa = model.study().unscale(model.parts().block(Owner::Calibration, values));
+        let kappa = model.study().unscale(&model.parts().kappa_of(values, None));
         let count = self.rows.len() * self.scenario.formulas.len();
         let evaluate = |settings: &[Vec<f64>],
                         place: &Place<'_>,

@@ -40,6 +40,7 @@ impl Fit {
         options: &SuggestOptions,
     ) -> Result<Suggestion> {
         let (model, mut warnings) = (&self.model, Vec::new());
+        model.data().ensure_ungrouped("suggesting experiments")?;
         options.check(model, count, model.data().experimental().len())?;
         let (points, directions) = self.anchors()?;
         let mut rng = stream_for(options.seed, Purpose::Suggestion, 0);

@@ -37,6 +37,7 @@ impl Fit {
     /// ```
     pub fn suggest_runs(&self, count: usize, options: &SuggestOptions) -> Result<Suggestion> {
         let (model, data) = (&self.model, self.model.data());
+        data.ensure_ungrouped("suggesting runs")?;
         ensure!(
             !model.surrogate().is_exact(),
             "this fit calls the simulator itself and has no surrogate, so runs cannot improve it; ask for experiments"

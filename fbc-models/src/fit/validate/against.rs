@@ -22,7 +22,7 @@ impl Fit {
     ) -> Result<Validation> {
         let (data, p) = (self.model.data(), self.model.data().experimental().len());
         let (names, mut values) = (data.response_names(), Vec::new());
-        for (row, Measurement { response: name, x, index, value, window, trials, censoring }) in
+        for (row, Measurement { response: name, x, index, value, window, trials, censoring, .. }) in
             new.iter().enumerate()
         {
             let response = names.iter().position(|known| known == name).ok_or_else(|| {
@@ -60,10 +60,12 @@ impl Fit {
             values.extend((!value.is_nan()).then_some((row, output, *value)));
         }
         let inputs = DMatrix::from_fn(new.len(), p, |row, k| new[row].x[k]);
+        let groups = values.iter().map(|value| new[value.0].group.as_deref().unwrap_or_default());
+        let groups = Vec::from_iter(groups.filter(|_| data.group_column().is_some()));
         self.score(
             inputs,
             &values,
-            &options.clone().target(Target::Field),
+            &options.clone().target(Target::Field).groups(&groups),
             (0.0, &|row| new[row].censoring),
         )
     }

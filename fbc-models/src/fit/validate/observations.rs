@@ -4,14 +4,15 @@ use std::sync::PoisonError;
 
 use fbc_core::Result;
 
-use super::groups::of_validation;
-use super::validation::{Validation, Value};
+use super::groups::{Groups, of_validation};
+use super::validation::{LeftOut, Validation, Value};
 use super::weights::tempered;
 
 use crate::fit::predict::mixture::check_level;
 use crate::fit::predict::predictive::{Draws, Predictive};
 use crate::fit::{Fit, Method, PredictOptions};
 use crate::parts::Reading;
+use crate::posterior::Forecast;
 use crate::work::Stage;
 
 impl Fit {
@@ -43,6 +44,9 @@ impl Fit {
             None => self.points(options.method, options.draws)?,
         };
         let (left_out, groups) = of_validation(study);
+        if left_out == LeftOut::Group {
+            return self.validate_groups(options);
+        }
         let meter = self.meter(Stage::Predictions, points.len());
         let by_draw = self.conditioned(&points, &[], |conditioned, _| {
             meter.tick()?;
@@ -54,6 +58,18 @@ impl Fit {
             .iter()
             .map(|smoothed| tempered(&smoothed.log_weights))
             .collect();
+        Ok(self.scored(&forecasts, &weights, (left_out, &groups), options.level))
+    }
+
+    /// From each draw's `forecasts` of the observations, and the draws' `weights` for each group of sites.
+    pub(super) fn scored(
+        &self,
+        forecasts: &[Forecast],
+        weights: &[Vec<f64>],
+        (left_out, groups): (LeftOut, &Groups),
+        level: f64,
+    ) -> Validation {
+        let study = self.model.study();
         let mut group_of = vec![0; study.sites().len()];
         groups
             .iter()
@@ -64,18 +80,13 @@ impl Fit {
         let values: Vec<Value> = rows.map(|row| (row, data.output(row), field[(row, 0)])).collect();
         let predictive = |value: usize| {
             let seen = &study.observations()[value];
-            let draws = Draws {
-                forecasts: &forecasts,
-                value,
-                weights: Some(&weights[group_of[seen.site]]),
-            };
+            let draws = Draws { forecasts, value, weights: Some(&weights[group_of[seen.site]]) };
             Predictive::observed(
                 self.model.parts(),
                 (values[value].1, Reading::of(study, seen)),
                 draws,
             )
         };
-        let count = groups.len();
-        Ok(Validation::new((study, field), &values, predictive, options.level, (left_out, count)))
+        Validation::new((study, field), &values, predictive, level, (left_out, groups.len()))
     }
 }

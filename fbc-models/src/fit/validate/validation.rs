@@ -19,6 +19,8 @@ pub enum LeftOut {
     Response,
     /// A tenth of the observations of a curve at one site, in the order of its index.
     Stretch,
+    /// All observations of a [group](crate::Data::with_groups), which is predicted as a new member of the population.
+    Group,
     /// A simulator run.
     Run,
 }
@@ -29,6 +31,7 @@ impl fmt::Display for LeftOut {
             Self::Site => "site",
             Self::Response => "response",
             Self::Stretch => "stretch of the curve",
+            Self::Group => "group",
             Self::Run => "run",
         })
     }

@@ -71,7 +71,14 @@ impl Fit {
         inputs: &[Narrowing],
     ) -> Vec<Option<DVector<f64>>> {
         let ends = |(k, input): (usize, &Narrowing)| {
-            let with = |x: f64| self.model.values(&[&point[..k], &[x], &point[k + 1..]].concat());
+            let with = |x: f64| {
+                let mut values = self.model.values(&[&point[..k], &[x], &point[k + 1..]].concat());
+                let centre = self.model.density.parameters.free(k);
+                self.model.members_of(centre).for_each(|member| {
+                    values[member.slot] += centre.scale.apply(x) - centre.scale.apply(point[k])
+                });
+                values
+            };
             [input.posterior.0, input.posterior.1].map(with)
         };
         let all: Vec<Vec<f64>> = inputs.iter().enumerate().flat_map(ends).collect();

@@ -11,6 +11,7 @@ mod held_noise;
 pub(super) mod levels;
 mod misfit;
 pub(super) mod narrowing;
+pub(super) mod populations;
 pub(super) mod questions;
 mod residuals;
 mod surrogate_error;

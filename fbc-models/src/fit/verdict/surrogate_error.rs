@@ -227,7 +227,10 @@ impl Fit {
         };
         Ok(AtDraw {
             claims,
-            exact: inputs.clone().map(|k| exact[(k, k)]).collect(),
+            exact: inputs
+                .clone()
+                .map(|k| exact[(k, k)] + directions.all[k].of_sampling(values))
+                .collect(),
             added: inputs.clone().map(added).collect(),
             gains: gains.rows_range(inputs).into_owned(),
         })

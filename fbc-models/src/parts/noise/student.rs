@@ -28,7 +28,7 @@ pub struct StudentNoise {
     rows: Vec<usize>,
 }
 
-pub(in crate::parts) fn check_freedom(freedom: f64) -> Result<()> {
+pub(crate) fn check_freedom(freedom: f64) -> Result<()> {
     ensure!(
         freedom > 2.0 && freedom <= 1e6,
         "Student-t noise needs more than 2 degrees of freedom, to have a variance, and at most a million; not {freedom}"

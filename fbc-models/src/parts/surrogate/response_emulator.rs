@@ -58,6 +58,31 @@ impl Place {
     }
 }
 
+/// What is known of a study's sites.
+struct Sites {
+    /// Their distinct inputs, and which of those each has.
+    inputs: (Points, Vec<usize>),
+    places: Vec<Place>,
+}
+
+impl Sites {
+    fn of(study: &Study) -> Arc<Self> {
+        Arc::new(Self {
+            inputs: study.sites().distinct(study.scaling()),
+            places: Place::of_each(study, study.sites()),
+        })
+    }
+
+    /// For each of some `distinct` inputs, the one of the sites' whose errors it shares.
+    fn shared_inputs(&self, distinct: &Points, kappa: &[f64]) -> Vec<Option<usize>> {
+        let known = &self.inputs.0;
+        let shared = |set: usize| {
+            (0..known.len()).find(|&s| known.get(s, kappa) == distinct.get(set, kappa))
+        };
+        (0..distinct.len()).map(shared).collect()
+    }
+}
+
 /// An [`Emulator`](crate::parts::Emulator) of all the [outputs](crate::Data::outputs) of several responses, in the user's units. It is called
 /// once for each distinct input, and its curves are interpolated linearly. Give it with
 /// [`response_surrogate`](crate::Builder::response_surrogate); `examples/long_curve` has one.
@@ -66,10 +91,7 @@ pub struct ResponseEmulator {
     study: Study,
     /// The numbers of outputs and of sources of error.
     shape: (usize, usize),
-    /// The distinct inputs of the sites, and which of them each site has.
-    inputs: (Points, Vec<usize>),
-    /// Of each site.
-    places: Vec<Place>,
+    sites: Arc<Sites>,
     is_exact: bool,
     learns_from_runs: bool,
 }
@@ -99,9 +121,8 @@ impl ResponseEmulator {
         Ok(Self {
             function: Box::new(function),
             study: study.clone(),
-            places: Place::of_each(study, study.sites()),
+            sites: Sites::of(study),
             shape: (count, rank),
-            inputs: study.sites().distinct(study.scaling()),
             is_exact: false,
             learns_from_runs: false,
         })
@@ -149,15 +170,6 @@ impl ResponseEmulator {
         Some((sets.iter().enumerate().map(mean).collect::<Option<_>>()?, loadings))
     }
 
-    /// For each of some `distinct` inputs, the one of the sites' whose errors it shares.
-    fn shared_inputs(&self, distinct: &Points, kappa: &[f64]) -> Vec<Option<usize>> {
-        let known = &self.inputs.0;
-        let shared = |set: usize| {
-            (0..known.len()).find(|&s| known.get(s, kappa) == distinct.get(set, kappa))
-        };
-        (0..distinct.len()).map(shared).collect()
-    }
-
     /// The mean at `a`, and the covariance with another output at the same inputs.
     fn pair(&self, a: Point<'_>, b: Point<'_>) -> Option<(f64, f64)> {
         let outputs = self.run(a)?;
@@ -190,8 +202,18 @@ impl Surrogate for ResponseEmulator {
         if self.is_exact { "the simulator itself" } else { "an emulator" }
     }
 
-    fn state<'a>(&'a self, _: &'a Study) -> Box<dyn State + 'a> {
-        Box::new(AtSites(self, Memo::new((Vec::new(), Dense::zeros(0, 0)))))
+    fn state<'a>(&'a self, study: &'a Study) -> Box<dyn State + 'a> {
+        let (ours, theirs) = (self.study.sites(), study.sites());
+        let sites = if ours.outputs() == theirs.outputs() && ours.matrix() == theirs.matrix() {
+            self.sites.clone()
+        } else {
+            Sites::of(study)
+        };
+        Box::new(AtSites(self, Memo::new((Vec::new(), Dense::zeros(0, 0))), sites))
+    }
+
+    fn suits_other_sites(&self) -> bool {
+        true
     }
 
     fn error_rank(&self) -> Option<usize> {
@@ -200,11 +222,11 @@ impl Surrogate for ResponseEmulator {
 }
 
 /// The means at the sites, and the loadings of the errors of each distinct input in turn.
-struct AtSites<'a>(&'a ResponseEmulator, Memo<(Vec<f64>, Dense)>);
+struct AtSites<'a>(&'a ResponseEmulator, Memo<(Vec<f64>, Dense)>, Arc<Sites>);
 
 impl State for AtSites<'_> {
     fn update(&mut self, kappa: &[f64], mean: &mut [f64]) -> Option<f64> {
-        let ResponseEmulator { places, inputs, shape, .. } = self.0;
+        let (Sites { places, inputs }, shape) = (&*self.2, self.0.shape);
         let moments = || self.0.moments(places, inputs, kappa, |set| set * shape.1);
         mean.copy_from_slice(
             &self.1.update(kappa, |slot| moments().map(|found| *slot = found).is_some())?.0,
@@ -230,7 +252,8 @@ impl State for AtSites<'_> {
     }
 
     fn joint(&self, kappa: &[f64], points: &Points) -> Option<Result<Box<dyn JointProcess + '_>>> {
-        let ResponseEmulator { study, inputs: (known, of_sites), shape: (_, rank), .. } = self.0;
+        let (ResponseEmulator { study, shape: (_, rank), .. }, (known, of_sites)) =
+            (self.0, &self.2.inputs);
         let distinct = points.distinct(study.scaling());
         let Some((mean, errors)) =
             self.0.moments(&Place::of_each(study, points), &distinct, kappa, |_| 0)
@@ -239,7 +262,7 @@ impl State for AtSites<'_> {
                 "the simulator failed at one of the points, with one of the fit's draws".into(),
             )));
         };
-        let (numbers, new) = number_inputs(&self.0.shared_inputs(&distinct.0, kappa), known.len());
+        let (numbers, new) = number_inputs(&self.2.shared_inputs(&distinct.0, kappa), known.len());
         let loading = |k: usize, i: usize| match i.checked_sub(of_sites.len()) {
             Some(point) => errors[(k, point)],
             None => self.1.active().1[(of_sites[i] * rank + k, i)],
@@ -264,12 +287,12 @@ impl State for AtSites<'_> {
         let (mean, errors) =
             self.0.moments(&Place::of_each(study, points), &distinct, kappa, |_| 0)?;
         let (sets, mut extension) =
-            (&distinct.1, Extension { mean, ..Extension::zero(points.len(), study.sites().len()) });
+            (&distinct.1, Extension { mean, ..Extension::zero(points.len(), self.2.places.len()) });
         let between = |i: usize, j: usize| {
             f64::from(sets[i] == sets[j]) * dot(errors.column(i), errors.column(j))
         };
         extension.variance = (0..points.len()).map(|i| between(i, i)).collect();
-        let shared = self.0.shared_inputs(&distinct.0, kappa);
+        let shared = self.2.shared_inputs(&distinct.0, kappa);
         let placed = Dense::from_fn(points.len(), of_sites.rows(), |i, row| {
             f64::from(shared[sets[i]] == Some(row / shape.1)) * errors[(row % shape.1, i)]
         });

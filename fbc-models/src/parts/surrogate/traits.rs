@@ -1,7 +1,7 @@
 //! What stands for the simulator.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use fbc_core::{Error, Result};
 use fbc_gp::linalg::Dense;
@@ -35,7 +35,7 @@ pub type Realisations<'a> = Box<dyn Fn(&DMatrix<f64>) -> Vec<Vec<f64>> + Sync + 
 /// | give it parameters | `parameters`, `log_likelihood`, `fit` |
 /// | have it checked, and reported | `learns_from_runs`, `leave_one_out`, `is_exact`, `review`, `name` |
 /// | get sensitivity indices, and suggested runs | `realisations`, `error_process` |
-/// | make it fast | `state`, `mean_state`, `error_rank`, `cost`, `cost_of_parameters`, `site_wise` |
+/// | make it fast | `state`, `mean_state`, `suits_other_sites`, `error_rank`, `cost`, `cost_of_parameters`, `site_wise` |
 #[doc(alias = "emulator")]
 pub trait Surrogate: Send + Sync {
     /// The mean and variance of the simulator's response at one point, or `None` where it fails.
@@ -124,6 +124,12 @@ pub trait Surrogate: Send + Sync {
         None
     }
 
+    /// Whether its states take their sites from the study that they are given, which may then have other observations of the same
+    /// runs. Each [group](crate::Data::with_groups) gets a state of its own, and without this the default one.
+    fn suits_other_sites(&self) -> bool {
+        false
+    }
+
     /// About how many sources of error all outputs at one setting of the inputs share, if its state gives their
     /// covariance in [low rank](State::low_rank). Long curves then take linear time.
     fn error_rank(&self) -> Option<usize> {
@@ -159,7 +165,7 @@ pub trait Surrogate: Send + Sync {
 #[doc(alias = "PCA")]
 pub struct Components {
     pub(crate) study: Study,
-    pub(crate) basis: Basis,
+    pub(crate) basis: Arc<Basis>,
     pub(crate) parts: Vec<Component>,
     /// The kept loadings at the study's sites, a component in each column.
     pub(crate) loadings: Dense,
@@ -178,7 +184,7 @@ pub struct Components {
 
 pub(crate) struct Component {
     pub(crate) study: Study,
-    pub(crate) surrogate: Box<dyn Surrogate>,
+    pub(crate) surrogate: Arc<dyn Surrogate>,
     /// Its parameters among all.
     pub(crate) parameters: Range<usize>,
 }

@@ -19,6 +19,24 @@ impl Mapping {
         Self { terms, outer, inner }
     }
 
+    /// Each outer value is the one at its position among so many `inner` ones.
+    pub(crate) fn picking(positions: &[usize], inner: usize) -> Self {
+        Self::new(
+            positions.iter().enumerate().map(|(i, &k)| (i, k, 1.0)).collect(),
+            positions.len(),
+            inner,
+        )
+    }
+
+    /// Each inner value goes to its position among so many `outer` ones.
+    pub(crate) fn placing(positions: &[usize], outer: usize) -> Self {
+        Self::new(
+            positions.iter().enumerate().map(|(k, &i)| (i, k, 1.0)).collect(),
+            outer,
+            positions.len(),
+        )
+    }
+
     /// `A values`.
     pub(crate) fn apply(&self, values: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.outer];

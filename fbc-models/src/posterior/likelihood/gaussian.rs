@@ -15,7 +15,7 @@ use super::outcomes::{Forecast, NoiseShare};
 use super::persistent::Persistent;
 use crate::data::{Observation, Points, Study, pick};
 use crate::parts::{
-    Covariance, Persistence, Spread, add_chained, in_variance, pooled, site_variances,
+    AnyState, Covariance, Persistence, Spread, add_chained, in_variance, pooled, site_variances,
 };
 use crate::posterior::composition::Composition;
 use crate::posterior::latent::Latent;
@@ -90,8 +90,11 @@ impl SiteErrors for Gaussian<'_> {
 impl<'a> Gaussian<'a> {
     pub(in crate::posterior) fn new(parts: &'a Composition) -> Self {
         let study = &parts.study;
-        let errors =
-            Term::new(parts, parts.noise.state(study), parts.layout.sources(Owner::Noise, &[]));
+        let errors = Term::new(
+            parts,
+            AnyState::Plain(parts.noise.state(study)),
+            parts.layout.sources(Owner::Noise, &[]),
+        );
         Self {
             parts,
             study,
@@ -189,13 +192,16 @@ impl<'a> Gaussian<'a> {
         let noise = &*self.parts.noise;
         match partials {
             Partials::Dense { mean, excess } => self.errors.add_gradient((mean, excess), slots),
-            Partials::Structured { mean, variances, .. } if self.errors.varies() => {
+            Partials::Structured { mean, variances, .. }
+            | Partials::ByGroup { mean, variances, .. }
+                if self.errors.varies() =>
+            {
                 let in_variances = self.in_variances(mean, variances);
                 self.errors.add_with(slots, |_, parameters, wanted, sums| {
                     noise.add_variance_gradient(parameters, wanted, &in_variances, sums)
                 });
             }
-            Partials::Structured { .. } => {}
+            _ => {}
         }
         if self.parts.series.is_empty() || !self.errors.varies() {
             return;
@@ -204,6 +210,7 @@ impl<'a> Gaussian<'a> {
         let derivatives = match partials {
             Partials::Dense { excess, .. } => self.persistent().gradient(excess, responses),
             Partials::Structured { persistence, .. } => persistence.clone(),
+            Partials::ByGroup { .. } => Vec::new(),
         };
         let sizes = |parameters: &[f64]| {
             let each = (0..responses).map(|r| noise.persistence(parameters, r));

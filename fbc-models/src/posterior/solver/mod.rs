@@ -4,6 +4,7 @@ mod bins;
 mod curve;
 mod dense;
 mod explained;
+mod grouped;
 mod projected;
 mod projection;
 mod semiseparable;
@@ -18,7 +19,7 @@ pub(super) use traits::{Partials, SiteErrors, Solver, draw_independent};
 type Offer = fn(&Problem<'_>) -> Option<Box<dyn Method>>;
 
 /// The methods that may take the dense one's place.
-const OFFERS: &[Offer] = &[semiseparable::offer, projected::offer];
+const OFFERS: &[Offer] = &[semiseparable::offer, projected::offer, grouped::offer];
 
 /// The one that costs least.
 pub(crate) fn choose(problem: &Problem<'_>) -> Box<dyn Method> {

@@ -10,8 +10,8 @@ use fbc_gp::linalg::Dense;
 use nalgebra::DVector;
 
 use super::explained::Explained;
-use crate::data::Study;
-use crate::parts::{Biases, Noise, Persistence, Surrogate};
+use crate::data::{Partition, Study};
+use crate::parts::{Biases, ByGroup, Noise, Persistence, Surrogate};
 use crate::posterior::latent::Latent;
 
 /// The sizes of bins, from the roughest to none.
@@ -21,9 +21,10 @@ pub(crate) const BINS: [usize; 6] = [32, 16, 8, 4, 2, 1];
 pub(crate) struct Problem<'a> {
     pub(crate) study: &'a Study,
     pub(crate) rank: Option<Rank>,
-    /// Each response's bias, unless the study is of one scalar.
+    /// Each response's bias, unless the study is of one scalar or has groups.
     pub(crate) biases: Option<&'a Arc<Biases>>,
     pub(crate) noise: &'a dyn Noise,
+    pub(crate) partition: Option<&'a Arc<Partition>>,
 }
 
 /// The sources of a surrogate's error at one setting of the inputs.
@@ -116,6 +117,8 @@ pub(crate) type White<'a> = &'a mut dyn FnMut(usize) -> Vec<f64>;
 pub(crate) enum Partials<'a> {
     /// With the lower triangle of `E`, if it was asked for.
     Dense { mean: &'a [f64], excess: &'a Dense },
+    /// With `E` by group, and the derivative in the variance of each site's error.
+    ByGroup { mean: Vec<f64>, excess: &'a ByGroup, variances: Vec<f64> },
     /// In the forms in which the parts gave their covariances. What no wanted parameter changes may be empty.
     Structured {
         mean: Vec<f64>,
@@ -135,7 +138,7 @@ impl Partials<'_> {
     pub(crate) fn in_means(&self) -> &[f64] {
         match self {
             Self::Dense { mean, .. } => mean,
-            Self::Structured { mean, .. } => mean,
+            Self::Structured { mean, .. } | Self::ByGroup { mean, .. } => mean,
         }
     }
 
@@ -143,7 +146,7 @@ impl Partials<'_> {
     pub(crate) fn in_variance(&self, site: usize) -> f64 {
         match self {
             Self::Dense { excess, .. } => -0.5 * excess[(site, site)],
-            Self::Structured { variances, .. } => variances[site],
+            Self::Structured { variances, .. } | Self::ByGroup { variances, .. } => variances[site],
         }
     }
 }
@@ -213,6 +216,21 @@ pub(crate) trait Solver {
     ) -> Option<Vec<f64>> {
         Some(draw_densely(self, errors, values, rng))
     }
+}
+
+/// [`Solver::draw`] by Matheron's rule, given a `process` that was drawn from its prior. The errors are drawn from theirs, and then
+/// take their share of what the two leave of the residuals.
+pub(super) fn complete_draw(
+    solver: &dyn Solver,
+    (latent, process): (&Latent<'_>, &[f64]),
+    errors: &dyn SiteErrors,
+    values: &[f64],
+    rng: &mut Generator,
+) -> Vec<f64> {
+    let drawn = errors.draw(rng);
+    let left = |i: usize| values[i] - latent.mean(i) - (process[i] + drawn[i]);
+    let share = errors.times(&solver.solve(&(0..values.len()).map(left).collect::<Vec<_>>()));
+    (0..values.len()).map(|i| values[i] - drawn[i] - share[i]).collect()
 }
 
 /// [`Solver::draw`] through matrices among all sites.

@@ -14,7 +14,7 @@ use nalgebra::DMatrix;
 use super::explained::Explained;
 use super::projection::{Accuracy, Base, Projection};
 use super::traits::{
-    Method, Partials, Problem, Rank, SiteErrors, Solver, White, draw_densely, row,
+    Method, Partials, Problem, Rank, SiteErrors, Solver, White, complete_draw, draw_densely, row,
 };
 use crate::parts::Memo;
 use crate::posterior::latent::Latent;
@@ -312,8 +312,6 @@ impl<B: Base> Solver for Woodbury<'_, B> {
         sums
     }
 
-    /// By Matheron's rule: errors and a process are drawn from their priors, and the errors then take their share of
-    /// what the two leave of the residuals.
     fn draw(
         &self,
         latent: &Latent<'_>,
@@ -327,10 +325,7 @@ impl<B: Base> Solver for Woodbury<'_, B> {
             return Some(draw_densely(self, errors, values, rng));
         };
         axpy(1.0, &self.draw_surrogate(&mut |count| white(count, rng)), &mut process);
-        let drawn = errors.draw(rng);
-        let left = |i: usize| values[i] - latent.mean(i) - (process[i] + drawn[i]);
-        let share = errors.times(&self.solve(&(0..values.len()).map(left).collect::<Vec<_>>()));
-        Some((0..values.len()).map(|i| values[i] - drawn[i] - share[i]).collect())
+        Some(complete_draw(self, (latent, &process), errors, values, rng))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Fits the components, several at a time.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use fbc_core::{Error, Result};
 use fbc_mcmc::Warning;
@@ -30,7 +30,10 @@ impl Component {
             values,
             warnings: Vec::new(),
         };
-        self.surrogate.fit(&mut fitting).map_err(|error| match error {
+        let surrogate = Arc::get_mut(&mut self.surrogate).ok_or_else(|| {
+            Error::Input("a surrogate that is in use cannot be fitted again".into())
+        })?;
+        surrogate.fit(&mut fitting).map_err(|error| match error {
             Error::Numerical(reason) => {
                 Error::Numerical(format!("{}: {reason}", study.data().response()))
             }

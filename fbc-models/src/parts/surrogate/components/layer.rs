@@ -1,6 +1,6 @@
 //! The components, and how they add up at the observations.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use fbc_core::{Result, ensure};
 use fbc_gp::linalg::Dense;
@@ -32,15 +32,48 @@ impl Components {
             let of_weight = study.of_component(k + 1, weights.as_slice(), variances.as_slice())?;
             let (surrogate, start) = (bind(k, &of_weight)?, end);
             end += surrogate.parameters().len();
-            parts.push(Component { study: of_weight, surrogate, parameters: start..end });
+            parts.push(Component {
+                study: of_weight,
+                surrogate: surrogate.into(),
+                parameters: start..end,
+            });
         }
+        Ok(Self::at_sites(study, Arc::new(basis), parts))
+    }
+
+    /// The same at the sites of another study of the same runs, where `adapt` makes each surrogate suit those.
+    pub(crate) fn for_study(
+        &self,
+        study: &Study,
+        adapt: impl Fn(&Arc<dyn Surrogate>) -> Arc<dyn Surrogate>,
+    ) -> Result<Self> {
+        let (field, rows) = (
+            study.data().field(),
+            Vec::from_iter(study.observations().iter().map(|seen| seen.row)),
+        );
+        let inputs = field.columns_range(1..).select_rows(&rows);
+        let part = |part: &Component| {
+            Ok(Component {
+                study: part.study.with_sites(&inputs)?,
+                surrogate: adapt(&part.surrogate),
+                parameters: part.parameters.clone(),
+            })
+        };
+        Ok(Self::at_sites(
+            study,
+            self.basis.clone(),
+            self.parts.iter().map(part).collect::<Result<_>>()?,
+        ))
+    }
+
+    fn at_sites(study: &Study, basis: Arc<Basis>, parts: Vec<Component>) -> Self {
         let mut input_of = vec![0; study.sites().len()];
         for (whole, seen) in study.observations().iter().zip(parts[0].study.observations()) {
             input_of[whole.site] = seen.site;
         }
         let (all, kept) = (basis.loadings_at(study, study.sites().outputs()), parts.len());
         let plural = if kept == 1 { "" } else { "s" };
-        Ok(Self {
+        Self {
             name: format!("{kept} component{plural}, each with {}", parts[0].surrogate.name()),
             loadings: Dense::from_fn(input_of.len(), kept, |i, k| all[(k, i)]),
             dropped: all.remove_rows(0, kept),
@@ -51,7 +84,7 @@ impl Components {
             basis,
             parts,
             input_of,
-        })
+        }
     }
 
     /// The basis.

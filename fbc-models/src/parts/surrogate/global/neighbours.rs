@@ -159,6 +159,10 @@ impl Surrogate for NeighbourGp {
         fitting.workers.report(Stage::Surrogates, 1, 1)
     }
 
+    fn suits_other_sites(&self) -> bool {
+        true
+    }
+
     fn state<'a>(&'a self, study: &'a Study) -> Box<dyn State + 'a> {
         let local = self.local.as_ref().map(|(local, _)| local);
         Box::new(Linked::new(local, study, self.global.parameters.len()))

@@ -90,6 +90,10 @@ impl Surrogate for GlobalGp {
         Some(Box::new(KrigingMean::new(parameters.len(), vec![term])))
     }
 
+    fn suits_other_sites(&self) -> bool {
+        true
+    }
+
     fn cost(&self, study: &Study) -> Option<usize> {
         Some(self.y.len().pow(2) * study.sites().len())
     }

@@ -107,6 +107,10 @@ impl<S: Surrogate> Surrogate for Rescaled<S> {
         self.inner.mean_state(study)
     }
 
+    fn suits_other_sites(&self) -> bool {
+        self.inner.suits_other_sites()
+    }
+
     fn cost(&self, study: &Study) -> Option<usize> {
         self.inner.cost(study)
     }
