@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use fbc_core::ensure;
 use serde::{Deserialize, Serialize};
 
+use super::details::{self, SavedDetails};
 use super::tables::{matrix, with_column};
 use super::{COVARIANCE, FIELD, SIM};
 use crate::config::column_names;
@@ -53,7 +54,7 @@ pub(crate) fn sim(data: &Data) -> String {
     matrix(&header, &DMatrix::from_iterator(runs.nrows(), header.len(), values))
 }
 
-/// A row for each observed number: a column for each response, the inputs, any index and any known sd.
+/// A row for each observed number: a column for each response, the inputs, any index, any known sd, and any details.
 pub(crate) fn field(data: &Data) -> String {
     let (mut header, observed) = (data.response_names(), data.field());
     let count = header.len();
@@ -73,6 +74,10 @@ pub(crate) fn field(data: &Data) -> String {
     for (name, values) in further.into_iter().flatten() {
         header.push(name);
         table = with_column(&table, values);
+    }
+    for (name, values) in details::columns(data) {
+        header.push(name);
+        table = with_column(&table, &values);
     }
     matrix(header, &table)
 }
@@ -103,6 +108,10 @@ pub(super) struct Names {
     /// Each categorical input, with the labels that its values 0, 1, … stand for, if any.
     #[serde(default)]
     pub categorical: BTreeMap<String, Option<Vec<String>>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub integer: Vec<String>,
+    #[serde(default, skip_serializing_if = "SavedDetails::is_empty")]
+    pub observations: SavedDetails,
 }
 
 impl Names {
@@ -125,6 +134,8 @@ impl Names {
             log: all.iter().filter(|name| data.is_log(name)).cloned().collect(),
             units: each(Data::unit),
             origins: each(Data::origin),
+            integer: data.inputs().iter().filter(|name| data.is_integer(name)).cloned().collect(),
+            observations: SavedDetails::of(data),
             categorical: (data.inputs().iter().filter(|name| data.is_categorical(name)))
                 .map(|name| (name.clone(), data.labels(name).map(Vec::from)))
                 .collect(),
@@ -138,6 +149,7 @@ impl Names {
         field: &DMatrix<f64>,
         covariance: Option<&DMatrix<f64>>,
     ) -> Result<Data> {
+        let (field, details) = self.observations.split(field)?;
         let width = field.ncols() - usize::from(self.known_noise);
         let observations: DMatrix<f64> = field.columns(0, width).into();
         let named =
@@ -147,6 +159,8 @@ impl Names {
             Some(ranges) => named(Data::field_only(observations, ranges)?)?,
             None => named(Data::new(sim.clone(), observations)?)?,
         };
+        let data = self.observations.restore(data, &details)?;
+        let data = self.integer.iter().try_fold(data, |data, name| data.with_integer(name))?;
         let data = match covariance {
             Some(covariance) => data.with_noise_covariance(covariance)?,
             None if self.known_noise => data.with_noise_sd(field.column(width).as_slice())?,

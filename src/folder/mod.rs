@@ -1,6 +1,7 @@
 //! Fit folders. `docs/files.md` describes their format.
 
 pub(crate) mod data;
+mod details;
 mod failure;
 pub(crate) mod journal;
 mod ledger;

@@ -36,7 +36,9 @@ pub fn load_with(dir: impl AsRef<Path>, model: &Model) -> Result<Fit> {
     ensure!(
         data::files(model.data()).iter().all(is_same)
             && saved.manifest.columns.log == names.log
-            && saved.manifest.columns.categorical == names.categorical,
+            && saved.manifest.columns.categorical == names.categorical
+            && saved.manifest.columns.integer == names.integer
+            && saved.manifest.columns.observations == names.observations,
         "the fit in {} was made from other data or scales than this model",
         saved.dir.display()
     );
