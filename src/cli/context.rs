@@ -14,7 +14,7 @@ use crate::config::{Range, column_names};
 use crate::folder::data::response_column;
 use crate::folder::{Request, Saved};
 use crate::table::{Columns, Habits, Order, Standard, Texts, Zone};
-use crate::{Config, Data, Fit, Monitor, Options, Result, Team};
+use crate::{Config, Data, Fit, Monitor, NoiseKind, Options, Result, Team};
 
 /// A fit, with what the command knew when it made it.
 #[derive(Clone)]
@@ -127,6 +127,15 @@ impl Context {
         columns.texts = self.texts.clone();
         let origin = |name: String| Some((name.clone(), data.origin(&name)?.to_owned()));
         let labels = |name: &String| Some((name.clone(), data.labels(name)?.to_vec()));
+        // A fit that a program saved has no names for these columns.
+        let responses = || 0..data.all_responses().len();
+        if responses().any(|r| data.noise_kind(r) == Some(NoiseKind::Binomial)) {
+            columns.trials.get_or_insert_with(|| "trials".into());
+        }
+        if columns.window.is_empty() && responses().any(|r| data.has_windows(r)) {
+            columns.window = vec!["from".into(), "to".into()];
+        }
+        columns.group = data.group_column().map(str::to_owned);
         let console = self.console.clone();
         Habits {
             units: standards(data),

@@ -42,6 +42,19 @@ pub(super) fn calibrate(args: &Calibrate, context: &Context) -> Result<Opened> {
             let message = format!("The `{}` sampler does not use `{key}`.", sampler.name());
             context.console.warn(&[Warning::new("unused", message)]);
         }
+        let suits_latent_values = matches!(
+            config.sampler.choice(model),
+            SamplerName::Blocked
+                | SamplerName::Reflective
+                | SamplerName::Adaptive
+                | SamplerName::Mwg
+        );
+        if model.has_latent_values() && !suits_latent_values {
+            context.console.warn(&[Warning::new("sampler", format!(
+        "Each true value behind these observations is a parameter, and the `{}` sampler moves them all with the others, which can be very slow. Leave out --sampler, or choose blocked, reflective, adaptive or mwg.",
+        sampler.name()
+    ))]);
+        }
         if config.model.sample_discrepancy == Some(false)
             && model.options().on_site
             && model.samples_discrepancy()

@@ -8,11 +8,11 @@ use super::fitting;
 use super::format::Format;
 use super::progress::DelayedProgress;
 use super::watch::Watch;
-use crate::config::{Bias, BiasSd, Tails};
+use crate::config::{Bias, BiasSd, NoiseKinds};
 use crate::folder::tables;
 use crate::nalgebra::DMatrix;
 use crate::table::{self, CsvText, IMPLAUSIBILITY};
-use crate::{Data, MatchOptions, Result};
+use crate::{Data, MatchOptions, NoiseKind, Result};
 
 pub(super) fn options<'a>(
     tolerances: impl IntoIterator<Item = &'a BiasSd>,
@@ -34,13 +34,26 @@ pub(super) fn history_match(args: &Match, context: &Context) -> Result<Opened> {
     let mut config = args.study.config(context)?;
     ensure!(
         args.study.discrepancy.is_none_or(|bias| bias == Bias::None)
-            && args.study.noise != Some(Tails::StudentT),
+            && !args
+                .study
+                .observations
+                .noise
+                .as_ref()
+                .is_some_and(|kinds| kinds.has(NoiseKind::StudentT)),
         "a history match has neither a discrepancy nor heavy tails; allow for those with --tolerance and --cutoff"
     );
     let settings = &mut config.model;
     let sizes = settings.bias_sd.take();
     (settings.modular, settings.full) = (true, false);
-    (settings.discrepancy, settings.noise) = (Some(Bias::None), Some(Tails::Gaussian));
+    settings.discrepancy = Some(Bias::None);
+    let kinds = match settings.noise.get_or_insert(NoiseKinds::All(NoiseKind::Gaussian)) {
+        NoiseKinds::All(kind) => vec![kind],
+        NoiseKinds::Each(each) => each.values_mut().collect(),
+    };
+    kinds
+        .into_iter()
+        .filter(|kind| **kind == NoiseKind::StudentT)
+        .for_each(|kind| *kind = NoiseKind::Gaussian);
     let watch = Watch::new(context, None, None);
     let fitted =
         fitting::model(&args.study, &config, context, Some(watch.clone())).and_then(|model| {

@@ -6,6 +6,7 @@ mod comparing;
 mod console;
 mod context;
 mod describe;
+mod details;
 mod direct;
 mod fitting;
 mod format;
@@ -13,6 +14,7 @@ mod generate;
 pub mod hosted;
 mod json;
 mod matching;
+
 mod plotting;
 mod predicting;
 mod progress;

@@ -1,5 +1,6 @@
 //! The command that predicts at new inputs.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use fbc_core::ensure;
@@ -7,13 +8,14 @@ use rayon::prelude::*;
 
 use super::args::{self, Mixing};
 use super::context::Context;
+use super::details::DetailColumns;
 use super::queries::warn_of_run;
 use super::study::filled;
 use crate::checks::fills_among;
 use crate::folder::data::response_column;
 use crate::folder::tables;
 use crate::nalgebra::DMatrix;
-use crate::table::{self, CsvText, Habits};
+use crate::table::{self, CsvText, Details, Habits, Points};
 use crate::{Data, Method, Output, PredictOptions, Prediction, Result, Target};
 
 /// About how many rows of draws are printed together.
@@ -49,6 +51,9 @@ struct Labels<'a> {
     outputs: &'a [Output],
     spelled: Vec<Option<Vec<String>>>,
     dates: [Option<Vec<String>>; 1],
+    details: &'a DetailColumns,
+    /// Unless the windows have its name.
+    index_name: Option<&'a str>,
 }
 
 impl<'a> Labels<'a> {
@@ -58,9 +63,20 @@ impl<'a> Labels<'a> {
         inputs: &'a DMatrix<f64>,
         index: &'a [f64],
         outputs: &'a [Output],
+        details: &'a DetailColumns,
     ) -> Self {
+        let index_name = data.index().filter(|index| details.names().all(|name| name != *index));
         let dates = [data.index().and_then(|name| table::spell_days(data.origin(name)?, index))];
-        Self { data, inputs, index, outputs, spelled: tables::spelled(data, inputs), dates }
+        Self {
+            data,
+            inputs,
+            index,
+            outputs,
+            spelled: tables::spelled(data, inputs),
+            dates,
+            details,
+            index_name,
+        }
     }
 
     /// A table with these columns, and with others `before` and `after` them.
@@ -68,14 +84,18 @@ impl<'a> Labels<'a> {
         let after: Vec<&str> =
             response_column(self.data).into_iter().chain(after.iter().copied()).collect();
         let names = self.data.inputs().iter().take(self.inputs.ncols()).map(String::as_str);
-        let theirs = table::beside(names.chain(self.data.index()), &[before, &after].concat());
+        let theirs = table::beside(
+            names.chain(self.index_name).chain(self.details.names()),
+            &[before, &after].concat(),
+        );
         CsvText::new(before.iter().copied().chain(theirs.iter().map(String::as_str)).chain(after))
     }
 
     fn write(&self, row: usize, csv: &mut CsvText) {
         csv.inputs(self.inputs.row(row).iter().copied(), &self.spelled, row);
-        let along = self.data.index().map(|_| self.index[row]);
+        let along = self.index_name.map(|_| self.index[row]);
         csv.inputs(along, if self.index[row].is_nan() { &[] } else { &self.dates }, row);
+        self.details.write(row, csv);
         response_column(self.data)
             .iter()
             .for_each(|_| csv.text(self.data.all_responses()[self.outputs[row].response].name()));
@@ -89,8 +109,9 @@ pub(super) fn predictions(
     index: &[f64],
     observed: Option<&[f64]>,
     prediction: &Prediction,
+    details: &DetailColumns,
 ) -> String {
-    let labels = Labels::new(data, inputs, index, &prediction.outputs);
+    let labels = Labels::new(data, inputs, index, &prediction.outputs, details);
     let mut csv = labels
         .start(&[], &["observed", "pred", "se", "lwr", "upr"][usize::from(observed.is_none())..]);
     for row in 0..inputs.nrows() {
@@ -161,16 +182,61 @@ pub(super) fn read_at(
     Ok((at.into_matrix(), index))
 }
 
+/// Says which of these groups the fit lacks, since a slip in a name would otherwise pass for one.
+pub(super) fn note_new_groups(data: &Data, groups: &[String], context: &Context) {
+    let new = BTreeSet::from_iter(
+        groups.iter().filter(|name| !name.is_empty() && !data.groups().contains(name)).cloned(),
+    );
+    if !new.is_empty() {
+        context.console.note(format_args!(
+            "the fit has no group {}, so each is a new member of the population",
+            table::list(&Vec::from_iter(new))
+        ));
+    }
+}
+
 pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     let opened = context.open(&args.mixing.dir)?;
     let (fit, like) = (&opened.fit, opened.habits(args.times.dates, args.times.time_zone, context));
     let (data, target) = (fit.model().data(), Target::from(args.target));
     let optional = if target.is_simulated() { data.calibration() } else { &[] };
-    let (at, index) = read_at(args.at.as_deref(), optional, data, &like, context)?;
+    let (at, mut index, windows, Details { trials, groups }) = match &args.at {
+        Some(path) => {
+            let Points { inputs, index, windows, details, notes } = table::read_detailed_points(
+                path,
+                [data.experimental(), optional],
+                data.index(),
+                &like,
+            )?;
+            notes.iter().for_each(|note| context.console.note(note));
+            (inputs.into_matrix(), index, windows, details)
+        }
+        None => (read_at(None, optional, data, &like, context)?.0, None, None, Details::default()),
+    };
     let mut options = args.mixing.options().target(target);
-    if let Some(index) = &index {
+    if let Some(windows) = windows {
+        let (from, to): (Vec<f64>, Vec<f64>) = windows.into_iter().unzip();
+        options = options
+            .windows(&Vec::from_iter(snapped(data, &from).into_iter().zip(snapped(data, &to))));
+        index = None;
+    } else if let Some(index) = &index {
         options = options.index(&snapped(data, index));
     }
+    options = trials.iter().fold(options, |options, trials| options.trials(trials));
+    ensure!(
+        args.group.is_none() || data.group_column().is_some(),
+        "--group needs a fit that was calibrated with --group and --varying"
+    );
+    let groups =
+        args.group.as_ref().map(|name| vec![name.trim().to_owned(); at.nrows()]).or(groups);
+    if let Some(groups) = &groups {
+        note_new_groups(data, groups, context);
+        options = options.groups(groups);
+    }
+    let details = |rows: &[usize], outputs: &[Output]| {
+        let groups = groups.as_ref().map(|all| rows.iter().map(|&row| all[row].clone()).collect());
+        DetailColumns::new(data, &like.columns, outputs, groups)
+    };
     if let Some(names) = &args.response {
         let known: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
         let spelled =
@@ -187,12 +253,23 @@ pub(super) fn predict(args: &args::Predict, context: &Context) -> Result<()> {
     if let Some(samples) = args.samples {
         let draws = fit.predict_samples(&at, &options, samples, context.seed.unwrap_or(1))?;
         let (at, index) = places(&draws.rows, &draws.outputs);
-        print_draws(&Labels::new(data, &at, &index, &draws.outputs), &draws.values, context)?;
+        print_draws(
+            &Labels::new(data, &at, &index, &draws.outputs, &details(&draws.rows, &draws.outputs)),
+            &draws.values,
+            context,
+        )?;
         context.console.warn(&draws.warnings);
     } else {
         let prediction = fit.predict_with(&at, &options)?;
         let (at, index) = places(&prediction.rows, &prediction.outputs);
-        context.console.result(&predictions(data, &at, &index, None, &prediction))?;
+        context.console.result(&predictions(
+            data,
+            &at,
+            &index,
+            None,
+            &prediction,
+            &details(&prediction.rows, &prediction.outputs),
+        ))?;
         context.console.warn(&prediction.warnings);
     }
     warn_of_run(fit, context);

@@ -7,7 +7,7 @@ use super::args;
 use super::context::{Context, Opened};
 use crate::folder::data::response_column;
 use crate::folder::{self, Saved, Writer, store};
-use crate::nalgebra::DMatrix;
+use crate::nalgebra::{DMatrix, DVectorView};
 use crate::table::{self, CsvText};
 use crate::{Fit, Result};
 
@@ -73,8 +73,14 @@ pub(super) fn draws(args: &args::Draws, context: &Context) -> Result<()> {
     let ours: Vec<&str> = further.iter().map(|column| column.0.as_str()).collect();
     let theirs = table::beside(data.calibration().iter().map(String::as_str), &ours);
     let mut csv = CsvText::new(theirs.iter().map(String::as_str).chain(ours));
+    let label = |(name, values): (&String, DVectorView<'_, f64>)| {
+        values.iter().map(|&value| data.label(name, value).map(str::to_owned)).collect()
+    };
+    let labels: Vec<Option<Vec<String>>> =
+        data.calibration().iter().zip(kappa.column_iter()).map(label).collect();
     for (i, row) in kappa.row_iter().enumerate() {
-        csv.row(&[], row.iter().copied().chain(further.iter().map(|column| column.1[i])));
+        csv.inputs(row.iter().copied(), &labels, i);
+        csv.row(&[], further.iter().map(|column| column.1[i]));
     }
     context.console.result(&csv.finish())?;
     if args.samples.is_some_and(|asked| asked > kappa.nrows()) {

@@ -2,7 +2,7 @@
 
 use fbc_core::ensure;
 
-use super::args::{ColumnFlags, ModelFlags};
+use super::args::{ColumnFlags, ModelFlags, ObservationFlags};
 use super::context::Context;
 use super::direct;
 use crate::config::{Effort, Kind, Noise, Reading, Runs};
@@ -27,6 +27,7 @@ impl ColumnFlags {
             (&self.log, &mut columns.log),
             (&self.transposed, &mut columns.transposed),
             (&self.categorical, &mut columns.categorical),
+            (&self.integer, &mut columns.integer),
         ] {
             *key = list(flag).unwrap_or(std::mem::take(key));
         }
@@ -55,10 +56,29 @@ impl ColumnFlags {
     }
 }
 
+impl ObservationFlags {
+    fn apply(&self, Config { columns, model, .. }: &mut Config) {
+        model.noise = self.noise.clone().or(model.noise.take());
+        // An empty name takes back the configuration's.
+        for (flag, key) in [(&self.trials, &mut columns.trials), (&self.group, &mut columns.group)]
+        {
+            *key = flag.clone().or(key.take()).filter(|name| !name.trim().is_empty());
+        }
+        for (flag, key) in [
+            (&self.window, &mut columns.window),
+            (&self.total, &mut columns.total),
+            (&self.varying, &mut columns.varying),
+        ] {
+            *key = flag.as_deref().map_or(std::mem::take(key), filled);
+        }
+    }
+}
+
 impl ModelFlags {
     pub(super) fn config(&self, context: &Context) -> Result<Config> {
         let mut config = context.config(self.config.as_deref())?;
         self.columns.apply(&mut config.columns);
+        self.observations.apply(&mut config);
         let model = &mut config.model;
         if self.noise_sd.is_some() || self.noise_covariance.is_some() {
             model.noise_sd =
@@ -70,7 +90,7 @@ impl ModelFlags {
         model.preset = self.preset.or(model.preset);
         model.discrepancy = self.discrepancy.or(model.discrepancy);
         model.bias_sd = self.bias_sd.clone().or(model.bias_sd.take());
-        model.noise = self.noise.or(model.noise);
+
         if let Some(texts) = &self.constraints {
             model.constraints = filled(texts);
         }

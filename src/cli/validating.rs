@@ -6,12 +6,15 @@ use fbc_core::text::significant;
 
 use super::args::Validate;
 use super::context::{Context, Opened};
-use super::predicting::{further_runs, indices, predictions};
+use super::details::DetailColumns;
+use super::predicting::{further_runs, indices, note_new_groups, predictions};
 use super::queries::warn_of_run;
 use crate::checks::fills_among;
 use crate::folder::data::response_column;
-use crate::table::{self, CsvText, Habits, counted};
-use crate::{Data, Fit, Measurement, Output, Result, Validation, default_sampler};
+use crate::table::{self, CsvText, Observations, counted};
+use crate::{
+    Data, Error, Fit, Measurement, NoiseKind, Output, Result, Validation, default_sampler,
+};
 
 pub(super) fn validate(args: &Validate, context: &Context) -> Result<()> {
     let opened = context.open(&args.mixing.dir)?;
@@ -28,20 +31,44 @@ pub(super) fn validate(args: &Validate, context: &Context) -> Result<()> {
         let found = fit.cross_validate_surrogate()?;
         Ok((format!("surrogate, refitted to predict {} runs", found.groups), found))
     };
-    let (what, validation) = match &args.against {
+    let ((what, validation), details) = match &args.against {
         Some(path) => against(path, args, &opened, context)?,
-        None if args.surrogate => of_surrogate()?,
+        None if args.surrogate => (of_surrogate()?, DetailColumns::default()),
         None => {
-            let found = fit.validate_with(&args.mixing.options())?;
-            (format!("leaving one {} out", found.left_out), found)
+            fbc_core::ensure!(
+                !args.groups || data.group_column().is_some(),
+                "--groups needs a fit that was calibrated with --group and --varying"
+            );
+            let options = args.mixing.options();
+            let found = if args.groups {
+                fit.validate_groups(&options)?
+            } else {
+                fit.validate_with(&options)?
+            };
+            let rows = found.prediction.rows.iter();
+            let group = |&row: &usize| data.groups().get(data.output(row).group?).cloned();
+            let columns = opened.habits(None, None, context).columns;
+            let details = DetailColumns::new(
+                data,
+                &columns,
+                &found.prediction.outputs,
+                rows.clone().map(group).collect(),
+            )
+            .censored(rows.map(|&row| data.censoring(row)));
+            ((format!("leaving one {} out", found.left_out), found), details)
         }
     };
     let Validation { inputs, observed, prediction, .. } = &validation;
     context.console.result(&match args.scores {
         true => scores(data, &validation),
-        false => {
-            predictions(data, inputs, &indices(&prediction.outputs), Some(observed), prediction)
-        }
+        false => predictions(
+            data,
+            inputs,
+            &indices(&prediction.outputs),
+            Some(observed),
+            prediction,
+            &details,
+        ),
     })?;
     let note = |what: &str, scores: &Validation| {
         context.console.note(format_args!(
@@ -84,7 +111,7 @@ fn against(
     args: &Validate,
     opened: &Opened,
     context: &Context,
-) -> Result<(String, Validation)> {
+) -> Result<((String, Validation), DetailColumns)> {
     let (fit, like) = (&opened.fit, opened.habits(args.dates, args.time_zone, context));
     let (data, mut options) = (fit.model().data(), args.mixing.options());
     if let Some(path) = &args.sim {
@@ -94,17 +121,27 @@ fn against(
         let runs = further_runs(path, data, &like, context)?;
         let found = fit.validate_surrogate_against(&runs, &options)?;
         let what = format!("surrogate, predicting {}", counted(found.groups, "fresh run"));
-        return Ok((what, found));
+        return Ok(((what, found), DetailColumns::default()));
     }
-    let found = fit.validate_against(&measurements(path, data, &like)?, &options)?;
-    Ok((format!("predicting {}", counted(found.observed.len(), "new observation")), found))
+    let read = table::read_observations(path, data, &like)?;
+    read.details.groups.iter().for_each(|groups| note_new_groups(data, groups, context));
+    let found = fit.validate_against(&measurements(&read, data)?, &options)?;
+    let rows = found.prediction.rows.iter();
+    let groups = rows.clone().map(|&row| read.details.group(row).map(str::to_owned)).collect();
+    let details = DetailColumns::new(data, &like.columns, &found.prediction.outputs, groups)
+        .censored(rows.map(|&row| read.censoring[row]));
+    Ok((
+        (format!("predicting {}", counted(found.observed.len(), "new observation")), found),
+        details,
+    ))
 }
 
 /// A table that is laid out like a field, without its fill values.
-fn measurements(path: &Path, data: &Data, like: &Habits) -> Result<Vec<Measurement>> {
-    let (table, outputs) = table::read_observations(path, data, like)?;
+fn measurements(read: &Observations, data: &Data) -> Result<Vec<Measurement>> {
+    let (table, outputs) = (read.table.clone().into_matrix(), &read.outputs);
     let fills_of = |r: usize| {
-        let of_response = |row: &usize| outputs[*row].response == r;
+        let of_response =
+            |row: &usize| outputs[*row].response == r && read.censoring[*row].is_none();
         let theirs: Vec<f64> =
             (0..outputs.len()).filter(of_response).map(|row| table[(row, 0)]).collect();
         let ours = (0..data.field().nrows()).filter(|&row| data.output(row).response == r);
@@ -115,11 +152,33 @@ fn measurements(path: &Path, data: &Data, like: &Habits) -> Result<Vec<Measureme
     let measurement = |(row, at): (usize, &Output)| {
         let cells: Vec<f64> = table.row(row).iter().copied().collect();
         let value = if fills[at.response].contains(&cells[0]) { f64::NAN } else { cells[0] };
-        at.index
+        let (name, kind, side) = (
+            names[at.response],
+            data.noise_kind(at.response),
+            read.censoring[row].filter(|_| !value.is_nan()),
+        );
+        let trials = read
+            .details
+            .trials
+            .as_ref()
+            .map(|all| all[row])
+            .filter(|count| !count.is_nan() && kind == Some(NoiseKind::Binomial));
+        let lacks_window = data.has_totals(at.response) && at.window.is_none() && !value.is_nan();
+        let fault = kind
+            .and_then(|kind| kind.fault_of_observation(value, trials, side))
+            .or(lacks_window.then(|| "is a total, and has no window here".into()));
+        if let Some(fault) = fault {
+            return Err(Error::Input(format!("{}: `{name}` {fault}", read.place.of(&[row]))));
+        }
+        let new =
+            at.index.into_iter().fold(Measurement::new(name, &cells[1..], value), Measurement::at);
+        let new = at.window.into_iter().fold(new, |new, (from, to)| new.over(from, to));
+        let new = side
             .into_iter()
-            .fold(Measurement::new(names[at.response], &cells[1..], value), Measurement::at)
+            .fold(trials.into_iter().fold(new, Measurement::of_trials), Measurement::censored);
+        Ok(read.details.group(row).into_iter().fold(new, Measurement::in_group))
     };
-    Ok(outputs.iter().enumerate().map(measurement).collect())
+    outputs.iter().enumerate().map(measurement).collect()
 }
 
 fn scores(data: &Data, validation: &Validation) -> String {

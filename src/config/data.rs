@@ -5,10 +5,11 @@ use std::path::Path;
 use fbc_core::ensure;
 use fbc_core::text::nearest;
 
+use super::observations::Describer;
 use super::{Config, Noise};
 use crate::checks::{self, Checks, flag};
 use crate::table::{self, Guessing, StudyNumbers, counted};
-use crate::{Data, Error, Result};
+use crate::{Censoring, Data, Error, NoiseKind, Result};
 
 /// The data, what was understood of them, and the names that the field's columns had.
 pub(crate) struct Reading {
@@ -75,7 +76,13 @@ impl Config {
             let element = name.split('_').next().unwrap_or_default();
             element.ends_with(|c: char| c.is_ascii_digit()) && !name.contains('B')
         };
-        let given = self.columns.log.iter().chain(&self.columns.categorical);
+        let given = self
+            .columns
+            .log
+            .iter()
+            .chain(&self.columns.categorical)
+            .chain(&self.columns.integer)
+            .chain(&self.columns.varying);
         let guessing = Guessing {
             named: self.calibration.keys().chain(given).cloned().collect(),
             numbered: self.priors.keys().any(is_numbered),
@@ -119,8 +126,15 @@ impl Config {
             };
         }
         if guess {
-            data = without_fills(data, &mut notes)?;
+            data = without_fills(data, &study.cells.censoring(), &mut notes)?;
         }
+        let locate = |table: checks::Table, column: usize, rows: &[usize]| match table {
+            checks::Table::Runs => places[column.min(1)].of(rows),
+            _ => places[2].of(rows),
+        };
+        let describer =
+            Describer { columns, model: &self.model, aliases: &aliases, locate: &locate };
+        data = describer.describe(data, &study.cells, &mut notes)?;
         // The noise is given in the field's units.
         let factors = study.cells.factors();
         if let Some(mut sd) = sd.or(study.noise_sd) {
@@ -148,10 +162,7 @@ impl Config {
                 counted(present.len(), "observation")
             ));
         }
-        let locate = |table: checks::Table, column: usize, rows: &[usize]| match table {
-            checks::Table::Runs => places[column.min(1)].of(rows),
-            _ => places[2].of(rows),
-        };
+
         let (logs, is_open) = self.asked_logs(&data, &aliases)?;
         let mut warnings = study.warnings;
         for name in logs
@@ -230,8 +241,16 @@ pub(crate) fn column_names(data: &Data) -> Vec<String> {
     data.response_names().into_iter().chain(inputs).chain(data.index()).map(str::to_owned).collect()
 }
 
-fn without_fills(data: Data, notes: &mut Vec<String>) -> Result<Data> {
-    let fills = checks::fill_values(&data);
+fn without_fills(
+    data: Data,
+    censoring: &[Option<Censoring>],
+    notes: &mut Vec<String>,
+) -> Result<Data> {
+    let mut fills = checks::fill_values(&data);
+    // `>9999` is the end of an instrument's range.
+    fills.retain(|&fill| {
+        !data.field().column(0).iter().zip(censoring).any(|(&y, side)| y == fill && side.is_some())
+    });
     let before = (data.failed_runs(), data.missing_observations());
     if fills.is_empty() {
         return Ok(data);
@@ -266,7 +285,10 @@ fn check_positive(
         None => data.sim()[(row, column)],
     };
     let of_field = |row: usize| {
-        let is_ours = response.is_none_or(|r| data.output(row).response == r);
+        // A count of 0 has a positive mean.
+        let is_ours = response.is_none_or(|r| {
+            data.output(row).response == r && !data.noise_kind(r).is_some_and(NoiseKind::is_count)
+        });
         data.field().get((row, column)).copied().filter(|_| is_ours).unwrap_or(f64::NAN)
     };
     let tables: [(_, Vec<f64>); 2] = [

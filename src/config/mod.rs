@@ -5,6 +5,8 @@ mod data;
 mod form;
 mod keys;
 mod memory;
+mod noise_kinds;
+mod observations;
 mod priors;
 mod quantities;
 mod sections;
@@ -20,6 +22,8 @@ pub(crate) use data::column_names;
 pub(crate) use data::{Effort, Range, Reading, Runs};
 use fbc_core::ensure;
 use fbc_core::team::exchange;
+#[cfg(feature = "cli")]
+pub(crate) use noise_kinds::NoiseKinds;
 pub(crate) use priors::truncation;
 pub(crate) use sections::*;
 use serde::Deserialize;
@@ -126,6 +130,12 @@ impl Config {
             (&self.calibration, &mut options.calibration_priors, &mut options.calibration_initial),
         ] {
             for (name, value) in entries {
+                // The data tell what a label stands for.
+                if std::ptr::eq(entries, &self.calibration)
+                    && priors::fixed_label(value.get_ref()).is_some()
+                {
+                    continue;
+                }
                 let entry = priors::parse(value.get_ref())
                     .map_err(|error| self.error(Some(value.span()), format!("{name}: {error}")))?;
                 priors.extend(entry.prior.map(|prior| (name.clone(), prior)));
@@ -163,6 +173,13 @@ impl Config {
             options.on_site || !(options.sample_discrepancy == Some(true) || options.zero_mean),
             "`sample_discrepancy` and `zero_mean` are settings of the on-site model, `oss`"
         );
+        for (name, value) in &self.calibration {
+            if let Some(label) = priors::fixed_label(value.get_ref()) {
+                let prior = priors::at_label(data, name, label)
+                    .map_err(|error| self.error(Some(value.span()), format!("{name}: {error}")))?;
+                options.calibration_priors.push((name.clone(), prior));
+            }
+        }
         // Tables match names in any letter case, so the configuration does too.
         let columns = options.calibration_priors.iter_mut().map(|entry| &mut entry.0);
         for name in columns.chain(options.calibration_initial.iter_mut().map(|entry| &mut entry.0))

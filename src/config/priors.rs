@@ -7,7 +7,8 @@ use fbc_core::text::nearest;
 use toml::{Table, Value};
 
 use crate::prior::{FAMILIES, PriorSpec};
-use crate::{Error, Prior, Result, Support};
+use crate::table::{find_name, list};
+use crate::{Data, Error, Prior, Result, Support};
 
 pub(super) struct Entry {
     pub prior: Option<Arc<dyn Prior>>,
@@ -61,6 +62,26 @@ pub(super) fn parse(entry: &Value) -> Result<Entry> {
         spec.truncation = truncation(number(table, "lower")?, number(table, "upper")?)?;
     }
     Ok(Entry { prior: Some(spec.build()?), initial })
+}
+
+/// The label in an entry such as `{ dist = "fixed", value = "laminar" }`.
+pub(super) fn fixed_label(entry: &Value) -> Option<&str> {
+    let is_fixed = entry.as_table()?.len() == 2 && entry.get("dist")?.as_str() == Some("fixed");
+    entry.get("value")?.as_str().filter(|_| is_fixed)
+}
+
+/// The prior that fixes a calibration input at the level of this label.
+pub(super) fn at_label(data: &Data, input: &str, label: &str) -> Result<Arc<dyn Prior>> {
+    let labels =
+        find_name(input, data.calibration()).and_then(|k| data.labels(&data.calibration()[k]));
+    let labels = labels.ok_or_else(|| Error::Input(format!("`value` must be a number, not \"{label}\", unless the input is categorical and has labels")))?;
+    let level = find_name(label, labels).ok_or_else(|| {
+        Error::Input(format!(
+            "no run has the level `{label}`; the runs' levels are {}",
+            list(labels)
+        ))
+    })?;
+    PriorSpec::new("fixed", &[level as f64]).build()
 }
 
 pub(crate) fn truncation(lower: Option<f64>, upper: Option<f64>) -> Result<Support> {

@@ -8,12 +8,13 @@ use std::sync::Arc;
 use fbc_core::ensure;
 use serde::{Deserialize, Serialize};
 
+use super::noise_kinds::NoiseKinds;
 use crate::gp::kernel_from_name;
 use crate::recommend::{Recommended, recommend};
 use crate::table::find_name;
 use crate::{AdaptiveMetropolis, Blocked, Data, Guided, MetropolisWithinGibbs, Nuts};
 use crate::{Discrepancy, Error, Kernel, Model, Options, Result, Sampler, Settings, SurrogateFit};
-use crate::{Reflective, Screened, Tempered};
+use crate::{NoiseKind, Reflective, Screened, Tempered};
 
 /// A choice among words, for the configuration and the command line alike.
 macro_rules! choice {
@@ -28,7 +29,7 @@ choice!(Kind: Koh, Oss);
 choice!(Preset: Weak, Classic);
 choice!(Bias: Gp, ScaledGp, None);
 choice!(Fitting: Auto, Mle);
-choice!(Tails: Gaussian, StudentT);
+
 choice!(SamplerName: Nuts, Mwg, Adaptive, Tempered, Screened, Guided, Reflective, Blocked);
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -129,7 +130,7 @@ pub(crate) struct ModelSection {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lambda_z: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub noise: Option<Tails>,
+    pub noise: Option<NoiseKinds>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise_df: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -172,7 +173,7 @@ impl ModelSection {
                 _ => Bias::Gp,
             }),
             lambda_z: options.lambda_z,
-            noise: options.student_t.map(|_| Tails::StudentT),
+            noise: options.student_t.map(|_| NoiseKinds::All(NoiseKind::StudentT)),
             noise_df: options.student_t,
             constraints: options.constraints.clone(),
             response_scale: options.response_scale,
@@ -209,9 +210,9 @@ impl ModelSection {
             Some(Bias::ScaledGp) => Discrepancy::ScaledGp,
             Some(Bias::Gp) | None => Discrepancy::Gp,
         };
-        options.student_t = match self.noise {
-            Some(Tails::StudentT) => self.noise_df.or(Some(4.0)),
-            Some(Tails::Gaussian) => None,
+        options.student_t = match &self.noise {
+            Some(kinds) if kinds.has(NoiseKind::StudentT) => self.noise_df.or(Some(4.0)),
+            Some(_) => None,
             None => self.noise_df,
         };
         options.surrogate_kernel = kernel(&self.surrogate_kernel)?;

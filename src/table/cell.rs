@@ -7,6 +7,7 @@ use compact_str::CompactString;
 use super::spelling::dates::{self, Moment, Order};
 use super::spelling::names;
 use super::spelling::number::{self, Mark};
+use crate::Censoring;
 
 /// Workbooks and data frames give their values a type. Text has the one that its spelling shows.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -83,6 +84,12 @@ impl Cell {
         let value = Some(numbered.map_or_else(|| self.rough(), f64::from))
             .filter(|value| value.abs() < 1e15);
         value.map_or_else(|| self.shown().into_owned(), |value| value.to_string())
+    }
+
+    /// The side and the number of a cell such as `<0.25`.
+    pub fn limit(&self) -> Option<(Censoring, Self)> {
+        let (is_below, number) = number::split_limit(self.word())?;
+        Some((if is_below { Censoring::Below } else { Censoring::Above }, Self::text(number)))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -39,6 +39,22 @@ pub(crate) struct Columns {
     pub ignore: Vec<String>,
     #[serde(skip_serializing, deserialize_with = "list")]
     pub categorical: Vec<String>,
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub integer: Vec<String>,
+    /// The calibration inputs that differ between the groups.
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub varying: Vec<String>,
+    /// The responses whose observations are integrals over their windows.
+    #[serde(skip_serializing, deserialize_with = "list")]
+    pub total: Vec<String>,
+    /// Columns of the field alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trials: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
+    /// One column of periods, or those of their starts and their ends.
+    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "list")]
+    pub window: Vec<String>,
     #[serde(skip_serializing, alias = "by-position")]
     pub by_position: bool,
     #[serde(skip_serializing)]
@@ -113,6 +129,9 @@ impl Columns {
             dates: self.dates,
             time_zone: self.time_zone,
             missing: self.missing.clone(),
+            trials: self.trials.clone(),
+            group: self.group.clone(),
+            window: self.window.clone(),
             ..Self::default()
         }
     }
@@ -156,6 +175,11 @@ impl Columns {
     /// The columns that can be no response, as they are inputs or are to be ignored, and these `others`.
     pub(crate) fn taken(&self, others: &[String]) -> Vec<String> {
         [others, &self.inputs(), &self.ignore].concat()
+    }
+
+    /// The field's columns of trials, groups and windows.
+    pub(crate) fn details(&self) -> Vec<String> {
+        [self.trials.as_slice(), self.group.as_slice(), &self.window].concat()
     }
 
     /// The experimental and the calibration inputs that were named.

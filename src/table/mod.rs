@@ -27,14 +27,15 @@ pub(crate) use columns::{Columns, Texts, list as list_of_words};
 pub(crate) use file::{read_output, read_text};
 pub(crate) use limits::MAX_BYTES;
 pub(crate) use roles::Guessing;
-pub(crate) use roles::units::Standard;
+pub(crate) use roles::units::{Standard, quantity as without_unit};
 pub(crate) use spelling::dates::{Order, Zone, spell_days};
 pub(crate) use spelling::durations::seconds as parse_duration;
 pub(crate) use spelling::names::{counted, find as find_name, list, rejoined, repeated};
 pub(crate) use spelling::number::written_by_program as parse_number;
 pub(crate) use study::{
-    Habits, Several, Spelling, StudyNumbers, read_all, read_alone, read_covariance, read_further,
-    read_observations, read_points, read_study, snapped,
+    Cells, Details, Habits, Observations, Points, Several, Spelling, StudyNumbers, read_all,
+    read_alone, read_covariance, read_detailed_points, read_further, read_observations,
+    read_points, read_study, snapped,
 };
 pub(crate) use study::{Hints, OutputColumn, read_design, read_output_columns, read_sites};
 pub(crate) use typed::{FAILURE, GAIN, IMPLAUSIBILITY, RUN, is_identifier_name};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::config::{Bias, BiasSd, Fitting, Kind, Neighbours, Preset, SamplerName, Tails};
+use crate::config::{Bias, BiasSd, Fitting, Kind, Neighbours, NoiseKinds, Preset, SamplerName};
 use crate::table::{Order, Zone};
 
 #[derive(Args)]
@@ -30,9 +30,7 @@ pub(in crate::cli) struct ModelFlags {
     /// About how large the bias is, in the response's units; or for each response, as in V=0.01,Q=0.1
     #[arg(long, value_name = "SD")]
     pub bias_sd: Option<BiasSd>,
-    /// The noise's distribution; student-t discounts stray observations [default: gaussian]
-    #[arg(long)]
-    pub noise: Option<Tails>,
+
     /// Linear inequalities in the calibration inputs, like "a <= b, a + 2*b <= 1"
     #[arg(long, value_name = "TEXTS", value_delimiter = ',', allow_hyphen_values = true)]
     pub constraints: Option<Vec<String>>,
@@ -62,6 +60,30 @@ pub(in crate::cli) struct ModelFlags {
     pub noise_covariance: Option<PathBuf>,
     #[command(flatten)]
     pub columns: ColumnFlags,
+    #[command(flatten)]
+    pub observations: ObservationFlags,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct ObservationFlags {
+    /// gaussian, student-t, proportional, correlated, poisson, negative-binomial or binomial; or for each response, as in cases=poisson,load=proportional [default: gaussian]
+    #[arg(long, value_name = "KIND", help_heading = "Observations")]
+    pub noise: Option<NoiseKinds>,
+    /// For binomial noise: the field's column with each row's number of trials
+    #[arg(long, value_name = "COLUMN", help_heading = "Observations")]
+    pub trials: Option<String>,
+    /// The field's columns with the period of its curve that each row is the mean over; or one column of months such as 2021-01, or of days
+    #[arg(long, value_name = "FROM,TO", value_delimiter = ',', help_heading = "Observations")]
+    pub window: Option<Vec<String>>,
+    /// Responses that are totals over their windows, and not means
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Observations")]
+    pub total: Option<Vec<String>>,
+    /// The field's column that names each row's specimen, batch or other group
+    #[arg(long, value_name = "COLUMN", help_heading = "Observations")]
+    pub group: Option<String>,
+    /// Calibration inputs that differ between the groups, and are drawn from a population
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Observations")]
+    pub varying: Option<Vec<String>>,
 }
 
 #[derive(Args)]
@@ -81,9 +103,12 @@ pub(in crate::cli) struct ColumnFlags {
     /// The calibration inputs [default: the runs' other columns]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub calibration: Option<Vec<String>>,
-    /// Experimental inputs whose values are levels [default: text columns of both tables]
+    /// Experimental or calibration inputs whose values are levels [default: text columns of both tables]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub categorical: Option<Vec<String>>,
+    /// Inputs that are whole numbers
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
+    pub integer: Option<Vec<String>>,
     /// Columns to leave out
     #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Columns")]
     pub ignore: Option<Vec<String>>,
@@ -181,4 +206,5 @@ pub(in crate::cli) struct Match {
 }
 
 /// The flags of a model that a history match settles itself.
-const NOT_OF_MATCHES: [&str; 6] = ["modular", "full", "discrepancy", "bias_sd", "noise", "preset"];
+const NOT_OF_MATCHES: [&str; 7] =
+    ["modular", "full", "discrepancy", "bias_sd", "preset", "group", "varying"];

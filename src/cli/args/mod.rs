@@ -7,7 +7,7 @@ mod questions;
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand, ValueEnum};
-pub(super) use fitting::{Calibrate, ColumnFlags, Match, ModelFlags, Search};
+pub(super) use fitting::{Calibrate, ColumnFlags, Match, ModelFlags, ObservationFlags, Search};
 pub(super) use making::{Campaign, Design, Example, Run, SimulatorFlags};
 pub(super) use questions::{
     AimFlags, Compare, Draws, Method, Mixing, Plot, Predict, Propagate, SettingFlags, Suggest,

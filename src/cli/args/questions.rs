@@ -65,6 +65,9 @@ pub(in crate::cli) struct Predict {
     /// Print so many joint draws in place of intervals: .draw, what names a value, and the value
     #[arg(long, value_name = "N", conflicts_with = "level")]
     pub samples: Option<usize>,
+    /// The group of every point; a new name gives a new member of the population [default: the table's column of groups, or a new member]
+    #[arg(long, value_name = "NAME")]
+    pub group: Option<String>,
     /// Only these responses [default: all]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub response: Option<Vec<String>>,
@@ -100,6 +103,9 @@ pub(in crate::cli) struct Validate {
     /// Calibrate again under other reasonable choices of components and discrepancy, and print the inputs under each
     #[arg(long, conflicts_with_all = ["surrogate", "against", "scores", "method", "draws"])]
     pub choices: bool,
+    /// Leave out a whole group at a time, and predict it as a new member of the population
+    #[arg(long, conflicts_with_all = ["surrogate", "against", "choices"])]
+    pub groups: bool,
     /// Print only the RMSE, coverage and log score
     #[arg(long)]
     pub scores: bool,

@@ -180,8 +180,13 @@ fn describes_cells(table: &Table, column: usize, labels: &[usize]) -> bool {
 /// The first row of each group, and each row's group. A name that comes again starts another, as a replicate does.
 fn merged(table: &Table, labels: &[usize]) -> (Vec<usize>, Vec<usize>) {
     let named = table.row_names.iter().filter(|_| table.names_runs);
-    let columns: Vec<&Vec<Cell>> =
-        table.columns.iter().map(|column| &column.cells).chain(named).collect();
+    let columns: Vec<&Vec<Cell>> = table
+        .columns
+        .iter()
+        .chain(table.details.iter().map(|detail| &detail.2))
+        .map(|column| &column.cells)
+        .chain(named)
+        .collect();
     let key = |row: usize| columns.iter().map(|cells| cells[row].key()).collect::<Vec<_>>();
     let (_, keys) = distinct((0..table.len()).map(key));
     let mut seen: HashMap<(usize, usize), usize> = HashMap::new();

@@ -9,7 +9,7 @@ use crate::table::typed::{Content, Table};
 /// An input, with the labels that 0, 1, … stand for unless it holds numbers.
 pub(crate) type Category = (String, Option<Vec<String>>);
 
-/// The experimental inputs that were `asked` or declared to be categorical, and those that hold text in both
+/// The inputs that were `asked` to be categorical, and the experimental ones that were declared so or hold text in both
 /// tables, with repeats.
 pub(crate) fn categories(
     [sim, field]: [&Table; 2],
@@ -18,13 +18,11 @@ pub(crate) fn categories(
     aliases: &[(String, String)],
     may_guess: bool,
 ) -> Result<Vec<Category>> {
-    let experimental = &roles.names[1..roles.field.len()];
+    let inputs = &roles.names[1..];
     let find = |name: &String| {
         let name = aliases.iter().find(|pair| pair.1 == *name).map_or(name, |pair| &pair.0);
-        names::find(name, experimental).map(|k| k + 1).ok_or_else(|| Error::Input(format!(
-            "--categorical names `{name}`{}, but only experimental inputs can be categorical, and those are {}",
-            names::suggestion(name, experimental),
-            list(experimental)
+        names::find(name, inputs).map(|k| k + 1).ok_or_else(|| Error::Input(format!(
+            "--categorical names `{name}`{}, but only inputs can be categorical, and those are {}", names::suggestion(name, inputs), list(inputs)
         )))
     };
     let asked = asked.iter().map(find).collect::<Result<Vec<_>>>()?;
@@ -42,7 +40,8 @@ pub(crate) fn categories(
         columns.iter().any(|column| column.declared.is_category)
             && of_sim[roles.sim[k]] != Content::Dates
     };
-    let chosen = (1..roles.field.len())
-        .filter(|&k| asked.contains(&k) || is_declared(k) || (may_guess && is_evident(k)));
+    let is_shown =
+        |k: usize| k < roles.field.len() && (is_declared(k) || (may_guess && is_evident(k)));
+    let chosen = (1..roles.names.len()).filter(|&k| asked.contains(&k) || is_shown(k));
     Ok(chosen.map(|k| (roles.names[k].clone(), sim.labels(roles.sim[k]))).collect())
 }

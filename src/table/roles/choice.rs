@@ -25,6 +25,7 @@ pub(crate) fn choose(tables: &Tables, columns: &Columns) -> Result<Option<Choice
     let is_measured = |name: &&String| tables.is_measured(name);
     let measured: Vec<String> = outputs.iter().filter(is_measured).cloned().collect();
     let is_several = columns.index.is_some()
+        || !columns.window.is_empty()
         || asked.as_ref().is_some_and(|names| names.len() > 1 || names.iter().any(is_stem))
         || (tables.outputs.is_some() && (measured.len() > 1 || measured.iter().any(is_stem)));
     if !is_several {

@@ -4,6 +4,7 @@ mod aside;
 pub(super) mod assign;
 pub(super) mod categories;
 pub(super) mod choice;
+mod details;
 mod drives;
 mod identifiers;
 pub(super) mod linking;

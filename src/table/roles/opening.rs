@@ -32,6 +32,7 @@ impl Tables {
         let mut named = columns.mentioned();
         named.extend(several.flat_map(|list| list.split(',')).map(str::to_owned));
         named.extend(columns.index.clone());
+        named.extend(columns.details());
         named.extend(guessing.iter().flat_map(|guessing| guessing.named.clone()));
         let hint = turn([Some(&mut sim), Some(&mut field), outputs.as_mut()], columns, &named)?;
 
@@ -39,6 +40,15 @@ impl Tables {
             [&sim, &field].map(|grid| [headings(grid), named.clone()].concat());
         let mut field = layout::table(field, Clues { expected: &of_sim, ..Clues::default() })?;
         let mut curves = positions::join_rows(&mut field);
+        field.observing(columns)?;
+        if let ([period], None) = (&columns.window[..], &columns.index) {
+            // Runs with a row for each time may call their times as the field calls its periods.
+            let has_times = [&sim]
+                .into_iter()
+                .chain(&outputs)
+                .any(|grid| names::contains(&headings(grid), period));
+            columns.index = has_times.then(|| period.clone());
+        }
         let is_free = |name: &String| !names::contains(&columns.taken(&[]), name);
         let mut measured: Vec<String> = match &columns.response {
             Some(name) => vec![name.clone()],

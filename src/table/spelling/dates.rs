@@ -296,6 +296,18 @@ impl Moment {
     }
 }
 
+/// Whether a date names a whole month, as `2021-01` does.
+pub(crate) fn is_month(text: &str) -> bool {
+    text.len() == 7 && text.as_bytes()[4] == b'-' && is_date(text)
+}
+
+/// The end of the month that starts so many seconds after 1970 began, if one does.
+pub(crate) fn end_of_month(seconds: f64) -> Option<f64> {
+    let start = DateTime::from_timestamp(seconds as i64, 0)
+        .filter(|start| start.day() == 1 && seconds % DAY == 0.0)?;
+    Some(start.checked_add_months(chrono::Months::new(1))?.timestamp() as f64)
+}
+
 /// Days since `origin` as dates, all with a time or all without.
 pub(crate) fn spell_days(origin: &str, days: &[f64]) -> Option<Vec<String>> {
     let origin = parse(origin, Order::Dmy)?;

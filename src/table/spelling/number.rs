@@ -149,6 +149,14 @@ pub(crate) fn is_number(text: &str) -> bool {
     text.contains(char::is_numeric) && is_value(text)
 }
 
+/// Whether a limit such as `<0.25` or `≥ 100` lies above the value that it stands for, and the text of its number.
+pub(crate) fn split_limit(text: &str) -> Option<(bool, &str)> {
+    let below = text.strip_prefix(['<', '≤', '⩽', '＜']);
+    let rest = below.or_else(|| text.strip_prefix(['>', '≥', '⩾', '＞']))?;
+    let number = rest.strip_prefix('=').unwrap_or(rest).trim_start();
+    is_number(number).then_some((below.is_some(), number))
+}
+
 /// Whether text has a digit first, after any sign, as `<0.5` and `4.2s` have.
 pub(crate) fn starts_as_number(text: &str) -> bool {
     text.trim_start_matches(['-', '+', '.', '<', '>', '~']).starts_with(char::is_numeric)

@@ -5,6 +5,7 @@ use std::path::Path;
 use fbc_core::{Result, ensure};
 use fbc_models::checks::is_error_name;
 
+use super::details::Details;
 use super::inputs::Spelling;
 use super::noise::{Cells, Known};
 use super::record::{Place, StudyNumbers, days_note, roles_note, summary};
@@ -31,12 +32,26 @@ pub(crate) fn read_alone(
         columns.outputs.is_none() && columns.calibration.is_none(),
         "without runs there are no outputs to join, and the ranges name the calibration inputs"
     );
-    let mut table = layout::open(path, columns, &columns.mentioned())?;
+    ensure!(
+        columns.window.is_empty(),
+        "--window needs a curve, and without runs a surrogate has one scalar response"
+    );
+    let mut table =
+        layout::open(path, columns, &[columns.mentioned(), columns.details()].concat())?;
+    table.observing(columns)?;
+    let mut columns = columns.clone();
+    let is_calibrated = |name: &mut String| names::contains(&calibration, name);
+    let choices = Vec::from_iter(columns.categorical.extract_if(.., is_calibrated));
+    let columns = &columns;
     let known = Known::new(noise, &mut table, columns)?;
     let sds = known.take_columns(&mut table)?;
+    let details = Details::take(&mut table)?;
     arrange(&mut table, columns)?;
     let (spellings, field) = table.read_spelled(1, &columns.categorical)?;
-    let cells = Cells::of_scalar(&table, &(0..field.columns).collect::<Vec<_>>(), &field);
+    let cells = Cells {
+        details,
+        ..Cells::of_scalar(&table, &(0..field.columns).collect::<Vec<_>>(), &field)
+    };
     let (response, experimental) = (table.names[0].clone(), table.names[1..].to_vec());
     let noise_sd = known.resolve(&cells, std::slice::from_ref(&response), &sds, &mut table)?;
 
@@ -65,6 +80,12 @@ pub(crate) fn read_alone(
             }
         }
     }
+    categorical.extend(
+        calibration
+            .iter()
+            .filter(|name| names::contains(&choices, name))
+            .map(|name| (name.clone(), None)),
+    );
     notes.extend(table.notes());
     let unit = |column: usize| Some((table.names[column].clone(), table.unit(column)?.to_owned()));
     let place = Place::new(&table.source, field.lines.clone());

@@ -71,6 +71,7 @@ pub(crate) fn read_sites(
         responses.clone(),
         given.clone().unwrap_or_default(),
         Vec::from_iter(columns.index.clone()),
+        columns.details(),
     ]
     .concat();
     let mut table = layout::open(path, columns, &expected)?;
@@ -79,6 +80,7 @@ pub(crate) fn read_sites(
         "{}: a campaign needs a header there, to tell the inputs from the responses",
         path.display()
     );
+    table.observing(columns)?;
     let (contents, noise) = (table.contents(), split(hints.noise));
     let along = columns.index.as_ref().and_then(|name| table.find(name));
     let given = given

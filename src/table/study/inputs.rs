@@ -5,7 +5,9 @@ use std::rc::Rc;
 
 use fbc_core::Result;
 
+use super::details::Details;
 use super::record::ignored;
+use super::windows::Windows;
 use crate::Warning;
 use crate::table::columns::Columns;
 use crate::table::layout;
@@ -13,7 +15,7 @@ use crate::table::numbers::Numbers;
 use crate::table::roles::units::{self, Standard};
 use crate::table::spelling::dates::{self, Form, Moment, Order};
 use crate::table::spelling::names::{self, counted, list};
-use crate::table::typed::{Calendar, Content, Kind, Table};
+use crate::table::typed::{Calendar, Column, Content, Detail, Kind, Table};
 
 /// How a fit's own tables were written, which further ones may follow.
 #[derive(Clone, Default)]
@@ -33,8 +35,16 @@ pub(crate) type Listener = Rc<dyn Fn(&[Warning])>;
 
 impl Habits {
     pub(super) fn open(&self, path: &Path, names: &[String]) -> Result<Table> {
-        let expected: Vec<String> =
-            names.iter().chain(self.aliases.iter().map(|pair| &pair.1)).cloned().collect();
+        self.open_expecting(path, names, &[])
+    }
+
+    fn open_expecting(&self, path: &Path, names: &[String], others: &[String]) -> Result<Table> {
+        let expected: Vec<String> = names
+            .iter()
+            .chain(others)
+            .chain(self.aliases.iter().map(|pair| &pair.1))
+            .cloned()
+            .collect();
         let mut table = layout::open(path, &self.columns, &expected)?;
         if names::pair(names, &table.names).contains(&None) {
             let old: Vec<String> = self.aliases.iter().map(|pair| pair.1.clone()).collect();
@@ -55,6 +65,27 @@ impl Habits {
         }
         self.warn(&table.source.warnings);
         Ok(table)
+    }
+
+    /// The same for observations or points, which may have the details that the fit's field had.
+    pub(super) fn open_detailed(&self, path: &Path, names: &[String]) -> Result<Table> {
+        let mut table = self.open_expecting(path, names, &self.columns.details())?;
+        table.observing_any(&self.columns)?;
+        Ok(table)
+    }
+
+    /// Its windows, in the units of the fit's `index`. Times are in seconds since 1970.
+    pub(super) fn windows(&self, table: &mut Table, index: &str) -> Result<Option<Windows>> {
+        let columns = table.restore(Detail::Window);
+        self.units
+            .iter()
+            .filter(|standard| standard.name == index)
+            .for_each(|standard| standard.impose(table, &columns));
+        let calendars = columns
+            .iter()
+            .map(|&column| self.calendar(table, column, index))
+            .collect::<Result<Vec<_>>>()?;
+        Windows::take(table, &columns, &calendars)
     }
 
     pub(super) fn warn(&self, warnings: &[Warning]) {
@@ -128,9 +159,71 @@ pub(crate) fn read_points(
     index: Option<&str>,
     like: &Habits,
 ) -> Result<(Numbers, Option<Vec<f64>>, Vec<String>)> {
+    let names =
+        Vec::from_iter(required.iter().chain(optional).cloned().chain(index.map(str::to_owned)));
+    take_points(like.open(path, &names)?, [required, optional], (index, true), like)
+}
+
+/// Points to predict at.
+pub(crate) struct Points {
+    pub inputs: Numbers,
+    pub index: Option<Vec<f64>>,
+    pub windows: Option<Vec<(f64, f64)>>,
+    pub details: Details,
+    pub notes: Vec<String>,
+}
+
+/// [`read_points`] with the trials, windows and groups that the table has.
+pub(crate) fn read_detailed_points(
+    path: &Path,
+    [required, optional]: [&[String]; 2],
+    index: Option<&str>,
+    like: &Habits,
+) -> Result<Points> {
+    let names =
+        Vec::from_iter(required.iter().chain(optional).cloned().chain(index.map(str::to_owned)));
+    let mut table = like.open_detailed(path, &names)?;
+    // Under the name of the index, only months are periods.
+    let is_index = |(detail, name, column): &(Detail, String, Column)| {
+        *detail == Detail::Window
+            && like.columns.window.len() == 1
+            && index.is_some_and(|index| index.eq_ignore_ascii_case(name))
+            && !column.cells.iter().any(|cell| dates::is_month(cell.word()))
+    };
+    if table.details.iter().any(is_index) {
+        table.restore(Detail::Window);
+    }
+    let needs_index = table.details.is_empty();
+    let (details, mut windows) = (Details::take(&mut table)?, None);
+    if let Some(name) = index
+        && let Some(Windows { all, calendar }) = like.windows(&mut table, name)?
+    {
+        let origin = calendar.and(like.origin(name));
+        let along = |t: f64| origin.map_or(t, |origin| origin.days(t - origin.seconds));
+        let window = |(ends, &line): (&Option<[f64; 2]>, &usize)| {
+            let lacking = || {
+                table.source.error_at(
+                    line,
+                    "this point has no window; give each one, or leave out their columns",
+                )
+            };
+            ends.map(|ends| ends.map(along).into()).ok_or_else(lacking)
+        };
+        windows = Some(all.iter().zip(&table.lines).map(window).collect::<Result<_>>()?);
+    }
+    let (inputs, index, notes) =
+        take_points(table, [required, optional], (index, needs_index), like)?;
+    Ok(Points { inputs, index, windows, details, notes })
+}
+
+/// Without inputs a table must have the `index`, if it is `needed`.
+fn take_points(
+    mut table: Table,
+    [required, optional]: [&[String]; 2],
+    (index, is_needed): (Option<&str>, bool),
+    like: &Habits,
+) -> Result<(Numbers, Option<Vec<f64>>, Vec<String>)> {
     let names = [required, optional].concat();
-    let mut table = like
-        .open(path, &names.iter().cloned().chain(index.map(str::to_owned)).collect::<Vec<_>>())?;
     let column = match table.has_header {
         true => index.and_then(|name| table.find(name)),
         false => Some(required.len()).filter(|&last| table.names.len() == last + 1),
@@ -144,7 +237,7 @@ pub(crate) fn read_points(
         table.forget(&[column]);
     }
     let found = select(&mut table, required, optional)?;
-    if let Some(name) = index.filter(|_| found.is_empty() && along.is_none()) {
+    if let Some(name) = index.filter(|_| is_needed && found.is_empty() && along.is_none()) {
         return Err(table.lacks(name, "which is the index; for the whole grid, leave out --at"));
     }
     let wanted = found.iter().zip(&names).map(|(&column, name)| like.kind(&table, column, name));

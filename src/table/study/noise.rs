@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use fbc_core::{Error, Result, ensure};
 
+use super::details::Details;
+use crate::Censoring;
 use crate::table::cell::Cell;
 use crate::table::columns::Columns;
 use crate::table::file::{Grid, Source};
@@ -36,6 +38,8 @@ pub(super) struct Heading {
     unit: Option<String>,
     /// From that unit to the study's.
     factor: f64,
+    /// The side of each row's limit, or nothing if it has no limits.
+    limits: Vec<Option<Censoring>>,
 }
 
 impl Heading {
@@ -43,7 +47,11 @@ impl Heading {
         let (name, found) = (table.names[column].clone(), &table.columns[column]);
         let factor = found.conversion.map_or(1.0, |conversion| conversion.factor);
         let (place, unit) = (found.place.unwrap_or(column), found.stated_unit().map(str::to_owned));
-        Self { name, place, unit, factor }
+        Self { name, place, unit, factor, limits: table.limits(column) }
+    }
+
+    pub fn censoring(&self, row: usize) -> Option<Censoring> {
+        *self.limits.get(row)?
     }
 
     /// The factor that takes a standard deviation from its `unit` to this column's.
@@ -74,12 +82,27 @@ pub(crate) struct Cells {
     pub(super) keys: Vec<(String, Vec<Cell>)>,
     pub(super) rows: usize,
     pub(super) all: Vec<Entry>,
+    /// By the rows of the table.
+    pub(super) details: Details,
 }
 
 impl Cells {
     /// For each observation, what takes its noise from the field's unit to the study's.
     pub(crate) fn factors(&self) -> Vec<f64> {
         self.all.iter().map(|entry| self.strips[entry.strip].factor).collect()
+    }
+
+    /// The side of each observation that is only a limit.
+    pub(crate) fn censoring(&self) -> Vec<Option<Censoring>> {
+        self.all
+            .iter()
+            .map(|entry| self.strips[entry.strip].censoring(entry.row).filter(|_| entry.is_used))
+            .collect()
+    }
+
+    /// The trials and the group of each.
+    pub(crate) fn details(&self) -> Details {
+        self.details.select(self.all.iter().map(|entry| entry.row))
     }
 
     /// Of one response. `columns` are its own and the inputs', which `observations` were read from.
@@ -93,6 +116,7 @@ impl Cells {
             strips: vec![Heading::new(field, columns[0])],
             keys: columns[1..].iter().map(named).collect(),
             rows: observations.rows,
+            details: Details::default(),
             all: observations.values.chunks(observations.columns).enumerate().map(cell).collect(),
         }
     }

@@ -64,14 +64,15 @@ pub(super) fn read_columns(
     if let Some(column) = noise {
         noise::adopt_unit(field, column, roles.field[0]);
     }
-    for &column in &roles.sim[roles.field.len()..] {
-        if sim.columns[column].declared.is_category {
-            let name = sim.label(column);
-            sim.source.warn("roles", format_args!("{name} is categorical, but only an experimental input can be, so it was calibrated as a continuous number."));
+    let categorical = categories([sim, field], &roles, &asked, &aliases, may_guess)?;
+    for (name, &column) in roles.names.iter().zip(&roles.sim).skip(roles.field.len()) {
+        if sim.columns[column].declared.is_category
+            && categorical.iter().all(|category| category.0 != *name)
+        {
+            let (label, remedy) = (sim.label(column), flag("categorical", &[name]));
+            sim.source.warn("roles", format_args!("{label} is categorical, but it was calibrated as a continuous number. For the probability of each level, give {remedy}."));
         }
     }
-    let categorical = categories([sim, field], &roles, &asked, &aliases, may_guess)?;
-
     let mut sim_wanted = vec![(roles.sim[0], Kind::Response)];
     let mut field_wanted = vec![(roles.field[0], Kind::Response)];
     let (mut units, mut origins, mut notes) = (Vec::new(), Vec::new(), roles.notes.clone());

@@ -108,6 +108,8 @@ impl Table {
             short_rows,
             mark,
             outputs: Vec::new(),
+            takes_limits: false,
+            details: Vec::new(),
         };
         for (ours, meaning) in
             [(GAIN, "the gain of a suggestion"), (IMPLAUSIBILITY, "the implausibility of a match")]

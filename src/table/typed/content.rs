@@ -21,7 +21,7 @@ pub(crate) enum Content {
 /// Whether a cell is a number that cannot be read, such as `4.2 kg`, and so no note.
 fn is_quantity(cell: &Cell) -> bool {
     let text = cell.word();
-    let digits = text.trim_start_matches(|c: char| "+-−.<>~≈=($€£¥ '".contains(c));
+    let digits = text.trim_start_matches(|c: char| "+-−.<>≤≥⩽⩾＜＞~≈=($€£¥ '".contains(c));
     let unit = digits.trim_start_matches(|c: char| c.is_numeric() || ".,'’ \u{a0}".contains(c));
     let is_file = unit.contains(['_', '.'])
         || digits[..digits.len() - unit.len()].ends_with('.') && !unit.is_empty();

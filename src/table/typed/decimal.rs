@@ -5,11 +5,16 @@ use fbc_core::Result;
 use super::table::Table;
 use crate::table::cell::Cell;
 use crate::table::file::{Delimiter, Format};
-use crate::table::spelling::number::{Mark, parse};
+use crate::table::spelling::number::{Mark, is_value, parse, split_limit};
+
+/// A cell's text, or of a limit its number.
+fn digits(cell: &Cell) -> &str {
+    split_limit(cell.word()).map_or(cell.word(), |limit| limit.1)
+}
 
 /// The mark of a number that can be read in one way only.
 pub(super) fn shown_by(cell: &Cell) -> Option<Mark> {
-    let text = cell.word();
+    let text = digits(cell);
     if text.contains(',') == text.contains('.') {
         return None;
     }
@@ -36,8 +41,9 @@ pub(super) fn detect(table: &Table, wanted: &[usize]) -> Result<Mark> {
         Format::Text(Delimiter::Byte(b';')) => true,
         _ => source.habits.decimal == Some(Mark::Comma),
     };
-    let with =
-        |mark: char| places().find(|&at| cell(at).word().contains(mark) && cell(at).is_value());
+    let with = |mark: char| {
+        places().find(|&at| cell(at).word().contains(mark) && is_value(digits(cell(at))))
+    };
     let Some((row, column)) = with(',').or_else(|| with('.').filter(|_| expects_commas)) else {
         return Ok(Mark::Point);
     };

@@ -99,6 +99,17 @@ fn first_sound_row(rows: &[Row]) -> Option<usize> {
     let width = data.iter().map(|row| row.width()).max().unwrap_or(0);
     let count = |column| data.iter().filter(|row| row.cell(column).is_number()).count();
     let numeric: Vec<usize> = (0..width).filter(|&column| 2 * count(column) > data.len()).collect();
+    // Under a row as wide, limits such as `<0.25` are observations, and no names.
+    let has_limits = |pair: &[Row]| {
+        let is_limit = |cell: &Cell| cell.limit().is_some();
+        pair[0].width() >= pair[1].width()
+            && is_names(&pair[0])
+            && pair[1].filled().any(is_limit)
+            && numeric
+                .iter()
+                .map(|&column| pair[1].cell(column))
+                .all(|cell| cell.is_value() || is_limit(cell))
+    };
     let sound = rows.iter().position(|row| {
         let values = numeric.iter().map(|&column| row.cell(column));
         row.filled().all(Cell::is_value)
@@ -106,6 +117,8 @@ fn first_sound_row(rows: &[Row]) -> Option<usize> {
                 && values.clone().all(Cell::is_value)
                 && 2 * values.filter(|cell| !cell.is_empty()).count() > numeric.len())
     });
+    let sound =
+        sound.into_iter().chain(rows.windows(2).position(has_limits).map(|above| above + 1)).min();
     let first_with = |test: fn(&Cell) -> bool| rows.iter().position(|row| row.filled().any(test));
     sound.or_else(|| first_with(Cell::is_number)).or_else(|| first_with(Cell::is_time))
 }

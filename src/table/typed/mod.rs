@@ -15,5 +15,5 @@ pub(super) use self::build::{headings, named_unit};
 pub(super) use self::calendar::{Calendar, calendars};
 pub(super) use self::content::Content;
 pub(crate) use self::content::is_identifier_name;
-pub(super) use self::table::{Column, Table};
+pub(super) use self::table::{Column, Detail, Table};
 pub(super) use self::values::Kind;

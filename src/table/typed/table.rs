@@ -44,6 +44,15 @@ impl Column {
     }
 }
 
+/// What a column says of each observation, beside its value and its inputs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Detail {
+    Trials,
+    Group,
+    /// A period, or one of its two ends.
+    Window,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Table {
     pub source: Source,
@@ -65,6 +74,10 @@ pub(crate) struct Table {
     pub mark: Option<Mark>,
     /// The names of the simulator's outputs, if FBC made the runs and so knows them.
     pub outputs: Vec<String>,
+    /// Whether it holds observations, which may be limits such as `<0.25`.
+    pub takes_limits: bool,
+    /// The columns that only describe its observations, with their names. No role can fall to them.
+    pub details: Vec<(Detail, String, Column)>,
 }
 
 impl Table {
@@ -141,12 +154,24 @@ impl Table {
         fn select<T: Default>(all: &mut Vec<T>, rows: &[usize]) {
             *all = rows.iter().map(|&row| std::mem::take(&mut all[row])).collect();
         }
-        for column in &mut self.columns {
+        for column in
+            self.columns.iter_mut().chain(self.details.iter_mut().map(|detail| &mut detail.2))
+        {
             select(&mut column.cells, rows);
             column.lines.iter_mut().for_each(|lines| select(lines, rows));
         }
         self.row_names.iter_mut().for_each(|names| select(names, rows));
         select(&mut self.lines, rows);
+    }
+
+    /// Makes these details its last columns again, and returns their places.
+    pub fn restore(&mut self, wanted: Detail) -> Vec<usize> {
+        let first = self.names.len();
+        for (_, name, column) in self.details.extract_if(.., |detail| detail.0 == wanted) {
+            self.names.push(name);
+            self.columns.push(column);
+        }
+        (first..self.names.len()).collect()
     }
 
     /// Forgets columns without a note.

@@ -7,6 +7,7 @@ use super::build::uneven_row;
 use super::calendar::Calendar;
 use super::table::Table;
 use super::{decimal, levels};
+use crate::Censoring;
 use crate::table::cell::Cell;
 use crate::table::limits::{MAX_ROWS, MAX_VALUES};
 use crate::table::numbers::Numbers;
@@ -52,6 +53,8 @@ impl Table {
                 let is_marked = !self.source.habits.missing.is_empty()
                     && kind == Kind::Response
                     && self.source.marks_missing(cell, cell.number(mark));
+                let limit = cell.limit().filter(|_| self.takes_limits && kind == Kind::Response);
+                let cell = limit.as_ref().map_or(cell, |limit| &limit.1);
                 let refuse = |reason| {
                     self.cell_error(row, column, unclear_zone(cell, kind).unwrap_or(reason))
                 };
@@ -66,7 +69,7 @@ impl Table {
                     && kind.is_number()
                     && cell.word().contains(mark.other().character())
                 {
-                    grouped.get_or_insert((row, cell.word(), value));
+                    grouped.get_or_insert((row, self.cells(column)[row].word(), value));
                 }
                 values.push(value);
             }
@@ -96,6 +99,16 @@ impl Table {
     /// Reads columns whose values may be missing.
     pub fn read_responses(&mut self, columns: impl IntoIterator<Item = usize>) -> Result<Numbers> {
         self.read(&columns.into_iter().map(|column| (column, Kind::Response)).collect::<Vec<_>>())
+    }
+
+    /// The side of each cell of a response that is only a limit. It is empty if none is.
+    pub fn limits(&self, column: usize) -> Vec<Option<Censoring>> {
+        let sides = self.cells(column).iter().map(|cell| Some(cell.limit()?.0));
+        if self.takes_limits && sides.clone().any(|side| side.is_some()) {
+            sides.collect()
+        } else {
+            Vec::new()
+        }
     }
 
     /// Refuses a row that lacks a column, and more rows than fit with so many `wanted` columns.
@@ -168,6 +181,11 @@ fn cell_value(
         (None, _) if cell.is_unreadable() => Err(format!(
             "{} cannot be read; open the workbook in a spreadsheet program and save it, or write values in place of formulas",
             shown()
+        )),
+        (None, Kind::Response) if cell.limit().is_some() => Err(format!(
+            "{} is not a number, and only an observation can be a limit; correct it, or if it marks a missing response, write NA or give {}",
+            shown(),
+            flag("missing", &[excerpt(&cell.shown())])
         )),
         (None, Kind::Response) => Err(format!(
             "{} is not a number; correct it, or if it marks a missing response, write NA or give {}",

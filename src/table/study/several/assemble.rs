@@ -17,7 +17,10 @@ impl Several {
             let values: Vec<f64> = field.row(row).iter().copied().collect();
             let plain =
                 Measurement::new(self.responses[output.response].name(), &values[1..], values[0]);
-            output.index.into_iter().fold(plain, Measurement::at)
+            match output.window.filter(|_| !values[0].is_nan()) {
+                Some((from, to)) => plain.over(from, to),
+                None => output.index.into_iter().fold(plain, Measurement::at),
+            }
         };
         let field: Vec<Measurement> = self.outputs.iter().enumerate().map(measurement).collect();
         // The index's default name may be a response's or an input's, and its own name an input's default.

@@ -11,23 +11,32 @@ use super::runs::{check_direction, first_rows, group, take_identifiers};
 use super::sheet::{Sheet, stand_in};
 use crate::nalgebra::DMatrix;
 use crate::table::layout::numbered;
+use crate::table::numbers::Numbers;
+use crate::table::study::details::Details;
 use crate::table::study::inputs::{Habits, read_runs};
+use crate::table::study::record::Place;
 use crate::table::typed::Table;
-use crate::{Data, Output};
+use crate::{Censoring, Data, Output};
 
-fn open(path: &Path, data: &Data, inputs: &[String], like: &Habits) -> Result<Table> {
+/// The names that a further table with these `inputs` may have.
+fn expected(data: &Data, inputs: &[String]) -> Vec<String> {
     let others = data.response_names().into_iter().chain(data.index()).map(str::to_owned);
-    let mut table = like.open(path, &inputs.iter().cloned().chain(others).collect::<Vec<_>>())?;
-    let curves = data.all_responses().iter().filter(|response| response.grid().is_some());
-    numbered::mark(&mut table, &curves.map(|curve| curve.name().to_owned()).collect::<Vec<_>>());
-    Ok(table)
+    inputs.iter().cloned().chain(others).collect()
 }
 
-/// The responses and the index of a table, whose dates count from the fit's origin.
+fn mark_curves(mut table: Table, data: &Data) -> Table {
+    let curves = data.all_responses().iter().filter(|response| response.grid().is_some());
+    numbered::mark(&mut table, &curves.map(|curve| curve.name().to_owned()).collect::<Vec<_>>());
+    table
+}
+
+/// The responses, the index and any windows of a table, whose dates count from the fit's origin.
 fn take(table: &mut Table, names: &[String], data: &Data, like: &Habits) -> Result<Sheet> {
+    let windows = data.index().map(|name| like.windows(table, name)).transpose()?.flatten();
     let column = data.index().and_then(|name| Some((table.find(name)?, name)));
     let calendar = column.map(|(column, name)| like.calendar(table, column, name)).transpose()?;
     let mut sheet = Sheet::take(table, names, data.index(), calendar.flatten())?;
+    windows.into_iter().for_each(|windows| sheet.add_windows(windows));
     if let Some(origin) =
         data.index().and_then(|name| like.origin(name)).filter(|_| !sheet.spellings.contains(&None))
     {
@@ -36,28 +45,52 @@ fn take(table: &mut Table, names: &[String], data: &Data, like: &Habits) -> Resu
     Ok(sheet)
 }
 
-/// Observations of some of the responses of `data`, wide or long in their file: each one's value and experimental inputs, and
-/// what it observes.
-pub(crate) fn read_observations(
-    path: &Path,
-    data: &Data,
-    like: &Habits,
-) -> Result<(DMatrix<f64>, Vec<Output>)> {
+/// Observed numbers that a fit never saw.
+pub(crate) struct Observations {
+    /// Each one's value and experimental inputs.
+    pub table: Numbers,
+    pub outputs: Vec<Output>,
+    pub censoring: Vec<Option<Censoring>>,
+    pub details: Details,
+    pub place: Place,
+}
+
+/// Observations of some of the responses of `data`, wide or long in their file.
+pub(crate) fn read_observations(path: &Path, data: &Data, like: &Habits) -> Result<Observations> {
+    let mut table = like.open_detailed(path, &expected(data, data.experimental()))?;
+    let details = Details::take(&mut table)?;
     if data.is_scalar() {
-        let table = read_runs(path, data.response(), data.experimental(), like)?.into_matrix();
-        return Ok((table.clone(), vec![Output::default(); table.nrows()]));
+        let numbers = like.read_runs(&mut table, data.response(), data.experimental())?;
+        let mut censoring =
+            table.find(data.response()).map_or(Vec::new(), |column| table.limits(column));
+        censoring.resize(numbers.rows, None);
+        let (outputs, place) = (
+            vec![Output::default(); numbers.rows],
+            Place::new(&table.source, numbers.lines.clone()),
+        );
+        return Ok(Observations { table: numbers, outputs, censoring, details, place });
     }
     let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
-    let mut table = open(path, data, data.experimental(), like)?;
+    let mut table = mark_curves(table, data);
     if names.iter().all(|name| table.named(name).is_empty()) {
         return Err(table.lacks(&names[0], "nor any other response"));
     }
     let sheet = take(&mut table, &names, data, like)?;
     stand_in(&mut table, &names[0]);
     let inputs = like.read_runs(&mut table, &names[0], data.experimental())?;
-    let seen = observe((&sheet, &mut table), &inputs, data.all_responses(), None)?;
+    let seen = observe((&sheet, &mut table), (&inputs, &details), data.all_responses(), None)?;
     like.warn(&table.source.warnings);
-    Ok((with_inputs(&seen, &inputs).into_matrix(), seen.iter().map(|one| one.output).collect()))
+    let numbers = with_inputs(&seen, &inputs);
+    Ok(Observations {
+        outputs: seen.iter().map(|one| one.output).collect(),
+        censoring: seen
+            .iter()
+            .map(|one| sheet.strips[one.strip].heading.censoring(one.row))
+            .collect(),
+        details: details.select(seen.iter().map(|one| one.row)),
+        place: Place::new(&table.source, numbers.lines.clone()),
+        table: numbers,
+    })
 }
 
 /// A row for each run, wide or long in its file: all outputs on the grids of `data`, then the inputs.
@@ -66,7 +99,7 @@ pub(crate) fn read_further(path: &Path, data: &Data, like: &Habits) -> Result<DM
         return Ok(read_runs(path, data.response(), data.inputs(), like)?.into_matrix());
     }
     let names: Vec<String> = data.response_names().into_iter().map(str::to_owned).collect();
-    let mut table = open(path, data, data.inputs(), like)?;
+    let mut table = mark_curves(like.open(path, &expected(data, data.inputs()))?, data);
     if let Some(name) = names.iter().find(|name| table.of_response(name, &names).is_empty()) {
         return Err(table.lacks(name, "which is a response"));
     }

@@ -54,8 +54,14 @@ pub(super) fn find(
 }
 
 /// How to read the index in each of these tables, if it holds times there.
-pub(super) fn calendars(tables: &[&Table], index: Option<&str>) -> Result<Vec<Option<Calendar>>> {
-    let columns: Vec<_> = tables.iter().map(|&table| Some((table, table.find(index?)?))).collect();
+/// The same for the `ends` of the windows follows.
+pub(super) fn calendars(
+    tables: &[&Table],
+    index: Option<&str>,
+    (field, ends): (&Table, &[usize]),
+) -> Result<Vec<Option<Calendar>>> {
+    let columns = tables.iter().map(|&table| Some((table, table.find(index?)?)));
+    let columns: Vec<_> = columns.chain(ends.iter().map(|&column| Some((field, column)))).collect();
     let mut found =
         typed::calendars(&columns.iter().flatten().copied().collect::<Vec<_>>())?.into_iter();
     Ok(columns.iter().map(|column| column.and_then(|_| found.next()?)).collect())

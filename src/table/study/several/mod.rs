@@ -16,28 +16,31 @@ mod sheet;
 use fbc_core::{Result, ensure};
 use fbc_models::checks::is_counter_name;
 
-pub(crate) use self::further::{read_further, read_observations};
+pub(crate) use self::further::{Observations, read_further, read_observations};
 pub(crate) use self::observations::snapped;
 use self::sheet::{Sheet, stand_in};
+use super::details::Details;
 use super::noise::{Entry, Known};
 use super::record::{Place, Several, StudyNumbers, days_note};
 use super::scalar::read_columns;
+use super::windows::Windows;
 use crate::table::columns::Columns;
 use crate::table::layout::long::drop_zero_tails;
 use crate::table::roles::choice::{self, Choice};
+use crate::table::roles::units::Standard;
 use crate::table::roles::{Guessing, Tables, linking};
 use crate::table::spelling::names::list;
-use crate::table::typed::Table;
+use crate::table::typed::{Detail, Table};
 
 pub(super) fn read(
     mut tables: Tables,
     mut choice: Choice,
     mut columns: Columns,
-    noise: &Known,
+    (noise, details): (&Known, &Details),
     guessing: Option<&Guessing>,
 ) -> Result<StudyNumbers> {
     choice::leave_out_others(&mut tables, &choice, &mut columns);
-    if choice.index.is_none() {
+    if choice.index.is_none() && columns.window.is_empty() {
         choice.index = index::find(&mut tables, &choice, &columns, noise, guessing.is_some())?;
     }
     let Tables { mut sim, mut field, mut outputs, aliases, .. } = tables;
@@ -45,12 +48,22 @@ pub(super) fn read(
         let of_runs = [&mut sim].into_iter().chain(&mut outputs);
         of_runs.for_each(|table| drop_zero_tails(table, name, &choice.responses));
     }
+    let ends = field.restore(Detail::Window);
+    if let Some(name) = choice.index.as_ref().filter(|_| !ends.is_empty()) {
+        let standard = [&sim]
+            .into_iter()
+            .chain(&outputs)
+            .find_map(|table| Standard::of(table, name, &table.named(name)));
+        standard.inspect(|standard| standard.impose(&mut field, &ends));
+    }
     let all: Vec<&Table> = [&sim, &field].into_iter().chain(&outputs).collect();
-    let calendars = index::calendars(&all, choice.index.as_deref())?;
+    let calendars = index::calendars(&all, choice.index.as_deref(), (&field, &ends))?;
+    let windows = Windows::take(&mut field, &ends, &calendars[calendars.len() - ends.len()..])?;
     let take = |table: &mut Table, k: usize| {
         Sheet::take(table, &choice.responses, choice.index.as_deref(), calendars[k])
     };
     let (mut of_sim, mut of_field) = (take(&mut sim, 0)?, take(&mut field, 1)?);
+    windows.into_iter().for_each(|windows| of_field.add_windows(windows));
     let mut of_outputs = outputs.as_mut().map(|table| take(table, 2)).transpose()?;
     let calendar = index::count_days(
         &mut [&mut of_field, &mut of_sim].into_iter().chain(&mut of_outputs).collect::<Vec<_>>(),
@@ -110,8 +123,17 @@ pub(super) fn read(
         let role = "which --index names, and no response has columns such as `v@0.1`";
         return Err(results.lacks(name, role));
     }
-    let seen =
-        observations::observe((&of_field, &mut field), &study.field, &responses, Some(clip))?;
+    ensure!(
+        has_curve || ends.is_empty(),
+        "{}: --window needs a curve, and the runs have none; give --index the column of their times, or name their columns as `v@0` and `v@0.5`",
+        results.source.file
+    );
+    let seen = observations::observe(
+        (&of_field, &mut field),
+        (&study.field, details),
+        &responses,
+        Some(clip),
+    )?;
 
     study.sim = study.sim.select(&firsts);
     study.field = observations::with_inputs(&seen, &study.field);

@@ -10,6 +10,7 @@ use super::runs::bits;
 use super::sheet::Sheet;
 use crate::table::numbers::Numbers;
 use crate::table::spelling::names::counted;
+use crate::table::study::details::Details;
 use crate::table::typed::Table;
 use crate::{Output, Response, Warning};
 
@@ -70,7 +71,13 @@ fn place_at_jumps(
     for k in 0..all.len() {
         let Seen { row, output, value, .. } = all[k];
         let response = &responses[output.response];
-        let Some(sides) = output.index.and_then(|index| jump_at(response, index)) else { continue };
+        let Some(sides) = output
+            .index
+            .filter(|_| output.window.is_none())
+            .and_then(|index| jump_at(response, index))
+        else {
+            continue;
+        };
         let [before, after] = sides.map(|j| {
             let values: Vec<f64> =
                 response.outputs().column(j).iter().copied().filter(|y| !y.is_nan()).collect();
@@ -101,7 +108,7 @@ fn place_at_jumps(
 /// `None` where the command has no such flag.
 pub(super) fn observe(
     (sheet, table): (&Sheet, &mut Table),
-    inputs: &Numbers,
+    (inputs, details): (&Numbers, &Details),
     responses: &[Response],
     clip: Option<bool>,
 ) -> Result<Vec<Seen>> {
@@ -131,23 +138,41 @@ pub(super) fn observe(
             };
             let is_of_site = of_row.is_some() && (index.is_none() || strip.at.is_some());
             let site = || site[1..].iter().copied().map(bits).collect::<Vec<_>>();
-            if is_of_site && !repeated.insert((k, bits(value), site())) {
+            if is_of_site
+                && !repeated.insert((
+                    k,
+                    bits(value),
+                    strip.heading.censoring(row).is_some(),
+                    site(),
+                    details.group(row),
+                ))
+            {
                 repeats += 1;
                 continue;
             }
-            if !response.covers(index) {
+            let window = sheet.window(row).filter(|_| index.is_some() && strip.at.is_none());
+            let output = Output::new(strip.response, index);
+            let output = window.map_or(output, |[from, to]| {
+                output.over(snapped(response, from), snapped(response, to))
+            });
+            if !response.covers(index)
+                || output.window.is_some_and(|ends| response.fault_of_window(ends).is_some())
+            {
                 beyond.push(all.len());
                 value = f64::NAN;
             }
-            all.push(Seen { row, strip: k, output: Output::new(strip.response, index), value });
+            all.push(Seen { row, strip: k, output, value });
         }
     }
     if let Some(&first) = beyond.first().filter(|_| clip != Some(true)) {
         let Seen { output, strip, .. } = all[first];
         let response = &responses[output.response];
         let (grid, index) = (response.grid().unwrap_or_default(), output.index.unwrap_or_default());
+        let place = output.window.map_or(format!("at {index}"), |(from, to)| {
+            format!("over the window from {from} to {to}")
+        });
         return Err(Error::Input(format!(
-            "{}: `{}` is observed at {index}, outside its simulated range of {} to {}{}; check the index's units, or {} {}",
+            "{}: `{}` is observed {place}, outside its simulated range of {} to {}{}; check the index's units, or {} {}",
             table.source.locate(beyond.iter().map(|&k| lines[all[k].row])),
             sheet.strips[strip].heading.name,
             grid[0],

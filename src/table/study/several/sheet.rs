@@ -9,6 +9,7 @@ use crate::table::numbers::Numbers;
 use crate::table::spelling::dates::Moment;
 use crate::table::spelling::names::excerpt;
 use crate::table::study::noise::Heading;
+use crate::table::study::windows::Windows;
 use crate::table::typed::{Calendar, Column, Kind, Table};
 
 /// One column of a response.
@@ -27,6 +28,8 @@ pub(super) struct Sheet {
     pub numbers: Numbers,
     /// Of each row, if the table is long. NaN is an empty cell.
     pub index: Option<Vec<f64>>,
+    /// The ends of each row's window, whose middle is its index. It is empty if the table has none.
+    pub windows: Vec<Option<[f64; 2]>>,
     /// The cells of that index.
     pub written: Option<Vec<Cell>>,
     /// For each place where the index is written, its times, or `None` for numbers.
@@ -80,7 +83,20 @@ impl Sheet {
             (values, written) = (Some(read), Some(table.cells(column).to_vec()));
         }
         table.forget(&columns);
-        Ok(Self { strips, numbers, index: values, written, spellings, units })
+        Ok(Self { strips, numbers, index: values, windows: Vec::new(), written, spellings, units })
+    }
+
+    pub fn add_windows(&mut self, Windows { all, calendar }: Windows) {
+        let index = self.index.get_or_insert_with(|| vec![f64::NAN; all.len()]);
+        for (at, ends) in index.iter_mut().zip(&all) {
+            *at = ends.map_or(*at, |[from, to]| from.midpoint(to));
+        }
+        self.spellings.extend(all.iter().any(Option::is_some).then_some(calendar));
+        self.windows = all;
+    }
+
+    pub fn window(&self, row: usize) -> Option<[f64; 2]> {
+        *self.windows.get(row)?
     }
 
     pub fn value(&self, row: usize, strip: usize) -> f64 {
@@ -92,7 +108,14 @@ impl Sheet {
         let strips = self.strips.iter().enumerate().filter(|(_, strip)| strip.response == response);
         let places = strips.flat_map(|(k, strip)| {
             let valued = (0..self.numbers.rows).filter(move |&row| !self.value(row, k).is_nan());
-            valued.filter_map(|row| strip.at.or_else(|| Some(self.index.as_ref()?[row])))
+            let ends = |row: usize| {
+                strip
+                    .at
+                    .map(|at| [at; 2])
+                    .or(self.window(row))
+                    .or_else(|| Some([self.index.as_ref()?[row]; 2]))
+            };
+            valued.filter_map(ends).flatten()
         });
         range(&places.collect::<Vec<_>>())
     }
@@ -116,7 +139,11 @@ impl Sheet {
     /// Every value of the index.
     pub fn positions(&mut self) -> impl Iterator<Item = &mut f64> {
         let in_names = self.strips.iter_mut().filter_map(|strip| strip.at.as_mut());
-        self.index.iter_mut().flatten().chain(in_names)
+        self.index
+            .iter_mut()
+            .flatten()
+            .chain(in_names)
+            .chain(self.windows.iter_mut().flatten().flatten())
     }
 
     /// Counts its times in days from `origin`.
