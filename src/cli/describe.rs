@@ -3,6 +3,7 @@
 use fbc_core::text::{align, significant};
 
 use super::console::printable;
+use super::observed;
 use crate::parts::Role;
 use crate::table::{counted, spell_days};
 use crate::{Fit, Model, Optima, ParameterSummary, PredictOptions, Result, Site, Summary};
@@ -41,13 +42,20 @@ pub(super) fn fit(
     width: Option<usize>,
 ) -> String {
     let mut parts = Vec::new();
+    parts.push(observed::model(fit.model()));
     parts.extend(basis(fit));
     parts.extend(fit.model().site_surrogates().map(|all| sites(fit.model(), all)));
     parts.extend(fit.optima().map(|found| optimum(fit.model(), found)));
     if let Some(run) = fit.run() {
         let (lengths, mut shown) = (run.lengths(), summary.clone());
         shown.parameters.retain(|row| !is_latent(fit.model(), &row.name));
-        let latent = &summary.parameters[shown.parameters.len()..];
+        // The members of a population have a table of their own.
+        let latent = Vec::from_iter(
+            summary
+                .parameters
+                .iter()
+                .filter(|row| is_latent(fit.model(), &row.name) && !row.name.ends_with(']')),
+        );
         parts.push(format!(
             "{} of {} draws from {} ({} iterations after {} of warm-up), seed {}\n{}",
             counted(run.chains(), "chain"),
@@ -58,13 +66,15 @@ pub(super) fn fit(
             run.seed(),
             statistics(shown, level, width.unwrap_or(usize::MAX))
         ));
-        if let [first, .., last] = latent {
+        if let [first, .., last] = latent[..] {
             parts.push(format!(
                 "The latent parameters {} to {} are in summary.csv.",
                 first.name, last.name
             ));
         }
     }
+    parts.push(observed::levels(fit));
+    parts.push(observed::populations(fit, level.map_or(0.8, |asked| asked.level)));
     parts.push(dated(fit, summary));
     parts.push(fit.verdict_from(summary, validation(fit).as_ref()).to_string());
     parts.retain(|part| !part.is_empty());

@@ -3,6 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::describe::{self, Level};
+use super::observed;
 use crate::{
     Agreement, Answer, Confirmation, Fit, Grade, Narrowing, ParameterSummary, Summary, Validation,
     Warning,
@@ -35,6 +36,9 @@ pub(super) fn summary(fit: &Fit, summary: &Summary, level: &Level) -> String {
     let all = json!({
         "level": level.level,
         "parameters": parameters,
+        "observed": observed::model_as_json(fit.model()),
+        "levels": observed::levels_as_json(fit),
+        "populations": observed::populations_as_json(fit, level.level),
         "verdict": {
             "computation": answer(&verdict.computation, computation),
             "surrogate": answer(&verdict.surrogate, of_surrogate),

@@ -15,6 +15,7 @@ pub mod hosted;
 mod json;
 mod matching;
 
+mod observed;
 mod plotting;
 mod predicting;
 mod progress;
