@@ -25,28 +25,6 @@ pub(super) fn values(data: &Data, inputs: &DMatrix<f64>) -> Vec<Vec<Value>> {
     spelled(inputs, &tables::spelled(data, inputs))
 }
 
-/// So many runs at each distinct row of the `sites`, which fill the `ranges` and meet the `constraints`.
-#[cfg(feature = "cli")]
-pub(crate) fn space_filling(
-    sites: &DMatrix<f64>,
-    ranges: &[crate::config::Range],
-    constraints: &[String],
-    runs: usize,
-    seed: u64,
-) -> Result<DMatrix<f64>> {
-    let logs: Vec<usize> = (0..ranges.len()).filter(|&k| ranges[k].2).collect();
-    let (names, mut ends): (Vec<String>, Vec<(f64, f64)>) =
-        ranges.iter().map(|range| (range.0.clone(), range.1)).unzip();
-    if !constraints.is_empty() {
-        return crate::parts::LinearConstraints::new(constraints, &names)?
-            .design(sites, &ends, &logs, runs, seed);
-    }
-    logs.iter().for_each(|&k| ends[k] = (ends[k].0.ln(), ends[k].1.ln()));
-    let mut design = crate::on_site_design(sites, &ends, runs, seed)?;
-    logs.iter().for_each(|k| design.column_mut(sites.ncols() + k).apply(|x| *x = x.exp()));
-    Ok(design)
-}
-
 impl RunFolder {
     /// The jobs of those `rows` of a design that it lacks. Those that it has must be the same.
     pub(super) fn missing(&self, rows: &[Vec<Value>], driver: &dyn Driver) -> Result<Vec<Job>> {

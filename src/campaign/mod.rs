@@ -5,13 +5,15 @@ mod design;
 #[cfg(feature = "cli")]
 mod of_files;
 #[cfg(feature = "cli")]
+mod space;
+#[cfg(feature = "cli")]
 mod start;
 mod state;
 
 #[cfg(feature = "cli")]
-pub(crate) use design::space_filling;
-#[cfg(feature = "cli")]
 pub(crate) use of_files::{Brief, FileCampaign};
+#[cfg(feature = "cli")]
+pub(crate) use space::Space;
 pub use state::Campaign;
 #[cfg(feature = "cli")]
 pub(crate) use {confirming::arranged, start::Start};

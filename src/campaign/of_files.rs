@@ -7,6 +7,7 @@ use fbc_core::ensure;
 use serde::{Deserialize, Serialize};
 
 use super::design::values;
+use super::space::{Space, Values};
 use super::start::Start;
 use crate::config::{Effort, Range, Reading, Runs, column_names};
 use crate::folder::runs::{Record, RunFolder, TABLE};
@@ -28,7 +29,7 @@ const ROUNDING: f64 = 1e-4;
 pub(crate) struct Brief<'a> {
     pub field: &'a Path,
     pub sim: Option<&'a Path>,
-    pub ranges: &'a [Range],
+    pub space: &'a Space,
     pub budget: usize,
     pub batch: Option<usize>,
     pub out: &'a Path,
@@ -39,6 +40,9 @@ pub(crate) struct Brief<'a> {
 struct Plan {
     format: u32,
     ranges: Vec<Range>,
+    /// Of each input, unless all are continuous.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    values: Vec<Values>,
     /// How many of the `runs` it started from.
     first: usize,
     runs: Vec<Vec<Value>>,
@@ -69,21 +73,25 @@ impl<'a> FileCampaign<'a> {
             brief.batch.is_none_or(|batch| (1..=1000).contains(&batch)),
             "a batch has 1 to 1000 runs"
         );
+        ensure!(
+            config.columns.group.is_none() && config.columns.varying.is_empty(),
+            "a campaign narrows its runs to one answer, so it takes no groups; make the runs with `fbc design` and `fbc run`, and then calibrate"
+        );
         Planner::check(&config.options()?)?;
         config.settings().check()?;
-        let (names, seed) = (
-            Vec::from_iter(brief.ranges.iter().map(|range| range.0.clone())),
-            config.settings().search().2,
-        );
+        let (names, seed) = (brief.space.names(), config.settings().search().2);
         config.columns.calibration = Some(names.clone());
         config
             .columns
             .log
-            .extend(brief.ranges.iter().filter(|range| range.2).map(|range| range.0.clone()));
+            .extend(brief.space.ranges.iter().filter(|range| range.2).map(|range| range.0.clone()));
+        let choices =
+            names.iter().zip(&brief.space.values).filter(|input| input.1.are_categories());
+        config.columns.categorical.extend(choices.map(|input| input.0.clone()));
         config.model.modular = true;
         let Start { experimental, labelled, expected, runs, given, .. } = match brief.sim {
             Some(sim) => Start::given(&config, brief.field, sim)?,
-            None => Start::designed(&config, (brief.field, brief.ranges), driver, brief.budget)?,
+            None => Start::designed(&config, (brief.field, brief.space), driver, brief.budget)?,
         };
         let (inputs, expected) =
             ([&experimental[..], &names].concat(), Arc::<[String]>::from(expected));
@@ -112,10 +120,13 @@ impl<'a> FileCampaign<'a> {
             !is_new || folder.records.is_empty(),
             "{shown} holds runs that are not a campaign's; give them as --sim, and choose another folder"
         );
-        let ends: Vec<(f64, f64)> = brief.ranges.iter().map(|range| range.1).collect();
+        let ends: Vec<(f64, f64)> = brief.space.ranges.iter().map(|range| range.1).collect();
         let mut plan = Plan {
             format: FORMAT,
-            ranges: brief.ranges.to_vec(),
+            ranges: brief.space.ranges.clone(),
+            values: Some(brief.space.values.clone())
+                .filter(|all| all.iter().any(|values| *values != Values::Any))
+                .unwrap_or_default(),
             first: runs.len(),
             runs,
             planner: Planner::new(seed).within(&ends),
@@ -133,7 +144,7 @@ impl<'a> FileCampaign<'a> {
                 ))
             })?;
             ensure!(
-                saved.ranges == plan.ranges,
+                saved.ranges == plan.ranges && saved.values == plan.values,
                 "the campaign in {shown} has other ranges; give its runs.csv as --sim, and choose another folder"
             );
             let was_given = folder.records.values().any(|record| record.is_given);
@@ -172,6 +183,19 @@ impl<'a> FileCampaign<'a> {
                 "the runs of --sim have other units or dates than the field, which the simulator's outputs would not say; convert one of the tables"
             );
         }
+        for (name, values) in reading.data.calibration().iter().zip(&self.brief.space.values) {
+            let (asked, found) = (
+                if let Values::Labels(labels) = values { &labels[..] } else { &[] },
+                reading.data.labels(name).unwrap_or_default(),
+            );
+            ensure!(
+                asked.len() == found.len()
+                    && asked.iter().all(|label| find_name(label, found).is_some()),
+                "the labels of `{name}` are {} in --ranges, and {} in the first runs; they must be the same",
+                list(asked),
+                list(found)
+            );
+        }
         // Runs that gather near the answer must not change what was guessed from the first.
         let logs = column_names(&reading.data).into_iter().filter(|name| reading.data.is_log(name));
         self.config.columns.log = logs.chain(["none".to_owned()]).collect();
@@ -185,16 +209,17 @@ impl<'a> FileCampaign<'a> {
     /// The `options` for these `first` data. An input without a prior is uniform over its range.
     pub(crate) fn settle(&self, first: &Data, mut options: Options) -> Result<Options> {
         for (name, &(_, (lower, upper), is_log)) in
-            first.calibration().iter().zip(self.brief.ranges)
+            first.calibration().iter().zip(&self.brief.space.ranges)
         {
             let prior: Arc<dyn Prior> = if is_log {
                 Arc::new(LogUniform::new(lower, upper)?)
             } else {
                 Arc::new(Uniform::new(lower, upper)?)
             };
-            options
-                .calibration_priors
-                .extend((!self.config.has_prior_for(first, name)).then(|| (name.clone(), prior)));
+            options.calibration_priors.extend(
+                (!self.config.has_prior_for(first, name) && !first.is_categorical(name))
+                    .then(|| (name.clone(), prior)),
+            );
         }
         self.config.settle(first, options, |line| self.listener.hear(Event::Note(line.into())))
     }
@@ -351,7 +376,16 @@ fn describe(fit: &Fit, runs: usize) -> String {
         .iter()
         .zip(fit.model().free_parameters())
         .filter(|pair| pair.1.is_calibration());
+    let levels = fit.level_probabilities();
     let stated = inputs.map(|(row, _)| {
+        let of_input = levels.iter().find(|all| {
+            Some(&all.input) == row.input.as_ref() && fit.model().data().is_categorical(&all.input)
+        });
+        if let Some((all, best)) = of_input.and_then(|all| {
+            Some((all, all.levels.iter().max_by(|a, b| a.probability.total_cmp(&b.probability))?))
+        }) {
+            return format!("{} = {} ({:.0}%)", all.input, best.label, 100.0 * best.probability);
+        }
         format!(
             "{} = {} ± {}",
             row.input.as_deref().unwrap_or_default(),

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use fbc_core::ensure;
 
-use super::design::{space_filling, spelled, values};
-use crate::config::{Effort, Range, Runs};
+use super::design::{spelled, values};
+use super::space::Space;
+use crate::config::{Effort, Runs};
 use crate::folder::data;
 use crate::nalgebra::DMatrix;
 use crate::simulator::{Driver, Value};
@@ -14,6 +15,9 @@ use crate::{Config, Data, Error, Result};
 
 /// The runs of a design for each input.
 const PER_INPUT: usize = 10;
+
+/// The same for each level of a categorical one.
+const PER_LEVEL: usize = 5;
 
 pub(crate) struct Start {
     pub experimental: Vec<String>,
@@ -51,12 +55,11 @@ impl Start {
     /// One design over the calibration inputs, whose runs take the field's sites in turn. It takes at most half of the `budget`.
     pub(crate) fn designed(
         config: &Config,
-        (field, ranges): (&Path, &[Range]),
+        (field, space): (&Path, &Space),
         driver: &dyn Driver,
         budget: usize,
     ) -> Result<Self> {
-        let (names, reads) =
-            (Vec::from_iter(ranges.iter().map(|range| range.0.clone())), driver.reads());
+        let (names, reads) = (space.names(), driver.reads());
         let reads = (!reads.is_empty())
             .then(|| reads.into_iter().filter(|name| find_name(name, &names).is_none()).collect());
         let noise = config.model.noise_sd.as_ref().map(ToString::to_string).unwrap_or_default();
@@ -75,16 +78,24 @@ impl Start {
         ensure!(all.nrows() > 0, "{} has no observation", field.display());
         let rows = in_turn(&all);
         let inputs = names.len() + if rows.len() > 1 { p } else { 0 };
-        let count = (PER_INPUT * inputs).min(budget / 2).max(2 * inputs + 2);
+        // Each category needs runs of its own.
+        let levels = (0..names.len())
+            .filter(|&k| space.values[k].are_categories())
+            .filter_map(|k| space.levels(k))
+            .fold(0.0, f64::max) as usize;
+        let count = (PER_INPUT * inputs)
+            .max(PER_LEVEL * levels)
+            .min(budget / 2)
+            .max(2 * inputs + 2)
+            .max(2 * levels);
         ensure!(
             count <= budget,
             "a budget of {budget} is too small for {}; give at least {count}, and better {}",
             counted(inputs, "input"),
             50 * inputs
         );
-        let design = space_filling(
+        let design = space.design(
             &DMatrix::zeros(1, 0),
-            ranges,
             &config.model.constraints,
             count,
             config.settings().search().2,
@@ -97,6 +108,7 @@ impl Start {
             .iter()
             .enumerate()
             .map(|(k, spelling)| spelling.spell(numbers.column(k).as_slice()))
+            .chain(space.labels(&numbers))
             .collect();
         let labelled = sites
             .names

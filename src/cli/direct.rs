@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::campaign::{Start, arranged};
+use crate::campaign::{Space, Start, arranged};
 use crate::config::{Effort, Range, Reading, Runs};
 use crate::folder::data::sim_header;
 use crate::folder::runs::{self, Record};
@@ -63,8 +63,12 @@ pub(super) fn read(
             .response
             .get_or_insert_with(|| Reader::of_function(returns, None).stems().join(","));
     }
-    let start =
-        Start::designed(&config, (field, ranges), &|_: &Job| Err(Error::Interrupted), usize::MAX)?;
+    let start = Start::designed(
+        &config,
+        (field, &Space::new(ranges, &config.columns)?),
+        &|_: &Job| Err(Error::Interrupted),
+        usize::MAX,
+    )?;
     let (reader, job, p) = (
         Reader::of_function(returns, config.columns.index.as_deref()),
         job(&start.expected),

@@ -6,8 +6,8 @@ use super::args::{Design, Example};
 use super::console::quoted;
 use super::context::Context;
 use super::study::filled;
-use crate::campaign::space_filling;
-use crate::config::Range;
+use crate::campaign::Space;
+
 use crate::folder::store::Store;
 use crate::folder::{data as tables, in_the_way};
 use crate::nalgebra::DMatrix;
@@ -66,10 +66,28 @@ pub(super) fn example(args: &Example, context: &Context) -> Result<()> {
 
 pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
     let (mut names, mut spellings, mut sites) = (Vec::new(), Vec::new(), DMatrix::zeros(1, 0));
+    let config = context.config(args.config.as_deref())?;
+    let (integer, categorical) = (filled(&args.integer), filled(&args.categorical));
+    let mut roles = config.columns;
+    roles.integer.extend(integer.clone());
+    roles.categorical.extend(categorical.clone());
+    let space = Space::parse(&args.ranges, &roles)?;
+    let is_other = |name: &String| table::find_name(name, &space.names()).is_none();
+    let of_sites = Vec::from_iter(categorical.into_iter().filter(is_other));
+    if let Some(name) = integer
+        .iter()
+        .find(|name| is_other(name))
+        .or(of_sites.first().filter(|_| args.sites.is_none()))
+    {
+        return Err(Error::Input(format!(
+            "--ranges has no input `{name}`; its inputs are {}",
+            table::list(&space.names())
+        )));
+    }
     if let Some(path) = &args.sites {
         let mut columns = table::Columns::default();
         (columns.ignore, columns.dates) = (args.ignore.clone(), args.dates);
-        (columns.categorical, columns.texts) = (filled(&args.categorical), context.texts.clone());
+        (columns.categorical, columns.texts) = (of_sites, context.texts.clone());
         columns.time_zone = args.time_zone;
         let read = table::read_all(path, &columns)?;
         context.console.warn(&read.warnings);
@@ -81,8 +99,7 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
             names.join(", ")
         ));
     }
-    let ranges = parse_ranges(&args.ranges)?;
-    for (name, ..) in &ranges {
+    for (name, ..) in &space.ranges {
         ensure!(!names.contains(name), "the design would have two columns named `{name}`");
         names.push(name.clone());
     }
@@ -91,44 +108,18 @@ pub(super) fn design(args: &Design, context: &Context) -> Result<()> {
         "a design has at most 100,000 runs at a site, and 100 million numbers in all"
     );
     let texts = match &args.config {
-        Some(path) => context.config(Some(path))?.model.constraints,
+        Some(_) => config.model.constraints,
         None => filled(&args.constraints),
     };
-    let design = space_filling(&sites, &ranges, &texts, args.runs, context.seed.unwrap_or(1))?;
+    let design = space.design(&sites, &texts, args.runs, context.seed.unwrap_or(1))?;
     let spell =
         |(k, spelling): (usize, &table::Spelling)| spelling.spell(design.column(k).as_slice());
-    let spelled: Vec<_> = spellings.iter().enumerate().map(spell).collect();
+    let spelled: Vec<_> =
+        spellings.iter().enumerate().map(spell).chain(space.labels(&design)).collect();
     let mut csv = table::CsvText::new(names);
     for (index, row) in design.row_iter().enumerate() {
         csv.inputs(row.iter().copied(), &spelled, index);
         csv.end_row();
     }
     context.console.result(&csv.finish())
-}
-
-pub(super) fn parse_ranges(texts: &[String]) -> Result<Vec<Range>> {
-    let parse = |text: &String| {
-        let range = parse_range(text).ok_or_else(|| {
-            Error::Input(format!(
-                "--ranges takes NAME=LOWER:UPPER, like g=6:14 or k=1e-6:1e-1:log, not `{text}`"
-            ))
-        })?;
-        let (_, (lower, upper), is_log) = range;
-        ensure!(
-            !is_log || (lower > 0.0 && lower < upper),
-            "a range on a log scale needs positive ends with the lower first, not `{text}`"
-        );
-        Ok(range)
-    };
-    texts.iter().map(parse).collect()
-}
-
-fn parse_range(text: &str) -> Option<Range> {
-    let (name, range) = text.rsplit_once('=').filter(|(name, _)| !name.trim().is_empty())?;
-    let (lower, upper, is_log) = match range.split(':').map(str::trim).collect::<Vec<_>>()[..] {
-        [lower, upper] => (lower, upper, false),
-        [lower, upper, "log"] => (lower, upper, true),
-        _ => return None,
-    };
-    Some((name.trim().to_owned(), (lower.parse().ok()?, upper.parse().ok()?), is_log))
 }

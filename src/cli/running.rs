@@ -9,10 +9,10 @@ use super::args::{Campaign, Run, SimulatorFlags};
 use super::console::{Console, Message, quoted};
 use super::context::{Context, Opened};
 use super::fitting::deliver;
-use super::generate::parse_ranges;
+
 use super::study::filled;
 use super::watch::Watch;
-use crate::campaign::{Brief, FileCampaign};
+use crate::campaign::{Brief, FileCampaign, Space};
 use crate::config::Fitting;
 use crate::folder::runs::TABLE;
 use crate::folder::{Request, Writer};
@@ -128,20 +128,19 @@ pub(super) fn run(args: &Run, context: &Context) -> Result<()> {
 }
 
 pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
-    let (search, ranges) = (&args.calibrate.search, parse_ranges(&args.ranges)?);
-    for (name, (lower, upper), _) in &ranges {
+    let mut config = args.calibrate.config(context)?;
+    let (search, space) = (&args.calibrate.search, Space::parse(&args.ranges, &config.columns)?);
+    for (name, (lower, upper), _) in &space.ranges {
         ensure!(
             lower < upper && (upper - lower).is_finite(),
             "the range of `{name}` needs finite ends with the lower first"
         );
     }
-    if let Some(name) = table::repeated(&Vec::from_iter(ranges.iter().map(|range| range.0.clone())))
-    {
+    if let Some(name) = table::repeated(&space.names()) {
         return Err(Error::Input(format!("--ranges has `{name}` twice")));
     }
     // A slip in an expression should cost no run.
     drop(super::quantities::parse(&args.aim.definitions)?);
-    let mut config = args.calibrate.config(context)?;
     ensure!(
         config.model.surrogate_fit != Some(Fitting::Mle),
         "a campaign's surrogate always has the automatic fit"
@@ -155,7 +154,7 @@ pub(super) fn campaign(args: &Campaign, context: &Context) -> Result<Opened> {
     let brief = Brief {
         field: &search.study.field,
         sim: search.study.sim.as_deref(),
-        ranges: &ranges,
+        space: &space,
         budget: args.budget,
         batch: args.batch,
         out,

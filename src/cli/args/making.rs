@@ -28,7 +28,7 @@ pub(in crate::cli) struct Example {
 
 #[derive(Args)]
 pub(in crate::cli) struct Design {
-    /// Each input's name and range, like g=6:14,h=0:4; k=1e-6:1e-1:log spreads the logarithm
+    /// Each input's name and range, like g=6:14,h=0:4; k=1e-6:1e-1:log spreads the logarithm, and 'flow=laminar|turbulent' lists levels
     #[arg(long, value_name = "NAME=LOWER:UPPER,...", value_delimiter = ',', required = true)]
     pub ranges: Vec<String>,
     /// The number of runs, at each site if there are sites
@@ -37,14 +37,17 @@ pub(in crate::cli) struct Design {
     /// Linear inequalities that every run must meet, like "a <= b, a + 2*b <= 1"
     #[arg(long, value_name = "TEXTS", value_delimiter = ',', allow_hyphen_values = true)]
     pub constraints: Vec<String>,
-    /// A configuration to take the constraints from
+    /// A configuration to take the constraints, the whole numbers and the categories from
     #[arg(long, value_name = "FILE", conflicts_with = "constraints")]
     pub config: Option<PathBuf>,
     /// A table of experimental inputs; each distinct row gets its own design
     #[arg(long, value_name = "FILE")]
     pub sites: Option<PathBuf>,
-    /// Text columns of the sites that are inputs, though no value repeats
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "sites")]
+    /// Inputs of --ranges that are whole numbers
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub integer: Vec<String>,
+    /// Inputs of --ranges whose whole numbers are levels; and text columns of the sites that are inputs, though no value repeats
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub categorical: Vec<String>,
     /// Columns of the sites to leave out, such as the response
     #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "sites")]
@@ -94,7 +97,7 @@ pub(in crate::cli) struct SimulatorFlags {
     mut_args(|flag| if NOT_OF_CAMPAIGNS.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }),
 )]
 pub(in crate::cli) struct Campaign {
-    /// Each calibration input's name and range, like g=6:14,k=1e-6:1e-1:log; without a prior it is uniform there
+    /// Each calibration input's name and range, like g=6:14,k=1e-6:1e-1:log, or levels like 'flow=laminar|turbulent'; without a prior it is uniform there
     #[arg(long, value_name = "NAME=LOWER:UPPER,...", value_delimiter = ',', required = true)]
     pub ranges: Vec<String>,
     /// The most runs, those of --sim included; 50 for each input is ample
@@ -112,7 +115,9 @@ pub(in crate::cli) struct Campaign {
 }
 
 /// The flags of `calibrate` that a campaign settles itself.
-const NOT_OF_CAMPAIGNS: [&str; 8] = [
+const NOT_OF_CAMPAIGNS: [&str; 10] = [
+    "group",
+    "varying",
     "model",
     "modular",
     "full",
