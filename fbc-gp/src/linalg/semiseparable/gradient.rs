@@ -154,7 +154,8 @@ impl SemiseparableCholesky {
             persistent: [0.0; 2],
         };
         let (mut in_root, mut in_triangle) = (Dense::zeros(count, parts), Dense::zeros(0, 0));
-        let mut future = Future { explained: Dense::zeros(self.persistent, self.persistent), sums };
+        let none = |rows: usize| Dense::zeros(rows, self.persistent);
+        let mut future = Future { explained: none(self.persistent), sums: none(weights.rows()) };
         for (number, (step, (weights, before))) in self.steps.iter().zip(forward).enumerate().rev()
         {
             let adjoints = step.pull_back(&weights, &before, &mut future, parts);
