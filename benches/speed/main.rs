@@ -6,6 +6,7 @@ mod driving;
 mod gp;
 #[cfg(feature = "testing")]
 mod messages;
+mod observations;
 mod responses;
 mod sampling;
 mod scale;
@@ -33,7 +34,9 @@ fn main() -> Result<()> {
         #[cfg(feature = "testing")]
         ["messages"] => messages::messages(),
         ["suggest", ref cases @ ..] => command::suggest(cases),
-        ["driving"] => driving::driving(),
+        ["counts", seeds, ref cases @ ..] => observations::counts(seeds.parse().unwrap_or(3), cases),
+["groups", seeds] => observations::groups(seeds.parse().unwrap_or(3)),
+["driving"] => driving::driving(),
         ["draws"] => responses::draws(), ["modular"] => command::modular(),
         ["studies", folder, ref names @ ..] => responses::studies(folder, names),
         ["lists", ref cases @ ..] => responses::lists(cases),
@@ -41,7 +44,7 @@ fn main() -> Result<()> {
         ["curves", ref sizes @ ..] => responses::curves(sizes),
         ["on-site", ref sites @ ..] => command::on_site(sites),
         _ => Err(fbc::Error::Input(
-            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, driving, draws, suggest [EXAMPLE,FLAGS…], neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], studies FOLDER [NAME…], lists [RUNS,INPUTS,OUTPUTS,CURVES…], or springs or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
+            "choose sweep [SIM FIELD], samplers [SIM FIELD], gp, runs, full RUNS,SEEDS…, agreement, modular, counts SEEDS [curve|SITES…], groups SEEDS, driving, draws, suggest [EXAMPLE,FLAGS…], neighbours RUNS,SITES…, sites, ranks SITES, messages (with the feature testing), on-site [SITES…], studies FOLDER [NAME…], lists [RUNS,INPUTS,OUTPUTS,CURVES…], or springs or curves [OUTPUTS,OBSERVATIONS,RUNS,SITES…]"
                 .into(),
         )),
     }

@@ -10,14 +10,18 @@ mod decades;
 mod decisions;
 mod designs;
 mod gaps;
+mod groups;
 mod impedance;
+mod likelihoods;
 mod modes;
 mod next_runs;
+mod observed;
 mod on_site;
 mod physical;
 mod physics;
 mod ranks;
 mod smoother;
+mod specimens;
 mod warnings;
 mod waves;
 mod wrong;
@@ -32,7 +36,10 @@ fn main() -> Outcome {
     match args.first().map(String::as_str) {
         Some("ranks") => ranks::study(count(1000)?, args.get(2).map_or("blocked", String::as_str)),
         Some("variants") => ranks::variants(count(300)?),
-        Some("coverage") => coverage::study(count(100)?),
+        Some("likelihoods") => likelihoods::agreement(count(3)?, args.get(2..).unwrap_or_default()),
+Some("likelihood-ranks") => likelihoods::ranks(count(200)?, args.get(2..).unwrap_or_default()),
+Some("groups") => groups::study(count(10)?, args.get(2..).unwrap_or_default()),
+Some("coverage") => coverage::study(count(100)?),
         Some("curves") => curves::study(count(50)?),
         Some("false-alarms") => warnings::false_alarms(count(100)?),
         Some("faults") => warnings::faults(count(100)?),
@@ -61,7 +68,7 @@ Some("matching") => decisions::matching(count(100)?), Some("recovery") => next_r
             20,
         ),
         _ => Err(
-            "choose ranks, variants, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, campaigns, campaigns-at-sites, aimed, exceedance, matching, physical, physical-mle, wrong, gaps, impedance, toy or large"
+            "choose ranks, variants, likelihoods, likelihood-ranks, groups, coverage, curves, false-alarms, faults, modes, decades, next-runs, next-runs-forms, recovery, campaigns, campaigns-at-sites, aimed, exceedance, matching, physical, physical-mle, wrong, gaps, impedance, toy or large"
                 .into(),
         ),
     }

@@ -13,7 +13,7 @@ const RUNS: usize = 12;
 const SITES: [f64; 8] = [0.1, 0.1, 0.1, 0.4, 0.7, 0.7, 0.9, 0.9];
 const SIZE: usize = RUNS + SITES.len();
 const BINS: usize = 10;
-const DRAWS: usize = 99;
+pub const DRAWS: usize = 99;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Variant {
@@ -150,7 +150,6 @@ fn ranks(
         .collect())
 }
 
-/// Prints each histogram of ranks. Returns whether all pass a χ² test, at a joint level of 1%.
 fn is_uniform(
     variant: Variant,
     sets: u64,
@@ -161,7 +160,15 @@ fn is_uniform(
         .into_par_iter()
         .map(|seed| ranks(variant, seed, sampler, noise))
         .collect::<fbc::Result<_>>()?;
-    let (expected, mut least) = (sets as f64 / BINS as f64, 1.0_f64);
+    are_uniform(&all, 0.01)
+}
+
+/// Prints each histogram of ranks. Returns whether all pass a χ² test, at this joint `level`.
+pub fn are_uniform(
+    all: &[Vec<(String, usize)>],
+    level: f64,
+) -> Result<bool, Box<dyn std::error::Error>> {
+    let (expected, mut least) = (all.len() as f64 / BINS as f64, 1.0_f64);
     for (index, (name, _)) in all.first().into_iter().flatten().enumerate() {
         let mut counts = [0; BINS];
         all.iter().for_each(|set| counts[set[index].1 * BINS / (DRAWS + 1)] += 1);
@@ -171,7 +178,7 @@ fn is_uniform(
         println!("{name:15} {counts:4?}  p = {p:.4}");
         least = least.min(p * all[0].len() as f64);
     }
-    Ok(least > 0.01)
+    Ok(least > level)
 }
 
 pub fn study(sets: u64, sampler: &str) -> crate::Outcome {
@@ -182,12 +189,12 @@ pub fn study(sets: u64, sampler: &str) -> crate::Outcome {
 }
 
 pub fn variants(sets: u64) -> crate::Outcome {
-    let mut are_uniform = true;
+    let mut is_met = true;
     for variant in
         [Variant::ScaledGp, Variant::StudentT, Variant::Categorical, Variant::Constrained]
     {
         println!("{variant:?}");
-        are_uniform &= is_uniform(variant, sets, &fbc::Blocked::default(), 1.0)?;
+        is_met &= is_uniform(variant, sets, &fbc::Blocked::default(), 1.0)?;
     }
-    crate::require(are_uniform, "uniform ranks")
+    crate::require(is_met, "uniform ranks")
 }

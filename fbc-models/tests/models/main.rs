@@ -12,6 +12,7 @@ mod history;
 mod inputs;
 mod joint;
 mod neighbours;
+mod observations;
 mod on_site;
 mod oracle;
 mod quantities;

@@ -111,7 +111,7 @@ fn a_level_that_no_run_has_is_refused() {
         "observation 2 has the level `yew` of `x1`",
     );
     assert_refused(data(1.5), "none for the value 1.5");
-    assert_refused(data(1.0).unwrap().with_categorical("u1"), "only an experimental input");
+    assert_refused(data(1.0).unwrap().with_categorical("y"), "only an input");
     let fit = KohModel::builder(data(1.0).unwrap())
         .modular(true)
         .build()
