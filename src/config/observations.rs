@@ -5,8 +5,11 @@ use fbc_core::ensure;
 use super::noise_kinds::NoiseKinds;
 use super::sections::ModelSection;
 use crate::checks::{Table, flag};
-use crate::table::{self, Cells, Columns, Details, list};
+use crate::table::{self, Cells, Columns, Details, counted, list};
 use crate::{Data, Error, NoiseKind, Result};
+
+/// So many runs may each be a level of their own.
+const FEW_LEVELS: usize = 10;
 
 /// Says where some rows of a table's column are in their file.
 type Locate<'a> = &'a dyn Fn(Table, usize, &[usize]) -> String;
@@ -39,18 +42,14 @@ impl Describer<'_> {
                 flag("ignore", &[name])
             )));
         }
+        check_levels_repeat(&data)?;
         for name in self.named("integer", &self.columns.integer, (data.inputs(), "input"))? {
             self.check_whole(&data, &name)?;
             data = data.with_integer(&name)?;
         }
         if censoring.iter().any(Option::is_some) {
-            notes.push(format!(
-                "{} given only as limits",
-                match censoring.iter().flatten().count() {
-                    1 => "1 observation is".to_owned(),
-                    count => format!("{count} observations are"),
-                }
-            ));
+            let count = counted(censoring.iter().flatten().count(), "limit");
+            notes.push(format!("the field has {count} in place of a value"));
             data = data.with_censoring(&censoring)?;
         }
         let data = self.with_kinds(self.with_totals(data)?, &details)?;
@@ -243,4 +242,21 @@ impl Describer<'_> {
             .iter()
             .try_fold(data.with_groups(column, labels)?, |data, name| data.with_varying(name))
     }
+}
+
+/// Refuses a calibration input that was said to be categorical, and is plainly continuous in the runs.
+fn check_levels_repeat(data: &Data) -> Result<()> {
+    for k in data.categorical().into_iter().filter(|&k| k >= data.experimental().len()) {
+        let mut values = Vec::from_iter(data.sim().column(k + 1).iter().copied());
+        values.sort_by(f64::total_cmp);
+        ensure!(
+            values.len() <= FEW_LEVELS
+                || values.iter().all(|x| x.fract() == 0.0)
+                || values.windows(2).any(|pair| pair[0] == pair[1]),
+            "--categorical names `{}`, but no two of the {} runs have the same value of it, so it has no levels",
+            data.inputs()[k],
+            values.len()
+        );
+    }
+    Ok(())
 }

@@ -139,10 +139,7 @@ fn categories_are_read_modelled_and_printed_by_their_labels() {
     // The variances are 0.176 from the wood, and 0.444 from the rest.
     assert!((totals[1] - 0.283).abs() < 0.04, "{totals:?}");
     desk.ok("resume fit --iterations 80");
-    desk.refused(
-        &format!("calibrate {DATA} --categorical u --out other"),
-        "only experimental inputs",
-    );
+    desk.refused(&format!("calibrate {DATA} --categorical u --out other"), "so it has no levels");
 
     // Neither the labels nor their order matter.
     desk.ok(&format!(
