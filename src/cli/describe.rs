@@ -64,7 +64,7 @@ pub(super) fn fit(
             lengths.iterations,
             lengths.warmup,
             run.seed(),
-            statistics(shown, level, width.unwrap_or(usize::MAX))
+            statistics(shown, fit.model(), level, width.unwrap_or(usize::MAX))
         ));
         if let [first, .., last] = latent[..] {
             parts.push(format!(
@@ -82,7 +82,7 @@ pub(super) fn fit(
 }
 
 /// The summary's table, less any columns for which there is no room. An interval that was asked for takes the place of the 80% one.
-fn statistics(mut summary: Summary, level: Option<&Level>, width: usize) -> String {
+fn statistics(mut summary: Summary, model: &Model, level: Option<&Level>, width: usize) -> String {
     let level = level.filter(|level| level.names[0] != "lwr50");
     for (row, &interval) in
         summary.parameters.iter_mut().zip(level.iter().flat_map(|level| &level.intervals))
@@ -90,6 +90,17 @@ fn statistics(mut summary: Summary, level: Option<&Level>, width: usize) -> Stri
         row.interval80 = interval;
     }
     let mut rows = summary.cells();
+    // Whole numbers that never move would otherwise get a dozen zeros.
+    let is_discrete = |name: &str| {
+        model.parameters().iter().any(|other| other.name() == name && other.levels().is_some())
+    };
+    for cell in rows.iter_mut().filter(|row| is_discrete(&row[0])).flat_map(|row| &mut row[2..]) {
+        if let Some((whole, _)) =
+            cell.split_once('.').filter(|split| split.1.bytes().all(|digit| digit == b'0'))
+        {
+            cell.truncate(whole.len());
+        }
+    }
     if let Some((level, lower)) = level.zip(rows[0].iter().position(|name| name == "lwr80")) {
         rows[0][lower..][..2].clone_from_slice(&level.names);
     }

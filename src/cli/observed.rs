@@ -50,19 +50,19 @@ pub(super) fn model(model: &Model) -> String {
     let line = |one: &Observed<'_>| {
         let clause = |count: usize, words: &str| match count {
             0 => String::new(),
-            _ if count == one.count => format!("; all are {words}"),
-            _ => format!("; {count} of them are {words}"),
+            _ if count == one.count => format!(", each {words}"),
+            _ => format!(", {count} of them {words}"),
         };
         let windows = clause(
             one.windows,
-            if one.are_totals { "totals over windows" } else { "means over windows" },
+            if one.are_totals { "a total over a window" } else { "a mean over a window" },
         );
         format!(
             "`{}` has {} with {} noise{windows}{}.",
             one.response,
             counted(one.count, "observation"),
             one.noise,
-            clause(one.limits, "only limits")
+            clause(one.limits, "known only by a limit")
         )
     };
     let groups = data.group_column().map(|column| {
