@@ -4,6 +4,7 @@ mod bad_input;
 #[cfg(unix)]
 mod campaigns;
 mod cases;
+mod choices;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod commands;
@@ -11,12 +12,14 @@ mod curves;
 mod decisions;
 mod exports;
 mod folders;
+mod groups;
 mod imports;
 mod layers;
 mod layouts;
 #[cfg(unix)]
 mod long_runs;
 mod many_runs;
+mod observations;
 mod published;
 mod real_files;
 mod reference;
@@ -31,6 +34,7 @@ mod surrogates;
 mod units;
 mod variants;
 mod verdict;
+mod windows;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -38,6 +42,9 @@ use std::process::Command;
 
 const DATA: &str = "--sim sim.csv --field field.csv";
 const QUICK: &str = "--sampler adaptive --chains 2 --warmup 300 --iterations 60";
+
+/// A short fit of a surrogate that is fixed, without a discrepancy.
+const PLAIN: &str = "--modular --discrepancy none --chains 2 --warmup 150 --iterations 250";
 
 /// A temporary folder to run the command in.
 struct Desk(tempfile::TempDir);
@@ -66,6 +73,32 @@ impl Desk {
         let desk = Self::empty();
         desk.ok(&format!("example {example} ."));
         desk
+    }
+
+    /// With the files of a folder in `examples`.
+    #[cfg(unix)]
+    fn with_folder(example: &str) -> Self {
+        let (desk, folder) =
+            (Self::empty(), Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(example));
+        for file in std::fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .filter(|path| path.is_file())
+        {
+            std::fs::copy(&file, desk.path(file.file_name().unwrap())).unwrap();
+        }
+        desk
+    }
+
+    fn summary(&self, fit: &str) -> serde_json::Value {
+        serde_json::from_str(&self.ok(&format!("summary {fit} --json")).out).unwrap()
+    }
+
+    /// The posterior mean and sd of a calibration input.
+    fn estimate(&self, fit: &str, input: &str) -> (f64, f64) {
+        let summary = self.read(&format!("{fit}/summary.csv"));
+        let row = rows(&summary).into_iter().find(|row| row["input"] == input).unwrap();
+        (row["mean"].parse().unwrap(), row["sd"].parse().unwrap())
     }
 
     fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -132,6 +165,36 @@ fn rows(csv: &str) -> Vec<HashMap<String, String>> {
 
 fn column(csv: &str, name: &str) -> Vec<f64> {
     rows(csv).iter().map(|row| row[name].parse().unwrap()).collect()
+}
+
+/// A table with this header and so many rows.
+fn table(header: &str, count: usize, row: impl Fn(usize) -> String) -> String {
+    (0..count).fold(format!("{header}\n"), |text, k| text + &row(k) + "\n")
+}
+
+/// The `k`th of some numbers that spread evenly from 0 to 1, and differently for each `axis`.
+fn spread(k: usize, axis: usize) -> f64 {
+    ((k as f64 + 1.0) * [2.0_f64, 3.0, 5.0, 7.0][axis].sqrt()).fract()
+}
+
+/// The mean and the sd of a density on a range, from its logarithm.
+fn moments((lower, upper): (f64, f64), log_density: impl Fn(f64) -> f64) -> (f64, f64) {
+    let grid =
+        Vec::from_iter((0..4000).map(|k| lower + (upper - lower) * (f64::from(k) + 0.5) / 4000.0));
+    let peak = grid.iter().map(|&x| log_density(x)).fold(f64::MIN, f64::max);
+    let [total, first, second] = [0, 1, 2].map(|power| {
+        grid.iter().map(|&x| x.powi(power) * (log_density(x) - peak).exp()).sum::<f64>()
+    });
+    (first / total, (second / total - (first / total).powi(2)).sqrt())
+}
+
+/// Two posteriors' means are within a quarter of an sd, and their sds within a fifth.
+#[track_caller]
+fn assert_agree(found: (f64, f64), exact: (f64, f64)) {
+    assert!(
+        (found.0 - exact.0).abs() < 0.25 * exact.1 && (found.1 / exact.1 - 1.0).abs() < 0.2,
+        "{found:?} against {exact:?}"
+    );
 }
 
 fn header(csv: &str) -> &str {
