@@ -44,6 +44,7 @@ pub(super) fn has_several(config: &Config, field: &Path, returns: &[String]) -> 
             .is_ok_and(|found| found.1.iter().any(|name| name.contains('@')))
     };
     columns.index.is_some()
+        || !columns.window.is_empty()
         || columns.response.iter().any(|list| list.contains(','))
         || returns.len() > 1
         || is_wide()
