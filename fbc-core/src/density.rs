@@ -159,6 +159,12 @@ pub trait LogDensity: Send + Sync {
         1.0
     }
 
+    /// For an approximation: the share of its proposals below which a sampler should rather follow the exact gradient.
+    #[doc(hidden)]
+    fn least_acceptance(&self) -> f64 {
+        0.4
+    }
+
     /// The density of the other coordinates where some are integrated out, and the indices of those in rising order. Its cursors
     /// must [draw](Cursor::complete) them.
     #[doc(hidden)]

@@ -32,6 +32,10 @@ impl Model {
                 checked?;
             }
             let starts = self.sketched_starts(settings)?;
+            // With latent values, only these samplers move in the coordinates of those starts.
+            let is_recentred =
+                !self.has_latent_values() || sampler.collapses() || sampler.shows_cursor();
+            let of_groups = if is_recentred { self.pilot_starts() } else { Vec::new() };
             return self.sample(sampler, None, |runner| {
                 // A stop in the check gives a run that can be resumed, as one in sampling does.
                 let runner =
@@ -43,7 +47,7 @@ impl Model {
                 };
                 match starts {
                     Some(starts) => runner.search_from(starts).run(settings),
-                    None => runner.run(settings),
+                    None => runner.start_near(of_groups).run(settings),
                 }
             });
         }

@@ -124,7 +124,7 @@ impl Options {
             warnings: warnings.into(),
             choices: plan.map(|plan| Arc::new(plan.choices)),
             left_out: Arc::new(left_out),
-            recentring: Arc::default(),
+            pilot: Arc::default(),
         })
     }
 

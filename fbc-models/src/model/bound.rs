@@ -13,7 +13,7 @@ use super::left_out::LeftOutRuns;
 use super::options::Options;
 use crate::data::{Basis, Data, Scaling, Study};
 use crate::parts::{Bias, JointPrior, Likelihood, Noise, Site, SiteFit, Surrogate};
-use crate::posterior::{Composition, Density, Joint, Owner, Parameter, Parameters, Recentring};
+use crate::posterior::{Composition, Density, Joint, Owner, Parameter, Parameters, Pilot};
 
 /// A calibration model of any kind. It is immutable, and cloning it is cheap.
 ///
@@ -29,7 +29,7 @@ pub struct Model {
     /// The check of its surrogate once that was tried, or why there is none.
     pub(super) left_out: Arc<OnceLock<Result<LeftOutRuns>>>,
     /// How samplers move its groups, once that was sought. It must be new wherever the parameters or the parts are.
-    pub(super) recentring: Arc<OnceLock<Option<Recentring>>>,
+    pub(super) pilot: Arc<OnceLock<Option<Pilot>>>,
 }
 
 /// A surrogate of one number, with its study and its parameters.
@@ -271,7 +271,7 @@ impl Model {
             Parameters::new(all),
             self.density.method.clone(),
         );
-        Ok(Self { density, recentring: Arc::default(), ..self.clone() })
+        Ok(Self { density, pilot: Arc::default(), ..self.clone() })
     }
 }
 

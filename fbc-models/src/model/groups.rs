@@ -1,17 +1,13 @@
-//! What a model with groups needs and refuses, and the coordinates in which samplers move its members.
+//! What a model with groups needs, and what it refuses.
 
 use std::sync::Arc;
 
-use fbc_core::{LogDensity, Result, ensure};
+use fbc_core::{Result, ensure};
 
 use super::bound::Model;
 use crate::data::Study;
 use crate::parts::{JointPrior, Population, Role, Surrogate};
-use crate::posterior::{Density, Owner, Parameter, Recentred, Recentring};
-
-/// The points from which the mode is sought, and how often the best is then improved.
-const STARTS: u32 = 4;
-const ROUNDS: usize = 3;
+use crate::posterior::{Owner, Parameter};
 
 /// One for each varying input, unless the `surrogate` or the user's joint `priors` cannot take groups.
 pub(super) fn populations(
@@ -61,30 +57,6 @@ pub(super) fn check_parameters(study: &Study, parameters: &[Parameter]) -> Resul
     Ok(())
 }
 
-/// Linearises the `density` at a point, and climbs from there.
-fn improve(density: &Density, point: Vec<f64>) -> Option<(Vec<f64>, f64)> {
-    let map = Recentring::near(density, &point)?;
-    Recentred::new(Box::new(density.clone()), Arc::new(map)).climb(point)
-}
-
-/// The recentring at about the mode. It is the same for every seed, so that a run can be resumed.
-fn pilot(density: &Density) -> Option<Recentring> {
-    let start = |number: u32| {
-        let mut point = vec![0.0; density.dim()];
-        density.draw_start(&mut fbc_core::stream(1, number.into()), &mut point);
-        for (index, x) in point.iter_mut().enumerate() {
-            let parameter = density.parameters.free(index);
-            *x = if parameter.is_calibration() { *x } else { parameter.typical() };
-        }
-        improve(density, improve(density, point)?.0)
-    };
-    let (mut best, _) = (0..STARTS).filter_map(start).max_by(|a, b| a.1.total_cmp(&b.1))?;
-    for _ in 0..ROUNDS {
-        best = improve(density, best.clone()).map_or(best, |end| end.0);
-    }
-    Recentring::near(density, &best)
-}
-
 impl Model {
     /// Each group's value of a calibration `input`, if that varies.
     pub(crate) fn members_of(&self, input: &Parameter) -> impl Iterator<Item = &Parameter> {
@@ -94,29 +66,5 @@ impl Model {
                 && other.input() == input.input()
         };
         self.parameters().iter().filter(move |other| input.is_calibration() && is_its(other))
-    }
-
-    /// One of its marginals in the coordinates that suit any members.
-    pub(super) fn recentred<'a>(
-        &self,
-        marginal: Box<dyn LogDensity + 'a>,
-    ) -> Box<dyn LogDensity + 'a> {
-        if self.parts().by_group.is_none() {
-            return marginal;
-        }
-        let density =
-            self.density.collapsed().map_or_else(|| self.density.clone(), |(density, _)| density);
-        // Not `get_or_init`: a rayon thread that waits inside it could take up a task that asks too.
-        if self.recentring.get().is_none() {
-            drop(self.recentring.set(pilot(&density)));
-        }
-        let names = Vec::from_iter((0..marginal.dim()).map(|index| marginal.name(index)));
-        let position = |index: usize| {
-            names.iter().position(|name| name == density.parameters.free(index).name())
-        };
-        match self.recentring.get().cloned().flatten().and_then(|map| map.moved(position)) {
-            Some(map) => Box::new(Recentred::new(marginal, Arc::new(map))),
-            None => marginal,
-        }
     }
 }

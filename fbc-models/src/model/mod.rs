@@ -20,6 +20,7 @@ mod observations;
 mod optima;
 mod optimize;
 mod options;
+mod pilot;
 mod plan;
 mod priors;
 mod refit;

@@ -2,6 +2,7 @@
 //! their covariance, and the priors.
 
 mod auxiliary;
+mod axis;
 mod blocks;
 mod composition;
 mod conditioned;
@@ -40,6 +41,6 @@ pub use parameter::Parameter;
 pub(crate) use parameters::Parameters;
 pub(crate) use realiser::{Realisation, Realiser};
 pub(crate) use recentred::Recentred;
-pub(crate) use recentring::Recentring;
+pub(crate) use recentring::{Pilot, Recentring};
 pub(crate) use runs_alone::RunsAlone;
 pub(crate) use summed::{Combination, Summed};

@@ -5,32 +5,106 @@ use std::sync::Arc;
 use fbc_core::internal::{Collapse, Unconstrained, gaussian};
 use fbc_core::optimize::Lbfgsb;
 use fbc_core::rand::Rng;
-use fbc_core::{Block, Cursor, GradientFn, Inequality, LogDensity, Support};
+use fbc_core::{Block, Cursor, GradientFn, Inequality, LogDensity, Support, stream};
 
-use super::recentring::Recentring;
+use super::recentring::{Mapped, Recentring};
+use crate::data::Scale;
 
 /// The most evaluations of a search for its mode.
 const EVALUATIONS: usize = 60;
+/// The most that a tilt may add over an input's range. Far from the posterior it would be much more, and mislead.
+const STEEPEST: f64 = 100.0;
 
 pub(crate) struct Recentred<'a> {
     inner: Box<dyn LogDensity + 'a>,
     map: Arc<Recentring>,
     is_member: Vec<bool>,
+    /// A term that an approximation gains, in proportion to each of some scaled coordinates of the inner density.
+    tilt: Vec<(usize, Scale, f64)>,
 }
 
 impl<'a> Recentred<'a> {
     pub(crate) fn new(inner: Box<dyn LogDensity + 'a>, map: Arc<Recentring>) -> Self {
         let mut is_member = vec![false; inner.dim()];
         map.members().for_each(|index| is_member[index] = true);
-        Self { inner, map, is_member }
+        Self { inner, map, is_member, tilt: Vec::new() }
     }
 
-    /// Climbs from a `point` of the inner density, with the members at their means. Returns such a point, and the height there.
+    /// What the log density gains on the inner one's.
+    fn gain(&self, mapped: &Mapped) -> f64 {
+        mapped.log_jacobian
+            + self
+                .tilt
+                .iter()
+                .map(|&(index, scale, slope)| slope * scale.apply(mapped.point[index]))
+                .sum::<f64>()
+    }
+
+    /// Turns the inner density's gradient at the `mapped` point into its own.
+    fn pull_back(&self, point: &[f64], mapped: &Mapped, gradient: &mut [f64]) {
+        self.tilt.iter().for_each(|&(index, scale, slope)| {
+            gradient[index] += slope / scale.unit_at(mapped.point[index])
+        });
+        self.map.pull_back(&*self.inner, (point, mapped), gradient);
+    }
+
+    /// The inner density's approximation near one of its points. It holds the surrogate's variance fixed, and that error adds up
+    /// over the groups, so it is tilted to have the exact gradient there.
+    fn approximated_at(&self, point: &[f64]) -> Option<Recentred<'_>> {
+        let mut near = Recentred::new(self.inner.approximation(point)?, self.map.clone());
+        let (mut exact, mut rough) = (point.to_vec(), point.to_vec());
+        if (self.inner.value_and_gradient(point, &mut exact)
+            + near.inner.value_and_gradient(point, &mut rough))
+        .is_finite()
+        {
+            let of_input = |(index, scale): (usize, Scale)| {
+                let most = STEEPEST
+                    * if self.is_member[index] { 1.0 } else { (point.len() as f64).sqrt() };
+                (
+                    index,
+                    scale,
+                    ((exact[index] - rough[index]) * scale.unit_at(point[index]))
+                        .clamp(-most, most),
+                )
+            };
+            near.tilt = self.map.movers().map(of_input).filter(|term| term.2.is_finite()).collect();
+        }
+        Some(near)
+    }
+
+    /// Climbs from a `point` of the inner density. Returns such a point, and about the log of the mass there.
+    ///
+    /// The mode itself would lie where the data pin the members down most, however little mass is there. So this climbs the mean
+    /// of the log density one sd to either side of them.
     pub(crate) fn climb(&self, mut point: Vec<f64>) -> Option<(Vec<f64>, f64)> {
         self.map.members().for_each(|index| point[index] = 0.0);
-        let (near, real) = (self.approximation(&point), Unconstrained::new(self));
-        let (mut evaluate, start) =
-            (near.as_deref().unwrap_or(self).gradient_fn(), real.unconstrain(&point));
+        let (rng, real) = (&mut stream(1, 0), Unconstrained::new(self));
+        let signs = Vec::from_iter(
+            self.is_member.iter().map(|&is_member| f64::from(is_member) * gaussian(rng).signum()),
+        );
+        let sides = |point: &[f64]| {
+            [-1.0, 1.0].map(|side| {
+                Vec::from_iter(point.iter().zip(&signs).map(|(x, sign)| x + side * sign))
+            })
+        };
+        let near = self
+            .inner
+            .approximation(&self.map.map(&point).point)
+            .map(|near| Recentred::new(near, self.map.clone()));
+        let (mut evaluate, mut other) = (
+            near.as_ref().map_or_else(|| self.gradient_fn(), Recentred::gradient_fn),
+            point.clone(),
+        );
+        let mut averaged: GradientFn<'_> = Box::new(|point, gradient| {
+            let [below, above] = sides(point);
+            let value = evaluate(&below, gradient).midpoint(evaluate(&above, &mut other));
+            gradient
+                .iter_mut()
+                .zip(&other)
+                .for_each(|(derivative, other)| *derivative = derivative.midpoint(*other));
+            value
+        });
+        let start = real.unconstrain(&point);
         let bounds = Vec::from_iter(
             start
                 .iter()
@@ -41,20 +115,22 @@ impl<'a> Recentred<'a> {
             &start,
             &bounds,
             |z, gradient| {
-                let value = real.value_and_gradient(&mut evaluate, 1.0, z, &mut point, gradient);
+                let value = real.value_and_gradient(&mut averaged, 1.0, z, &mut point, gradient);
                 gradient.iter_mut().for_each(|derivative| *derivative = -*derivative);
                 -value
             },
         );
-        real.constrain_all(&end.ok()?.point, &mut point);
-        let height = self.log_density(&point) + real.total_log_jacobian(&real.unconstrain(&point));
+        let (end, mut heights) = (end.ok()?.point, [0.0; 2]);
+        real.constrain_all(&end, &mut point);
+        self.log_densities(&sides(&point).concat(), &mut heights);
+        let height = heights[0].midpoint(heights[1]) + real.total_log_jacobian(&end);
         height.is_finite().then(|| (self.map.map(&point).point, height))
     }
 }
 
 /// A member that rounds onto the end of its range has no density.
-fn total(inner: f64, log_jacobian: f64) -> f64 {
-    if log_jacobian.is_finite() { inner + log_jacobian } else { f64::NEG_INFINITY }
+fn total(inner: f64, gain: f64) -> f64 {
+    if gain.is_finite() { inner + gain } else { f64::NEG_INFINITY }
 }
 
 impl LogDensity for Recentred<'_> {
@@ -64,7 +140,7 @@ impl LogDensity for Recentred<'_> {
 
     fn log_density(&self, point: &[f64]) -> f64 {
         let mapped = self.map.map(point);
-        total(self.inner.log_density(&mapped.point), mapped.log_jacobian)
+        total(self.inner.log_density(&mapped.point), self.gain(&mapped))
     }
 
     fn log_densities(&self, points: &[f64], values: &mut [f64]) {
@@ -76,7 +152,7 @@ impl LogDensity for Recentred<'_> {
         values
             .iter_mut()
             .zip(all)
-            .for_each(|(value, mapped)| *value = total(*value, mapped.log_jacobian));
+            .for_each(|(value, mapped)| *value = total(*value, self.gain(&mapped)));
     }
 
     fn name(&self, index: usize) -> String {
@@ -105,12 +181,6 @@ impl LogDensity for Recentred<'_> {
         self.map.members().for_each(|index| point[index] = 0.3 * gaussian(rng));
     }
 
-    fn promising_starts(&self, _: u64) -> Vec<Vec<f64>> {
-        let mut start = self.map.anchor.clone();
-        self.map.members().for_each(|index| start[index] = 0.0);
-        vec![start]
-    }
-
     fn value_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
         self.gradient_fn()(point, gradient)
     }
@@ -119,9 +189,9 @@ impl LogDensity for Recentred<'_> {
         let mut evaluate = self.inner.gradient_fn();
         Box::new(move |point, gradient| {
             let mapped = self.map.map(point);
-            let value = total(evaluate(&mapped.point, gradient), mapped.log_jacobian);
+            let value = total(evaluate(&mapped.point, gradient), self.gain(&mapped));
             if value.is_finite() {
-                self.map.pull_back(&*self.inner, (point, &mapped), gradient);
+                self.pull_back(point, &mapped, gradient);
             }
             value
         })
@@ -129,9 +199,9 @@ impl LogDensity for Recentred<'_> {
 
     fn cursor(&self, point: &[f64]) -> Box<dyn Cursor + '_> {
         let mapped = self.map.map(point);
-        let current = (point.to_vec(), mapped.log_jacobian);
+        let current = (point.to_vec(), self.gain(&mapped));
         Box::new(Position {
-            map: &self.map,
+            density: self,
             inner: self.inner.cursor(&mapped.point),
             proposed: None,
             current,
@@ -143,14 +213,16 @@ impl LogDensity for Recentred<'_> {
     }
 
     fn approximation(&self, point: &[f64]) -> Option<Box<dyn LogDensity + '_>> {
-        Some(Box::new(Recentred::new(
-            self.inner.approximation(&self.map.map(point).point)?,
-            self.map.clone(),
-        )))
+        Some(Box::new(self.approximated_at(&self.map.map(point).point)?))
     }
 
     fn speedup(&self) -> f64 {
         self.inner.speedup()
+    }
+
+    /// Its first guides are poor, as their tilts are from where the chain starts, and an exact gradient costs ten of theirs.
+    fn least_acceptance(&self) -> f64 {
+        0.1
     }
 
     fn collapse(&self) -> Collapse {
@@ -168,9 +240,9 @@ impl LogDensity for Recentred<'_> {
 }
 
 struct Position<'a> {
-    map: &'a Recentring,
+    density: &'a Recentred<'a>,
     inner: Box<dyn Cursor + 'a>,
-    /// A point, and the log of the Jacobian there.
+    /// A point, and what the log density gains there on the inner one.
     current: (Vec<f64>, f64),
     proposed: Option<(Vec<f64>, f64)>,
 }
@@ -183,12 +255,10 @@ impl Cursor for Position<'_> {
     fn propose(&mut self, changes: &[(usize, f64)]) -> f64 {
         let mut point = self.current.0.clone();
         changes.iter().for_each(|&(index, x)| point[index] = x);
-        let mapped = self.map.map(&point);
-        self.proposed = Some((point, mapped.log_jacobian));
-        total(
-            self.inner.propose(&Vec::from_iter(mapped.point.into_iter().enumerate())),
-            mapped.log_jacobian,
-        )
+        let mapped = self.density.map.map(&point);
+        let gain = self.density.gain(&mapped);
+        self.proposed = Some((point, gain));
+        total(self.inner.propose(&Vec::from_iter(mapped.point.into_iter().enumerate())), gain)
     }
 
     fn accept(&mut self) {
@@ -201,6 +271,14 @@ impl Cursor for Position<'_> {
     fn reject(&mut self) {
         self.proposed = None;
         self.inner.reject();
+    }
+
+    /// A sampler without these would take its values from the gradient, which lacks the auxiliary variables.
+    fn slopes(&mut self, _: &[usize], gradient: &mut [f64]) -> bool {
+        let Some((point, _)) = &self.proposed else { return false };
+        let is_known = self.inner.slopes(&Vec::from_iter(0..point.len()), gradient);
+        self.density.pull_back(point, &self.density.map.map(point), gradient);
+        is_known
     }
 
     fn tempered_part(&self) -> Option<f64> {

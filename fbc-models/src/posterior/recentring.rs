@@ -4,46 +4,26 @@
 //! they say much. So each is taken as its mean given the other parameters, plus a multiple of its sd. Those come from the
 //! likelihood at one point, as if the sites' means were linear. The map is exact however poor that is.
 //!
-//! It works on a scale `v` that is the input's own, except near the ends of its range, so that it does not bend the ridges along
-//! which a bias or another input makes up for all groups at once.
+//! The members are Gaussian on a scale `v`, which is their [`Axis`].
 
 use fbc_core::LogDensity;
 use fbc_gp::internal::symmetric_eigen;
 use fbc_gp::linalg::Dense;
 use nalgebra::{DMatrix, DVector};
 
+use super::axis::Axis;
 use super::conditioned::Conditioned;
 use super::density::Density;
 use super::layout::Owner;
-use crate::data::Scale;
-use crate::parts::{Role, add_chained, logistic};
+use crate::data::{Scale, median};
+use crate::parts::{Role, add_chained};
 
-/// The share of the range within which `v` bends.
-const SOFTNESS: f64 = 0.05;
+/// The likelihood is strong where its precision is so many times the population's.
+const STRONG: f64 = 10.0;
 /// Half the width of a difference, on the model's scale.
 const STEP: f64 = 1e-4;
 /// The factor on the noise's variance that shows how much of the sites' variance it makes.
 const NOISIER: f64 = 4.0;
-
-/// The share of the range at `v`.
-fn bend(v: f64) -> f64 {
-    let softplus = |x: f64| x.max(0.0) + SOFTNESS * (-x.abs() / SOFTNESS).exp().ln_1p();
-    if v > 0.5 { 1.0 - bend(1.0 - v) } else { softplus(v) - softplus(v - 1.0) }
-}
-
-fn unbend(share: f64) -> f64 {
-    if share > 0.5 {
-        1.0 - unbend(1.0 - share)
-    } else {
-        SOFTNESS * ((share / SOFTNESS).exp_m1().ln() - (-((share - 1.0) / SOFTNESS).exp()).ln_1p())
-    }
-}
-
-/// The derivative of [`bend`] up to a constant factor that is nearly 1, and that of its logarithm.
-fn slope(v: f64) -> (f64, f64) {
-    let [lower, upper] = [v, 1.0 - v].map(|distance| logistic(distance / SOFTNESS));
-    (lower * upper, (upper - lower) / SOFTNESS)
-}
 
 /// A parameter's position in a point, or its value if it is fixed.
 type Source = Result<usize, f64>;
@@ -56,6 +36,7 @@ struct Block {
     centre: Source,
     spread: Source,
     scale: Scale,
+    axis: Axis,
     /// `Λ` and `Q`.
     precisions: Vec<f64>,
     axes: DMatrix<f64>,
@@ -70,24 +51,29 @@ impl Block {
     fn prior(&self, point: &[f64]) -> [f64; 2] {
         let [centre, spread] = [self.centre, self.spread]
             .map(|source| source.map_or_else(|fixed| fixed, |index| point[index]));
-        let share = self.scale.apply(centre).clamp(1e-12, 1.0 - 1e-12);
-        // A great spread only fills the range.
-        let sd = share * (1.0 - share) / slope(unbend(share)).0 * spread
-            / (1.0 + spread * spread / 6.0).sqrt();
-        [unbend(share), sd.powi(-2)]
+        self.axis.population(self.scale.apply(centre).clamp(1e-12, 1.0 - 1e-12), spread)
+    }
+
+    fn is_strong(&self, point: &[f64]) -> bool {
+        median(&self.precisions) > STRONG * self.prior(point)[1]
     }
 }
 
 #[derive(Clone)]
 pub(crate) struct Recentring {
-    /// The point that it was made at.
-    pub(super) anchor: Vec<f64>,
     /// The other parameters that move the means.
     shared: Vec<(usize, Scale)>,
     /// Each noise variance with its value at that point, and the noise's share in the likelihood's variance there.
     noises: Vec<(usize, f64)>,
     of_noise: f64,
     blocks: Vec<Block>,
+}
+
+/// One at about the posterior's mode, with the names of its density's parameters, and some standard points near that mode.
+pub(crate) struct Pilot {
+    pub(crate) map: Recentring,
+    pub(crate) names: Vec<String>,
+    pub(crate) starts: Vec<Vec<f64>>,
 }
 
 /// A point of the density, with what its gradient needs.
@@ -116,6 +102,7 @@ impl Recentring {
                 centre: source(layout.block(Owner::Calibration).start + k),
                 spread: source(slots[0]),
                 scale: parameters.in_slot(slots[1]).0.scale,
+                axis: Axis::Own,
                 precisions: Vec::new(),
                 axes: DMatrix::zeros(0, 0),
                 pull: DVector::zeros(0),
@@ -136,13 +123,16 @@ impl Recentring {
         });
         let noises = free().filter(|(_, free)| free.is_of_noise() && free.class() == "sigma2E");
         let empty = Self {
-            anchor: point.to_vec(),
             shared: shared.map(|(index, free)| (index, free.scale)).collect(),
             noises: noises.map(|(index, _)| (index, point[index])).collect(),
             of_noise: 0.0,
             blocks,
         };
-        empty.fitted(density, point)
+        let mut found = empty.fitted(density, point)?;
+        let mut weak =
+            Vec::from_iter(found.blocks.iter_mut().filter(|block| !block.is_strong(point)));
+        weak.iter_mut().for_each(|block| block.axis = Axis::Logit);
+        if weak.is_empty() { Some(found) } else { found.fitted(density, point) }
     }
 
     /// The derivative of each site's mean (across) in the shared parameters and then in each member's `v`, and those coordinates.
@@ -155,7 +145,7 @@ impl Recentring {
         let (values, sites) =
             (density.parameters.values(point), density.parts.study.sites().outputs());
         let slot = |index: usize| density.parameters.free(index).slot;
-        let mut change = |indices: &[usize], shift: fn(f64, f64) -> f64| {
+        let mut change = |indices: &[usize], shift: &dyn Fn(f64, f64) -> f64| {
             let [below, above] = [-STEP, STEP].map(|step| {
                 let mut moved = values.clone();
                 indices
@@ -169,18 +159,20 @@ impl Recentring {
             Vec::from_iter(self.shared.iter().map(|&(index, _)| values[slot(index)]));
         let mut rows = Dense::zeros(coordinates.len() + self.members().count(), sites.len());
         for (k, &(index, _)) in self.shared.iter().enumerate() {
-            change(&[index], |x, step| x + step)?
+            change(&[index], &|x, step| x + step)?
                 .into_iter()
                 .enumerate()
                 .for_each(|(i, derivative)| rows[(k, i)] = derivative);
         }
-        for Block { members, .. } in &self.blocks {
+        for Block { members, axis, .. } in &self.blocks {
             for (i, derivative) in
-                change(members, |share, step| bend(unbend(share) + step))?.into_iter().enumerate()
+                change(members, &|share, step| axis.share(axis.position(share) + step))?
+                    .into_iter()
+                    .enumerate()
             {
                 rows[(coordinates.len() + sites[i].group?, i)] = derivative;
             }
-            coordinates.extend(members.iter().map(|&index| unbend(values[slot(index)])));
+            coordinates.extend(members.iter().map(|&index| axis.position(values[slot(index)])));
         }
         Some((rows, coordinates))
     }
@@ -224,7 +216,7 @@ impl Recentring {
             .then_some(self)
     }
 
-    /// The same for a density that lacks some other parameters, and so has these at other positions.
+    /// The same for a density that has these parameters at other positions.
     pub(crate) fn moved(mut self, position: impl Fn(usize) -> Option<usize>) -> Option<Self> {
         let others = self
             .shared
@@ -238,15 +230,22 @@ impl Recentring {
         for index in others.chain(of_blocks) {
             *index = position(*index)?;
         }
-        self.anchor = (0..self.anchor.len())
-            .filter(|&index| position(index).is_some())
-            .map(|index| self.anchor[index])
-            .collect();
         Some(self)
     }
 
     pub(super) fn members(&self) -> impl Iterator<Item = usize> {
         self.blocks.iter().flat_map(|block| block.members.iter().copied())
+    }
+
+    /// Each shared input and each member, with its scale.
+    pub(super) fn movers(&self) -> impl Iterator<Item = (usize, Scale)> {
+        let of_block =
+            |block: &Block| Vec::from_iter(block.members.iter().map(|&index| (index, block.scale)));
+        self.shared
+            .iter()
+            .copied()
+            .filter(|entry| entry.1 != Scale::IDENTITY)
+            .chain(self.blocks.iter().flat_map(of_block))
     }
 
     /// The factor on the likelihood's precision, and then the mean and the precision of each population.
@@ -279,13 +278,32 @@ impl Recentring {
                     + standard[block.members[j]] / precision.sqrt()
             });
             for (&index, &v) in block.members.iter().zip(&(&block.axes * along)) {
-                mapped.point[index] = block.scale.invert(bend(v));
-                mapped.log_jacobian += (slope(v).0 * block.scale.unit_at(mapped.point[index])).ln();
+                mapped.point[index] = block.scale.invert(block.axis.share(v));
+                mapped.log_jacobian +=
+                    (block.axis.slope(v).0 * block.scale.unit_at(mapped.point[index])).ln();
                 mapped.coordinates.push(v);
             }
             mapped.pulls.push(pull);
         }
         mapped
+    }
+
+    /// The inverse of that.
+    pub(crate) fn standardise(&self, point: &[f64]) -> Vec<f64> {
+        let (mut standard, sizes) = (point.to_vec(), self.sizes(point));
+        self.members().for_each(|index| standard[index] = 0.0);
+        for (block, prior) in self.blocks.iter().zip(sizes[1..].chunks(2)) {
+            let means = self.map(&standard).coordinates.split_off(block.links.ncols());
+            let gaps = DVector::from_fn(block.members.len(), |g, _| {
+                block.axis.position(block.scale.apply(point[block.members[g]])) - means[g]
+            });
+            for ((&index, gap), precision) in
+                block.members.iter().zip(&block.axes.tr_mul(&gaps)).zip(&block.precisions)
+            {
+                standard[index] = gap * (sizes[0] * precision + prior[1]).sqrt();
+            }
+        }
+        standard
     }
 
     /// Turns the `density`'s gradient at the `mapped` point into that at the `standard` one, with the Jacobian's.
@@ -303,7 +321,7 @@ impl Recentring {
                 (block.links.ncols(), [0, 1 + 2 * rank, 2 + 2 * rank].map(|k| sizes[k]));
             let in_members = DVector::from_fn(pull.len(), |g, _| {
                 let (index, (slope, of_slope)) =
-                    (block.members[g], slope(mapped.coordinates[first + g]));
+                    (block.members[g], block.axis.slope(mapped.coordinates[first + g]));
                 let of_unit = if block.scale.log { block.scale.width } else { 0.0 };
                 in_coordinates[first + g]
                     + of_slope
@@ -339,19 +357,5 @@ impl Recentring {
             .chain(of_blocks)
             .for_each(|index| wanted[index] = Some(density.support(index)));
         add_chained((standard, &wanted), (&in_sizes, |point: &[f64]| self.sizes(point)), gradient);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_bend_has_its_inverse_and_its_derivative() {
-        for v in [-0.9, -0.1, 0.02, 0.5, 0.7, 1.3] {
-            assert!((unbend(bend(v)) - v).abs() < 1e-9, "{v}");
-            let found = (bend(v + 1e-6) - bend(v - 1e-6)) / 2e-6;
-            assert!((found / slope(v).0 - 1.0).abs() < 1e-6, "{v}");
-        }
     }
 }

@@ -9,7 +9,9 @@ use crate::maybe_owned::MaybeOwned;
 /// Each is good near its own point, so a chain keeps several.
 const MOST: usize = 4;
 /// Guides are poor if the density accepts less than this share of their proposals, and their speed-up is less than this.
-const POOR: [(f64, f64); 2] = [(0.85, 2.0), (0.4, 10.0)];
+const POOR: (f64, f64) = (0.85, 2.0);
+/// The same speed-up for their [least acceptance](LogDensity::least_acceptance).
+const GREAT: f64 = 10.0;
 /// The fewest proposals that show it.
 const TESTS: f64 = 15.0;
 
@@ -102,7 +104,9 @@ impl<'a> Guides<'a> {
         let (count, sum) = std::mem::take(&mut self.anchors.tests);
         let is_poor =
             |&(share, speedup): &(f64, f64)| sum < share * count && self.speedup() < speedup;
-        if count >= TESTS && POOR.iter().any(is_poor) {
+        let least =
+            self.all[0].borrow_owner().original().unwrap_or(self.density).least_acceptance();
+        if count >= TESTS && [POOR, (least, GREAT)].iter().any(is_poor) {
             let anchors =
                 Anchors { points: vec![point.to_vec()], is_exact: true, ..Anchors::default() };
             *self = Self::at(self.density, anchors);

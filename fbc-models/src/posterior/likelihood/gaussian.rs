@@ -24,20 +24,20 @@ use crate::posterior::solver::{Partials, SiteErrors, Solver, draw_independent};
 use crate::posterior::term::{Slots, Term};
 
 /// All methods refer to the values of its latest `update`, and those with a solver to its latest `deviance`.
-pub(in crate::posterior) struct Gaussian<'a> {
+pub(crate) struct Gaussian<'a> {
     parts: &'a Composition,
     study: &'a Study,
     /// Its mean takes each site's average to its weighted mean.
     errors: Term<'a>,
     residuals: Vec<f64>,
     /// What stands in at each of the [scattered sites](Composition::scattered_sites).
-    pub(in crate::posterior) stand_ins: StandIns,
+    pub(crate) stand_ins: StandIns,
 }
 
 #[derive(Default)]
-pub(in crate::posterior) struct StandIns {
-    pub(in crate::posterior) values: Vec<f64>,
-    pub(in crate::posterior) variances: Vec<f64>,
+pub(crate) struct StandIns {
+    pub(crate) values: Vec<f64>,
+    pub(crate) variances: Vec<f64>,
 }
 
 /// Refuses a noise's spread unless it has `count` errors.
@@ -88,7 +88,7 @@ impl SiteErrors for Gaussian<'_> {
 }
 
 impl<'a> Gaussian<'a> {
-    pub(in crate::posterior) fn new(parts: &'a Composition) -> Self {
+    pub(crate) fn new(parts: &'a Composition) -> Self {
         let study = &parts.study;
         let errors = Term::new(
             parts,
@@ -105,16 +105,12 @@ impl<'a> Gaussian<'a> {
     }
 
     /// Moves to `values`, and returns the log-likelihood of the scatter within sites.
-    pub(in crate::posterior) fn update(&mut self, values: &[f64]) -> Option<f64> {
+    pub(crate) fn update(&mut self, values: &[f64]) -> Option<f64> {
         self.errors.update(values)
     }
 
     /// That of the sites' values, where the latent process stands.
-    pub(in crate::posterior) fn deviance(
-        &mut self,
-        latent: &Latent<'_>,
-        solver: &mut dyn Solver,
-    ) -> Option<f64> {
+    pub(crate) fn deviance(&mut self, latent: &Latent<'_>, solver: &mut dyn Solver) -> Option<f64> {
         self.residuals.copy_from_slice(self.study.means());
         for term in [&latent.surrogate, &latent.bias, &self.errors] {
             for (residual, mean) in self.residuals.iter_mut().zip(&term.mean) {
@@ -127,27 +123,27 @@ impl<'a> Gaussian<'a> {
         solver.deviance(latent, self, &self.residuals)
     }
 
-    pub(in crate::posterior) fn pin(&mut self) {
+    pub(crate) fn pin(&mut self) {
         self.errors.state.pin();
     }
 
     /// The noise's.
-    pub(in crate::posterior) fn parameters(&self) -> &[f64] {
+    pub(crate) fn parameters(&self) -> &[f64] {
         &self.errors.arguments
     }
 
     /// The sites' values, less the latent process's mean.
-    pub(in crate::posterior) fn residuals(&self) -> &[f64] {
+    pub(crate) fn residuals(&self) -> &[f64] {
         &self.residuals
     }
 
     /// The variance of each site's error as the noise tells it, if they were independent.
-    pub(in crate::posterior) fn noise_variances(&self) -> Vec<f64> {
+    pub(crate) fn noise_variances(&self) -> Vec<f64> {
         site_variances(&*self.parts.noise, self.study, self.parameters())
     }
 
     /// Each site's weighted mean.
-    pub(in crate::posterior) fn weighted_means(&self) -> Vec<f64> {
+    pub(crate) fn weighted_means(&self) -> Vec<f64> {
         let sites = self.study.means().iter().zip(&self.errors.mean);
         sites.map(|(average, shift)| average - shift).collect()
     }
@@ -225,7 +221,7 @@ impl<'a> Gaussian<'a> {
     }
 
     /// The independent errors of new observations.
-    pub(in crate::posterior) fn new_errors(&self, at: &Points) -> Result<Spread> {
+    pub(crate) fn new_errors(&self, at: &Points) -> Result<Spread> {
         checked(self.parts.noise.new_errors(self.parameters(), at), at.len())
     }
 
@@ -251,7 +247,7 @@ impl<'a> Gaussian<'a> {
     }
 
     /// Each observation, given those at the other `groups` of sites. Each group is in rising order.
-    pub(in crate::posterior) fn leave_out(
+    pub(crate) fn leave_out(
         &self,
         groups: &[Vec<usize>],
         latent: &Latent<'_>,
@@ -336,7 +332,7 @@ impl<'a> Gaussian<'a> {
     }
 
     /// At a scattered site it is as for Pearson's residuals: the weight is the likelihood's score, and the variance its typical one.
-    pub(in crate::posterior) fn noise_share(&self, solver: &dyn Solver) -> NoiseShare {
+    pub(crate) fn noise_share(&self, solver: &dyn Solver) -> NoiseShare {
         let (means, weights) = (self.weighted_means(), solver.solve(&self.residuals));
         let scatter: Vec<f64> =
             self.study.observations().iter().map(|seen| seen.response - means[seen.site]).collect();

@@ -38,24 +38,21 @@ impl Reference {
 
 /// One scattered site at some parameters of the noise.
 #[derive(Clone, Copy)]
-pub(in crate::posterior) struct Site<'a> {
+pub(crate) struct Site<'a> {
     pub(super) scatter: &'a Scatter,
     pub(super) readings: &'a Readings,
     pub(super) parameters: &'a [f64],
 }
 
 impl<'a> Site<'a> {
-    pub(in crate::posterior) fn all(
-        parts: &'a Composition,
-        noise: &'a [f64],
-    ) -> impl Iterator<Item = Self> {
+    pub(crate) fn all(parts: &'a Composition, noise: &'a [f64]) -> impl Iterator<Item = Self> {
         parts.scatters.iter().flat_map(move |scatter| {
             let parameters = &noise[scatter.parameters.clone()];
             scatter.readings.iter().map(move |readings| Self { scatter, readings, parameters })
         })
     }
 
-    pub(in crate::posterior) fn log_kernel(self, truth: f64) -> f64 {
+    pub(crate) fn log_kernel(self, truth: f64) -> f64 {
         self.scatter.log_kernel(self.parameters, self.readings, truth)
     }
 
@@ -90,11 +87,11 @@ impl<'a> Site<'a> {
 
 /// What depends on the noise's parameters and on the reference alone, for each site.
 #[derive(Clone, Default)]
-pub(in crate::posterior) struct Curvature {
+pub(crate) struct Curvature {
     /// The likelihood's own.
     pub(super) sds: Vec<f64>,
     /// `S`.
-    pub(in crate::posterior) variances: Vec<f64>,
+    pub(crate) variances: Vec<f64>,
     /// The values that the search starts from.
     starts: Vec<f64>,
 }
@@ -119,9 +116,9 @@ impl Curvature {
 /// The true values `f` at the scattered sites, the values `y` that stand in there, and the weights `α = C⁻¹ (y − mean)`. It is also a
 /// change of those.
 #[derive(Clone, Default)]
-pub(in crate::posterior) struct Mode {
-    pub(in crate::posterior) truths: Vec<f64>,
-    pub(in crate::posterior) values: Vec<f64>,
+pub(crate) struct Mode {
+    pub(crate) truths: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     pub(super) weights: Vec<f64>,
 }
 

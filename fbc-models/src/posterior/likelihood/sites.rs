@@ -18,7 +18,7 @@ const TOLERANCES: [f64; 2] = [1e-8, 1e-2];
 
 /// What stands in for the sites whose observations are not Gaussian.
 #[derive(Clone)]
-pub(in crate::posterior) enum Treatment {
+pub(crate) enum Treatment {
     /// Their latent values, among the parameters.
     Latent,
     /// Laplace's approximation, with the curvature near a reference or else near each site's own estimate. It is exact where the
@@ -29,20 +29,20 @@ pub(in crate::posterior) enum Treatment {
 }
 
 /// All methods but `log_density` refer to its latest call.
-pub(in crate::posterior) struct SiteLikelihood<'a> {
+pub(crate) struct SiteLikelihood<'a> {
     parts: &'a Composition,
-    pub(in crate::posterior) gaussian: Gaussian<'a>,
+    pub(crate) gaussian: Gaussian<'a>,
     treatment: Treatment,
     /// With the noise's parameters that it is for, unless it was refined.
-    pub(in crate::posterior) curvature: Curvature,
+    pub(crate) curvature: Curvature,
     known_at: Option<Vec<f64>>,
-    pub(in crate::posterior) mode: Mode,
+    pub(crate) mode: Mode,
     /// The latent values of the draw.
     drawn: Vec<f64>,
 }
 
 /// The variance of the white noise in each latent value.
-pub(in crate::posterior) fn jitters(parts: &Composition, noise: &[f64]) -> Vec<f64> {
+pub(crate) fn jitters(parts: &Composition, noise: &[f64]) -> Vec<f64> {
     let each = parts.scatters.iter().flat_map(|scatter| {
         let jitter = if parts.has_latent_values() {
             scatter.jitter(&noise[scatter.parameters.clone()])
@@ -55,7 +55,7 @@ pub(in crate::posterior) fn jitters(parts: &Composition, noise: &[f64]) -> Vec<f
 }
 
 impl<'a> SiteLikelihood<'a> {
-    pub(in crate::posterior) fn new(parts: &'a Composition, treatment: Treatment) -> Self {
+    pub(crate) fn new(parts: &'a Composition, treatment: Treatment) -> Self {
         let (curvature, mode, drawn) = Default::default();
         Self {
             parts,
@@ -69,18 +69,18 @@ impl<'a> SiteLikelihood<'a> {
     }
 
     /// Gives it another treatment, and returns the one that it had.
-    pub(in crate::posterior) fn treat(&mut self, treatment: Treatment) -> Treatment {
+    pub(crate) fn treat(&mut self, treatment: Treatment) -> Treatment {
         self.known_at = None;
         std::mem::replace(&mut self.treatment, treatment)
     }
 
-    pub(in crate::posterior) fn treatment(&self) -> Treatment {
+    pub(crate) fn treatment(&self) -> Treatment {
         self.treatment.clone()
     }
 
     /// Moves to `values`, where the latent process stands already. Returns the observations' log density, with that
     /// process integrated out, plus that `of_runs`.
-    pub(in crate::posterior) fn log_density(
+    pub(crate) fn log_density(
         &mut self,
         values: &[f64],
         of_runs: f64,
@@ -152,7 +152,7 @@ impl<'a> SiteLikelihood<'a> {
     }
 
     /// Takes the support of each slot whose derivative is needed. Returns whether any of them changes the errors' covariance.
-    pub(in crate::posterior) fn want(&mut self, supports: &[Option<Support>]) -> bool {
+    pub(crate) fn want(&mut self, supports: &[Option<Support>]) -> bool {
         let of_noise = &supports[self.parts.layout.block(Owner::Noise)];
         let is_wanted = self
             .parts
@@ -163,11 +163,7 @@ impl<'a> SiteLikelihood<'a> {
     }
 
     /// Adds the gradient in the noise's parameters, and in any latent values.
-    pub(in crate::posterior) fn add_gradient(
-        &mut self,
-        partials: &Partials<'_>,
-        slots: &mut Slots<'_>,
-    ) {
+    pub(crate) fn add_gradient(&mut self, partials: &Partials<'_>, slots: &mut Slots<'_>) {
         self.gaussian.add_gradient(partials, slots);
         let (parts, first) = (self.parts, self.parts.layout.block(Owner::Noise).start);
         if parts.scatters.is_empty() {
@@ -220,7 +216,7 @@ impl<'a> SiteLikelihood<'a> {
     /// may leave the solver elsewhere.
     ///
     /// A scattered site that is left out alone is integrated over. Several count by what stands in, corrected at their latent values.
-    pub(in crate::posterior) fn left_out_densities(
+    pub(crate) fn left_out_densities(
         &self,
         groups: &[Vec<usize>],
         latent: &Latent<'_>,
@@ -254,7 +250,7 @@ impl<'a> SiteLikelihood<'a> {
     }
 
     /// A draw of all observations in the user's units, as if they were made again.
-    pub(in crate::posterior) fn replicate(
+    pub(crate) fn replicate(
         &self,
         latent: &Latent<'_>,
         solver: &dyn Solver,
