@@ -148,7 +148,9 @@ pub mod testing {
     };
     pub use fbc_gp::testing::{check_kernel, factorisations};
     pub use fbc_mcmc::testing::check_sampler;
-    pub use fbc_models::testing::{check_bias, check_joint_prior, check_noise, check_surrogate};
+    pub use fbc_models::testing::{
+        check_bias, check_joint_prior, check_likelihood, check_noise, check_surrogate,
+    };
 
     /// Proptest strategies for points, priors and data sets.
     pub mod strategies {

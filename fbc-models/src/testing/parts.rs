@@ -7,6 +7,7 @@ use fbc_gp::linalg::dot;
 use nalgebra::DMatrix;
 
 use super::arguments::{Argument, Arguments, compare_derivative};
+use super::errors::check_repeated_errors;
 use super::state::{
     agree, check_covariance, check_extension, check_joint, check_low_rank, check_state, evaluate,
 };
@@ -194,7 +195,8 @@ fn check_variance_gradient(
 }
 
 /// Checks a noise: its declarations are sound, its covariance is positive definite with a row for each
-/// observation, its state and gradient agree with that, and new errors have positive variances.
+/// observation, its state and gradient agree with that, the draws of its repeated errors follow it, and new errors have
+/// positive variances.
 pub fn check_noise<N: Noise>(
     data: &Data,
     bind: impl Fn(&Study) -> Result<N>,
@@ -240,6 +242,7 @@ pub fn check_noise<N: Noise>(
             );
         }
     }
+    check_repeated_errors(&noise, &mut arguments)?;
     let (mut fast, mut plain) = (noise.state(study), plain_noise(&noise, study));
     check_state((&mut *fast, &mut *plain), &mut arguments, study.sites().len(), |_, _| Ok(()))
 }

@@ -11,6 +11,7 @@ mod exactness;
 mod history;
 mod inputs;
 mod joint;
+mod likelihood_checks;
 mod neighbours;
 mod observations;
 mod on_site;
