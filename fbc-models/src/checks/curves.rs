@@ -4,6 +4,7 @@ use fbc_core::stats::{quantiles, range};
 use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
+use super::chance::{Chance, advice_for_counts};
 use super::codes::{Trace, codes};
 use super::flags::flag;
 use super::mismatch::{KELVIN, message, usual_factors};
@@ -16,9 +17,12 @@ use crate::data::{Response, distinct_rows, mean_of, median};
 pub(super) struct Curve<'a> {
     checks: &'a Checks<'a>,
     response: &'a Response,
-    /// Its rows of the field table.
+    /// Its rows of the field table, but for limits.
     rows: Vec<usize>,
     is_log: bool,
+    /// Whether it is observed over windows, and so takes no log scale.
+    has_windows: bool,
+    chance: Chance<'a>,
 }
 
 /// How far each value stands out from both its neighbours, or at an end half as far as from its one.
@@ -37,8 +41,15 @@ fn spikes(values: &[f64]) -> impl Iterator<Item = f64> {
 impl<'a> Curve<'a> {
     pub(super) fn new(checks: &'a Checks<'a>, r: usize) -> Self {
         let (data, response) = (checks.data, &checks.data.all_responses()[r]);
-        let rows = data.rows_of(r).collect();
-        Self { checks, response, rows, is_log: data.is_log(response.name()) }
+        let rows = data.rows_of(r).filter(|&row| data.censoring(row).is_none()).collect();
+        Self {
+            checks,
+            response,
+            rows,
+            is_log: data.is_log(response.name()),
+            has_windows: data.has_windows(r),
+            chance: Chance::new(data, r),
+        }
     }
 
     fn scaled(&self, y: f64) -> f64 {
@@ -78,22 +89,30 @@ impl<'a> Curve<'a> {
             columns.iter().map(|column| quantiles(column, [0.0, 0.5, 1.0])).collect();
         let whole = range(bands.as_flattened());
         let observe = |&row: &usize| {
-            let band = [0, 1, 2]
-                .map(|k| self.response.interpolate(data.output(row).index, |j| bands[j][k]));
-            (data.field()[(row, 0)], band)
+            let band = [0, 1, 2].map(|k| {
+                self.response
+                    .weights(data.output(row))
+                    .iter()
+                    .map(|&(j, weight)| weight * bands[j][k])
+                    .sum()
+            });
+            (data.observed_value(row), band)
         };
         let observed: Vec<(f64, [f64; 3])> = self.rows.iter().map(observe).collect();
         let (padded, of_padding) = self.padded_runs();
         strays.retain(|row| !coded.contains(row) && !padded.contains(row));
         let of_runs = [of_code, of_padding, self.outlier(Table::Runs, &strays), self.unreached()];
         let mut warnings: Vec<Warning> = of_runs.into_iter().flatten().collect();
-        match self.crowding().or_else(|| self.mismatch(&observed, whole)) {
+        match self
+            .crowding()
+            .or_else(|| self.mismatch(&observed, whole).filter(|_| !self.chance.is_sparse()))
+        {
             Some(warning) => warnings.push(warning),
             None => {
                 let (coded, of_code) = self.coded_observations(&observed);
                 let mut strays =
                     self.odd_observations(&observed, self.scaled(whole.1) - self.scaled(whole.0));
-                strays.retain(|row| !coded.contains(row));
+                strays.retain(|&row| !coded.contains(&row) && !self.chance.explains(row));
                 warnings.extend(of_code);
                 warnings.extend(
                     self.outlier(Table::Observations, &strays)
@@ -275,7 +294,13 @@ impl<'a> Curve<'a> {
         let sites = self.by_site((0..observed.len()).collect());
         let traces: Vec<Trace> =
             sites.iter().map(|site| site.iter().map(point).collect()).collect();
-        let codes = codes(&traces, true);
+        // Small counts repeat, and jump, by chance. A total is not the value that a logger wrote.
+        let is_logged = !self.chance.is_of_counts()
+            && self
+                .rows
+                .iter()
+                .all(|&row| self.checks.data.length_of(self.checks.data.output(row)) == 1.0);
+        let codes = if is_logged { codes(&traces, true) } else { Vec::new() };
         let coded = self.rows.iter().zip(observed).filter(|(_, (y, _))| codes.contains(y));
         let rows: Vec<usize> = coded.map(|(&row, _)| row).collect();
         (rows.clone(), self.code(Table::Observations, &rows, &codes))
@@ -322,12 +347,14 @@ impl<'a> Curve<'a> {
             && self.checks.data.noise_sd().is_none();
         let is_skewed =
             is_positive && (falls || 2 * columns.iter().filter(is_wide).count() > columns.len());
-        (self.checks.advise_logs && !self.is_log && is_skewed).then(|| Warning::new("skewed", format!(
-            "`{}` is positive and spans decades, from {} to {}. One noise level cannot suit it, and intervals may reach below zero. Give {}.",
+        let takes_log = !(self.is_log || self.has_windows || self.chance.grows());
+        (self.checks.advise_logs && takes_log && is_skewed).then(|| Warning::new("skewed", format!(
+            "`{}` is positive and spans decades, from {} to {}. One noise level cannot suit it, and intervals may reach below zero. Give {}.{}",
             self.response.name(),
             significant(least, 3),
             significant(greatest, 3),
-            flag("log", &[self.response.name()])
+            flag("log", &[self.response.name()]),
+            advice_for_counts(observed.iter().map(|pair| pair.0))
         )))
     }
 }

@@ -40,7 +40,10 @@ fn is_fill(value: f64) -> bool {
 pub fn fill_values(data: &Data) -> Vec<f64> {
     let of_response = |r: usize| {
         let rows = (0..data.field().nrows()).filter(|&row| data.output(row).response == r);
-        let field: Vec<f64> = rows.map(|row| data.field()[(row, 0)]).collect();
+        let field: Vec<f64> = rows
+            .filter(|&row| data.censoring(row).is_none())
+            .map(|row| data.field()[(row, 0)])
+            .collect();
         let runs = data.all_responses()[r].outputs().as_slice();
         [fills_among(runs, &field), fills_among(&field, runs)].concat()
     };

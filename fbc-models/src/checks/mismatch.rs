@@ -85,7 +85,7 @@ pub(super) fn warning(
         _ => "No single factor or offset explains it".to_owned(),
     };
     let observed =
-        range(&field.positions.iter().map(|&row| data.field()[(row, 0)]).collect::<Vec<_>>());
+        range(&field.positions.iter().map(|&row| data.observed_value(row)).collect::<Vec<_>>());
     Some(message(data.response(), observed, (least, greatest), &cause))
 }
 

@@ -15,12 +15,14 @@
 //! # Ok::<(), fbc_core::Error>(())
 //! ```
 
+mod chance;
 mod codes;
 mod comparison;
 mod curves;
 mod fill;
 mod flags;
 mod followers;
+mod levels;
 mod mismatch;
 mod names;
 mod outliers;

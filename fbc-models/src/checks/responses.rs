@@ -3,6 +3,7 @@
 use fbc_core::Result;
 use fbc_mcmc::Warning;
 
+use super::chance::{Chance, comparable};
 use super::curves::Curve;
 use super::subject::{Checks, Rows};
 use super::{outliers, smoother};
@@ -17,6 +18,7 @@ impl Checks<'_> {
             let known = if r == first { &view.names()[..1] } else { view.names() };
             let checks = Checks {
                 data: &view,
+                chance: Chance::new(self.data, r),
                 responses: self.responses.clone(),
                 settled: [&self.settled, known].concat(),
                 locate: Box::new(&self.locate),
@@ -45,10 +47,9 @@ impl Checks<'_> {
 fn view(data: &Data, r: usize) -> Result<Data> {
     let (response, mut sim) = (&data.all_responses()[r], data.sim().clone());
     sim.set_column(0, &response.outputs().column_mean());
-    let is_other = |row: usize| data.output(row).response != r;
-    let field = data
-        .field()
-        .map_with_location(|row, j, x| if j == 0 && is_other(row) { f64::NAN } else { x });
+    let observed =
+        |row: usize| if data.output(row).response == r { comparable(data, row) } else { f64::NAN };
+    let field = data.field().map_with_location(|row, j, x| if j == 0 { observed(row) } else { x });
     // Too few runs to check are refused here.
     let mut view = data.with_tables(response.name(), sim, field)?.with_missing(&[])?;
     if let Some(known) = data.noise_sd().and_then(|sd| view.clone().with_noise_sd(sd).ok()) {

@@ -11,7 +11,7 @@ use super::flags::flag;
 use super::followers::measured_outputs;
 use super::names::{is_counter_name, is_error_name, words};
 use super::smoother::{CORE, fit, left_out_errors, rms};
-use super::spread::{dependence, in_unit_box, is_stratified, sample, unevenness};
+use super::spread::{dependence, in_unit_box, is_in_steps, is_stratified, sample, unevenness};
 use super::subject::{Checks, Rows};
 use crate::data::{distinct, distinct_rows};
 
@@ -88,12 +88,6 @@ impl Evidence {
     }
 }
 
-/// Whether the values lie at even steps, or at even factors, but for their rounding.
-fn is_in_steps(values: &[f64]) -> bool {
-    let count = distinct(values).len();
-    count >= 4 && unevenness(values) < 1e-5 * count as f64
-}
-
 /// Whether a few values are each used about equally often, as in a factorial design.
 fn is_at_levels(values: &[f64]) -> bool {
     let mut sorted = values.to_vec();
@@ -141,7 +135,7 @@ pub(super) fn misplaced_response(
 
 /// Without runs, only a first column that was plainly laid out by design speaks against it.
 pub(super) fn designed_response(checks: &Checks<'_>) -> Option<Warning> {
-    let field = Rows::new(checks.data, checks.data.field());
+    let field = Rows::observed(checks.data);
     let is_laid_out = |j: usize| {
         let column = field.column(j);
         is_stratified(column) || is_at_levels(column) || is_in_steps(column)

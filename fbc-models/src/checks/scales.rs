@@ -4,6 +4,7 @@ use fbc_core::stats::{mean, quantiles, range, variance};
 use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
+use super::chance::advice_for_counts;
 use super::flags::flag;
 use super::spread::{largest_gap, logs, squared_gaps};
 use super::subject::{Checks, Rows};
@@ -105,7 +106,12 @@ pub(super) fn advise_inputs(
 
 pub(super) fn skewed(checks: &Checks<'_>, runs: &Rows, field: &Rows) -> Option<Warning> {
     let (data, name) = (checks.data, checks.data.response());
-    if !checks.advise_logs || data.is_log(name) || !is_positive(runs, 0) || !is_positive(field, 0) {
+    if !checks.advise_logs
+        || checks.chance.grows()
+        || data.is_log(name)
+        || !is_positive(runs, 0)
+        || !is_positive(field, 0)
+    {
         return None;
     }
     let [least, low, median, high, greatest] =
@@ -130,8 +136,9 @@ pub(super) fn skewed(checks: &Checks<'_>, runs: &Rows, field: &Rows) -> Option<W
     Some(Warning::new(
         "skewed",
         format!(
-            "{finding}. One noise level cannot suit it, and intervals may reach below zero. Give {}.",
-            flag("log", &[name])
+            "{finding}. One noise level cannot suit it, and intervals may reach below zero. Give {}.{}",
+            flag("log", &[name]),
+            advice_for_counts(field.column(0).iter().copied())
         ),
     ))
 }

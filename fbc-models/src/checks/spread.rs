@@ -108,3 +108,9 @@ pub(super) fn beyond_gap(values: &[f64], factor: f64, rest: usize) -> Vec<usize>
     rows.sort_unstable();
     rows
 }
+
+/// Whether the values lie at even steps, or at even factors, but for their rounding.
+pub(super) fn is_in_steps(values: &[f64]) -> bool {
+    let count = distinct(values).len();
+    count >= 4 && unevenness(values) < 1e-5 * count as f64
+}

@@ -3,6 +3,7 @@
 use fbc_core::text::numbered;
 use nalgebra::DMatrix;
 
+use super::chance::{Chance, comparable};
 use crate::data::{Data, pick, present};
 
 /// One of the two tables.
@@ -23,6 +24,8 @@ pub struct Checks<'a> {
     pub(super) data: &'a Data,
     /// All of the study's, where `data` has one at a time.
     pub(super) responses: Vec<&'a str>,
+    /// Of the response that `data` has.
+    pub(super) chance: Chance<'a>,
     pub(super) settled: Vec<String>,
     pub(super) advise_logs: bool,
     pub(super) expects_strays: bool,
@@ -39,6 +42,7 @@ impl<'a> Checks<'a> {
         Self {
             data,
             responses: data.response_names(),
+            chance: Chance::new(data, 0),
             settled: Vec::new(),
             advise_logs: true,
             expects_strays: false,
@@ -68,7 +72,12 @@ impl<'a> Checks<'a> {
     }
 
     pub(super) fn is_suspect(&self, column: usize) -> bool {
-        !self.settled.contains(&self.data.names()[column])
+        let name = &self.data.names()[column];
+        let is_described = match column {
+            0 => self.chance.is_described(),
+            _ => self.data.calibration().contains(name) && self.data.is_discrete(name),
+        };
+        !is_described && !self.settled.contains(name)
     }
 }
 
@@ -83,6 +92,16 @@ pub(super) struct Rows {
 }
 
 impl Rows {
+    /// Those of the field table, in the terms of the runs.
+    pub(super) fn observed(data: &Data) -> Self {
+        Self::new(
+            data,
+            &data
+                .field()
+                .map_with_location(|row, j, x| if j == 0 { comparable(data, row) } else { x }),
+        )
+    }
+
     pub(super) fn new(data: &Data, table: &DMatrix<f64>) -> Self {
         let positions: Vec<usize> = present(table).collect();
         let mut rows = Self {

@@ -34,7 +34,7 @@ impl Response {
     }
 
     /// The weight of each of its outputs in the value at an index, or in the mean over a window.
-    pub(super) fn weights(&self, output: Output) -> Vec<(usize, f64)> {
+    pub(crate) fn weights(&self, output: Output) -> Vec<(usize, f64)> {
         let Some((grid, window)) = self.grid().zip(output.window) else {
             return match self.locate(output.index) {
                 ([left, right], _) if left == right => vec![(left, 1.0)],
