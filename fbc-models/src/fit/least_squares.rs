@@ -6,14 +6,15 @@ use fbc_gp::latin_hypercube;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use crate::data::{Data, Simulator, Study};
+use crate::data::{Data, NoiseKind, Simulator, Study};
 use crate::parts::Replicates;
 
 /// The residual that a failed run counts as, in sd of the response.
 const PENALTY: f64 = 10.0;
 
 /// Least squares on the simulator itself, by Levenberg–Marquardt within the calibration inputs'
-/// ranges, from many starts. Known noise weights the observations.
+/// ranges, from many starts. Known noise weights the observations. It refuses limits, noise of any other
+/// [kind](NoiseKind) than Gaussian, and calibration inputs that are not one real number each.
 ///
 /// While under 10% of the sites fail, a failed run counts as a residual of ten sd of the response.
 /// A start at which more fail is abandoned, and a step to such a point is not taken.
@@ -71,6 +72,7 @@ impl LeastSquares {
         ensure!(q > 0 && self.starts > 0, "least squares needs a calibration input and a start");
         data.ensure_scalar("least squares takes one scalar response")?;
         ensure!(data.noise_covariance().is_none(), "least squares takes no noise covariance");
+        check_plain(data)?;
         let study = Study::new(data.clone())?;
         let replicates =
             Replicates::new(&study, |j| study.observations()[j].variance.unwrap_or(1.0));
@@ -90,6 +92,29 @@ impl LeastSquares {
         });
         Ok(ends)
     }
+}
+
+/// Refuses what a sum of squares over real inputs would misread.
+fn check_plain(data: &Data) -> Result<()> {
+    let (response, kind) = (data.response(), data.noise_kind(0).unwrap_or(NoiseKind::Gaussian));
+    ensure!(
+        kind == NoiseKind::Gaussian,
+        "least squares takes Gaussian noise, and `{response}` has {kind} noise; calibrate instead"
+    );
+    for row in data.rows_of(0) {
+        ensure!(
+            data.censoring(row).is_none(),
+            "least squares takes no limits, and observation {} is one; calibrate instead",
+            row + 1
+        );
+    }
+    for name in data.calibration() {
+        ensure!(
+            !data.is_discrete(name),
+            "least squares takes continuous inputs, and `{name}` has levels; calibrate instead"
+        );
+    }
+    Ok(())
 }
 
 struct Problem<'a> {
