@@ -37,6 +37,10 @@ impl<'a> Chance<'a> {
         self.is_of_counts() || self.kind() == Some(NoiseKind::Proportional)
     }
 
+    pub(super) fn has_groups(&self) -> bool {
+        self.data.group_column().is_some()
+    }
+
     pub(super) fn is_of_counts(&self) -> bool {
         self.data.has_counts(self.response)
     }
@@ -59,7 +63,9 @@ impl<'a> Chance<'a> {
         match self.kind() {
             Some(NoiseKind::NegativeBinomial) => is_near || y < REACH * nearest,
             _ if self.is_of_counts() => is_near,
-            _ => self.grows() && (y - nearest).abs() < self.runs.1 - self.runs.0,
+            _ if self.grows() => (y - nearest).abs() < self.runs.1 - self.runs.0,
+            // Groups differ as the runs do.
+            _ => output.group.is_some() && (y - nearest).abs() < 0.3 * (self.runs.1 - self.runs.0),
         }
     }
 

@@ -259,10 +259,13 @@ impl<'a> Curve<'a> {
         odd.into_iter().map(|k| self.rows[k]).collect()
     }
 
-    /// Some of the observations, site by site and in the order of the index.
+    /// Some of the observations, by site and group, and in the order of the index.
     fn by_site(&self, mut order: Vec<usize>) -> Vec<Vec<usize>> {
         let data = self.checks.data;
-        let (_, sites) = distinct_rows(&data.field().select_rows(&self.rows).remove_column(0));
+        let group = |k: usize| data.output(self.rows[k]).group.unwrap_or_default() as f64;
+        let settings = data.field().select_rows(&self.rows);
+        let (_, sites) =
+            distinct_rows(&settings.map_with_location(|k, j, x| if j == 0 { group(k) } else { x }));
         let index = |k: usize| data.output(self.rows[k]).index.unwrap_or_default();
         order.sort_by(|&a, &b| sites[a].cmp(&sites[b]).then(index(a).total_cmp(&index(b))));
         order.chunk_by(|&a, &b| sites[a] == sites[b]).map(Vec::from).collect()

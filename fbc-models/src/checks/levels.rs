@@ -30,6 +30,7 @@ pub(super) fn warning(data: &Data, earlier: &[Warning]) -> Option<Warning> {
             && runs >= (RUNS.0 * count).max(RUNS.1)
             && values[k].iter().all(|x| x.fract() == 0.0)
             && !data.is_discrete(name)
+            && !data.is_varying(name)
             && !is_named(name)
             && (0..values.len()).any(|other| other != k && is_filled(other))
     };

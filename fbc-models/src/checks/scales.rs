@@ -117,7 +117,11 @@ pub(super) fn skewed(checks: &Checks<'_>, runs: &Rows, field: &Rows) -> Option<W
     let [least, low, median, high, greatest] =
         quantiles(runs.column(0), [0.0, 0.05, 0.5, 0.95, 1.0]);
     let (lowest, highest) = range(field.column(0));
-    let growth = if data.noise_sd().is_some() { 0.0 } else { evidence_of_growth(field) };
+    let growth = if data.noise_sd().is_some() || checks.chance.has_groups() {
+        0.0
+    } else {
+        evidence_of_growth(field)
+    };
     // A decay to zero spans decades too, but is measured with the same noise throughout.
     let is_wide = high > 100.0 * low
         && growth > -3.0

@@ -75,7 +75,10 @@ impl<'a> Checks<'a> {
         let name = &self.data.names()[column];
         let is_described = match column {
             0 => self.chance.is_described(),
-            _ => self.data.calibration().contains(name) && self.data.is_discrete(name),
+            _ => {
+                self.data.calibration().contains(name)
+                    && (self.data.is_discrete(name) || self.data.is_varying(name))
+            }
         };
         !is_described && !self.settled.contains(name)
     }

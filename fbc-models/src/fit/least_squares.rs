@@ -110,6 +110,10 @@ fn check_plain(data: &Data) -> Result<()> {
     }
     for name in data.calibration() {
         ensure!(
+            !data.is_varying(name),
+            "least squares finds one value of each input, and `{name}` varies between groups; calibrate instead"
+        );
+        ensure!(
             !data.is_discrete(name),
             "least squares takes continuous inputs, and `{name}` has levels; calibrate instead"
         );

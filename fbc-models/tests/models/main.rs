@@ -1,5 +1,6 @@
 //! The models against a dense oracle, and their refusals.
 
+mod advice;
 mod allocation;
 mod automatic;
 mod batches;

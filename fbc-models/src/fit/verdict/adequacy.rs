@@ -157,7 +157,7 @@ impl Fit {
         let size = match &found.responses[..] {
             [only] => format!(
                 " The RMSE{} is {}, where their sd is {}.",
-                if scale.log { " of the logarithm" } else { "" },
+                scale.transform().map_or(String::new(), |transform| format!(" of {transform}")),
                 significant(only.error.sqrt() * scale.width, 3),
                 significant(only.spread.sqrt() * scale.width, 3)
             ),

@@ -5,7 +5,7 @@ use fbc_mcmc::Warning;
 
 use super::answer::Agreement;
 use super::residuals::{Residuals, over};
-use crate::data::{Output, mean_of};
+use crate::data::{Censoring, Output, mean_of};
 use crate::fit::Fit;
 
 /// The bias does the work if it makes this share of what varies in the fitted values, and so many times the noise's variance.
@@ -20,7 +20,7 @@ const FEWEST: usize = 5;
 /// Observations whose sd is under this share of the runs' are level, and the simulator's work is only to meet that level.
 const LEVEL: f64 = 0.1;
 
-/// One response at its sites, in its units or those of its logarithm. All but the observations are posterior means.
+/// One response at its sites, in its units or those of its transform. All but the observations are posterior means.
 struct Profile {
     observed: Vec<f64>,
     simulator: Vec<f64>,
@@ -79,7 +79,8 @@ impl Fit {
             let count = sites.len() as f64;
             all.push(Agreement {
                 response: name.to_owned(),
-                unit: data.unit(name).map(str::to_owned),
+                unit: data.unit(name).filter(|_| !data.has_totals(r)).map(str::to_owned),
+                transform: self.model.study().scale_of(Output::new(r, None)).transform(),
                 log: data.is_log(name),
                 miss,
                 bias: self.model.has_bias_in(r).then(|| root_mean_square(&profile.bias)),
@@ -107,8 +108,19 @@ impl Fit {
         let average = |value: &dyn Fn(&Residuals) -> f64| mean_of(draws.iter().map(value));
         let each = |value: &dyn Fn(usize) -> f64| sites.iter().map(|&site| value(site)).collect();
         let offset = |site: usize| study.scale_of(output(site)).offset;
+        let (mut means, mut counts) = (study.means().to_vec(), vec![0.0; study.sites().len()]);
+        study.observations().iter().for_each(|seen| counts[seen.site] += 1.0);
+        // Of the values beyond a limit, the one nearest to the simulator counts.
+        for seen in study.observations() {
+            let gap = || average(&|draw| draw.simulator[seen.site]) - seen.response;
+            means[seen.site] += match study.data().censoring(seen.row) {
+                Some(Censoring::Below) => gap().min(0.0),
+                Some(Censoring::Above) => gap().max(0.0),
+                None => 0.0,
+            } / counts[seen.site];
+        }
         Profile {
-            observed: each(&|site| offset(site) + width * study.means()[site]),
+            observed: each(&|site| offset(site) + width * means[site]),
             simulator: each(&|site| offset(site) + width * average(&|draw| draw.simulator[site])),
             bias: each(&|site| width * average(&|draw| draw.bias[site])),
             correction: each(&|site| width * average(&|draw| draw.bias[site] + draw.pull[site])),

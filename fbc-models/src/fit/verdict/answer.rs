@@ -34,17 +34,20 @@ pub struct Answer {
 }
 
 /// How near the calibrated simulator comes to the observations of one response. The sizes are in the response's units,
-/// or those of its logarithm. It prints as sentences.
+/// or those of its `transform`. It prints as sentences.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Agreement {
     /// The response's name.
     pub response: String,
-    /// Its unit, if it has one.
+    /// Its unit, if it has one. Totals have none.
     pub unit: Option<String>,
     /// Whether the sizes are those of its logarithm.
     pub log: bool,
+    /// What the sizes are of, such as `the square root` for counts, unless that is the response itself.
+    pub transform: Option<&'static str>,
     /// The root mean square of the observations less the simulator, as the runs alone predict it. Replicates count by their mean.
+    /// A limit is missed only on its wrong side.
     pub miss: f64,
     /// That of the bias's posterior mean at the sites, unless the model has none.
     pub bias: Option<f64>,
@@ -61,10 +64,10 @@ impl fmt::Display for Agreement {
         let unit = self
             .unit
             .as_ref()
-            .filter(|_| !self.log)
+            .filter(|_| self.transform.is_none())
             .map_or(String::new(), |unit| format!(" {unit}"));
         let size = |value: f64| significant(value, 2) + &unit;
-        let scale = if self.log { "the logarithm of " } else { "" };
+        let scale = self.transform.map_or(String::new(), |transform| format!("{transform} of "));
         write!(
             f,
             "The simulator alone misses {scale}`{}` by {}, which is {} times the noise sd of {}",
@@ -96,7 +99,7 @@ impl fmt::Display for Agreement {
 #[derive(Debug, Default)]
 pub(crate) struct Findings {
     pub(crate) agreements: Vec<Agreement>,
-    /// `wide-prior`, `mismatch`, `misfit`, `conflict`, `fragile` and `grid`.
+    /// `wide-prior`, `mismatch`, `misfit`, `conflict`, `fragile`, `grid`, `correlated` and `spread`.
     pub(crate) warnings: Vec<Warning>,
 }
 

@@ -5,6 +5,7 @@ use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
 use super::answer::{Agreement, Answer, Grade, has};
+use crate::data::NoiseKind;
 use crate::fit::{Fit, LeftOut, Validation};
 
 /// The warnings that say that the data are probably not what the model took them for.
@@ -62,17 +63,28 @@ impl Fit {
     /// What is amiss in the errors of one response.
     fn concerns(&self, check: &Validation, response: usize) -> Vec<String> {
         let (study, outputs) = (self.model.study(), &check.prediction.outputs);
-        let rows: Vec<usize> =
-            (0..outputs.len()).filter(|&k| outputs[k].response == response).collect();
+        let data = study.data();
+        let is_limit = |k: usize| {
+            let row = check.prediction.rows[k];
+            data.censoring(row).is_some() && data.field()[(row, 0)] == check.observed[k]
+        };
+        let rows: Vec<usize> = (0..outputs.len())
+            .filter(|&k| outputs[k].response == response && !is_limit(k))
+            .collect();
         if rows.is_empty() {
             return Vec::new();
         }
         let each =
             |value: &dyn Fn(usize) -> f64| rows.iter().map(|&k| value(k)).collect::<Vec<_>>();
         let scale = study.scale_of(outputs[rows[0]]);
-        let observed = each(&|k| scale.apply(check.observed[k]));
+        // A count is predicted by its mean, whose root is not the mean of the roots.
+        let scaled = |k: usize, y: f64| match data.has_counts(response) {
+            true => y / data.trials_of(outputs[k]).unwrap_or(1.0),
+            false => scale.apply(y),
+        };
+        let observed = each(&|k| scaled(k, check.observed[k]));
         let error = mean(&each(&|k| {
-            (scale.apply(check.observed[k]) - scale.apply(check.prediction.pred[k])).powi(2)
+            (scaled(k, check.observed[k]) - scaled(k, check.prediction.pred[k])).powi(2)
         }))
         .sqrt();
         // A validation may be of other observations than the fit's.
@@ -83,7 +95,9 @@ impl Fit {
         let replicates = (fitted.len() - sites.len()) as f64;
         let scatter: f64 =
             fitted.iter().map(|at| (at.response - study.means()[at.site]).powi(2)).sum();
-        let is_bare = self.model.bias().is_zero() && fitted[0].variance.is_none();
+        let has_one_level = self.model.likelihood(response).is_none()
+            && data.noise_kind(response) != Some(NoiseKind::Correlated);
+        let is_bare = self.model.bias().is_zero() && fitted[0].variance.is_none() && has_one_level;
         let (them, whose) = match &check.by_response[..] {
             [_] => ("them".to_owned(), String::new()),
             all => (
@@ -92,10 +106,10 @@ impl Fit {
             ),
         };
         let concerns = [
-            // A response that is left out whole has no mean of its own to go by.
-            (sites.len() > 2 && check.left_out != LeftOut::Response && error > sd(&observed))
+            // A response or a group that is left out whole has no mean of its own to go by.
+            (sites.len() > 2 && rows.len() > 2 && !matches!(check.left_out, LeftOut::Response | LeftOut::Group) && error > sd(&observed))
                 .then(|| format!("It predicts {them} no better than their mean does.")),
-            (is_bare && replicates >= 4.0 && error > 3.0 * (scatter / replicates).sqrt()).then(|| {
+            (is_bare && check.left_out != LeftOut::Group && replicates >= 4.0 && error > 3.0 * (scatter / replicates).sqrt()).then(|| {
                 format!("The error{whose} is over three times the spread of replicates, so a bias is being taken for noise.")
             }),
         ];

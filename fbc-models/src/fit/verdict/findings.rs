@@ -37,6 +37,7 @@ impl Fit {
         }
         if warnings.is_empty() {
             warnings.extend(self.fragility());
+            warnings.extend(self.uneven_spread(&draws).or_else(|| self.persistent_errors(&draws)));
         }
         warnings.extend(self.coarse_grids(&draws));
         self.heed_watcher()?;
@@ -64,7 +65,9 @@ impl Fit {
                 format!(
                     "The runs' grid is too coarse for {} of the observations of `{name}`. Interpolating {} errs most near `{}` = {}: by about {}, or {} times the noise. {} Write the runs at the observed points, or on a grid {:.0} times as fine.",
                     coarse.len(),
-                    if scale.log { "its logarithm" } else { "it" },
+                    scale
+                        .transform()
+                        .map_or("it".into(), |transform| transform.replacen("the", "its", 1)),
                     data.index()?,
                     significant(output.index?, 3),
                     significant(sd * scale.width, 2),

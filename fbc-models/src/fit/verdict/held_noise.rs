@@ -3,6 +3,7 @@
 use fbc_core::text::significant;
 use fbc_mcmc::Warning;
 
+use crate::data::NoiseKind;
 use crate::fit::Fit;
 use crate::parts::Role;
 use crate::posterior::Parameter;
@@ -38,6 +39,13 @@ impl Fit {
         }
         let (mut values, slot) = (model.values(&self.optimum()?), variance.slot);
         let response = variance.response().unwrap_or_default();
+        // Such a variance is only a part of the noise.
+        if matches!(
+            model.data().noise_kind(response),
+            Some(NoiseKind::Proportional | NoiseKind::Correlated)
+        ) {
+            return None;
+        }
         let sd = self.noise_sd_at(&values, response)?;
         let mut conditioned = model.density.conditioned_on_means();
         let whose = variance

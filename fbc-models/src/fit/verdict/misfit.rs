@@ -1,14 +1,16 @@
 //! Residuals that the noise and the surrogate's error cannot account for: the warning `misfit`.
 
 use fbc_core::Result;
-use fbc_core::stats::mean;
+
 use fbc_core::text::significant;
 use fbc_gp::linalg::dot;
 use fbc_mcmc::Warning;
 
 use super::residuals::{Residuals, over, typical};
-use crate::data::Output;
+use super::waves::Waves;
+use crate::data::{NoiseKind, Observation, Output};
 use crate::fit::Fit;
+use crate::parts::Truth;
 
 /// A sum of squares is implausible from so many sd above its expectation, and from so many times that.
 const IMPLAUSIBLE: f64 = 4.0;
@@ -17,10 +19,10 @@ const TOO_LARGE: f64 = 2.0;
 const PULLED: f64 = 6.0;
 /// Draws are astray with so many times the best fit's mean square, and the surrogate's variance there.
 const ASTRAY: f64 = 2.0;
-/// Residuals run in waves from this correlation of neighbours.
-const WAVY: f64 = 0.5;
-/// Waves whose mean square is under this share of the noise's variance count for less, as they do no harm.
-const FAINT: f64 = 0.5;
+/// Counts are overdispersed from so many times their variance.
+const OVERDISPERSED: f64 = 1.5;
+/// Added to that variance, lest one rare event decide.
+const RARE: f64 = 0.25;
 
 /// Whether a χ² is over so many times its degrees of `freedom`, and implausible by Wilson and Hilferty's cube root.
 pub(super) fn is_too_large(chi_square: f64, freedom: f64, factor: f64) -> bool {
@@ -61,30 +63,32 @@ impl Fit {
         better: Option<&Residuals>,
     ) -> Option<Warning> {
         let (study, data) = (self.model.study(), self.model.data());
+        let mut of_counts =
+            study.measured_sites().filter_map(|(r, _)| self.overdispersion(r, draws));
+        if let Some(warning) = of_counts.next().filter(|_| better.is_none()) {
+            return Some(warning);
+        }
         let count = study.observations().len() as f64;
         let by_response = self.model.study().sites_by_response();
         let misses =
             study.measured_sites().map(|(r, sites)| (r, typical(draws, |draw| miss(draw, &sites))));
         let (worst, of_worst) = misses.max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let chi_square = typical(draws, |draw| draw.chi_square);
+        let chi_square = typical(draws, |draw| draw.chi_square - self.skewness(draw));
         let pull = typical(draws, |draw| dot(&draw.pull, &draw.weights));
         let freedom = typical(draws, |draw| draw.freedom);
         // One degree of freedom more keeps a surrogate that claims next to nothing from counting.
         let (of_pull, rest, of_rest) =
             (1.0 + freedom, chi_square - pull, (count - freedom).max(1.0));
-        let waves = study
-            .measured_sites()
-            .filter_map(|(r, sites)| Some((r, self.waviness(&sites, draws)?)));
-        let waves = waves.max_by(|a, b| a.1.total_cmp(&b.1));
         let name = |r: usize| data.response_names()[r];
+        let mut remedy = self.remedy();
         let finding = if let Some(best) = better {
-            let width = study.scale_of(Output::new(worst, None)).width;
+            let scale = study.scale_of(Output::new(worst, None));
             let size = |draw: &Residuals| {
-                width * over(&by_response[worst], |site| draw.miss(site).powi(2)).sqrt()
+                scale.width * over(&by_response[worst], |site| draw.miss(site).powi(2)).sqrt()
             };
             format!(
                 "No value of the calibration inputs fits within the noise, and the draws gather where the surrogate is least sure, so that its error stands in for a bias. They miss {}`{}` by {}, where {} is possible",
-                if data.is_log(name(worst)) { "the logarithm of " } else { "" },
+                scale.transform().map_or(String::new(), |transform| format!("{transform} of ")),
                 name(worst),
                 significant(typical(draws, size), 2),
                 significant(size(best), 2)
@@ -103,7 +107,9 @@ impl Fit {
                 significant(of_worst.sqrt(), 2)
             )
         } else {
-            let (r, correlation) = waves?;
+            let Waves { response: r, correlation, .. } =
+                self.waves(draws).into_iter().find(|waves| waves.are_strong)?;
+            remedy.extend(self.advice_for_waves(r).map(|advice| format!(" {advice}")));
             format!(
                 "The residuals of `{}` run in waves, with a correlation of {correlation:.2} between neighbours, so something systematic is being taken for noise",
                 name(r)
@@ -111,40 +117,55 @@ impl Fit {
         };
         Some(Warning::new(
             "misfit",
-            format!(
-                "{finding}. The intervals are then too narrow, and may be far off. {}",
-                self.remedy()
-            ),
+            format!("{finding}. The intervals are then too narrow, and may be far off. {remedy}"),
         ))
     }
 
-    /// The correlation of neighbouring residuals along a curve, or along the only experimental input, if it is significant.
-    fn waviness(&self, sites: &[usize], draws: &[Residuals]) -> Option<f64> {
-        let (study, data) = (self.model.study(), self.model.data());
-        // A known covariance may have such waves.
-        if data.noise_covariance().is_some() || self.model.options().has_own_noise() {
-            return None;
-        }
-        let position = |site: usize| {
-            let point = study.sites().get(site, &[]);
-            match (point.output.index, point.x) {
-                (Some(index), x) => Some((x, index, site)),
-                (None, &[x]) if !data.is_categorical(&data.experimental()[0]) => {
-                    Some((&[][..], x, site))
-                }
-                _ => None,
-            }
+    /// What a χ² owes to the skewness of observations that are not Gaussian. Their residuals come from the likelihood's
+    /// gradient, which one rare event makes huge, so each counts for no more than its distance from the fit.
+    fn skewness(&self, draw: &Residuals) -> f64 {
+        let excess = |&site: &usize| {
+            let gap = self.model.study().means()[site] - draw.fitted(site);
+            (draw.left[site].powi(2) - gap * gap).max(0.0) / draw.noise[site]
         };
-        let mut order = sites.iter().map(|&site| position(site)).collect::<Option<Vec<_>>>()?;
-        order.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-        let pairs: Vec<_> = order.windows(2).filter(|pair| pair[0].0 == pair[1].0).collect();
-        let correlation = typical(draws, |draw| {
-            let z = |site: usize| draw.left[site] / draw.noise[site].sqrt();
-            let products: Vec<f64> = pairs.iter().map(|pair| z(pair[0].2) * z(pair[1].2)).collect();
-            mean(&products) / over(sites, |site| z(site).powi(2)).max(FAINT)
+        self.model.parts().scattered_sites.iter().map(excess).sum()
+    }
+
+    /// For counts whose likelihood has no parameter to widen it, by Pearson's χ².
+    fn overdispersion(&self, response: usize, draws: &[Residuals]) -> Option<Warning> {
+        let (study, data) = (self.model.study(), self.model.data());
+        let likelihood = self
+            .model
+            .likelihood(response)
+            .filter(|given| given.is_discrete() && given.parameters().is_empty())?;
+        let term = |draw: &Residuals, seen: &Observation| {
+            let output = data.output(seen.row);
+            let truth = Truth {
+                trials: data.trials_of(output),
+                ..Truth::new(study.scale_of(output).invert(draw.fitted(seen.site)))
+            };
+            let gap = data.field()[(seen.row, 0)] - truth.value * truth.trials.unwrap_or(1.0);
+            gap * gap / (likelihood.sd(&[], truth).powi(2) + RARE)
+        };
+        let count = study.observations_of(response).count() as f64;
+        let pearson = typical(draws, |draw| {
+            study.observations_of(response).map(|(_, seen)| term(draw, seen)).sum()
         });
-        let is_significant = correlation * (pairs.len() as f64).sqrt() > IMPLAUSIBLE - 0.5;
-        (correlation > WAVY && is_significant).then_some(correlation)
+        let of_noise = match data.noise_kind(response) {
+        Some(NoiseKind::Binomial) => "Trials that are not independent scatter so, and so do batches whose chances differ (--group and --varying).".to_owned(),
+        _ => format!("If the counts come in clusters, give {}.", self.noise_flag(response, NoiseKind::NegativeBinomial)),
+    };
+        let of_bias = if self.model.has_bias_in(response) {
+            ""
+        } else {
+            " If the simulator has a bias, give --discrepancy gp."
+        };
+        is_too_large(pearson, count, OVERDISPERSED).then(|| Warning::new("misfit", format!(
+        "The observations of `{}` are overdispersed: their variance about the fit is {} times what {} noise has. The intervals are then too narrow. {of_noise}{of_bias}",
+        data.response_names()[response],
+        significant(pearson / count, 2),
+        likelihood.name()
+    )))
     }
 
     fn remedy(&self) -> String {

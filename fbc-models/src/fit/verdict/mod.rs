@@ -15,4 +15,6 @@ pub(super) mod populations;
 pub(super) mod questions;
 mod residuals;
 mod surrogate_error;
+mod uneven;
+mod waves;
 mod wide_prior;

@@ -33,6 +33,11 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
+    /// The posterior mean of reality at a site.
+    pub(crate) fn fitted(&self, site: usize) -> f64 {
+        self.simulator[site] + self.pull[site] + self.bias[site]
+    }
+
     /// What the simulator and the bias together miss at a site.
     pub(crate) fn miss(&self, site: usize) -> f64 {
         self.pull[site] + self.left[site]
