@@ -6,6 +6,7 @@ use fbc_core::{Result, stats};
 use fbc_models::{Fit, Parameter};
 
 use super::draw::{Axis, BLUE, Figure, GREY, Mark, Panel, Point, RED, grid};
+use super::levels;
 use super::variable::Variable;
 
 /// The points of a curve.
@@ -19,10 +20,16 @@ pub(crate) fn density(fit: &Fit, parameters: &[&Parameter]) -> Result<Figure> {
     if variables.iter().any(Variable::is_log) {
         caption += " On a logarithmic axis the density and the mode are those of the logarithm.";
     }
+    if variables.iter().any(|variable| !variable.levels.is_empty()) {
+        caption += " A category or a whole number has a bar for each of its levels.";
+    }
     Ok(Figure::new(variables.iter().map(panel).collect(), caption))
 }
 
 fn panel(variable: &Variable<'_>) -> Panel {
+    if !variable.levels.is_empty() {
+        return levels::panel(variable);
+    }
     let label = if variable.is_log() { "density per decade" } else { "density" };
     let mut panel = Panel::new(variable.axis().tight(), Axis::new(label).grounded());
     let Some(estimate) = Estimate::new(variable) else {
@@ -59,6 +66,9 @@ fn panel(variable: &Variable<'_>) -> Panel {
 
 /// The posterior alone, with a peak of 1.
 pub(super) fn unit_density(variable: &Variable<'_>) -> Vec<Mark> {
+    if !variable.levels.is_empty() {
+        return vec![levels::unit_bars(variable)];
+    }
     let Some(estimate) = Estimate::new(variable) else {
         return vec![Mark::upright(variable.values[0], BLUE)];
     };

@@ -47,8 +47,10 @@ pub(super) fn pairs<'a>(fit: &'a Fit, mut chosen: Vec<&'a Parameter>) -> Result<
     if chosen.len() < 2 {
         let mut others: Vec<&Parameter> = fit.model().free_parameters().collect();
         others.retain(|parameter| chosen.iter().all(|other| other.name() != parameter.name()));
+        others.retain(|parameter| parameter.role() != Role::Latent);
         others.sort_by_key(|parameter| match parameter.role() {
             _ if parameter.is_calibration() => 0,
+            _ if parameter.class() == "spread" => 1,
             Role::Mean if !parameter.is_of_surrogate() => 1,
             Role::Variance if !parameter.is_of_surrogate() => 2,
             _ => 3,
@@ -61,14 +63,14 @@ pub(super) fn pairs<'a>(fit: &'a Fit, mut chosen: Vec<&'a Parameter>) -> Result<
     ensure!(variables.len() > 1, "only one parameter was sampled, so there are no pairs to plot");
     let count = variables[0].values.len();
     let kept = thinned(count, if variables.len() > 5 { MOST_DRAWS / 3 } else { MOST_DRAWS });
-    let axis = |of: &Variable<'_>| of.axis().including(kept.clone().map(|i| of.values[i]));
+    let axis = |of: &Variable<'_>| of.axis().including(kept.clone().map(|i| of.jittered(i, 0)));
     let panel = |row: usize, column: usize| {
         let (x, y) = (&variables[column], &variables[row]);
         if row == column {
             let panel = Panel::new(axis(x), Axis::bare().including([1.0]));
             return unit_density(x).into_iter().fold(panel, Panel::clipping);
         }
-        let points = kept.clone().map(|i| (x.values[i], y.values[i]));
+        let points = kept.clone().map(|i| (x.jittered(i, 0), y.jittered(i, 1)));
         Panel::new(axis(x), axis(y)).with([Mark::dots(points, BLUE).opacity(0.25)])
     };
     let mut caption = format!(

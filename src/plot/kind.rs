@@ -49,10 +49,12 @@ pub enum PlotKind {
     Compare,
     /// The calibration inputs that a [history match](crate::Plot::matching) leaves.
     Match,
+    /// Each [group's](crate::Data::with_groups) value of the inputs that vary, beside their population.
+    Groups,
 }
 
 impl PlotKind {
-    const ALL: [Self; 17] = [
+    const ALL: [Self; 18] = [
         Self::Density,
         Self::Trace,
         Self::Fits,
@@ -70,6 +72,7 @@ impl PlotKind {
         Self::Sensitivity,
         Self::Compare,
         Self::Match,
+        Self::Groups,
     ];
 }
 

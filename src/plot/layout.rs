@@ -1,21 +1,31 @@
 //! How the field sites lie along an experimental input.
 
-use fbc_gp::nalgebra::DMatrix;
-
 use super::Source;
-use super::draw::Axis;
+use super::draw::{Axis, thinned};
 
 const MOST_LINES: usize = 12;
 /// An input with more values than this is treated as continuous.
 const MOST_LEVELS: usize = 8;
 
-/// The sets of sites that differ only in input `k`, if they are few and none is a single site.
-pub(super) fn lines(sites: &DMatrix<f64>, k: usize) -> Option<Vec<Vec<usize>>> {
-    let others = |i: usize| (0..sites.ncols()).filter(|&j| j != k).map(move |j| sites[(i, j)]);
+/// The sets of sites of one group that differ only in input `k`, if a group has few and none is a single site. Of many groups, only
+/// some are kept.
+pub(super) fn lines(source: &Source<'_>, k: usize) -> Option<Vec<Vec<usize>>> {
+    let sites = &source.sites;
+    let group = |i: usize| source.groups[i].unwrap_or_default();
+    let others = |i: usize| {
+        [group(i) as f64]
+            .into_iter()
+            .chain((0..sites.ncols()).filter(|&j| j != k).map(move |j| sites[(i, j)]))
+    };
     let mut order: Vec<usize> = (0..sites.nrows()).collect();
     order.sort_by(|&a, &b| others(a).partial_cmp(others(b)).unwrap_or(a.cmp(&b)));
-    let lines: Vec<_> = order.chunk_by(|&a, &b| others(a).eq(others(b))).map(Vec::from).collect();
-    (lines.len() <= MOST_LINES && lines.iter().all(|line| line.len() > 1)).then_some(lines)
+    let lines: Vec<Vec<usize>> =
+        order.chunk_by(|&a, &b| others(a).eq(others(b))).map(Vec::from).collect();
+    let by_group = Vec::from_iter(lines.chunk_by(|a, b| group(a[0]) == group(b[0])));
+    let most = by_group.iter().map(|lines| lines.len()).max()?;
+    (most <= MOST_LINES && lines.iter().all(|line| line.len() > 1)).then(|| {
+        thinned(by_group.len(), MOST_LINES / most).flat_map(|g| by_group[g].to_vec()).collect()
+    })
 }
 
 /// The input along which the sites form the fewest lines, as those of a factorial design do.
@@ -23,7 +33,7 @@ pub(crate) fn swept(source: &Source<'_>) -> Option<usize> {
     let sites = &source.sites;
     let counts = (0..sites.ncols())
         .filter(|&k| source.is_continuous(k))
-        .filter_map(|k| Some((lines(sites, k)?.len(), k)));
+        .filter_map(|k| Some((lines(source, k)?.len(), k)));
     counts.min().map(|(_, k)| k)
 }
 
@@ -36,6 +46,18 @@ pub(super) struct Placement {
 }
 
 impl Placement {
+    /// Without experimental inputs, the sites are the groups, or there is only one.
+    pub(super) fn of_groups(source: &Source<'_>) -> Self {
+        let name = |group: &Option<usize>| {
+            group.map_or("1".to_owned(), |g| source.data.groups()[g].clone())
+        };
+        let axis = Axis::slots(
+            source.data.group_column().unwrap_or("site"),
+            source.groups.iter().map(name).collect(),
+        );
+        Self { axis, places: (0..source.groups.len()).map(|site| site as f64).collect(), step: 0.1 }
+    }
+
     /// If the sites share a few values of the input, each value gets a slot in which its sites
     /// stand side by side.
     pub(super) fn along(source: &Source<'_>, k: usize) -> Self {

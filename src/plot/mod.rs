@@ -6,9 +6,12 @@ mod density;
 pub(crate) mod draw;
 mod draws;
 mod fits;
+mod groups;
 mod history;
 mod kind;
 mod layout;
+mod levels;
+mod observed;
 mod optima;
 mod prediction;
 pub(crate) mod quantity;
@@ -100,7 +103,7 @@ impl<'a> Plot<'a> {
     }
 
     /// Shows only a class (`thetaS`), an element (`thetaS2`) or what belongs to a column. For
-    /// `fits`, `discrepancy`, `residuals` and `profile` it selects the input. Of several responses,
+    /// `fits`, `discrepancy`, `residuals`, `profile` and `groups` it selects the input. Of several responses,
     /// those, `validation` and `runs` also take the name of one.
     pub fn parameter(self, name: &str) -> Self {
         Self { parameter: Some(name.to_owned()), ..self }
@@ -167,7 +170,7 @@ impl<'a> Plot<'a> {
                 "there is no column `{column}` to label{}",
                 nearest(column, known.iter().copied())
             );
-            texts.push((source.label(column), text.as_str()));
+            texts.push((source.shown_label(column), text.as_str()));
         }
         let mut figure = self.figure(&source)?;
         let mut warnings = std::mem::take(&mut figure.warnings);
@@ -243,6 +246,7 @@ impl<'a> Plot<'a> {
         let chosen = || responses::Chosen::new(source, name);
         match kind {
             PlotKind::Basis => responses::basis(source),
+            PlotKind::Groups => groups::groups(source, name),
             PlotKind::Runs => runs::left_out(source, &chosen()?.responses),
             PlotKind::Fits if !is_scalar => responses::fits(source, &chosen()?),
             PlotKind::Discrepancy if !is_scalar => responses::discrepancy(source, &chosen()?),

@@ -4,10 +4,12 @@ use std::cmp::Ordering;
 
 use fbc_core::{Result, ensure};
 use fbc_gp::nalgebra::DMatrix;
+use fbc_models::parts::distinct_rows;
 use fbc_models::{Prediction, Target};
 
 use super::Source;
-use super::draw::{Axis, BLUE, Figure, INK, Mark, thinned};
+use super::draw::{Axis, BLUE, Figure, Mark, thinned};
+use super::observed;
 use super::responses::{MOST_PANELS, omission};
 
 /// The most points of a band, and the fewest that are joined to one.
@@ -50,7 +52,8 @@ pub(super) fn prediction(
     target: Target,
     name: Option<&str>,
 ) -> Result<Figure> {
-    let (data, at) = (source.data, at.unwrap_or(&source.sites));
+    let settings = source.sites.select_rows(&distinct_rows(&source.sites).0);
+    let (data, at) = (source.data, at.unwrap_or(&settings));
     ensure!(
         at.ncols() == data.experimental().len() && at.nrows() > 0,
         "the plot needs at least one row of the experimental inputs"
@@ -62,6 +65,7 @@ pub(super) fn prediction(
         at,
         &name.into_iter().fold(options, |options, name| options.responses(&[name])),
     )?;
+    let found = source.shown(found, target);
     let Prediction { pred, lwr, upr, rows, outputs, .. } = &found;
     // A curve has a panel at each setting, and a scalar one for all.
     let key = |k: usize| {
@@ -90,15 +94,16 @@ pub(super) fn prediction(
         let fixed = || {
             (0..at.ncols()).filter(|&k| Some(k) != along && (setting.is_some() || along.is_some()))
         };
-        let observed =
-            source.observations.iter().zip(&source.outputs).filter_map(|(&(site, y), output)| {
-                let is_here = output.response == *response
-                    && target != Target::Discrepancy
-                    && fixed().all(|k| source.sites[(site, k)] == at[(first, k)]);
-                Some((output.index.or(along.map(|k| source.sites[(site, k)]))?, y))
-                    .filter(|_| is_here)
-            });
-        let observed: Vec<(f64, f64)> = observed.collect();
+        let place_of = |i: usize| {
+            source.outputs[i].index.or(along.map(|k| source.sites[(source.observations[i].0, k)]))
+        };
+        let is_here = |&i: &usize| {
+            source.outputs[i].response == *response
+                && target != Target::Discrepancy
+                && place_of(i).is_some()
+                && fixed().all(|k| source.sites[(source.observations[i].0, k)] == at[(first, k)])
+        };
+        let seen = Vec::from_iter((0..source.outputs.len()).filter(is_here));
         let title = fixed()
             .map(|k| format!("{} = {}", data.experimental()[k], source.spell(k, at[(first, k)])));
         let values = cell.iter().map(|&(_, k)| [place(k), pred[k], lwr[k], upr[k]]).collect();
@@ -109,16 +114,22 @@ pub(super) fn prediction(
                 setting.is_some() || along.is_some(),
                 &format!("{target:?}").to_lowercase(),
             ))
-            .with([Mark::dots(thinned(observed.len(), MOST_POINTS).map(|k| observed[k]), INK)
-                .opacity(0.75)
-                .label("observation")])
+            .with(observed::marks(
+                source,
+                (&seen, MOST_POINTS),
+                |i| (place_of(i).unwrap_or_default(), source.observations[i].1),
+                (Mark::dot_size(seen.len().min(MOST_POINTS)), "observation"),
+                true,
+            ))
             .title(Vec::from_iter(title).join(", "))
     };
     let panels = thinned(cells.len(), MOST_PANELS).map(|k| panel(cells[k])).collect();
     let figure = Figure::new(
         panels,
         format!(
-            "Predictions with pointwise 95% intervals, and any observations at the same settings.{}",
+            "Predictions with pointwise 95% intervals, and any observations at the same settings.{}{}{}",
+if data.groups().is_empty() { "" } else { " They are of a new member of the population." },
+observed::note(source, &Vec::from_iter(cells.iter().map(|cell| cell[0].0.0))),
             omission(cells.len())
         ),
     ).warning_of(&found.warnings);

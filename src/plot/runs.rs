@@ -15,7 +15,7 @@ pub(super) fn left_out(source: &Source<'_>, responses: &[usize]) -> Result<Figur
         let is_of_response = |i: &usize| prediction.outputs[*i].response == response;
         let rows: Vec<usize> = (0..check.observed.len()).filter(is_of_response).collect();
         most = most.max(rows.len());
-        agreement(source, &check, (response, &rows), ["run", "simulated "])
+        agreement(source, (&check, &[]), (response, &rows), ["run", "simulated "])
     };
     let panels = responses.iter().take(MOST_PANELS).map(panel).collect();
     let caption = format!(

@@ -83,8 +83,11 @@ fn along(source: &Source<'_>, index: usize, k: usize, estimate: &[f64]) -> Resul
         Mark::dots(kept.map(|i| (runs[(i, 1 + k)], runs[(i, 0)])), colour)
     };
 
-    let observed = source.observations.iter().filter(|observation| observation.0 == index);
-    let observed: Vec<f64> = observed.map(|observation| observation.1).collect();
+    let is_here = |&i: &usize| source.sites.row(source.observations[i].0).iter().eq(site.inputs());
+    let here = Vec::from_iter((0..source.observations.len()).filter(is_here));
+    let observed = Vec::from_iter(
+        here.iter().filter(|&&i| source.limits[i].is_none()).map(|&i| source.observations[i].1),
+    );
     let label = if source.observations.len() > model.sites().len() { "mean " } else { "" };
     let mut title = format!("site {}", index + 1);
     if let ([name], [value]) = (data.experimental(), site.inputs()) {

@@ -10,22 +10,40 @@ use crate::plot::Source;
 use crate::plot::draw::escape;
 
 pub(super) fn estimates(source: &Source<'_>) -> String {
+    let discrete = source.fit.level_probabilities();
     let card = |parameter: &Parameter| {
         let name = parameter.input().unwrap_or(parameter.name());
         let draws = source.fit.run().and_then(|run| run.draws_of(parameter.name()));
         let [lower, upper] = stats::quantiles(&draws.unwrap_or_default(), [0.025, 0.975]);
         let estimate = source.estimate(parameter);
-        let number = |value: f64| significant(value, digits(estimate, upper - lower));
-        let detail = match estimate {
-            None => "The run has no draws yet.".to_owned(),
+        let likeliest = discrete.iter().find(|found| found.input == name).and_then(|found| {
+            found.levels.iter().max_by(|a, b| a.probability.total_cmp(&b.probability))
+        });
+        let estimate = likeliest.map(|level| level.value).or(estimate);
+        let number = |value: f64| match source.data.label(name, value) {
+            Some(label) => label.to_owned(),
+            None if source.data.is_discrete(name) => value.to_string(),
+            None => significant(value, digits(estimate, upper - lower)),
+        };
+        let detail = match (estimate, likeliest) {
+            (None, _) => "The run has no draws yet.".to_owned(),
             _ if parameter.fixed().is_some() => "Fixed, not calibrated.".to_owned(),
             _ if lower.is_nan() => "The best optimum, which has no interval.".to_owned(),
+            (_, Some(level)) => format!(
+                "The likeliest level, with a probability of {:.0}%.",
+                100.0 * level.probability
+            ),
+            _ if source.data.is_varying(name) => format!(
+                "The population's centre; 95% interval {} to {}.",
+                number(lower),
+                number(upper)
+            ),
             _ => format!("Posterior median; 95% interval {} to {}.", number(lower), number(upper)),
         };
         format!(
             "<div class=\"card\"><p class=\"estimate\"><bdi>{}</bdi>{}</p><p>{detail}</p>{}</div>\n",
             escape(name),
-            estimate.map_or(String::new(), |value| format!(" = {}", number(value))),
+            estimate.map_or(String::new(), |value| format!(" = {}", escape(&number(value)))),
             source.data.unit(name).map_or(String::new(), |unit| note(&format!("In {unit}.")))
         )
     };

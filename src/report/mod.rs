@@ -1,6 +1,7 @@
 //! A fit as one HTML page.
 
 mod html;
+mod inputs;
 mod lead;
 mod quantities;
 mod tables;
@@ -8,7 +9,7 @@ mod tables;
 use fbc_core::Result;
 use fbc_mcmc::Summary;
 use fbc_models::parts::Role;
-use fbc_models::{Fit, Parameter};
+use fbc_models::{Fit, LeftOut, Parameter};
 use html::{heading, picture};
 
 use crate::plot::draw::escape;
@@ -65,12 +66,18 @@ pub fn report(fit: &Fit) -> Result<String> {
         count => format!("Calibration of {count} responses"),
     };
     let by_site = fit.model().study().sites().len() == source.data.sites();
-    let left_out = if by_site { "Sites" } else { "Observations" };
+    let left_out = match source.validation() {
+        Ok(check) if check.left_out == LeftOut::Group => "Groups",
+        _ if by_site => "Sites",
+        _ => "Observations",
+    };
     let body = [
         heading(1, &title),
         lead::estimates(&source),
         lead::verdict(&source, &summary),
         densities("Calibration inputs", &inputs),
+        inputs::levels(&source),
+        inputs::populations(&source),
         tables::variance_split(fit),
         quantities::section(&source),
         heading(2, "Fit"),

@@ -6,7 +6,7 @@ use fbc_core::stats;
 use fbc_core::text::significant;
 use fbc_mcmc::{ParameterSummary, Summary};
 use fbc_models::parts::{JointPrior, Role};
-use fbc_models::{Fit, Model, Parameter, Scores, Shares, Validation};
+use fbc_models::{Fit, Model, NoiseKind, Parameter, Scores, Shares, Validation};
 
 use super::html::{heading, note, table};
 use crate::nalgebra::DMatrix;
@@ -58,13 +58,19 @@ pub(super) fn validation(source: &Source<'_>) -> String {
         ],
     ];
     let noise_units = if source.data.is_log(response) { "as a share of its value" } else { &units };
-    let noise = source.noise_sd(0).map(|sd| significant(sd, 3));
+    let noise =
+        source.noise_sd(0).filter(|_| count_kind(source, 0).is_none()).map(|sd| significant(sd, 3));
     let meaning = format!("the noise of one observation, {noise_units}");
     rows.extend(noise.map(|sd| ["Noise sd".into(), sd, meaning]));
-    note(
-        "Each site is left out in turn, replicates and all, and predicted from the others. The \
-         draws are reweighted, so that the parameters forget that site too.",
-    ) + &table(&[], 3, rows.into_iter().map(Vec::from))
+    note(&format!(
+        "Each {0} is left out in turn, replicates and all, and predicted from the others. The draws are reweighted, so that the parameters forget that {0} too.",
+        check.left_out
+    )) + &table(&[], 3, rows.into_iter().map(Vec::from))
+}
+
+/// The kind of a response whose noise has no one sd to speak of.
+fn count_kind(source: &Source<'_>, response: usize) -> Option<NoiseKind> {
+    source.data.noise_kind(response).filter(|kind| kind.is_count())
 }
 
 fn validation_by_response(source: &Source<'_>, check: &Validation) -> String {
@@ -75,7 +81,10 @@ fn validation_by_response(source: &Source<'_>, check: &Validation) -> String {
             significant(scores.rmse, 3),
             format!("{:.0}%", 100.0 * scores.coverage),
             significant(scores.log_score, 3),
-            source.noise_sd(r).map_or("known".into(), |sd| significant(sd, 3)),
+            match count_kind(source, r) {
+                Some(kind) => kind.to_string(),
+                None => source.noise_sd(r).map_or("known".into(), |sd| significant(sd, 3)),
+            },
         ]
     };
     let header = ["response", "observations", "RMSE", "coverage", "log score", "noise sd"];
@@ -150,9 +159,16 @@ pub(super) fn priors(model: &Model) -> String {
         cells.extend([prior(first), interval]);
         cells
     };
+    // True values and the groups' values have their priors from the other parameters.
+    let is_implied =
+        |parameter: &Parameter| parameter.role() == Role::Latent && !parameter.is_of_noise();
     let is_omitted =
         |parameter: &Parameter| parameter.component().is_some() && parameter.fixed().is_some();
-    let rows = model.parameters().chunk_by(alike).filter(|group| !is_omitted(&group[0])).map(row);
+    let rows = model
+        .parameters()
+        .chunk_by(alike)
+        .filter(|group| !is_omitted(&group[0]) && !is_implied(&group[0]))
+        .map(row);
     let omitted = match model.parameters().iter().filter(|parameter| is_omitted(parameter)).count()
     {
         0 => String::new(),
@@ -194,6 +210,17 @@ pub(super) fn data(source: &Source<'_>) -> String {
         let role = response.grid().map_or("response".into(), |grid| {
             format!("response, a curve of {} points", grid.len())
         });
+        let windows = data.has_windows(r).then_some(if data.has_totals(r) {
+            ", observed as totals"
+        } else {
+            ", observed as means"
+        });
+        let limits = (0..data.field().nrows())
+            .filter(|&row| data.output(row).response == r && data.censoring(row).is_some())
+            .count();
+        let role = role
+            + windows.unwrap_or_default()
+            + &if limits > 0 { format!(", {limits} beyond a limit") } else { String::new() };
         let observed = used(data.field(), 0, &|row| data.output(row).response == r);
         all.push((name, role, [runs, observed]));
     }
@@ -203,7 +230,12 @@ pub(super) fn data(source: &Source<'_>) -> String {
     };
     all.extend(data.index().map(|name| (name, "index".into(), indices())));
     for (k, name) in data.inputs().iter().enumerate() {
-        let role = if k < data.experimental().len() { "experimental" } else { "calibration" };
+        let role = match () {
+            () if k < data.experimental().len() => "experimental",
+            () if data.is_varying(name) => "calibration, varying",
+            () if data.is_integer(name) => "calibration, whole",
+            () => "calibration",
+        };
         let values = [data.sim(), data.field()].map(|rows| used(rows, k + 1, &|_| true));
         all.push((name, role.into(), values));
     }
@@ -219,8 +251,16 @@ pub(super) fn data(source: &Source<'_>) -> String {
         let scale = if data.is_log(name) { ", on a log scale" } else { "" };
         [source.label(name), format!("{role}{scale}")].into_iter().chain(ranges).collect()
     });
+    let groups = data.group_column().map(|name| {
+        vec![
+            name.to_owned(),
+            "group".into(),
+            String::new(),
+            format!("{} groups", data.groups().len()),
+        ]
+    });
     table(&["rows", "used", "dropped, without a response"], 1, counts)
-        + &table(&["column", "role", "in the runs", "in the field"], 2, columns)
+        + &table(&["column", "role", "in the runs", "in the field"], 2, columns.chain(groups))
 }
 
 pub(super) fn settings(source: &Source<'_>) -> String {
@@ -233,6 +273,14 @@ pub(super) fn settings(source: &Source<'_>) -> String {
         .any(|parameter| parameter.is_of_noise() && parameter.role() != Role::Latent);
     let size = match source.data.noise_sd() {
         _ if is_free => "estimated",
+        _ if source
+            .data
+            .measured_responses()
+            .into_iter()
+            .all(|r| count_kind(source, r).is_some()) =>
+        {
+            "set by the mean"
+        }
         Some(_) => "known",
         None => "held at one value",
     };

@@ -4,6 +4,7 @@
 mod browser;
 mod decisions;
 mod hard;
+mod observations;
 mod plots;
 mod report;
 mod responses;
@@ -15,7 +16,7 @@ use fbc::{AdaptiveMetropolis, Data, Fit, KohModel, Model, OssKohModel, Plot, Set
 use fbc::{maximin_latin_hypercube, on_site_design, simulate, stream};
 use roxmltree::{Document, ParsingOptions};
 
-const KINDS: [&str; 17] = [
+const KINDS: [&str; 18] = [
     "density",
     "trace",
     "fits",
@@ -33,6 +34,7 @@ const KINDS: [&str; 17] = [
     "sensitivity",
     "compare",
     "match",
+    "groups",
 ];
 
 /// Names of a response, an experimental input and a calibration input that look like markup.

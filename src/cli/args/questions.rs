@@ -137,7 +137,7 @@ pub(in crate::cli) struct Plot {
     /// A fit folder; for compare, two or more
     #[arg(required = true, value_name = "DIR")]
     pub dirs: Vec<PathBuf>,
-    /// density, trace, fits, discrepancy, pairs, residuals, validation, runs, optima, prediction, quantity, sensitivity, compare, match; on-site also profile, surrogates; several responses also basis
+    /// density, trace, fits, discrepancy, pairs, residuals, validation, runs, optima, prediction, quantity, sensitivity, compare, match, groups; on-site also profile, surrogates; several responses also basis
     #[arg(long)]
     pub kind: String,
     /// A class, an element, or the name of an input or a response

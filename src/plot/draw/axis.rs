@@ -6,6 +6,7 @@ use super::text::{Markup, TICK, escape, fitted, power, shortened, width};
 const PADDING: f64 = 0.05;
 /// The room for the name of a slot.
 const NAME: f64 = 140.0;
+const MOST_NAMES: usize = 24;
 
 /// An axis that grows to hold what is drawn.
 #[derive(Clone, Debug)]
@@ -131,6 +132,8 @@ impl Axis {
         };
         let (lower, upper) = self.limits();
         let usual = (length / if level { 42.0 } else { 30.0 }).clamp(4.0, 8.0) as usize;
+        // Names have no order to go by, so as many are shown as there is room for.
+        let usual = usual.max(self.named.as_ref().map_or(0, Vec::len).min(MOST_NAMES));
         let attempt = |most: usize| match (&self.named, self.log) {
             (Some(named), _) => {
                 let kept = named.iter().step_by(named.len().div_ceil(most + 1).max(1));

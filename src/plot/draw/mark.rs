@@ -11,6 +11,8 @@ enum Shape {
     Line,
     Area,
     Dots,
+    /// Triangles that point up, or else down.
+    Arrows(bool),
     /// A segment for each two points.
     Bars,
 }
@@ -72,6 +74,38 @@ impl Mark {
         Self::new(Shape::Bars, ends.collect(), colour, 1.4)
     }
 
+    /// A horizontal bar for each span `(y, left, right)`.
+    pub(crate) fn segments(
+        spans: impl IntoIterator<Item = [f64; 3]>,
+        colour: &'static str,
+    ) -> Self {
+        Self::bars(spans, colour).transposed()
+    }
+
+    /// A column up from zero for each `(x, height)`, in rising order of `x`.
+    pub(crate) fn columns(
+        tops: impl IntoIterator<Item = Point>,
+        width: f64,
+        colour: &'static str,
+    ) -> Self {
+        let outline = |(x, height): Point| {
+            let (left, right) = (x - 0.5 * width, x + 0.5 * width);
+            [(left, 0.0), (left, height), (right, height), (right, 0.0)]
+        };
+        Self::new(Shape::Area, tops.into_iter().flat_map(outline).collect(), colour, 0.0)
+            .opacity(0.6)
+    }
+
+    /// The same with its axes exchanged.
+    pub(crate) fn transposed(self) -> Self {
+        Self { points: self.points.iter().map(|&(x, y)| (y, x)).collect(), ..self }
+    }
+
+    /// Its dots as triangles, which point up or else down.
+    pub(crate) fn pointing(self, is_up: bool) -> Self {
+        Self { shape: Shape::Arrows(is_up), ..self }
+    }
+
     /// The width of a line, or the diameter of a dot.
     pub(crate) fn size(self, size: f64) -> Self {
         Self { size, ..self }
@@ -99,7 +133,10 @@ impl Mark {
         let is_upright = self.points.iter().all(|point| point.0 == self.points[0].0);
         let (points, size) = match self.shape {
             Shape::Area => (vec![(1.0, 2.0), (21.0, 2.0), (21.0, 14.0), (1.0, 14.0)], 0.0),
-            Shape::Dots => (vec![(11.0, 8.0)], self.size.max(4.0)),
+            Shape::Bars if matches!(self.points[..], [a, b, ..] if a.0 != b.0) => {
+                (vec![(1.0, 8.0), (21.0, 8.0)], self.size.max(1.4))
+            }
+            Shape::Dots | Shape::Arrows(_) => (vec![(11.0, 8.0)], self.size.max(4.0)),
             Shape::Line if !is_upright => (vec![(1.0, 8.0), (21.0, 8.0)], self.size.max(1.4)),
             Shape::Line | Shape::Bars => (vec![(11.0, 1.0), (11.0, 15.0)], self.size.max(1.4)),
         };
@@ -131,6 +168,15 @@ impl Mark {
             }
             Shape::Line => (stroke, vec![joined(&self.points)]),
             Shape::Bars => (stroke, vec![self.points.chunks(2).map(joined).collect()]),
+            Shape::Arrows(is_up) => {
+                let (half, rise) =
+                    (0.7 * size + 0.5, (1.2 * size + 1.0) * if is_up { -1.0 } else { 1.0 });
+                let arrow = |pixel: String| {
+                    format!("M{pixel}h{half:.1}l-{half:.1} {rise:.1} -{half:.1} {:.1}z", -rise)
+                };
+                let style = format!(r#"fill="none" stroke="{colour}" stroke-opacity="{opacity}""#);
+                (style, vec![self.points.iter().filter_map(pixel).map(arrow).collect()])
+            }
             Shape::Dots => (
                 stroke + r#" stroke-linecap="round""#,
                 self.points.chunks(DOTS_PER_PATH).map(dots).collect(),

@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use fbc_core::{Result, ensure};
-use fbc_models::{Output, Prediction, Response, Target};
+use fbc_models::{Prediction, Response, Target};
 
 use super::{Chosen, MOST_PANELS, observations_of, omission};
 use crate::plot::Source;
 use crate::plot::draw::{Axis, Figure, GREY, INK, Mark, Panel, thinned};
 use crate::plot::fits::{CORRECTED, DISCREPANCY, SIMULATOR, Series, bands};
 use crate::plot::layout::Placement;
+use crate::plot::observed;
+use crate::plot::source::output_of;
 
 /// The most points of a band and of a run, the runs behind a curve or a scalar, and the other marks.
 const BAND_POINTS: usize = 120;
@@ -24,6 +26,9 @@ struct Cell {
     response: usize,
     sites: Vec<usize>,
     rows: Range<usize>,
+    /// Its observations, and the ranges of some if they were made again.
+    observations: Vec<usize>,
+    ranges: Vec<(usize, f64, f64)>,
 }
 
 struct Picture<'a> {
@@ -55,7 +60,7 @@ pub(in crate::plot) fn discrepancy(source: &Source<'_>, chosen: &Chosen) -> Resu
         (source.observations.iter().map(|seen| seen.0).collect(), source.data.response_names());
     let simulator = source.predict_outputs(&sites, &source.outputs, Target::Surrogate)?.pred;
     let gap = |i: usize| {
-        source.gap(names[source.outputs[i].response], source.observations[i].1, simulator[i])
+        source.bias_gap(names[source.outputs[i].response], source.observations[i].1, simulator[i])
     };
     let heights = (0..sites.len()).map(gap).collect();
     let picture = Picture { source, series: vec![DISCREPANCY], heights, input: chosen.input };
@@ -77,8 +82,10 @@ impl Picture<'_> {
         for &response in &chosen.responses {
             let rows = observations_of(source, response);
             let mut sites: Vec<usize> = rows.iter().map(|&i| source.observations[i].0).collect();
-            let setting =
-                |site: usize| (0..source.sites.ncols()).map(move |k| source.sites[(site, k)]);
+            let group = |site: usize| source.groups[site].unwrap_or_default() as f64;
+            let setting = |site: usize| {
+                (0..source.sites.ncols()).map(move |k| source.sites[(site, k)]).chain([group(site)])
+            };
             sites.sort_by(|&a, &b| setting(a).partial_cmp(setting(b)).unwrap_or(a.cmp(&b)));
             sites.dedup();
             match source.data.all_responses()[response].grid() {
@@ -99,10 +106,25 @@ impl Picture<'_> {
             for &site in &sites {
                 for j in spanning(indices.len(), BAND_POINTS) {
                     at.push(site);
-                    outputs.push(Output::new(response, indices[j]));
+                    outputs.push(output_of(response, indices[j], source.groups[site]));
                 }
             }
-            cells.push(Cell { response, sites, rows: start..at.len() });
+            let mut observations = observations_of(source, response);
+            observations.retain(|&i| sites.contains(&source.observations[i].0));
+            cells.push(Cell {
+                response,
+                sites,
+                rows: start..at.len(),
+                observations,
+                ranges: Vec::new(),
+            });
+        }
+        if !self.is_of_gaps() {
+            let ranges = observed::ranges(
+                source,
+                &Vec::from_iter(cells.iter().map(|cell| cell.observations.clone())),
+            )?;
+            cells.iter_mut().zip(ranges).for_each(|(cell, ranges)| cell.ranges = ranges);
         }
         let predictions =
             self.series.iter().map(|series| source.predict_outputs(&at, &outputs, series.0));
@@ -111,32 +133,43 @@ impl Picture<'_> {
             curve if curve.grid().is_some() => self.curve(curve, cell, &predictions),
             scalar => self.scalar(scalar, cell, &predictions),
         };
-        let caption = caption.to_owned() + &omission(wanted.len());
+        let caption = caption.to_owned()
+            + &observed::note(source, &chosen.responses)
+            + &omission(wanted.len());
         let figure = Figure::new(cells.iter().map(panel).collect(), caption);
         Ok(if chosen.responses.len() == 1 { figure.share_y() } else { figure })
     }
 
     /// A cell's observations, with bars for any known noise.
-    fn observed(&self, cell: &Cell, place: impl Fn(usize) -> f64) -> [Mark; 2] {
-        let source = self.source;
-        let mut rows = observations_of(source, cell.response);
-        rows.retain(|&i| cell.sites.contains(&source.observations[i].0));
+    fn observed(&self, cell: &Cell, place: impl Fn(usize) -> f64) -> Vec<Mark> {
+        let (source, rows) = (self.source, &cell.observations);
         let shown = || thinned(rows.len(), MOST_OBSERVATIONS).map(|k| rows[k]);
         let span = |i: usize| {
             let sd = source.data.noise_sd()?[source.fit.model().study().observations()[i].row];
-            let (y, reach) = (self.heights[i], 1.96 * sd);
+            let (y, reach) =
+                (self.heights[i], 1.96 * sd / source.data.length_of(source.outputs[i]));
             let ratio = (reach / source.observations[i].1).exp();
             let is_log = source.data.is_log(source.data.all_responses()[cell.response].name());
             let [lower, upper] =
                 if is_log { [y / ratio, y * ratio] } else { [y - reach, y + reach] };
-            (!sd.is_nan() && rows.len() <= 100).then(|| [place(i), lower, upper])
+            (!sd.is_nan()
+                && rows.len() <= 100
+                && source.fit.model().likelihood(cell.response).is_none())
+            .then(|| [place(i), lower, upper])
         };
-        let dots = Mark::dots(shown().map(|i| (place(i), self.heights[i])), INK)
-            .size(Mark::dot_size(4 * rows.len()));
-        [
+        let mut marks = vec![
+            observed::range_bars(&cell.ranges, &place),
             Mark::bars(shown().filter_map(span), INK).size(0.7).label("95% of the known noise"),
-            dots.opacity(0.75).label("observation"),
-        ]
+        ];
+        let style = (Mark::dot_size(4 * rows.len()), "observation");
+        marks.extend(observed::marks(
+            source,
+            (rows, MOST_OBSERVATIONS),
+            |i| (place(i), self.heights[i]),
+            style,
+            true,
+        ));
+        marks
     }
 
     /// The runs with a value of this response, if they are to be shown.
@@ -171,9 +204,9 @@ impl Picture<'_> {
         };
         let along = |i: usize| predictions[0].outputs[i].index.unwrap_or_default();
         let inputs = data.experimental().iter().enumerate();
-        let title: Vec<String> = inputs
-            .map(|(k, name)| format!("{name} = {}", source.spell(k, source.sites[(site, k)])))
-            .collect();
+        let inputs = inputs
+            .map(|(k, name)| format!("{name} = {}", source.spell(k, source.sites[(site, k)])));
+        let title = Vec::from_iter(source.group_title(site).into_iter().chain(inputs));
         source
             .panel(
                 source.axis("", data.index().unwrap_or_default()),
@@ -196,6 +229,7 @@ impl Picture<'_> {
                 slots.extend((!runs.is_empty()).then(|| "runs".to_owned()));
                 Placement { axis: Axis::slots("", slots), places: vec![0.0], step: 0.22 }
             }
+            _ if p == 0 => Placement::of_groups(source),
             Some(k) => Placement::along(source, k),
             None => Placement {
                 axis: Axis::counting("site"),
