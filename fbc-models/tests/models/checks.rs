@@ -171,7 +171,7 @@ fn no_small_or_degenerate_table_causes_a_panic() {
         };
         let sim = DMatrix::from_fn(runs, 1 + p + q, &mut value);
         if let Ok(data) = Data::new(sim, DMatrix::from_fn(observations, 1 + p, value)) {
-            let codes = ["roles", "outlier", "mismatch", "skewed", "log-scale"];
+            let codes = ["roles", "outlier", "mismatch", "skewed", "log-scale", "levels"];
             assert!(
                 Checks::new(&data).warnings().iter().all(|warning| codes.contains(&warning.code()))
             );

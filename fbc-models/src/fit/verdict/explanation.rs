@@ -83,10 +83,16 @@ impl Fit {
             false => scale.apply(y),
         };
         let observed = each(&|k| scaled(k, check.observed[k]));
-        let error = mean(&each(&|k| {
-            (scaled(k, check.observed[k]) - scaled(k, check.prediction.pred[k])).powi(2)
-        }))
-        .sqrt();
+        let squares =
+            each(&|k| (scaled(k, check.observed[k]) - scaled(k, check.prediction.pred[k])).powi(2));
+        let (error, centre) = (mean(&squares).sqrt(), mean(&observed));
+        // Small counts are mostly noise, so even their true means may lose to one mean by chance.
+        let losses = Vec::from_iter(
+            squares.iter().zip(&observed).map(|(square, y)| square - (y - centre).powi(2)),
+        );
+        let is_by_chance = data.has_counts(response)
+            && mean(&losses) < 2.0 * sd(&losses) / (losses.len() as f64).sqrt();
+        let is_worse = error > sd(&observed) && !is_by_chance;
         // A validation may be of other observations than the fit's.
         let fitted: Vec<_> = study.observations_of(response).map(|(_, seen)| seen).collect();
         let mut sites: Vec<usize> = fitted.iter().map(|at| at.site).collect();
@@ -107,7 +113,7 @@ impl Fit {
         };
         let concerns = [
             // A response or a group that is left out whole has no mean of its own to go by.
-            (sites.len() > 2 && rows.len() > 2 && !matches!(check.left_out, LeftOut::Response | LeftOut::Group) && error > sd(&observed))
+            (sites.len() > 2 && rows.len() > 2 && !matches!(check.left_out, LeftOut::Response | LeftOut::Group) && is_worse)
                 .then(|| format!("It predicts {them} no better than their mean does.")),
             (is_bare && check.left_out != LeftOut::Group && replicates >= 4.0 && error > 3.0 * (scatter / replicates).sqrt()).then(|| {
                 format!("The error{whose} is over three times the spread of replicates, so a bias is being taken for noise.")

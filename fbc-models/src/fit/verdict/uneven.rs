@@ -35,14 +35,14 @@ impl Fit {
     pub(super) fn uneven_spread(&self, draws: &[Residuals]) -> Option<Warning> {
         let (data, options) = (self.model.data(), self.model.options());
         if options.has_own_noise()
-            || options.student_t.is_some()
             || data.noise_covariance().is_some()
             || has(data.warnings(), &["skewed"])
         {
             return None;
         }
         let is_plain = |&r: &usize| {
-            data.noise_kind(r).is_none()
+            data.noise_kind(r)
+                .map_or(options.student_t.is_none(), |kind| kind == NoiseKind::Gaussian)
                 && !data.is_log(data.all_responses()[r].name())
                 && self.model.study().observations_of(r).all(|(_, seen)| seen.variance.is_none())
         };

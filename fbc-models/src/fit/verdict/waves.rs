@@ -74,12 +74,18 @@ impl Fit {
         all
     }
 
-    /// The flag that gives one response this noise.
+    /// The flag that gives one response this noise, and keeps the others'.
     pub(super) fn noise_flag(&self, response: usize, kind: NoiseKind) -> String {
-        match &self.model.data().response_names()[..] {
-            [_] => format!("--noise {kind}"),
-            names => crate::checks::flag("noise", &[format!("{}={kind}", names[response])]),
-        }
+        let (data, names) = (self.model.data(), self.model.data().response_names());
+        let entry = |r: usize| {
+            let kind = if r == response {
+                kind
+            } else {
+                data.noise_kind(r).filter(|&kind| kind != NoiseKind::Gaussian)?
+            };
+            Some(if names.len() > 1 { format!("{}={kind}", names[r]) } else { kind.to_string() })
+        };
+        crate::checks::flag("noise", &Vec::from_iter((0..names.len()).filter_map(entry)))
     }
 
     /// A sentence on correlated noise, for a response that can have it.
