@@ -10,12 +10,12 @@ import pandas as pd
 
 from . import _types as kinds
 from ._call import call
-from ._custom import CustomPart, spelled
+from ._custom import CustomPart, labelled, spelled
 from ._fit import Fit
 from ._flags import check_keywords
 from ._frames import as_frame
 from ._tables import from_text
-from ._types import Path, Ranges, Table
+from ._types import Path, Space, Table
 
 
 def example(name: str, **flags: Unpack[kinds.Example]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -33,24 +33,24 @@ def example(name: str, **flags: Unpack[kinds.Example]) -> tuple[pd.DataFrame, pd
     return from_text(sim), from_text(field)
 
 
-def design(ranges: Ranges, runs: int, **flags: Unpack[kinds.Design]) -> pd.DataFrame:
+def design(ranges: Space, runs: int, **flags: Unpack[kinds.Design]) -> pd.DataFrame:
     """A maximin Latin hypercube of inputs to run a simulator at.
 
-    `ranges` is like `{"h": (0, 4), "k": (1e-6, 0.1, "log")}`. With `sites`, a table of
-    experimental inputs, each of its distinct rows gets a design of its own.
+    `ranges` is like `{"h": (0, 4), "k": (1e-6, 0.1, "log"), "flow": ["laminar", "mixed"]}`. With
+    `sites`, a table of experimental inputs, each of its distinct rows gets a design of its own.
     """
     check_keywords(flags, kinds.Design)
     text = call("design", {"ranges": spelled(ranges), "runs": runs, **flags}).text
     sites = flags.get("sites")
     if sites is None or isinstance(sites, str | os.PathLike):
-        return from_text(text)
+        return from_text(text, labelled(ranges))
     frame = as_frame(sites, "sites")
     kinds_of = {str(name): pd.api.types.infer_dtype(column) for name, column in frame.items()}
     dates, durations = (
         [name for name, kind in kinds_of.items() if kind.startswith(start)]
         for start in ("date", "timedelta")
     )
-    return from_text(text, dates=dates, durations=durations)
+    return from_text(text, labelled(ranges), dates=dates, durations=durations)
 
 
 def calibrate(

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
@@ -19,31 +19,57 @@ from ._types import Array
 Range: TypeAlias = tuple[str, tuple[float, float], bool]
 # The means, any variances or covariance, and whether it is a covariance.
 Answer: TypeAlias = tuple[bytes, bytes, bool]
+_USAGE = 'ranges must be a dict like {"g": (6, 14), "k": (1e-6, 0.1, "log")}'
 
 
 def listed(ranges: object) -> list[Range]:
     """Each input's name, its ends, and whether it is on a log scale."""
-    usage = 'ranges must be a dict like {"g": (6, 14), "k": (1e-6, 0.1, "log")}'
     if not isinstance(ranges, Mapping) or not ranges:
-        raise ValueError(usage)
+        raise ValueError(_USAGE)
     found = []
     for name, given in ranges.items():
         try:
             lower, upper, *scale = given
             found.append((str(name), (float(lower), float(upper)), scale == ["log"]))
         except (TypeError, ValueError) as error:
-            raise ValueError(f"{usage}, and {name!r} has {given!r}") from error
+            raise ValueError(f"{_USAGE}, and {name!r} has {given!r}") from error
         if scale not in ([], ["log"]):
-            raise ValueError(f"{usage}, and {name!r} has {given!r}")
+            raise ValueError(f"{_USAGE}, and {name!r} has {given!r}")
     return found
 
 
 def spelled(ranges: object) -> list[str]:
-    """The same as the flag takes them."""
-    return [
-        f"{name}={lower!r}:{upper!r}{':log' * is_log}"
-        for name, (lower, upper), is_log in listed(ranges)
-    ]
+    """The same as the flag takes them, where an input may have the labels of its levels instead."""
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise ValueError(_USAGE)
+    return [_spelled(name, given) for name, given in ranges.items()]
+
+
+def labelled(ranges: Mapping[str, Any]) -> list[str]:
+    """The inputs that are given by the labels of their levels."""
+    return [str(name) for name, given in ranges.items() if _are_labels(given)]
+
+
+def _are_labels(given: Any) -> bool:
+    if isinstance(given, str) or not isinstance(given, Collection):
+        return False
+    if not all(isinstance(item, str) for item in given):
+        return False
+    try:
+        # The ends of a range may be written as text.
+        listed({"": given})
+    except ValueError:
+        return True
+    return False
+
+
+def _spelled(name: str, given: Any) -> str:
+    if not _are_labels(given):
+        [(_, (lower, upper), is_log)] = listed({name: given})
+        return f"{name}={lower!r}:{upper!r}{':log' * is_log}"
+    if len(given) < 2 or any(set(label) & set("|,=") for label in given):
+        raise ValueError(f"{name!r} needs two labels or more, with no | , or = in them: {given!r}")
+    return f"{name}={'|'.join(given)}"
 
 
 def _points(data: bytes, count: int) -> Array:

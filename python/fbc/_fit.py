@@ -23,6 +23,8 @@ from ._messages import FbcWarning
 from ._tables import from_text
 from ._types import Path, Table
 
+_OF_POPULATION = ("centre", "spread", "new_member")
+
 
 class Fit:
     """A model with its posterior draws or its optima, from `calibrate`, `optimize` or `load`.
@@ -66,8 +68,32 @@ class Fit:
         Each has its `question`, a `grade` of good, caution or bad, a `headline`, and its
         `findings`, `figures` and `warnings`.
         """
-        text = self._call("summary", {"json": True}, warns=False).text
-        return dict(json.loads(text)["verdict"])
+        return dict(self._as_data()["verdict"])
+
+    def level_probabilities(self) -> pd.DataFrame:
+        """A row for each level of the calibration inputs that are categories or whole numbers.
+
+        It has the `input`, the level's `label`, its `value` in the draws, and its `prior` and
+        posterior `probability`.
+        """
+        inputs = self._as_data()["levels"]
+        rows = [{"input": one["input"], **level} for one in inputs for level in one["levels"]]
+        return pd.DataFrame(rows, columns=["input", "label", "value", "prior", "probability"])
+
+    def populations(self, level: float = 0.95) -> pd.DataFrame:
+        """Each `input` that varies between groups, with a `median`, `sd`, `lwr` and `upr`.
+
+        A row's `kind` is `centre`, `spread`, `new_member`, or `group` for the `group` that it
+        names. The spread is on the logit of the input's range, and the rest in the input's units.
+        """
+        rows = []
+        for found in self._as_data(level)["populations"]:
+            name = {"input": found["input"]}
+            rows += [name | found[kind] | {"kind": kind} for kind in _OF_POPULATION]
+            rows += [
+                name | one | {"kind": "group", "group": one["name"]} for one in found["members"]
+            ]
+        return pd.DataFrame(rows, columns=["input", "kind", "group", "median", "sd", "lwr", "upr"])
 
     def summary(self, level: float | None = None) -> pd.DataFrame:
         """The table summary.csv, or for an optimum each parameter's best value.
@@ -81,6 +107,8 @@ class Fit:
         """Predict at a table of experimental inputs: those, then `pred`, `se`, `lwr` and `upr`.
 
         With `samples`, so many joint draws instead: `.draw`, the inputs, and `value`.
+        The table may have the field's columns of trials, windows and groups. `group` names one
+        group for all rows; a new name, or none, is a new member of the population.
         """
         check_keywords(flags, kinds.Predict)
         return self._read(self._call("predict", {"quiet": True, "at": at, **flags}).text)
@@ -109,6 +137,7 @@ class Fit:
 
         With `surrogate`, predict runs by surrogates that were fitted without them. `against`
         scores a table that the fit never saw, and `choices` calibrates again under other choices.
+        `groups` leaves out a whole group at a time.
         """
         check_keywords(flags, kinds.Validate)
         text = self._call("validate", flags).text
@@ -131,8 +160,8 @@ class Fit:
     def plot(self, kind: str = "density", **flags: Unpack[kinds.Plot]) -> Figure:
         """One of density, trace, fits, discrepancy, pairs, residuals, validation, runs and optima.
 
-        There are also prediction, quantity, sensitivity and match. An on-site fit has profile and
-        surrogates too, and one of several responses has basis.
+        There are also prediction, quantity, sensitivity, match and groups. An on-site fit has
+        profile and surrogates too, and one of several responses has basis.
         """
         check_keywords(flags, kinds.Plot)
         return Figure(lambda path: self._call("plot", {"kind": kind, "out": path, **flags}))
@@ -192,6 +221,9 @@ class Fit:
 
     def _call(self, command: str, flags: Mapping[str, Any], warns: bool = True) -> Outcome:
         return call(command, flags, fit=self._native, custom=self._custom, warns=warns)
+
+    def _as_data(self, level: float | None = None) -> Any:
+        return json.loads(self._call("summary", {"json": True, "level": level}, warns=False).text)
 
     def _read(self, text: str, *texts: str) -> pd.DataFrame:
         labels, *others = self._native.spelled()

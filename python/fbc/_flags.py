@@ -26,6 +26,7 @@ _SWITCHES = {
     "no_refit",
     "scores",
     "choices",
+    "groups",
     "csv",
     "all",
     "evidence",

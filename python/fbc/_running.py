@@ -21,7 +21,7 @@ from ._custom import spelled
 from ._fit import Fit
 from ._flags import check_keywords
 from ._tables import from_text
-from ._types import Ranges, Simulator, Table
+from ._types import Simulator, Space, Table
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
@@ -52,7 +52,7 @@ def run(
 
 def campaign(
     field: Table,
-    ranges: Ranges,
+    ranges: Space,
     budget: int,
     simulator: Simulator | None = None,
     **flags: Unpack[kinds.Campaign],

@@ -19,6 +19,19 @@ Table: TypeAlias = Path | pd.DataFrame | Polars | Mapping[str, ArrayLike] | Arra
 Names: TypeAlias = str | Sequence[str]
 Config: TypeAlias = Path | Mapping[str, Any]
 Ranges: TypeAlias = Mapping[str, tuple[float, float] | tuple[float, float, Literal["log"]]]
+# A design or a campaign also takes the labels of an input's levels.
+Space: TypeAlias = Mapping[
+    str, tuple[float, float] | tuple[float, float, Literal["log"]] | Sequence[str]
+]
+Noise: TypeAlias = Literal[
+    "gaussian",
+    "student-t",
+    "proportional",
+    "correlated",
+    "poisson",
+    "negative-binomial",
+    "binomial",
+]
 Simulator: TypeAlias = Path | Sequence[Path] | Callable[..., Any]
 Order: TypeAlias = Literal["dmy", "mdy"]
 Target: TypeAlias = Literal["field", "reality", "simulator", "discrepancy"]
@@ -42,6 +55,7 @@ class Design(Common, total=False):
     constraints: Names | None
     config: Config | None
     sites: Table | None
+    integer: Names | None
     categorical: Names | None
     ignore: Names | None
     dates: Order | None
@@ -66,7 +80,10 @@ class Modelling(Common, total=False):
     preset: Literal["weak", "classic"] | None
     discrepancy: Literal["gp", "scaled-gp", "none"] | None
     bias_sd: float | Mapping[str, float] | None
-    noise: Literal["gaussian", "student-t"] | None
+    noise: Noise | Mapping[str, Noise] | None
+    trials: str | None
+    window: Names | None
+    total: Names | None
     constraints: Names | None
     neighbours: int | Literal["all"] | None
     components: int | None
@@ -77,6 +94,7 @@ class Modelling(Common, total=False):
     clip: bool
     experimental: Names | None
     categorical: Names | None
+    integer: Names | None
     ignore: Names | None
     by_position: bool
     transposed: Names | None
@@ -96,6 +114,8 @@ class Study(Modelling, CustomFlags, total=False):
     surrogate_fit: Literal["auto", "mle"] | None
     surrogates: Path | None
     calibration: Names | None
+    group: str | None
+    varying: Names | None
 
 
 class Match(Study, total=False):
@@ -182,6 +202,7 @@ class Predict(Mixing, total=False):
     target: Target | Literal["surrogate"] | None
     samples: int | None
     response: Names | None
+    group: str | int | None
     sim: Table | None
     dates: Order | None
     time_zone: str | None
@@ -195,6 +216,7 @@ class Validate(Mixing, total=False):
     dates: Order | None
     time_zone: str | None
     choices: bool
+    groups: bool
     scores: bool
 
 

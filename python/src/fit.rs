@@ -56,7 +56,11 @@ impl Fit {
         let timed = |wanted| names().filter(move |name| is_duration(name) == Some(wanted));
         let response = self.0.response_column();
         (
-            names().filter(|name| data.labels(name).is_some()).chain(response).collect(),
+            names()
+                .filter(|name| data.labels(name).is_some())
+                .chain(response)
+                .chain(data.group_column())
+                .collect(),
             timed(false).collect(),
             timed(true).collect(),
             names().filter(|name| data.labels(name).is_some_and(are_truths)).collect(),

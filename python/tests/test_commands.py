@@ -53,7 +53,7 @@ def test_each_flag_is_a_keyword(name, keywords, others):
     )
     if name == "match":
         # It settles these itself.
-        ours |= {"modular", "full", "discrepancy", "bias_sd", "noise", "preset"}
+        ours |= {"modular", "full", "discrepancy", "bias_sd", "preset", "group", "varying"}
     assert flags - {"help", "messages"} == keywords.__optional_keys__ - ours | others
 
 
