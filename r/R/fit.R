@@ -47,6 +47,7 @@ unpack <- function(fit, scratch, name = "fit") {
 ask <- function(fit, command, flags, labels = NULL, warns = TRUE) {
   columns <- attr(fit, "columns")
   labels <- c(labels, names(Filter(Negate(is.null), columns$categorical)))
+  labels <- c(labels, columns$observations[["group"]])
   if (length(columns$responses) > 0) labels <- c(labels, "response")
   is_truth <- function(levels) length(levels) > 0 && all(tolower(levels) %in% c("true", "false"))
   # Durations come back in the unit that they were asked in.
@@ -58,5 +59,13 @@ ask <- function(fit, command, flags, labels = NULL, warns = TRUE) {
     text <- run_command(command, flags, scratch, "fit", warns = warns)$text
     truths <- names(Filter(is_truth, columns$categorical))
     read_table(text, labels, names(columns$origins), durations, truths)
+  })
+}
+
+# What `fbc summary --json` prints.
+summary_json <- function(fit, level = NULL) {
+  in_scratch(function(scratch) {
+    unpack(fit, scratch)
+    run_command("summary", list(json = TRUE, level = level), scratch, "fit", warns = FALSE)$text
   })
 }

@@ -3,7 +3,7 @@ table_flags <- c(
 )
 switches <- c(
   "force", "quiet", "modular", "full", "clip", "by_position", "surrogate", "scores", "csv",
-  "summary", "no_refit", "choices", "json", "all", "evidence"
+  "summary", "no_refit", "choices", "json", "all", "evidence", "groups"
 )
 
 # The command's words for a named list. Tables and a configuration are written to `scratch`. A path
@@ -79,7 +79,7 @@ conditions <- function(value, write) {
 }
 
 is_by_response <- function(name, value) {
-  name %in% c("bias_sd", "tolerance") || (name == "noise_sd" && is_sd(value))
+  name %in% c("bias_sd", "tolerance", "noise") || (name == "noise_sd" && is_sd(value))
 }
 
 is_text <- function(value) {
@@ -128,7 +128,7 @@ toml_text <- function(config) {
 toml_arrays <- c("experimental", "calibration", "constraints")
 
 # With these, one named value is a table.
-toml_keys <- c("noise_sd", "bias_sd", "init", "extract")
+toml_keys <- c("noise", "noise_sd", "bias_sd", "init", "extract")
 
 toml_pairs <- function(entries) {
   entries <- Filter(Negate(is.null), as.list(entries))

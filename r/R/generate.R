@@ -2,11 +2,11 @@
 #'
 #' Makes a maximin Latin hypercube.
 #'
-#' @param ranges A named list with each input's lower and upper end.
+#' @param ranges A named list with each input's lower and upper end, or the labels of its levels.
 #' @param runs The number of runs, at each site if there are sites.
 #' @param log The inputs whose logarithm is to be spread evenly.
-#' @param ... Flags of `fbc design`, such as `seed`, `constraints`, or `sites`: a table of
-#'   experimental inputs, each of whose distinct rows gets a design of its own.
+#' @param ... Flags of `fbc design`, such as `seed`, `integer`, `constraints`, or `sites`: a table
+#'   of experimental inputs, each of whose distinct rows gets a design of its own.
 #' @return A data frame.
 #' @examplesIf nzchar(fbc_path())
 #' design(list(h = c(0, 4), g = c(6, 14)), runs = 5)
@@ -16,7 +16,7 @@ design <- function(ranges, runs, log = NULL, ...) {
   dates <- names(Filter(function(column) inherits(column, c("Date", "POSIXt")), flags[["sites"]]))
   truths <- if (is.list(flags[["sites"]])) names(Filter(is.logical, flags[["sites"]]))
   text <- in_scratch(function(scratch) run_command("design", flags, scratch)$text)
-  made <- read_table(text, NULL, dates, NULL, truths)
+  made <- read_table(text, names(Filter(are_labels, ranges)), dates, NULL, truths)
   timed <- time_units(flags[["sites"]])
   made[names(timed)] <- Map(as.difftime, made[names(timed)], units = timed)
   made
@@ -26,8 +26,25 @@ range_texts <- function(ranges, log) {
   if (!is.list(ranges) || is.null(names(ranges)) || !all(log %in% names(ranges))) {
     refuse("`ranges` must be a list like list(g = c(6, 14)), and `log` some of its names")
   }
-  ends <- vapply(ranges, function(bounds) paste(cell_text(bounds), collapse = ":"), "")
+  ends <- vapply(ranges, range_text, "")
   paste0(names(ranges), "=", ends, ifelse(names(ranges) %in% log, ":log", ""))
+}
+
+# The ends of a range may be written as text.
+are_labels <- function(given) {
+  is_range <- length(given) >= 2 && !anyNA(suppressWarnings(as.numeric(given[1:2]))) &&
+    all(given[-(1:2)] == "log")
+  is.factor(given) || (is.character(given) && !is_range && !any(grepl(":", given, fixed = TRUE)))
+}
+
+range_text <- function(given) {
+  if (!are_labels(given)) {
+    return(paste(cell_text(given), collapse = ":"))
+  }
+  if (length(given) < 2 || any(grepl("[|,=]", given))) {
+    refuse("an input with levels needs two labels or more, with no | , or = in them")
+  }
+  paste(cell_text(given), collapse = "|")
 }
 
 #' Generated data to try the package on

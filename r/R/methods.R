@@ -30,12 +30,8 @@ summary.fbc <- function(object, level = NULL, ...) {
 #'   `findings`, `figures` and `warnings`.
 #' @export
 verdict <- function(fit) {
-  in_scratch(function(scratch) {
-    unpack(fit, scratch)
-    text <- run_command("summary", list(json = TRUE), scratch, "fit", warns = FALSE)$text
-    answers <- jsonlite::parse_json(text, simplifyVector = TRUE)$verdict
-    answers[c("computation", "surrogate", "model", "inputs")]
-  })
+  answers <- jsonlite::parse_json(summary_json(fit), simplifyVector = TRUE)$verdict
+  answers[c("computation", "surrogate", "model", "inputs")]
 }
 
 #' @rdname summary.fbc
@@ -49,10 +45,10 @@ print.fbc <- function(x, ...) {
 #'
 #' @param object A fit.
 #' @param newdata A table of experimental inputs. A matrix or a vector without names has them in
-#'   the order of the runs' table.
+#'   the order of the runs' table. It may have the field's columns of trials, windows and groups.
 #' @param method `"Bayesian"` mixes the posterior draws, and `"MAP"` uses the best alone.
 #' @param ... Flags of `fbc predict`: `target`, `response`, `level`, `draws`, `sim`, `dates`,
-#'   `time_zone`, and `samples` for joint draws.
+#'   `time_zone`, `samples` for joint draws, and `group` for one group's name.
 #' @return A data frame with the inputs, and then `pred`, `se`, `lwr` and `upr`. With
 #'   `samples` it has `.draw`, the inputs and `value`.
 #' @export
@@ -74,7 +70,7 @@ predict.fbc <- function(object, newdata = NULL, method = "Bayesian", ...) {
 #' @param fit A fit.
 #' @param file A path.
 #' @param ... Flags of the command of the same name, such as `scores = TRUE`, `surrogate = TRUE`,
-#'   `choices = TRUE`, or `against` with a table that the fit never saw.
+#'   `choices = TRUE`, `groups = TRUE`, or `against` with a table that the fit never saw.
 #' @return A data frame with the command's columns; for `report()`, the path.
 #' @export
 validate <- function(fit, ...) {
@@ -122,8 +118,8 @@ suggest <- function(fit, runs = NULL, experiments = NULL, candidates = NULL, ...
 #' @param parameter A class such as `"thetaS"`, an element such as `"thetaS2"`, or a column. The
 #'   default of `density` and `trace` is `"kappa"`.
 #' @param type `density`, `trace`, `fits`, `discrepancy`, `pairs`, `residuals`, `validation`,
-#'   `runs`, `optima`, `prediction`, `quantity`, `sensitivity` or `match`; on-site also `profile`
-#'   and `surrogates`; with several responses also `basis`.
+#'   `runs`, `optima`, `prediction`, `quantity`, `sensitivity`, `match` or `groups`; on-site also
+#'   `profile` and `surrogates`; with several responses also `basis`.
 #' @param xlab Labels for the experimental inputs, in the order of the runs' table.
 #' @param file A path that ends in `.svg`, `.png` or `.pdf`, to write in place of drawing.
 #' @param ... Flags of `fbc plot`, such as `site`, `at` or `quantity`.

@@ -7,14 +7,14 @@
 design(ranges, runs, log = NULL, ...)
 }
 \arguments{
-\item{ranges}{A named list with each input's lower and upper end.}
+\item{ranges}{A named list with each input's lower and upper end, or the labels of its levels.}
 
 \item{runs}{The number of runs, at each site if there are sites.}
 
 \item{log}{The inputs whose logarithm is to be spread evenly.}
 
-\item{...}{Flags of \verb{fbc design}, such as \code{seed}, \code{constraints}, or \code{sites}: a table of
-experimental inputs, each of whose distinct rows gets a design of its own.}
+\item{...}{Flags of \verb{fbc design}, such as \code{seed}, \code{integer}, \code{constraints}, or \code{sites}: a table
+of experimental inputs, each of whose distinct rows gets a design of its own.}
 }
 \value{
 A data frame.

@@ -13,8 +13,8 @@
 default of \code{density} and \code{trace} is \code{"kappa"}.}
 
 \item{type}{\code{density}, \code{trace}, \code{fits}, \code{discrepancy}, \code{pairs}, \code{residuals}, \code{validation},
-\code{runs}, \code{optima}, \code{prediction}, \code{quantity}, \code{sensitivity} or \code{match}; on-site also \code{profile}
-and \code{surrogates}; with several responses also \code{basis}.}
+\code{runs}, \code{optima}, \code{prediction}, \code{quantity}, \code{sensitivity}, \code{match} or \code{groups}; on-site also
+\code{profile} and \code{surrogates}; with several responses also \code{basis}.}
 
 \item{xlab}{Labels for the experimental inputs, in the order of the runs' table.}
 

@@ -10,12 +10,12 @@
 \item{object}{A fit.}
 
 \item{newdata}{A table of experimental inputs. A matrix or a vector without names has them in
-the order of the runs' table.}
+the order of the runs' table. It may have the field's columns of trials, windows and groups.}
 
 \item{method}{\code{"Bayesian"} mixes the posterior draws, and \code{"MAP"} uses the best alone.}
 
 \item{...}{Flags of \verb{fbc predict}: \code{target}, \code{response}, \code{level}, \code{draws}, \code{sim}, \code{dates},
-\code{time_zone}, and \code{samples} for joint draws.}
+\code{time_zone}, \code{samples} for joint draws, and \code{group} for one group's name.}
 }
 \value{
 A data frame with the inputs, and then \code{pred}, \code{se}, \code{lwr} and \code{upr}. With

@@ -16,7 +16,7 @@ report(fit, file)
 \item{fit}{A fit.}
 
 \item{...}{Flags of the command of the same name, such as \code{scores = TRUE}, \code{surrogate = TRUE},
-\code{choices = TRUE}, or \code{against} with a table that the fit never saw.}
+\code{choices = TRUE}, \code{groups = TRUE}, or \code{against} with a table that the fit never saw.}
 
 \item{file}{A path.}
 }
