@@ -6,7 +6,7 @@ use fbc_gp::linalg::Dense;
 use nalgebra::{Cholesky, DMatrix, Dyn};
 
 use super::draws::{ANCHORS, Fit};
-use crate::data::{Points, pick};
+use crate::data::{Points, nearest_level, pick};
 use crate::fit::Method;
 use crate::model::Model;
 use crate::parts::Role;
@@ -26,6 +26,8 @@ pub(super) struct Direction {
     pub(super) is_kappa: bool,
     /// The slots of the groups that move with it.
     members: Vec<usize>,
+    /// The values of a whole number, between which it steps.
+    whole: Vec<f64>,
 }
 
 /// Those of the bias, such as `muB`, and then the calibration inputs.
@@ -67,7 +69,19 @@ impl Fit {
 impl Direction {
     fn new(parameter: &Parameter) -> Self {
         let (support, is_kappa) = (parameter.scaled_support(), parameter.is_calibration());
-        Self { slot: parameter.slot, support, precision: 0.0, is_kappa, members: Vec::new() }
+        let whole = parameter
+            .levels
+            .iter()
+            .filter(|levels| !levels.are_categories)
+            .flat_map(|levels| &levels.values);
+        Self {
+            slot: parameter.slot,
+            support,
+            precision: 0.0,
+            is_kappa,
+            members: Vec::new(),
+            whole: whole.map(|&x| parameter.scale.apply(x)).collect(),
+        }
     }
 
     /// The variance that a centre has even if its groups are known.
@@ -85,6 +99,10 @@ impl Direction {
         [-1.0, 1.0].map(|sign| {
             let (mut moved, side) = (values.to_vec(), x + sign * STEP * width.min(1.0));
             moved[self.slot] = if self.support.contains(side) { side } else { x };
+            if self.whole.len() > 1 {
+                let next = nearest_level(&self.whole, x).saturating_add_signed(sign as isize);
+                moved[self.slot] = self.whole[next.min(self.whole.len() - 1)];
+            }
             let shift = moved[self.slot] - x;
             self.members.iter().for_each(|&slot| moved[slot] += shift);
             moved

@@ -10,8 +10,10 @@ use super::latent::Latent;
 use super::likelihood::{Forecast, NoiseShare, Treatment};
 use super::new_errors::NewErrors;
 use super::solver::{Explained, SiteErrors};
-use crate::data::Points;
-use crate::parts::{Extension, Further, extend_bias, extend_surrogate};
+use crate::data::{Output, Points};
+use crate::parts::{
+    Extension, Further, Persistence, Reading, Readings, extend_bias, extend_surrogate,
+};
 
 /// It stands at one vector of all values. `C` is the covariance of the sites there, and `r` are their residuals.
 /// Observations that are not Gaussian count by Laplace's approximation, unless it is [given their latent values](Density::at_latent_values).
@@ -87,9 +89,6 @@ impl Density {
         ))
     }
 }
-
-/// The variance of a site that says nothing.
-const UNINFORMATIVE: f64 = 1e12;
 
 impl<'a> Conditioned<'a> {
     /// Moves to `values`. `None` where a factorisation or a part fails.
@@ -193,7 +192,7 @@ impl<'a> Conditioned<'a> {
         self.0.solver.solve_rows(rows)
     }
 
-    /// Each site's value, which weighs its observations by their noise, and the variance of its error. A limit is no value.
+    /// Each site's value, which weighs its observations by their noise, and the variance of its error.
     pub(crate) fn site_values(&self) -> (Vec<f64>, Vec<f64>) {
         let (gaussian, parts) = (&self.0.likelihood.gaussian, self.0.latent.parts);
         let mut variances = self.noise_variances();
@@ -205,12 +204,6 @@ impl<'a> Conditioned<'a> {
         for (variance, output) in variances.iter_mut().zip(parts.study.sites().outputs()) {
             *variance += self.persistent_variance(output.response);
         }
-        let limits = parts
-            .study
-            .observations()
-            .iter()
-            .filter(|seen| parts.study.data().censoring(seen.row).is_some());
-        limits.for_each(|seen| variances[seen.site] = UNINFORMATIVE);
         (gaussian.weighted_means(), variances)
     }
 
@@ -220,8 +213,33 @@ impl<'a> Conditioned<'a> {
     }
 
     /// That of the errors that persist in a response.
-    pub(crate) fn persistent_variance(&self, response: usize) -> f64 {
-        self.0.likelihood.gaussian.persistence(response).map_or(0.0, |errors| errors.variance)
+    fn persistent_variance(&self, response: usize) -> f64 {
+        self.persistence(response).map_or(0.0, |errors| errors.variance)
+    }
+
+    /// What persists in a response's errors.
+    pub(crate) fn persistence(&self, response: usize) -> Option<Persistence> {
+        self.0.likelihood.gaussian.persistence(response)
+    }
+
+    /// About the variance of a new observation's own error at each point, where reality has these `means`.
+    pub(crate) fn new_variances(&self, at: &Points, means: &[f64]) -> Result<Vec<f64>> {
+        let (NewErrors { spread, parameters, .. }, parts) =
+            (self.new_errors(at)?, self.0.latent.parts);
+        let mut variances = spread.effective_variances();
+        for ((variance, &output), &estimate) in variances.iter_mut().zip(at.outputs()).zip(means) {
+            if let Some(scatter) = parts.scatter_of(output.response) {
+                let reading = Reading::at(
+                    &parts.study,
+                    Output { trials: parts.study.data().usual_trials(output.response), ..output },
+                );
+                let readings =
+                    Readings { all: vec![reading], scale: parts.study.scale_of(output), estimate };
+                *variance =
+                    scatter.pooled_variance(&parameters[scatter.parameters.clone()], &readings);
+            }
+        }
+        Ok(variances)
     }
 
     pub(crate) fn new_errors(&self, at: &Points) -> Result<NewErrors<'a>> {

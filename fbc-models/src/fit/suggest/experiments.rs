@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use fbc_core::Result;
 use fbc_core::internal::{Purpose, stream_for};
+use fbc_core::{Result, ensure};
 use fbc_mcmc::Warning;
 use rayon::prelude::*;
 
@@ -43,6 +43,17 @@ impl Fit {
         model.data().ensure_ungrouped("suggesting experiments")?;
         options.check(model, count, model.data().experimental().len())?;
         let (points, directions) = self.anchors()?;
+        let categories = Vec::from_iter(
+            model
+                .free_kappa()
+                .map(|input| input.column())
+                .filter(|name| model.data().is_categorical(name)),
+        );
+        ensure!(
+            categories.len() < model.free_inputs() || options.quantities.is_some(),
+            "experiments are chosen for inputs that are numbers, and every free one here is a category"
+        );
+        warnings.extend(categories.iter().map(|name| Warning::new("unused", format!("`{name}` is a category, and the experiments are not chosen to tell its levels apart."))));
         let mut rng = stream_for(options.seed, Purpose::Suggestion, 0);
         let all = Settings::new(model, options, &mut rng, &mut warnings)?;
         let aim = options

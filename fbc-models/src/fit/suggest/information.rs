@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 
 use super::linearised::Linearised;
 use super::settings::Settings;
+use crate::data::Output;
 use crate::fit::linearisation::{Directions, factor};
 use crate::model::Model;
 use crate::parts::Extension;
@@ -24,6 +25,35 @@ pub(super) struct Outlook {
     precision: DMatrix<f64>,
     /// Where κ starts among those.
     first: usize,
+}
+
+/// Adds the errors that persist within each experiment.
+fn add_persistence(
+    model: &Model,
+    conditioned: &Conditioned<'_>,
+    settings: &Settings,
+    covariance: &mut Dense,
+) {
+    let mut first = 0;
+    for measured in &settings.measured {
+        for (l, (a, _)) in measured.iter().enumerate() {
+            let Some(errors) = conditioned.persistence(a.response) else { continue };
+            let time = |at: &Output| {
+                model
+                    .study()
+                    .index_scale(at.response)
+                    .zip(at.index)
+                    .map_or(0.0, |(scale, t)| scale.apply(t))
+            };
+            for (k, (b, _)) in
+                measured.iter().enumerate().skip(l).filter(|(_, (b, _))| b.response == a.response)
+            {
+                covariance[(first + k, first + l)] +=
+                    errors.variance * (-(time(a) - time(b)).abs() / errors.length).exp();
+            }
+        }
+        first += measured.len();
+    }
 }
 
 impl Outlook {
@@ -44,27 +74,21 @@ impl Outlook {
         let points = points.joint(true);
         let mut sum = conditioned.surrogate_at(&points)?;
         sum.add(&conditioned.bias_at(&points));
-        let Extension { cross, among, .. } = sum;
+        let Extension { mut mean, cross, among, .. } = sum;
         let (count, mut covariance) = (points.len(), among.unwrap_or(Dense::zeros(0, 0)));
         let (new, old) = (conditioned.explain(cross), conditioned.explain(old));
         covariance.add_lower(-1.0, &new.gram());
         let shifts = new.times(&old);
-        let variances = conditioned.new_errors(&measured)?.spread.effective_variances().into_iter();
-        let persistent = measured
-            .outputs()
-            .iter()
-            .map(|output| conditioned.persistent_variance(output.response));
+        fbc_gp::linalg::axpy(1.0, &conditioned.shifts(&new), &mut mean);
+        let variances = conditioned.new_variances(&measured, &mean)?.into_iter();
+        add_persistence(model, conditioned, settings, &mut covariance);
         let repeats = settings.measured.iter().flatten().map(|value| value.1);
         let outlook = Self {
             jacobian: DMatrix::from_fn(count, of_points.rows(), |i, k| {
                 of_points[(k, i)] - shifts[(i, k)]
             }),
             covariance,
-            noise: variances
-                .zip(repeats)
-                .zip(persistent)
-                .map(|((variance, count), more)| variance / count + more)
-                .collect(),
+            noise: variances.zip(repeats).map(|(variance, count)| variance / count).collect(),
             precision: directions.with_priors(old.gram().to_symmetric()),
             first: directions.first,
         };

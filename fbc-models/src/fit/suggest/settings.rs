@@ -6,7 +6,7 @@ use fbc_mcmc::Warning;
 use nalgebra::DMatrix;
 
 use super::request::{SuggestOptions, sift_by_site};
-use crate::data::{Output, Points, Scale, distinct_rows, pick};
+use crate::data::{Data, Output, Points, Scale, distinct_rows, median, pick};
 use crate::fit::PredictOptions;
 use crate::model::Model;
 
@@ -99,7 +99,7 @@ impl Settings {
                 .into_iter()
                 .zip(outputs)
                 .filter(|(row, at)| at.index.is_some() || index[*row].is_nan());
-            each.for_each(|(row, at)| measured[row].push((at, 1.0)));
+            each.for_each(|(row, at)| measured[row].push((over_usual_window(data, at), 1.0)));
         }
         let keys = DMatrix::from_fn(inputs.nrows(), inputs.ncols() + 1, |i, k| match &index {
             _ if k < inputs.ncols() => inputs[(i, k)],
@@ -130,6 +130,23 @@ impl Settings {
         let (rows, outputs): (Vec<usize>, Vec<Output>) = each.unzip();
         model.study().points(&self.inputs.select_rows(&rows)).of_outputs(outputs)
     }
+}
+
+/// Where a curve is observed over windows: one of their median length, as nearly about this output as the grid allows.
+fn over_usual_window(data: &Data, at: Output) -> Output {
+    let lengths = Vec::from_iter(
+        data.rows_of(at.response)
+            .filter_map(|row| data.output(row).window)
+            .map(|(from, to)| to - from),
+    );
+    let Some((grid, t)) =
+        data.all_responses()[at.response].grid().zip(at.index).filter(|_| !lengths.is_empty())
+    else {
+        return at;
+    };
+    let (length, last) = (median(&lengths), grid[grid.len() - 1]);
+    let from = (t - 0.5 * length).min(last - length).max(grid[0]);
+    at.over(from, (from + length).min(last))
 }
 
 /// What the best observed setting has: its scalars, and its curves' points or some at even steps.
