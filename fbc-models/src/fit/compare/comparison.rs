@@ -166,7 +166,7 @@ fn unreliable(name: &str, score: &LeftOutScore) -> Option<Warning> {
     Some(Warning::new(
         "pareto",
         format!(
-            "In {name}, {} of the {} groups move the posterior too far to be left out by reweighting. The worst is the {} with observation {}, whose Pareto k is {}. That fit's score is probably too high. To be sure, calibrate without those and use `validate --against`.",
+            "In {name}, {} of the {} groups of observations move the posterior too far to be left out by reweighting. The worst is the {} with observation {}, whose Pareto k is {}. That fit's score is probably too high. To be sure, calibrate without those and use `validate --against`.",
             high.len(),
             score.groups.len(),
             score.left_out,

@@ -32,6 +32,8 @@ fn keys<'a>(data: &Data, rows: impl Iterator<Item = &'a usize>, is_named: bool) 
         } else {
             String::new()
         };
+        // The probability beyond a limit cannot be ranked against the density at it.
+        let name = data.censoring(row).map_or(name.clone(), |side| format!("{name} {side:?}"));
         (name, [data.field()[(row, 0)] + 0.0, output.index.unwrap_or_default()])
     };
     let mut all: Vec<Key> = rows.map(key).collect();

@@ -1,5 +1,7 @@
 //! By how many sd the surrogate misses each observation.
 
+use std::collections::BTreeSet;
+
 use fbc_core::stats::{gaussian_cdf, gaussian_quantile};
 use fbc_core::text::{nearest, significant};
 use fbc_core::{Result, ensure};
@@ -8,6 +10,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::options::MatchOptions;
+use crate::data::Observation;
 use crate::data::{Output, Study, pick};
 use crate::fit::Fit;
 use crate::fit::predict::points::check_values;
@@ -88,11 +91,22 @@ impl<'a> Measure<'a> {
             cutoff,
             warnings: Vec::new(),
         };
-        for (r, all) in study.measured_sites() {
+        let is_limit = |seen: &&Observation| study.data().censoring(seen.row).is_some();
+        let limits =
+            BTreeSet::from_iter(study.observations().iter().filter(is_limit).map(|seen| seen.site));
+        ensure!(
+            limits.len() < study.sites().len(),
+            "every site has an observation that is only a limit, and history matching needs values"
+        );
+        for (r, mut all) in study.measured_sites() {
+            all.retain(|site| !limits.contains(site));
+            if all.is_empty() {
+                continue;
+            }
             let tolerance =
                 options.tolerances.iter().rfind(|entry| entry.0 == names[r]).map(|entry| entry.1);
             let (factor, sites) =
-                (measure.noise_factor(r, all.len(), tolerance.is_some())?, thinned(study, all));
+                (measure.noise_factor(r, &all, tolerance.is_some())?, thinned(study, all));
             let bias = conditioned.bias_at(&study.sites().select(&sites, study.scaling()));
             for (k, &site) in sites.iter().enumerate() {
                 let scale = study.scale_of(study.sites().outputs()[site]);
@@ -133,7 +147,12 @@ impl<'a> Measure<'a> {
     }
 
     /// What a response's fitted noise variance is multiplied by. One that was estimated is widened for its own uncertainty.
-    fn noise_factor(&mut self, response: usize, sites: usize, has_tolerance: bool) -> Result<f64> {
+    fn noise_factor(
+        &mut self,
+        response: usize,
+        sites: &[usize],
+        has_tolerance: bool,
+    ) -> Result<f64> {
         let (model, study) = (&self.fit.model, self.fit.model.study());
         let mut free = model
             .free_parameters()
@@ -147,9 +166,10 @@ impl<'a> Measure<'a> {
         );
         let squares: Vec<f64> = study
             .observations_of(response)
+            .filter(|(_, seen)| sites.binary_search(&seen.site).is_ok())
             .map(|(_, seen)| (seen.response - study.means()[seen.site]).powi(2))
             .collect();
-        let (count, replicates) = (squares.len() as f64, (squares.len() - sites) as f64);
+        let (count, replicates) = (squares.len() as f64, (squares.len() - sites.len()) as f64);
         let freedom =
             count - model.free_inputs() as f64 * count / study.observations().len() as f64;
         let of_fit = "what the best fit leaves. So that fit is never ruled out, however bad.";
