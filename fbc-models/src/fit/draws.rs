@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
-use fbc_core::{Error, Result, ensure};
+use fbc_core::{Error, LogDensity, Result, ensure};
 use fbc_gp::linalg::Dense;
 use fbc_mcmc::Run;
 use fbc_mcmc::internal::ROW_PREFIX;
@@ -92,12 +92,37 @@ impl Fit {
         self.optima.as_ref()
     }
 
-    /// The draw with the highest log posterior, or without draws the best optimum.
+    /// The draw with the highest log posterior, or without draws the best optimum. Any latent values are integrated out
+    /// for that, at some of the draws.
     pub fn best(&self) -> Result<Vec<f64>> {
+        if let Some(best) = self.best_without_latent_values() {
+            return Ok(best);
+        }
         let rows = self.run.iter().flat_map(Run::rows);
         let best = rows.max_by(|a, b| a[0].total_cmp(&b[0])).map(|row| row[ROW_PREFIX..].to_vec());
         best.or_else(|| self.optimum())
             .ok_or_else(|| Error::Input("the fit has no draws yet; resume it first".into()))
+    }
+
+    /// The latent values' own density would drown that of the other parameters.
+    fn best_without_latent_values(&self) -> Option<Vec<f64>> {
+        let (marginal, rows) =
+            (self.model.density.without_latent_values()?, Vec::from_iter(self.run()?.rows()));
+        let points = Vec::from_iter(
+            rows.iter()
+                .step_by(rows.len().div_ceil(FEW_DRAWS).max(1))
+                .map(|row| &row[ROW_PREFIX..]),
+        );
+        let (dim, mut heights) = (marginal.dim(), vec![0.0; points.len()]);
+        marginal.log_densities(
+            &Vec::from_iter(points.iter().flat_map(|point| &point[..dim]).copied()),
+            &mut heights,
+        );
+        let each = points
+            .into_iter()
+            .zip(heights)
+            .map(|(point, height)| (point, height - marginal.log_jacobian(&point[..dim])));
+        each.max_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0.to_vec())
     }
 
     /// The best optimum, as a point of this model, whose free parameters are its first.
