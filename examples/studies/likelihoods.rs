@@ -6,7 +6,7 @@ use fbc::nalgebra::{DMatrix, DVector};
 use fbc::parts::Role;
 use fbc::prior::Fixed;
 use fbc::{
-    AdaptiveMetropolis, Builder, KohModel, LogDensity, Model, Parameter, Result, Settings, Support,
+    Builder, KohModel, LogDensity, Model, Parameter, Reflective, Result, Settings, Support,
     default_sampler, stream,
 };
 use rayon::prelude::*;
@@ -126,13 +126,9 @@ pub fn agreement(seeds: u64, words: &[String]) -> Outcome {
             model.calibrate(&*sampler, &Settings::default().seed(seed))?,
             started.elapsed().as_secs_f64(),
         );
-        let settings = Settings::default()
-            .chains(2)
-            .warmup(10_000)
-            .iterations(if case.has_bias { 200_000 } else { 20_000 })
-            .thin(20);
-        let exact = Runner::new(&reference, &AdaptiveMetropolis::default())
-            .run(&settings)?
+        let exact = Runner::new(&reference, &Reflective::default())
+            .target_ess(1500.0)
+            .run(&Settings::default().starts(4))?
             .summary()
             .parameters;
         print!("{:25} {:11}{seconds:5.1} {:5}", case.name(), sampler.name(), has_converged(&fit));

@@ -25,6 +25,14 @@ impl Model {
     /// [samples the discrepancy](Self::samples_discrepancy), the fit's model has every parameter
     /// but the calibration inputs fixed at the best.
     pub fn calibrate(&self, sampler: &dyn Sampler, settings: &Settings) -> Result<Fit> {
+        // With latent values, only these samplers move on the marginal.
+        let has_marginal =
+            !self.has_latent_values() || sampler.collapses() || sampler.shows_cursor();
+        ensure!(
+            has_marginal || self.free_kappa().all(|input| input.levels.is_none()),
+            "the sampler `{}` cannot sum over levels where there are latent values, and its chains would keep to one; choose blocked, reflective, adaptive or mwg",
+            sampler.name()
+        );
         let checked = self.check_surrogate();
         if self.abilities().shared_sites.is_none() {
             let is_stopped = checked == Err(Error::Interrupted);
@@ -32,10 +40,7 @@ impl Model {
                 checked?;
             }
             let starts = self.sketched_starts(settings)?;
-            // With latent values, only these samplers move in the coordinates of those starts.
-            let is_recentred =
-                !self.has_latent_values() || sampler.collapses() || sampler.shows_cursor();
-            let of_groups = if is_recentred { self.pilot_starts() } else { Vec::new() };
+            let of_groups = if has_marginal { self.pilot_starts() } else { Vec::new() };
             return self.sample(sampler, None, |runner| {
                 // A stop in the check gives a run that can be resumed, as one in sampling does.
                 let runner =

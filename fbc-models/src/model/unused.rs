@@ -54,6 +54,19 @@ impl Options {
         messages.extend((self.components.is_some() && !self.has_components(data)).then(|| {
             "Only the runs of several responses, or of a curve, have components, so their number is not used.".to_owned()
         }));
+        for r in data.measured_responses() {
+            let (name, has_own) = (
+                data.response_names()[r],
+                self.likelihoods.iter().any(|entry| entry.0 == data.response_names()[r]),
+            );
+            let has_sd =
+                data.noise_sd().is_some_and(|sd| data.rows_of(r).any(|row| !sd[row].is_nan()));
+            messages.extend((has_sd && data.has_counts(r)).then(|| format!("The variance of the counts `{name}` follows from their mean, so their noise sd is not used.")));
+            let is_replaced = self.noise.is_some() && (has_own || data.noise_kind(r).is_some());
+            messages.extend(is_replaced.then(|| {
+                format!("`{name}` has a distribution of its own, so your noise is not used for it.")
+            }));
+        }
         messages.into_iter().map(|message| Warning::new("unused", message)).collect()
     }
 }

@@ -159,8 +159,10 @@ impl Fit {
             let settings: Vec<Vec<f64>> = rows.clone().map(of_row).collect();
             self.check_settings(scenario, &settings)?;
             let (at, of_values, outputs) = scenario.points(&settings);
+            let (given, mut of_outputs) = (given.clone().target(options.target), Vec::new());
+            given.detailed(self.model.data(), (&of_values, outputs.clone()), &mut of_outputs)?;
             for warning in
-                self.cautions(&at, (&of_values, &outputs), &given.clone().target(options.target))?
+                self.cautions(&at, (&of_values, &outputs), &given)?.into_iter().chain(of_outputs)
             {
                 warnings.extend(
                     warnings.iter().all(|known| known.code() != warning.code()).then_some(warning),

@@ -153,6 +153,9 @@ fn their_densities_conform_and_their_runs_resume() {
         if form % 3 == 1 || kind != NoiseKind::Gaussian {
             assert_runs_exactly(&model, &Reflective::default());
         }
+        if kind.is_count() {
+            assert_runs_exactly(&model, &Blocked::default());
+        }
     }
 }
 
@@ -286,4 +289,31 @@ fn what_cannot_take_groups_is_refused() {
         KohModel::builder(data).build().unwrap().optimize(&Settings::default()),
         "an optimum needs one value",
     );
+}
+
+#[test]
+fn the_one_level_of_many_that_fits_is_found() {
+    // Only the last law is straight, and each needs other members.
+    let laws = |x: &[f64], u: &[f64]| {
+        Some(u[0] * (0.4 + 0.05 * u[1]) * x[0].powf(1.0 + 0.1 * (11.0 - u[1])))
+    };
+    let field = DMatrix::from_fn(12, 2, |i, j| {
+        (1 + i % 4) as f64 / 2.0 * if j == 0 { 2.0 + 0.3 * (i / 4) as f64 } else { 1.0 }
+    });
+    let data = Data::field_only(field, &[(0.5, 6.0), (0.0, 11.0)])
+        .unwrap()
+        .with_noise_sd(&[0.01])
+        .unwrap()
+        .with_categorical("u2")
+        .unwrap();
+    let data = data
+        .with_groups("specimen", &Vec::from_iter((0..12).map(|i| (i / 4).to_string())))
+        .unwrap()
+        .with_varying("u1")
+        .unwrap();
+    let model = KohModel::direct(data, laws).discrepancy(Discrepancy::None).build().unwrap();
+    let fit =
+        model.calibrate(&Reflective::default(), &Settings::default().iterations(200)).unwrap();
+    assert!(fit.level_probabilities()[0].levels[11].probability > 0.99);
+    assert!(close(fit.populations(0.95).unwrap()[0].members[1].median, 2.3 / 0.95, 1e-3));
 }

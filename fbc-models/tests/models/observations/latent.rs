@@ -229,3 +229,50 @@ fn what_no_count_can_be_is_refused() {
         "the simulator gives a chance",
     );
 }
+
+#[test]
+fn a_limit_is_no_value_to_history_matching_or_to_a_comparison() {
+    let fit = |side: Option<Censoring>| {
+        let field = DMatrix::from_row_slice(4, 2, &[2.0, 1.0, 4.0, 2.0, 6.0, 3.0, 5.0, 0.5]);
+        let data = Data::field_only(field, &[(0.5, 6.0)])
+            .unwrap()
+            .with_censoring(&[None, None, None, side])
+            .unwrap();
+        let model = KohModel::direct(data, |x: &[f64], u: &[f64]| Some(u[0] * x[0]))
+            .discrepancy(Discrepancy::None)
+            .build()
+            .unwrap();
+        model.calibrate(&Blocked::default(), &Settings::default().iterations(100)).unwrap()
+    };
+    let (limit, value) = (fit(Some(Censoring::Below)), fit(None));
+    let (slope, options) =
+        (DMatrix::from_element(1, 1, 2.0), MatchOptions::default().tolerance("y", 0.1));
+    assert!(limit.implausibility(&slope, &options).unwrap()[0] < 1e-6);
+    assert_refused(
+        Comparison::new(&[("limit", &limit), ("value", &value)]),
+        "have other observations",
+    );
+}
+
+#[test]
+fn experiments_go_where_proportional_noise_is_least() {
+    // The slope in κ is the same everywhere.
+    let field = DMatrix::from_fn(12, 2, |i, j| {
+        (i % 6) as f64
+            + f64::from(j == 0) * (1.0 + 0.1 * (1 + i % 6) as f64 * (2.4 * i as f64).sin())
+    });
+    let data = Data::field_only(field, &[(0.0, 3.0)])
+        .unwrap()
+        .with_noise_sd(&[0.01])
+        .unwrap()
+        .with_noise_kind("y", NoiseKind::Proportional)
+        .unwrap();
+    let model = KohModel::direct(data, |x: &[f64], u: &[f64]| Some(u[0] + x[0]))
+        .discrepancy(Discrepancy::None)
+        .build()
+        .unwrap();
+    let fit = model.calibrate(&Blocked::default(), &Settings::default().iterations(200)).unwrap();
+    let options =
+        SuggestOptions::default().candidates(DMatrix::from_column_slice(3, 1, &[4.5, 0.5, 2.5]));
+    assert_eq!(fit.suggest_experiments(1, &options).unwrap().inputs[0], 0.5);
+}
