@@ -8,7 +8,7 @@ use super::Source;
 use super::draw::{Axis, BLUE, Figure, Mark, ORANGE, Panel};
 
 /// The most groups that a panel names, and the most that are named at all.
-const PER_PANEL: usize = 10;
+const PER_PANEL: usize = 9;
 const NAMED: usize = 60;
 
 /// Of the input of this `name`, or of all that vary.

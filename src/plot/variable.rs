@@ -9,7 +9,7 @@ use super::draw::Axis;
 use super::source::label;
 
 /// Whole numbers get a slot each, if they are no more than these.
-const MOST_SLOTS: usize = 10;
+const MOST_SLOTS: usize = 9;
 
 /// How a parameter is shown.
 #[derive(Clone, Copy, PartialEq)]

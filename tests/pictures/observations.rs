@@ -213,3 +213,19 @@ fn groups_are_drawn_apart_and_beside_their_population() {
     }
     assert!(matches!(plot(&GLOBAL, "groups").svg(), Err(Error::Input(_))));
 }
+
+#[test]
+fn many_groups_are_all_named_or_else_ranked() {
+    for (groups, are_named) in [(30, true), (70, false)] {
+        let names = Vec::from_iter((0..groups).map(|g| format!("S{g}")));
+        let field = DMatrix::from_fn(groups, 2, |i, j| [1.0 + 0.3 * wobble(i), 0.0][j]);
+        let data = Data::field_only(field, &[(0.3, 2.0)]).unwrap().with_noise_sd(&[0.05]).unwrap();
+        let fit = direct(
+            data.with_groups("specimen", &names).unwrap().with_varying("u1").unwrap(),
+            Discrepancy::None,
+        );
+        let words = texts(&plot(&fit, "groups").svg().unwrap());
+        assert!(names.iter().all(|name| words.contains(name) == are_named), "{words:?}");
+        assert_eq!(words.contains(&"specimen, by rank".to_owned()), !are_named);
+    }
+}
