@@ -8,7 +8,7 @@ use fbc_core::text::{ends, significant};
 
 use crate::fit::predict::mixture::check_level;
 use crate::fit::{Fit, Method};
-use crate::parts;
+use crate::parts::Population as Part;
 use crate::posterior::Owner;
 
 /// The most draws that are summarised.
@@ -98,7 +98,7 @@ impl Fit {
                 )
             };
             let of_group = |group: Option<usize>| {
-                each(&|centre, own| scale.invert(parts::Population::member(centre, own, group)))
+                each(&|centre, own| scale.invert(Part::member(centre, own, group)))
             };
             let new_draws = of_group(None);
             Population {
