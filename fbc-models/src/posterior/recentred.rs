@@ -14,6 +14,7 @@ use crate::data::Scale;
 const EVALUATIONS: usize = 60;
 /// The most that a tilt may add over an input's range. Far from the posterior it would be much more, and mislead.
 const STEEPEST: f64 = 100.0;
+const MANY: usize = 10;
 
 pub(crate) struct Recentred<'a> {
     inner: Box<dyn LogDensity + 'a>,
@@ -220,9 +221,9 @@ impl LogDensity for Recentred<'_> {
         self.inner.speedup()
     }
 
-    /// Its first guides are poor, as their tilts are from where the chain starts, and an exact gradient costs ten of theirs.
+    /// With many members its first guides are poor, as their tilts are from where the chain starts, and an exact gradient costs ten of theirs.
     fn least_acceptance(&self) -> f64 {
-        0.1
+        if self.map.members().count() < MANY { self.inner.least_acceptance() } else { 0.1 }
     }
 
     fn collapse(&self) -> Collapse {

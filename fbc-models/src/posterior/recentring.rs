@@ -197,9 +197,9 @@ impl Recentring {
         // Each block is integrated out in turn, with its population as it is at the point.
         for block in self.blocks.iter_mut().rev() {
             let first = pull.len() - block.members.len();
-            let (values, axes) =
-                symmetric_eigen(&precision.view_range(first.., first..).into_owned())?;
-            block.precisions = values.into_iter().map(|value| value.max(0.0)).collect();
+            // The least precise come first, where a mass matrix is dense. They move all groups at once, along with other parameters.
+            let (values, axes) = symmetric_eigen(&-precision.view_range(first.., first..))?;
+            block.precisions = values.into_iter().map(|value| (-value).max(0.0)).collect();
             block.pull = axes.tr_mul(&pull.rows_range(first..));
             block.links = axes.tr_mul(&precision.view_range(first.., ..first));
             (block.ones, block.axes) = (axes.row_sum_tr(), axes);
