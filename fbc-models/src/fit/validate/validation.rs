@@ -95,9 +95,17 @@ impl Validation {
         // Errors are squared in standard units, lest they overflow.
         let names = study.data().response_names();
         let unit = |r: usize| {
-            let first = values.iter().map(|value| value.1).find(|output| output.response == r);
-            let scale = study.scale_of(first.unwrap_or_default());
-            scale.unit_at(scale.invert(0.0))
+            let mut outputs =
+                values.iter().map(|value| value.1).filter(|output| output.response == r);
+            let unit_at = |output: Output| {
+                let scale = study.scale_of(output);
+                scale.unit_at(scale.invert(0.0))
+            };
+            // A curve of counts may start at 0, where its scale has no unit.
+            match study.data().has_counts(r) && outputs.clone().next().is_some() {
+                true => mean_of(outputs.map(unit_at)),
+                false => unit_at(outputs.next().unwrap_or_default()),
+            }
         };
         let units: Vec<f64> = (0..names.len()).map(unit).collect();
         let terms = |(k, &(_, output, y)): (usize, &Value)| {
