@@ -12,7 +12,7 @@ use fbc::{
 use rayon::prelude::*;
 
 use crate::designs::gaussian;
-use crate::observed::{Case, width};
+use crate::observed::{Case, Way, width};
 use crate::ranks::{DRAWS, are_uniform};
 use crate::{Outcome, has_converged, require};
 
@@ -31,7 +31,8 @@ fn by_class(parameters: &[Parameter], point: &[f64], class: &str) -> f64 {
         .map_or(0.0, |index| point[index])
 }
 
-/// Of a model's parameters, and then of a standard Gaussian for each column of the bias's `root`.
+/// Of a model's parameters, and then of a standard Gaussian for each column of the bias's `root`. Persistent errors are
+/// confounded with a bias, so beside those it is integrated out.
 struct Reference {
     case: Case,
     parameters: Vec<Parameter>,
@@ -61,6 +62,29 @@ impl Reference {
         self.case.reality(&point[..2], &bias.add_scalar(value("muB")), self.width)
     }
 
+    /// The log-likelihood with persistent errors and a bias of the fixed shape, as one dense Gaussian.
+    fn integrated(&self, point: &[f64]) -> f64 {
+        let (value, count) = (|class| by_class(&self.parameters, point, class), self.case.count());
+        let [white, persistent, length, of_bias] =
+            ["sigma2E", "sigma2C", "lengthC", "sigma2B"].map(value);
+        let at_lag = |lag: usize| {
+            let gap = lag as f64 / count as f64;
+            f64::from(lag == 0) * white
+                + persistent * (-gap / length).exp()
+                + of_bias * (-SHAPE.0 * gap.powf(SHAPE.1)).exp()
+        };
+        let by_lag = Vec::from_iter((0..count).map(at_lag));
+        let Some(factor) = DMatrix::from_fn(count, count, |i, j| by_lag[i.abs_diff(j)]).cholesky()
+        else {
+            return f64::NEG_INFINITY;
+        };
+        let reality =
+            self.case.reality(&point[..2], &DVector::from_element(count, value("muB")), self.width);
+        let residuals =
+            DVector::from_fn(count, |i, _| (self.observed[i] - reality[i]) / self.width);
+        -0.5 * (factor.ln_determinant() + residuals.dot(&factor.solve(&residuals)))
+    }
+
     /// Observations at the `truth` of the model's parameters, with so many times its noise variance.
     fn simulate(&self, truth: &[f64], noise: f64, rng: &mut fbc::Generator) -> Vec<f64> {
         let point = Vec::from_iter(
@@ -75,7 +99,7 @@ impl Reference {
 
 impl LogDensity for Reference {
     fn dim(&self) -> usize {
-        self.parameters.len() + self.root.ncols()
+        self.parameters.len() + if self.case.way == Way::Correlated { 0 } else { self.root.ncols() }
     }
 
     fn support(&self, index: usize) -> Support {
@@ -87,8 +111,13 @@ impl LogDensity for Reference {
             self.parameters.get(index).map_or(-0.5 * x * x, |own| own.prior_density(x).ln())
         };
         let value = |class: &str| by_class(&self.parameters, point, class);
-        let sum = point.iter().enumerate().map(prior).sum::<f64>()
-            + self.case.log_likelihood(&self.observed, &self.reality(point), (&value, self.width));
+        let log_likelihood = match self.case.way {
+            Way::Correlated => self.integrated(point),
+            _ => {
+                self.case.log_likelihood(&self.observed, &self.reality(point), (&value, self.width))
+            }
+        };
+        let sum = point.iter().enumerate().map(prior).sum::<f64>() + log_likelihood;
         if sum.is_nan() { f64::NEG_INFINITY } else { sum }
     }
 }
@@ -108,7 +137,7 @@ fn shaped(builder: Builder<KohModel>) -> Result<KohModel> {
 
 /// The default fit with a surrogate, against the reference.
 pub fn agreement(seeds: u64, words: &[String]) -> Outcome {
-    let (mut worst, mut failures) = (0.0_f64, 0);
+    let (mut worst, mut least, mut failures) = (0.0_f64, f64::INFINITY, 0);
     println!(
         "case: sampler, seconds, converged; and for each input the shift in the reference's sd, and the ratio of the sds"
     );
@@ -136,11 +165,13 @@ pub fn agreement(seeds: u64, words: &[String]) -> Outcome {
             let shift = (ours.mean - theirs.mean) / theirs.sd;
             print!("  {shift:+.2} {:.2} (ESS {:.0})", ours.sd / theirs.sd, theirs.ess_bulk);
             worst = worst.max(shift.abs());
+            least = least.min(theirs.ess_bulk);
         }
         println!();
         failures += usize::from(!has_converged(&fit));
     }
     println!("the greatest shift is {worst:.2} sd, and {failures} fits did not converge");
+    require(least > 400.0, "references that have converged")?;
     require(worst < 0.25, "shifts under 0.25 sd")
 }
 

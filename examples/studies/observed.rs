@@ -178,25 +178,20 @@ impl Case {
             .map(|limit| limit.1)
     }
 
-    /// Up to a constant. Persistent errors go through a Kalman filter.
+    /// Up to a constant, for errors that are independent.
     pub fn log_likelihood(
         self,
         observed: &[f64],
         reality: &[f64],
         sizes: (Values<'_>, f64),
     ) -> f64 {
-        let (correlation, variance) = self.persistence(sizes);
-        let (mut error, mut doubt) = (0.0, variance);
         let term = |(&y, &truth): (&f64, &f64)| {
             if matches!(self.way, Way::Poisson | Way::NegativeBinomial | Way::Binomial) {
                 return self
                     .counts(truth, sizes.0)
                     .map_or(f64::NEG_INFINITY, |counts| counts.log_mass(y as u64));
             }
-            let (miss, whole) = (y - truth - error, self.variance(truth, sizes) + doubt);
-            error = correlation * (error + doubt / whole * miss);
-            doubt =
-                variance + correlation * correlation * (doubt - doubt * doubt / whole - variance);
+            let (miss, whole) = (y - truth, self.variance(truth, sizes));
             match self.side(y) {
                 Some(Censoring::Below) => stats::gaussian_cdf(miss / whole.sqrt()).ln(),
                 Some(Censoring::Above) => stats::gaussian_cdf(-miss / whole.sqrt()).ln(),
