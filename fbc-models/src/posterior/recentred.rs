@@ -14,6 +14,7 @@ use crate::data::Scale;
 const EVALUATIONS: usize = 60;
 /// The most that a tilt may add over an input's range. Far from the posterior it would be much more, and mislead.
 const STEEPEST: f64 = 100.0;
+/// The fewest members that count as many.
 const MANY: usize = 10;
 
 pub(crate) struct Recentred<'a> {
@@ -29,6 +30,10 @@ impl<'a> Recentred<'a> {
         let mut is_member = vec![false; inner.dim()];
         map.members().for_each(|index| is_member[index] = true);
         Self { inner, map, is_member, tilt: Vec::new() }
+    }
+
+    fn has_many(&self) -> bool {
+        self.map.members().count() >= MANY
     }
 
     /// What the log density gains on the inner one's.
@@ -50,13 +55,14 @@ impl<'a> Recentred<'a> {
     }
 
     /// The inner density's approximation near one of its points. It holds the surrogate's variance fixed, and that error adds up
-    /// over the groups, so it is tilted to have the exact gradient there.
+    /// over many groups, so it is then tilted to have the exact gradient there. Few groups have too wide a posterior for a tilt.
     fn approximated_at(&self, point: &[f64]) -> Option<Recentred<'_>> {
         let mut near = Recentred::new(self.inner.approximation(point)?, self.map.clone());
         let (mut exact, mut rough) = (point.to_vec(), point.to_vec());
-        if (self.inner.value_and_gradient(point, &mut exact)
-            + near.inner.value_and_gradient(point, &mut rough))
-        .is_finite()
+        if self.has_many()
+            && (self.inner.value_and_gradient(point, &mut exact)
+                + near.inner.value_and_gradient(point, &mut rough))
+            .is_finite()
         {
             let of_input = |(index, scale): (usize, Scale)| {
                 let most = STEEPEST
@@ -223,7 +229,7 @@ impl LogDensity for Recentred<'_> {
 
     /// With many members its first guides are poor, as their tilts are from where the chain starts, and an exact gradient costs ten of theirs.
     fn least_acceptance(&self) -> f64 {
-        if self.map.members().count() < MANY { self.inner.least_acceptance() } else { 0.1 }
+        if self.has_many() { 0.1 } else { self.inner.least_acceptance() }
     }
 
     fn collapse(&self) -> Collapse {
